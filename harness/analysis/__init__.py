@@ -1,0 +1,1 @@
+"""Stored runs to statistics, tables, plots and the report. Never simulates."""

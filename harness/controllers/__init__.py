@@ -1,0 +1,1 @@
+"""One file per controller: observation in, wanted stage out."""

@@ -1,0 +1,108 @@
+"""What a controller knows about its signal before the run starts."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lane:
+    """One first-in, first-out queue at the stop line. A pedestrian crossing counts as a lane."""
+
+    index: int
+    id: str
+    approach: str
+    speed_mps: float
+    is_crossing: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Movement:
+    """The way from one lane to one exit: the paper's connection."""
+
+    index: int
+    lane: int
+    turn: str
+    """L, T, R or U; P for a crossing."""
+    exit: str
+    yields_to: tuple[int, ...]
+    """The movements that it gives way to while it is only permitted."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Stage:
+    """Movements that are green together."""
+
+    index: int
+    name: str
+    movements: frozenset[int]
+    permitted: frozenset[int]
+    """Those of `movements` that have to yield."""
+    min_green_s: float
+    max_green_s: float
+    yellow_s: float
+    all_red_s: float
+    successors: tuple[int, ...]
+    """The stages that may come next with none skipped."""
+
+    @property
+    def intergreen_s(self) -> float:
+        return self.yellow_s + self.all_red_s
+
+
+@dataclass(frozen=True, kw_only=True)
+class Junction:
+    """One signal, which may span several of SUMO's junctions."""
+
+    name: str
+    lanes: tuple[Lane, ...]
+    movements: tuple[Movement, ...]
+    stages: tuple[Stage, ...]
+    cyclic: bool = True
+    """Whether the stages have to keep their order."""
+
+    @cached_property
+    def _serving(self) -> tuple[int, ...]:
+        """For each movement, a bit for each stage that serves it."""
+        return tuple(
+            sum(1 << stage.index for stage in self.stages if movement.index in stage.movements)
+            for movement in self.movements
+        )
+
+    @cached_property
+    def _hops(self) -> tuple[dict[int, int], ...]:
+        """For each stage, the fewest changes to each stage, nearest first."""
+        table = []
+        for origin in self.stages:
+            hops, order = {origin.index: 0}, [origin.index]
+            for stage in order:
+                for following in self.stages[stage].successors:
+                    if following not in hops:
+                        hops[following] = hops[stage] + 1
+                        order.append(following)
+            table.append(hops)
+        return tuple(table)
+
+    def stages_after(self, stage: Stage) -> list[Stage]:
+        """The other stages, in the order in which the cycle reaches them."""
+        return [self.stages[index] for index in self._hops[stage.index] if index != stage.index]
+
+    def may_follow(self, stage: Stage, wanted: Stage, waiting: Iterable[int]) -> bool:
+        """Whether `wanted` may come straight after `stage` while these movements wait.
+
+        In cyclic order a stage may be skipped if all who wait for it are served by `wanted`.
+        """
+        if not self.cyclic:
+            return True
+        closed = 0
+        for movement in waiting:
+            if movement not in wanted.movements:
+                closed |= self._serving[movement]
+        reached = [stage.index]
+        for index in reached:
+            for following in self.stages[index].successors:
+                if following == wanted.index:
+                    return True
+                if not closed >> following & 1 and following not in reached:
+                    reached.append(following)
+        return False

@@ -1,0 +1,1 @@
+"""Turns a corridor description or a user's SUMO files into something runnable."""

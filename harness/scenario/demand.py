@@ -1,0 +1,68 @@
+"""Draws a corridor's vehicles before the run, so that every controller meets the same traffic."""
+
+import random
+from collections import defaultdict
+from xml.etree.ElementTree import Element, SubElement
+
+from harness.scenario.corridor import turned
+from harness.scenario.layout import Layout
+from harness.scenario.xmlfile import serialise
+
+# SUMO's own spread of desired speeds for cars.
+SPEED_FACTOR_SD = 0.1
+# Ends the walk where turning counts lead round and round a block.
+MOST_SIGNALS_ON_A_ROUTE = 200
+
+
+def draw_vehicles(layout: Layout, vehicles_per_hour: float, duration_s: int, seed: int) -> bytes:
+    """A route file: a Poisson stream with exactly the expected number of vehicles."""
+    draw = random.Random(seed)
+    entries = layout.corridor.entries
+    count = round(vehicles_per_hour * duration_s / 3600)
+    root = Element("routes")
+    for number, depart in enumerate(sorted(int(draw.random() * duration_s) for _ in range(count))):
+        speed_factor = min(max(draw.normalvariate(1, SPEED_FACTOR_SD), 0.7), 1.3)
+        vehicle = SubElement(
+            root,
+            "vehicle",
+            id=str(number),
+            depart=str(depart),
+            departLane="best",
+            departSpeed="max",
+            speedFactor=f"{speed_factor:.3f}",
+        )
+        entry = draw.choices(list(entries), list(entries.values()))[0]
+        SubElement(vehicle, "route", edges=" ".join(_draw_route(layout, entry, draw)))
+    return serialise(root)
+
+
+def _draw_route(layout: Layout, approach: tuple[str, str], draw: random.Random) -> list[str]:
+    edges = layout.arriving[approach].edges
+    for _ in range(MOST_SIGNALS_ON_A_ROUTE):
+        name, direction = approach
+        counts = layout.corridor.signals[name].approaches[direction].counts
+        way = (name, turned(direction, draw.choices(list(counts), list(counts.values()))[0]))
+        edges += layout.leaving[way].edges
+        if way not in layout.leads_to:
+            break
+        approach = layout.leads_to[way]
+    return edges
+
+
+def expected_flows(layout: Layout, vehicles_per_hour: float) -> dict[tuple[str, str, str], float]:
+    """Vehicles per hour for each signal, direction and turn."""
+    entries = layout.corridor.entries
+    scale = vehicles_per_hour / sum(entries.values())
+    arriving = {approach: flow * scale for approach, flow in entries.items() if flow}
+    flows: dict[tuple[str, str, str], float] = defaultdict(float)
+    for _ in range(MOST_SIGNALS_ON_A_ROUTE):
+        onward: dict[tuple[str, str], float] = defaultdict(float)
+        for (name, direction), flow in arriving.items():
+            counts = layout.corridor.signals[name].approaches[direction].counts
+            for turn, count in counts.items():
+                turning = flow * count / sum(counts.values())
+                flows[name, direction, turn] += turning
+                if following := layout.leads_to.get((name, turned(direction, turn))):
+                    onward[following] += turning
+        arriving = onward
+    return flows

@@ -1,0 +1,192 @@
+"""Finds a scenario by name or path and makes it runnable."""
+
+import hashlib
+import json
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Literal, NamedTuple
+from xml.etree.ElementTree import Element
+
+from pydantic import Field
+
+from harness.errors import InputError, unknown
+from harness.scenario.build import build_network
+from harness.scenario.corridor import load_corridor
+from harness.scenario.layout import Layout
+from harness.scenario.network import Network, read_network
+from harness.scenario.programs import StagePlan, Uncontrollable, derive_stages
+from harness.scenario.sumocfg import SumoFiles
+from harness.scenario.textfile import Strict, read_toml, validated
+from harness.scenario.xmlfile import parse
+
+PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel carries the corridors inside the package; a checkout has them at its top.
+BUNDLED = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.parent
+MOST_VEHICLES_PER_HOUR = 200_000
+MOST_SCALE = 100
+LONGEST_DURATION_S = 7 * 86400
+
+
+class ScenarioFile(Strict):
+    format: Literal[1] = 1
+    network: str
+    duration_s: int = Field(3600, ge=1, le=LONGEST_DURATION_S)
+    demand: dict[str, Annotated[float, Field(gt=0, le=MOST_VEHICLES_PER_HOUR)]] = {}
+
+
+class Demand(NamedTuple):
+    label: str
+    amount: float
+    """Vehicles per hour on a corridor; the factor on the traffic of a SUMO configuration."""
+
+
+@dataclass
+class Scenario:
+    name: str
+    title: str
+    options: dict[str, str]
+    files: dict[str, bytes]
+    network: Network
+    layout: Layout | None = None
+    """Set for corridors, whose vehicles we draw."""
+    duration_s: int | None = None
+    levels: dict[str, float] = field(default_factory=dict)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Covers everything that was read from the user's files, and nothing of where they are."""
+        corridor = self.layout and self.layout.corridor.model_dump(exclude={"title", "counts"})
+        contents = {name: hashlib.sha256(data).hexdigest() for name, data in self.files.items()}
+        text = json.dumps([self.options, contents, corridor], sort_keys=True)
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+    @property
+    def default_demands(self) -> list[str]:
+        return list(self.levels) or ["1x"]
+
+    def demand(self, text: str) -> Demand:
+        if text in self.levels:
+            return Demand(text, self.levels[text])
+        try:
+            number = float(text.lower().removesuffix("x"))
+        except ValueError:
+            totals = ", vehicles per hour such as 4500," if self.layout else ""
+            choices = self.default_demands
+            raise unknown("demand", text, choices, f"{totals} or a factor such as 1.2x") from None
+        is_factor = text.lower().endswith("x")
+        limit = MOST_SCALE if is_factor else MOST_VEHICLES_PER_HOUR
+        if not (math.isfinite(number) and 0 < number <= limit):
+            raise InputError(f"Demand '{text}' is out of range. Give a number above 0, up to {limit}.")
+        if not is_factor and not self.layout:
+            raise InputError(f"{self.name} brings its own traffic. Scale it, as in --demand 1.2x.")
+        base = sum(self.layout.corridor.entries.values()) if is_factor and self.layout else 1
+        return Demand(f"{number:g}{'x' * is_factor}", number * base)
+
+    def signal_ids(self, names: tuple[str, ...]) -> list[str]:
+        ids = {signal.id: signal.id for signal in self.network.signals}
+        by_name = {signal.junction.name: signal.id for signal in self.network.signals}
+        for name in names:
+            if name not in ids | by_name:
+                raise unknown("signal", name, by_name)
+        return sorted({(ids | by_name)[name] for name in names})
+
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            f"Signal '{signal.junction.name}' keeps its own program: {signal.keeps_program}."
+            for signal in self.network.signals
+            if signal.keeps_program
+        ]
+
+
+def bundled_scenarios() -> dict[str, Path]:
+    return {path.stem: path for path in sorted((BUNDLED / "scenarios").glob("*.toml"))}
+
+
+def load_scenario(name: str, sumo_args: str = "") -> Scenario:
+    path = bundled_scenarios().get(name, Path(name).expanduser())
+    if path.suffix.lower() == ".toml":
+        return _load_toml(path, sumo_args)
+    if path.suffix.lower() in (".sumocfg", ".cfg"):
+        return _load_sumocfg(path, sumo_args)
+    raise unknown("scenario", name, bundled_scenarios(), ", or a .toml or .sumocfg file")
+
+
+def _load_toml(path: Path, sumo_args: str) -> Scenario:
+    data, network_path = read_toml(path), path
+    settings = ScenarioFile.model_validate({"network": path.name})
+    if "network" in data:
+        settings = validated(ScenarioFile, data, path)
+        network_path = path.parent / settings.network.replace("\\", "/")
+        data = read_toml(network_path)
+    corridor = load_corridor(data, network_path)
+    try:
+        layout = Layout(corridor)
+    except InputError as error:
+        raise InputError(f"{network_path}: {error}") from None
+    net_file, plans = build_network(layout, str(network_path))
+    gathered = SumoFiles({"net-file": "corridor.net.xml"}, {"corridor.net.xml": net_file})
+    gathered.add_arguments(sumo_args)
+    if fixed := {"begin", "end"} & set(gathered.options):
+        raise InputError(f"--sumo-args: a corridor has no --{min(fixed)}. Use --duration.")
+    names = {signal_id: name for name, signal_id in layout.ids.items()}
+    return Scenario(
+        path.stem,
+        corridor.title or path.stem,
+        gathered.options,
+        gathered.files,
+        read_network(net_file, plans, names, str(network_path)),
+        layout,
+        settings.duration_s,
+        settings.demand,
+    )
+
+
+def _load_sumocfg(path: Path, sumo_args: str) -> Scenario:
+    gathered = SumoFiles()
+    gathered.add_config(path)
+    gathered.add_arguments(sumo_args)
+    if len(gathered.listed("net-file")) != 1:
+        raise InputError(f"{path}: it must name one net-file.")
+    if float(gathered.options.get("step-length", 1)) > 1:
+        raise InputError(f"{path}: signals are controlled each second. Set step-length to 1 or less.")
+    programs: dict[str, Element] = {}
+    scheduled, rail = set(), set()
+    for element in _elements(gathered, gathered.listed("net-file") + gathered.listed("additional-files")):
+        if element.tag == "tlLogic" and element.find("phase") is not None:
+            # SUMO runs the program that it loaded last.
+            programs[element.get("id", "")] = element
+        elif element.tag == "wautJunction":
+            scheduled.add(element.get("junctionID"))
+        elif element.tag == "junction" and re.match("rail_", element.get("type", "")):
+            rail.add(element.get("id"))
+    plans: dict[str, list[StagePlan]] = {i: [] for i in programs if i not in rail}
+    guesses: dict[str, list[str]] = {signal_id: [] for signal_id in plans}
+    reasons = {}
+    for signal_id in plans:
+        try:
+            if signal_id in scheduled:
+                raise Uncontrollable("a time-of-day schedule (WAUT) switches its programs")
+            plans[signal_id] = derive_stages(programs[signal_id], guesses[signal_id])
+        except Uncontrollable as reason:
+            reasons[signal_id] = str(reason)
+    network = read_network(gathered.files[gathered.options["net-file"]], plans, {}, str(path))
+    if not network.signals:
+        raise InputError(f"{path}: its network has no traffic signals. Add some with netedit.")
+    for signal in network.signals:
+        signal.guesses, signal.keeps_program = guesses[signal.id], reasons.get(signal.id, "")
+    return Scenario(path.stem, path.stem, gathered.options, gathered.files, network)
+
+
+def _elements(gathered: SumoFiles, names: list[str], within: tuple[str, ...] = ()) -> Iterator[Element]:
+    for name in names:
+        if name in within:
+            raise InputError(f"{name} includes itself. Remove that include.")
+        for element in parse(gathered.files[name], name).iter():
+            if element.tag == "include":
+                yield from _elements(gathered, [element.get("href", "")], (*within, name))
+            yield element

@@ -1,0 +1,79 @@
+"""Reads the small text files that users write, as editors and spreadsheets save them."""
+
+import codecs
+import tomllib
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from harness.errors import InputError
+
+MAX_TEXT_BYTES = 2**20
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class Strict(BaseModel):
+    """A misspelt key is an error, never a silent default."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, str_strip_whitespace=True)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        if not path.is_file():
+            raise InputError(f"{path}: no such file. Check the path.")
+        if path.stat().st_size > limit:
+            raise InputError(f"{path}: larger than the limit of {limit / 2**20:g} MiB.")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+
+
+def read_text(path: Path) -> str:
+    data = read_bytes(path, MAX_TEXT_BYTES)
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encodings = ["utf-32"]
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encodings = ["utf-16"]
+    elif b"\0" in data[:2]:
+        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
+    else:
+        encodings = ["utf-8-sig", "cp1252"]
+    for encoding in encodings:
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    raise InputError(f"{path}: not a text file. Save it as UTF-8 text (a sheet as CSV).")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        curly = any(quote in text for quote in "\u201c\u201d")
+        hint = 'Use straight quotes (") around text.' if curly else "Fix that line."
+        raise InputError(f"{path}: not valid TOML: {error}. {hint}") from None
+
+
+def validated(model: type[Model], data: Any, source: Path | str, newest_format: int = 1) -> Model:
+    written = data.get("format") if isinstance(data, dict) else None
+    if isinstance(written, int) and written > newest_format:
+        raise InputError(f"{source}: format {written} is newer than this signalbench. Upgrade it.")
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        # A misspelt key also makes the right one missing; the misspelling is the better clue.
+        first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        place = ".".join(str(part + 1 if isinstance(part, int) else part) for part in first["loc"])
+        problem = {
+            "extra_forbidden": "unknown key; check its spelling",
+            "missing": "missing; add it",
+            "model_type": "should be a table of keys and values",
+        }.get(first["type"], first["msg"].removeprefix("Value error, "))
+        raise InputError(f"{source}: {place + ': ' if place else ''}{problem}.") from None

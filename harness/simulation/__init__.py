@@ -1,0 +1,1 @@
+"""The TraCI loop, sensing and the signal head: the only code that talks to a running SUMO."""
