@@ -7,7 +7,7 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement
 
 from harness.scenario.corridor import Signal, successors, turned
-from harness.scenario.layout import JUNCTION_RADIUS_M, Layout, Road, bay_connections, fan_out
+from harness.scenario.layout import JUNCTION_RADIUS_M, Layout, Road, bay_connections, fan_out, needs_own_lanes
 from harness.scenario.programs import StagePlan
 from harness.scenario.xmlfile import serialise
 from harness.sumo_tools import run_tool
@@ -30,6 +30,7 @@ def build_network(layout: Layout, subject: str) -> tuple[bytes, dict[str, list[S
     inputs = {"node": nodes, "edge": edges, "connection": connections, "tllogic": programs}
     with tempfile.TemporaryDirectory() as scratch:
         arguments = ["--no-turnarounds", "--offset.disable-normalization", "-o", "net.xml"]
+        arguments.append("--check-lane-foes.all")
         for kind, root in inputs.items():
             Path(scratch, kind).write_bytes(serialise(root))
             arguments += [f"--{kind}-files", kind]
@@ -78,7 +79,10 @@ def _add_signal(
         for turn in approach.counts:
             exit_road = layout.leaving[name, turned(direction, turn)]
             sources = [i for i, turns in enumerate(reversed(approach.lane_turns)) if turn in turns]
-            for source, target in _exit_lanes(len(sources), exit_road):
+            pairs = _exit_lanes(len(sources), exit_road)
+            if turn != "T" and needs_own_lanes(signal, turned(direction, turn)):
+                pairs = _kept_apart(turn, len(sources), exit_road.lanes) or pairs
+            for source, target in pairs:
                 link = _connect(road.id, exit_road.edges[0], sources[source], target)
                 SubElement(connections, "connection", link)
                 SubElement(programs, "connection", link, tl=signal_id, linkIndex=str(len(links)))
@@ -108,6 +112,13 @@ def _exit_lanes(sources: int, road: Road) -> list[tuple[int, int]]:
         pairs = bay_connections(road.approach.lane_turns, sources)
         return sorted((sources - 1 - source, road.lanes - 1 - target) for source, target in pairs)
     return fan_out(sources, road.lanes)
+
+
+def _kept_apart(turn: str, sources: int, lanes: int) -> list[tuple[int, int]]:
+    """The slip right takes the kerb lane, and the left turn the others."""
+    if turn == "R":
+        return fan_out(sources, 1)
+    return [(s, t + 1) for s, t in fan_out(sources, lanes - 1)] if sources < lanes else []
 
 
 def _light(signal: Signal, green: set[tuple[str, str]], direction: str, turn: str) -> str:

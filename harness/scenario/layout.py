@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 
 from harness.errors import InputError
-from harness.scenario.corridor import DIRECTIONS, Approach, Corridor, turned
+from harness.scenario.corridor import DIRECTIONS, Approach, Corridor, Signal, turned
 
 Point = tuple[float, float]
 JUNCTION_RADIUS_M = 14
@@ -44,7 +44,7 @@ class Layout:
         for name, signal in corridor.signals.items():
             for direction in DIRECTIONS:
                 feeding = [
-                    approach.lanes.count(turn)
+                    approach.lanes.count(turn) + (turn == "L" and needs_own_lanes(signal, direction))
                     for origin, approach in signal.approaches.items()
                     for turn in approach.counts
                     if turned(origin, turn) == direction
@@ -121,6 +121,17 @@ class Layout:
                     f"leads to '{self.leads_to[way][0]}'. Check comes_from."
                 )
             self.leaving[way], self.leads_to[way] = road, (name, direction)
+
+
+def needs_own_lanes(signal: Signal, leaving: str) -> bool:
+    """Whether a slip right meets a left turn that is now protected, now permitted.
+
+    SUMO has one right of way for a pair of links, so on a shared lane each would wait for the other.
+    """
+    right, left = turned(leaving, "L"), turned(leaving, "R")
+    slip = signal.approaches.get(right)
+    opposed = {(right, "T") in s.movements for s in signal.stages if (left, "L") in s.movements}
+    return bool(slip and slip.slip_right) and len(opposed) == 2
 
 
 def fan_out(sources: int, targets: int) -> list[tuple[int, int]]:

@@ -1,0 +1,105 @@
+"""Fully actuated control."""
+
+from functools import lru_cache
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from harness.junction import Junction, Stage
+from harness.observation import STALLED_AFTER_S, Observation
+from scheduler.compiled import compiled
+
+CALLS, EXTENDS, NEEDS_PROTECTION = 1, 2, 4
+
+Seconds = Annotated[float, Field(ge=0, le=600)]
+
+
+class Actuated:
+    """Calls, gap-out, max-out and skipping of uncalled stages."""
+
+    def __init__(
+        self,
+        junction: Junction,
+        gap_s: Seconds = 3.0,
+        min_gap_s: Seconds = 2.0,
+        call_s: Seconds = 8.0,
+        max_green_s: Seconds = 45.0,
+        protect_queue: Annotated[int, Field(ge=1)] = 3,
+    ) -> None:
+        self.junction, self.call_s, self.protect_queue = junction, float(call_s), protect_queue
+        self.gap_s, self.min_gap_s, self.max_green_s = gap_s, min(min_gap_s, gap_s), max_green_s
+        self._detectors = np.zeros(len(junction.movements), np.uint8)
+        self._first_call_s: float | None = None
+        self._next = lru_cache(maxsize=2048)(self._next_stage)
+
+    def choose(self, observation: Observation) -> Stage:
+        stage, now = observation.stage, observation.time_s
+        called_s = 0.0 if self._first_call_s is None else now - self._first_call_s
+        # Gap reduction: the longer others have waited, the denser a stream must be to keep green.
+        used = min(called_s / max(self.max_green_s, 1), 1)
+        gap_s = self.gap_s + (self.min_gap_s - self.gap_s) * used
+        _read_detectors(
+            observation.vehicles, observation.movements, gap_s, self.call_s, self.protect_queue, self._detectors
+        )
+        following, extended = self._next(stage, self._detectors.tobytes())
+        if following is stage or observation.green_s <= 0:
+            self._first_call_s = None
+            return stage
+        if self._first_call_s is None:
+            self._first_call_s = now
+        return stage if extended and called_s < self.max_green_s else following
+
+    def _next_stage(self, stage: Stage, detectors: bytes) -> tuple[Stage, bool]:
+        """The next called stage, and whether a stream that it would stop is still flowing."""
+
+        def showing(flag: int) -> set[int]:
+            return {movement for movement, flags in enumerate(detectors) if flags & flag}
+
+        calls, long_queues = showing(CALLS), showing(NEEDS_PROTECTION)
+
+        def satisfied(candidate: Stage) -> set[int]:
+            return (calls & candidate.movements) - (long_queues & candidate.permitted)
+
+        order = self.junction.stages_after(stage)
+        unserved = calls - satisfied(stage)
+        called = [s for s in order if satisfied(s) & unserved]
+        called = called or [s for s in order if s.movements & (calls - stage.movements)]
+        if not called:
+            return stage, False
+        following = called[0]
+        for later in called[1:]:
+            # Skip a stage whose callers a later one serves as well, as a dual ring would.
+            covers = satisfied(later) > satisfied(following) & unserved or (
+                satisfied(later) == satisfied(following) & unserved
+                and len(later.movements) > len(following.movements)
+            )
+            if covers and self.junction.may_follow(stage, later, calls - stage.movements):
+                following = later
+        flowing = showing(EXTENDS) & stage.movements
+        stopped = (flowing - following.movements) | (flowing - stage.permitted) & following.permitted
+        return following, bool(stopped)
+
+
+@compiled
+def _read_detectors(
+    vehicles: np.ndarray,
+    movements: np.ndarray,
+    gap_s: float,
+    call_s: float,
+    protect_queue: int,
+    detectors: np.ndarray,
+) -> None:
+    for movement in range(len(detectors)):
+        long_queue = movements[movement]["queued"] >= protect_queue
+        detectors[movement] = NEEDS_PROTECTION if long_queue else 0
+    stalled_lane = -1
+    for index in range(len(vehicles)):
+        vehicle = vehicles[index]
+        # Standing traffic crosses no passage detector, so a blocked lane gaps out.
+        if vehicle["stalled_s"] > STALLED_AFTER_S:
+            stalled_lane = vehicle["lane"]
+        if vehicle["queued"] or vehicle["arrival_s"] <= call_s:
+            detectors[vehicle["waits_for"]] |= CALLS
+        if vehicle["arrival_s"] <= gap_s and vehicle["lane"] != stalled_lane:
+            detectors[vehicle["waits_for"]] |= EXTENDS

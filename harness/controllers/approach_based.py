@@ -1,0 +1,38 @@
+"""The paper's DP baseline."""
+
+import numpy as np
+
+from harness.controllers.arrivals import ArrivalModel
+from harness.controllers.connection_based import Headway, Seconds
+from harness.junction import Junction, Stage
+from harness.observation import Observation
+from scheduler import dp, solver
+
+
+class ApproachBased:
+    """The approach-based dynamic program (SchIC)."""
+
+    def __init__(
+        self,
+        junction: Junction,
+        merge_gap_s: Seconds = dp.MERGE_GAP_S,
+        headway_s: Headway = solver.HEADWAY_S,
+    ) -> None:
+        self.junction, self.model = junction, ArrivalModel(junction, headway_s)
+        self.merge_gap_s = float(merge_gap_s)
+
+    def choose(self, observation: Observation) -> Stage:
+        vehicles = self.model.vehicles(observation)
+        problem = solver.make_problem(
+            self.model.stages,
+            vehicles,
+            observation.stage.index,
+            -observation.green_s,
+            self.junction.cyclic,
+        )
+        stage, starts = dp.plan(problem, self.merge_gap_s)
+        self._planned = self.model.departures(vehicles, starts)
+        return self.junction.stages[stage]
+
+    def planned_departures(self) -> np.ndarray:
+        return self._planned

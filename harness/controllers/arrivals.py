@@ -1,0 +1,153 @@
+"""Turns an observation into the scheduler's vehicles, and a schedule into planned departures."""
+
+import math
+
+import numpy as np
+
+from harness.junction import Junction
+from harness.observation import STALLED_AFTER_S, Observation
+from scheduler.compiled import compiled, compiled_allocating
+from scheduler.problem import STAGE, VEHICLE
+from scheduler.solver import STARTUP_LOSS_S
+
+RULE = np.dtype(
+    [("lane", "i8"), ("green_in", "i8"), ("permitted_in", "i8"), ("headway", "f8"), ("free", "?")],
+    align=True,
+)
+PEDESTRIAN_HEADWAY_S = 0.1
+BRAKING_MPS2 = 4.5
+# Gap acceptance as in the Highway Capacity Manual's model of a permitted left.
+CRITICAL_GAP_S, FOLLOW_UP_S = 4.5, 2.5
+OPPOSING_WINDOW_S = 20.0
+LONGEST_HEADWAY_S = 12.0
+
+
+def stage_table(junction: Junction) -> np.ndarray:
+    rows = [
+        (
+            stage.min_green_s,
+            max(stage.max_green_s, STARTUP_LOSS_S),
+            math.ceil(stage.yellow_s) + math.ceil(stage.all_red_s),
+            sum(1 << index for index in set(stage.successors)),
+        )
+        for stage in junction.stages
+    ]
+    return np.array(rows, STAGE)
+
+
+def movement_rules(junction: Junction, headway_s: float) -> tuple[np.ndarray, np.ndarray]:
+    """A rule for each movement, and who yields to whom in a stage that serves both."""
+    everywhere = (1 << len(junction.stages)) - 1
+    rules = np.zeros(len(junction.movements), RULE)
+    yields = np.zeros((len(rules), len(rules)), bool)
+    for movement in junction.movements:
+        # What no stage serves, such as a permanent right on red, goes by itself.
+        green = sum(1 << s.index for s in junction.stages if movement.index in s.movements)
+        permitted = [s for s in junction.stages if movement.index in s.permitted]
+        rules[movement.index] = (
+            movement.lane,
+            green or everywhere,
+            sum(1 << stage.index for stage in permitted),
+            PEDESTRIAN_HEADWAY_S if movement.turn == "P" else headway_s,
+            False,
+        )
+        for other in movement.yields_to:
+            yields[movement.index, other] = any(other in stage.movements for stage in permitted)
+    for lane in junction.lanes:
+        own = rules["lane"] == lane.index
+        rules["free"][own] = (rules["green_in"][own] == everywhere).all()
+    return rules, yields
+
+
+class ArrivalModel:
+    """What the four schedule-driven controllers share."""
+
+    def __init__(self, junction: Junction, headway_s: float) -> None:
+        self.stages = stage_table(junction)
+        self._rules, self._yields = movement_rules(junction, headway_s)
+        self._departures = np.empty((0, 0))
+
+    def vehicles(self, observation: Observation) -> np.ndarray:
+        vehicles, self._departures = _to_schedule(
+            observation.vehicles, observation.movements, observation.expected, self._rules, self._yields
+        )
+        return vehicles
+
+    def departures(self, vehicles: np.ndarray, starts: np.ndarray) -> np.ndarray:
+        _add_departures(self._departures, vehicles, starts)
+        return self._departures
+
+
+@compiled
+def cannot_stop(vehicle: np.void) -> bool:
+    """Whether it would cross even if the yellow came now."""
+    speed = vehicle["speed_mps"]
+    return vehicle["distance_m"] < speed * (speed / BRAKING_MPS2 - 1) / 2
+
+
+@compiled
+def gap_headway(opposing_per_s: float) -> float:
+    """The mean time between the departures of those who have to yield to this flow."""
+    if opposing_per_s < 1e-6:
+        return 0.0
+    accepted = opposing_per_s * math.exp(-opposing_per_s * CRITICAL_GAP_S)
+    return min((1 - math.exp(-opposing_per_s * FOLLOW_UP_S)) / accepted, LONGEST_HEADWAY_S)
+
+
+@compiled_allocating
+def _to_schedule(
+    seen: np.ndarray, states: np.ndarray, expected: np.ndarray, rules: np.ndarray, yields: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The vehicles to schedule, and the departures of those who need no scheduling."""
+    horizon = expected.shape[1]
+    soon = np.zeros(len(rules))
+    for vehicle in seen:
+        soon[vehicle["waits_for"]] += vehicle["arrival_s"] < OPPOSING_WINDOW_S
+    opposing = np.zeros(len(rules))
+    for movement in range(len(rules)):
+        for other in range(len(rules)):
+            opposing[movement] += yields[movement, other] * soon[other] / OPPOSING_WINDOW_S
+    vehicles = np.zeros(len(seen) + int(expected.sum()) + len(rules), VEHICLE)
+    departures, owed = np.zeros_like(expected), np.zeros(len(rules))
+    count = position = 0
+    for lane in range(rules["lane"].max() + 1):
+        first, blocked = count, False
+        while position < len(seen) and seen[position]["lane"] == lane:
+            vehicle, position = seen[position], position + 1
+            movement = vehicle["waits_for"]
+            # A vehicle that cannot leave holds all behind it; one that seeks a gap is only slow.
+            stalled = vehicle["stalled_s"] > STALLED_AFTER_S and opposing[movement] == 0
+            blocked = blocked or stalled or states[movement]["exit_full"]
+            passes = states[movement]["green"] and count == first and cannot_stop(vehicle)
+            if blocked:
+                continue
+            if passes or rules[movement]["free"]:
+                departures[movement, min(int(vehicle["arrival_s"]), horizon - 1)] += 1
+            else:
+                vehicles[count]["movement"], vehicles[count]["arrival"] = movement, vehicle["arrival_s"]
+                count += 1
+        own = np.nonzero(rules["lane"] == lane)[0]
+        for second in range(0 if blocked else horizon):
+            for movement in own:
+                if rules[movement]["free"]:
+                    departures[movement, second] += expected[movement, second]
+                    continue
+                # Shares of vehicles are rounded to whole ones as they add up.
+                owed[movement] += expected[movement, second]
+                while owed[movement] >= 0.5:
+                    vehicles[count]["movement"], vehicles[count]["arrival"] = movement, second
+                    owed[movement], count = owed[movement] - 1, count + 1
+        latest = 0.0
+        for job in vehicles[first:count]:
+            rule, latest = rules[job["movement"]], max(latest, job["arrival"])
+            job["lane"], job["arrival"], job["headway"] = lane, latest, rule["headway"]
+            job["green_in"], job["permitted_in"] = rule["green_in"], rule["permitted_in"]
+            job["permitted_headway"] = max(rule["headway"], gap_headway(opposing[job["movement"]]))
+    return vehicles[:count], departures
+
+
+@compiled
+def _add_departures(departures: np.ndarray, vehicles: np.ndarray, starts: np.ndarray) -> None:
+    for index in range(len(vehicles)):
+        if starts[index] < departures.shape[1]:
+            departures[vehicles[index]["movement"], int(starts[index])] += 1

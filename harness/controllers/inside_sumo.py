@@ -1,0 +1,52 @@
+"""Baselines that run inside SUMO, not behind the signal head."""
+
+from typing import Annotated
+from xml.etree.ElementTree import Element
+
+from pydantic import Field
+
+from harness.scenario.network import Signal
+from harness.scenario.sumo_programs import adaptive_program
+
+Positive = Annotated[float, Field(gt=0, le=1000)]
+
+
+class InsideSumo:
+    """Instead of choosing stages, gives SUMO a program to run."""
+
+    program: Element | None = None
+
+
+class Fixed(InsideSumo):
+    """The scenario's own programs; on a corridor file, a coordinated Webster plan."""
+
+    def __init__(self, signal: Signal) -> None:
+        pass
+
+
+class SumoActuated(InsideSumo):
+    """SUMO's gap-based actuated type, free to skip stages."""
+
+    def __init__(
+        self,
+        signal: Signal,
+        max_gap_s: Positive = 3.0,
+        detector_gap_s: Positive = 2.0,
+        max_green_s: Positive = 45.0,
+    ) -> None:
+        settings = {"max-gap": max_gap_s, "detector-gap": detector_gap_s, "max_green_s": max_green_s}
+        self.program = adaptive_program(signal, "actuated", settings)
+
+
+class SumoDelayBased(InsideSumo):
+    """SUMO's type that extends a green while approaching vehicles have lost time."""
+
+    def __init__(
+        self,
+        signal: Signal,
+        range_m: Positive = 100.0,
+        min_time_loss_s: Positive = 1.0,
+        max_green_s: Positive = 45.0,
+    ) -> None:
+        settings = {"detectorRange": range_m, "minTimeLoss": min_time_loss_s, "max_green_s": max_green_s}
+        self.program = adaptive_program(signal, "delay_based", settings)

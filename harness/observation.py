@@ -1,0 +1,92 @@
+"""What a controller sees each second, and what it answers."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from harness.junction import Lane, Stage
+
+QUEUE_SPEED_MPS = 2.0
+# Longer than a driver needs to move off at green.
+STALLED_AFTER_S = 3.0
+
+VEHICLE = np.dtype(
+    [
+        ("lane", "i8"),
+        ("movement", "i8"),
+        ("waits_for", "i8"),
+        ("distance_m", "f8"),
+        ("speed_mps", "f8"),
+        ("arrival_s", "f8"),
+        ("stalled_s", "f8"),
+        ("queued", "?"),
+    ],
+    align=True,
+)
+MOVEMENT = np.dtype(
+    [
+        ("queued", "i8"),
+        ("waited_s", "f8"),
+        ("departed", "i8"),
+        ("exit_vehicles", "f8"),
+        ("exit_queued", "f8"),
+        ("exit_room", "f8"),
+        ("exit_full", "?"),
+        ("green", "?"),
+    ],
+    align=True,
+)
+
+
+class Arrival(NamedTuple):
+    """A vehicle on its way to the stop line, or a pedestrian at the kerb."""
+
+    movement: int
+    arrival_s: float
+    """Seconds from now until it would reach the stop line if nothing held it."""
+    queued: bool
+    distance_m: float
+    speed_mps: float
+
+
+class Observation:
+    """One signal's view at one second. docs/controllers.md lists the arrays' fields."""
+
+    __slots__ = ("can_switch", "expected", "green_s", "movements", "stage", "time_s", "vehicles")
+
+    def __init__(
+        self,
+        time_s: float,
+        stage: Stage,
+        green_s: float,
+        vehicles: np.ndarray,
+        movements: np.ndarray,
+        expected: np.ndarray,
+    ) -> None:
+        self.time_s = time_s
+        self.stage = stage
+        """The stage that is green, or that is about to be."""
+        self.green_s = green_s
+        """How long it has been green; negative during the intergreen before it."""
+        self.can_switch = green_s >= stage.min_green_s
+        self.vehicles = vehicles
+        self.movements = movements
+        self.expected = expected
+        """By movement and second ahead, the vehicles that the signals upstream plan to send."""
+
+    def queued(self, stage: Stage) -> int:
+        """How many stand waiting for a movement that this stage serves."""
+        counts = self.movements["queued"].tolist()
+        return sum(counts[movement] for movement in stage.movements)
+
+    def arrivals(self, lane: Lane) -> list[Arrival]:
+        """The lane's vehicles, nearest first."""
+        rows = self.vehicles[self.vehicles["lane"] == lane.index]
+        return [Arrival(*row) for row in rows[list(Arrival._fields)].tolist()]
+
+
+class Controller(Protocol):
+    """Built once for each signal, as `Class(junction, **parameters)`."""
+
+    def choose(self, observation: Observation) -> Stage:
+        """The stage that it wants green now."""

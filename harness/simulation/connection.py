@@ -1,0 +1,102 @@
+"""Starts SUMO, in this process or behind a socket, and reads its vehicles."""
+
+import os
+import subprocess
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout, suppress
+from io import StringIO
+from pathlib import Path
+from typing import Any
+
+from harness.sumo_tools import binary, environment
+
+Readings = tuple[Sequence[str], Iterator[str], Iterator[float], Iterator[float]]
+CONNECT_TRIES, CONNECT_WAIT_S = 2400, 0.05
+
+
+class SumoError(RuntimeError):
+    """SUMO refused the scenario or stopped."""
+
+
+class Sumo:
+    """Through libsumo, where plain getters are the cheapest way to read."""
+
+    def __init__(self, api: Any) -> None:
+        self.api = api
+
+    def vehicles(self) -> Readings:
+        """The ids, lanes, positions and speeds of all vehicles on the road."""
+        # Skipping the Python wrapper of each getter saves a third of the time.
+        raw = self.api._libsumo
+        ids = raw.vehicle_getIDList()
+        return (
+            ids,
+            map(raw.vehicle_getLaneID, ids),
+            map(raw.vehicle_getLanePosition, ids),
+            map(raw.vehicle_getSpeed, ids),
+        )
+
+
+class SocketSumo(Sumo):
+    """Through a socket, where subscriptions save a round trip for each value."""
+
+    def vehicles(self) -> Readings:
+        from traci.constants import VAR_LANE_ID, VAR_LANEPOSITION, VAR_SPEED
+
+        vehicle, variables = self.api.vehicle, (VAR_LANE_ID, VAR_LANEPOSITION, VAR_SPEED)
+        ids, results = vehicle.getIDList(), vehicle.getAllSubscriptionResults()
+        for name in ids:
+            if name not in results:
+                vehicle.subscribe(name, variables)
+        rows = [vehicle.getSubscriptionResults(name) for name in ids]
+        return (
+            ids,
+            (row[VAR_LANE_ID] for row in rows),
+            (row[VAR_LANEPOSITION] for row in rows),
+            (row[VAR_SPEED] for row in rows),
+        )
+
+
+@contextmanager
+def running_sumo(config: Path, backend: str) -> Iterator[Sumo]:
+    """`backend` is libsumo, traci or gui. Output files are complete only after the block."""
+    os.environ.update(environment())
+    with _in_process(config) if backend == "libsumo" else _behind_socket(config, backend) as sumo:
+        yield sumo
+
+
+@contextmanager
+def _in_process(config: Path) -> Iterator[Sumo]:
+    import libsumo
+
+    try:
+        libsumo.start(["sumo", "-c", str(config)])
+        yield Sumo(libsumo)
+    except (libsumo.TraCIException, libsumo.FatalTraCIError) as error:
+        raise SumoError(str(error)) from None
+    finally:
+        libsumo.close()
+
+
+@contextmanager
+def _behind_socket(config: Path, backend: str) -> Iterator[Sumo]:
+    import traci
+    from sumolib.miscutils import getFreeSocketPort
+
+    port = getFreeSocketPort()
+    command = [binary("sumo"), "-c", str(config), "--remote-port", str(port)]
+    if backend == "gui":
+        command = [binary("sumo-gui"), *command[1:], "--start", "--quit-on-end"]
+    process = subprocess.Popen(command, stdin=subprocess.DEVNULL)
+    try:
+        with redirect_stdout(StringIO()):
+            api = traci.connect(port, CONNECT_TRIES, "127.0.0.1", process, CONNECT_WAIT_S)
+        yield SocketSumo(api)
+        api.close()
+    except (traci.TraCIException, traci.FatalTraCIError) as error:
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(timeout=2)
+        raise SumoError(str(error)) from None
+    finally:
+        process.kill()
+        process.wait()

@@ -1,0 +1,73 @@
+"""Numbers all signals' lanes, movements and exits in one sequence, for the compiled sensing."""
+
+import numpy as np
+
+from harness.scenario.network import Network
+
+ROAD_MOVEMENT = np.dtype(
+    [
+        ("signal", "i8"),
+        ("own_index", "i8"),
+        ("lane", "i8"),
+        ("own_lane", "i8"),
+        ("approach", "i8"),
+        ("exit", "i8"),
+        ("speed_mps", "f8"),
+        ("first_exit_lane", "i8"),
+        ("stop_exit_lane", "i8"),
+        ("exit_ends_at_signal", "?"),
+        ("is_crossing", "?"),
+    ],
+    align=True,
+)
+EXIT_LANE = np.dtype([("lane", "i8"), ("edge", "i8"), ("length_m", "f8")])
+
+
+class Numbering(dict[str, int]):
+    """Gives each new name the next number."""
+
+    def __missing__(self, name: str) -> int:
+        self[name] = len(self)
+        return self[name]
+
+
+class Roads:
+    def __init__(self, network: Network) -> None:
+        self.signals = network.signals
+        self.lane_numbers = Numbering()
+        """SUMO's lanes, numbered as they are met."""
+        self.first_movement = [0]
+        self.approaches: dict[tuple[int, str], int] = {}
+        exit_numbers = Numbering()
+        stop_lanes = {lane.id for signal in self.signals for lane in signal.junction.lanes}
+        movements, exit_lanes, lanes = [], [], 0
+        for number, signal in enumerate(self.signals):
+            for movement, targets in zip(signal.junction.movements, signal.exit_lanes, strict=True):
+                lane, road = signal.junction.lanes[movement.lane], network.exits[movement.exit]
+                first = len(exit_lanes)
+                exit_lanes += [
+                    (self.lane_numbers[name], edge, length)
+                    for edge, edge_lanes in enumerate(road)
+                    for name, length in edge_lanes
+                    if edge or name in targets
+                ]
+                movements.append(
+                    (
+                        number,
+                        movement.index,
+                        lanes + lane.index,
+                        lane.index,
+                        self.approaches.setdefault((number, lane.approach), len(self.approaches)),
+                        exit_numbers[movement.exit],
+                        lane.speed_mps,
+                        first,
+                        len(exit_lanes),
+                        any(name in stop_lanes for name, _ in road[-1]),
+                        lane.is_crossing,
+                    )
+                )
+            lanes += len(signal.junction.lanes)
+            self.first_movement.append(len(movements))
+        self.movements = np.array(movements, ROAD_MOVEMENT)
+        self.exit_lanes = np.array(exit_lanes, EXIT_LANE)
+        self.lane_count, self.exit_count = lanes, len(exit_numbers)

@@ -1,0 +1,127 @@
+"""The paper's four pruning checks, in forms that never change the optimum."""
+
+import numpy as np
+
+from scheduler.compiled import compiled_inline
+from scheduler.problem import Problem, has
+from scheduler.state import Pool
+from scheduler.transition import EPSILON, clears_within_green, is_cut_off
+
+MAXIMUM, MINIMUM, DOMINANCE, EQUIVALENCE = 1, 2, 4, 8
+CHECKS = {"maximum": MAXIMUM, "minimum": MINIMUM, "dominance": DOMINANCE, "equivalence": EQUIVALENCE}
+ALL_CHECKS = 15
+
+
+@compiled_inline
+def maximum_check(problem: Problem, pool: Pool, index: int, lane: int) -> bool:
+    """True if the lane's next cluster would begin after the maximum green: no use in trying it."""
+    return is_cut_off(problem, pool, index, lane)
+
+
+@compiled_inline
+def minimum_check(problem: Problem, pool: Pool, index: int) -> int:
+    """A lane whose next cluster fits in the green that has to run anyway, or -1.
+
+    Every schedule serves it in this green, so it is the only child needed: the paper's `minSet`.
+    """
+    for lane in range(len(problem.lanes)):
+        if clears_within_green(problem, pool, index, lane):
+            return lane
+    return -1
+
+
+@compiled_inline
+def equivalence_check(problem: Problem, pool: Pool, one: int, other: int) -> bool:
+    """True if `one` has the future of `other`, at no more delay: the same green in another order."""
+    a, b = pool.states[one], pool.states[other]
+    if a["delay"] > b["delay"] + EPSILON:
+        return False
+    if abs(a["green_end"] - b["green_end"]) + abs(a["deadline"] - b["deadline"]) > EPSILON:
+        return False
+    for lane in range(len(problem.lanes)):
+        occupied = pool.head[one, lane] < problem.lanes[lane]["stop"]
+        if occupied and abs(pool.ready[one, lane] - pool.ready[other, lane]) > EPSILON:
+            return False
+    return True
+
+
+@compiled_inline
+def dominance_check(problem: Problem, pool: Pool, one: int, other: int) -> bool:
+    """True if `one` is nowhere later than `other`, at no more delay, and earlier is sure to help."""
+    a, b = pool.states[one], pool.states[other]
+    if not (a["unconstrained"] and b["unconstrained"]):
+        return equivalence_check(problem, pool, one, other)
+    if a["delay"] > b["delay"] + EPSILON or a["green_end"] > b["green_end"] + EPSILON:
+        return False
+    for lane in range(len(problem.lanes)):
+        occupied = pool.head[one, lane] < problem.lanes[lane]["stop"]
+        if occupied and pool.ready[one, lane] > pool.ready[other, lane] + EPSILON:
+            return False
+    return True
+
+
+@compiled_inline
+def is_unconstrained(problem: Problem, pool: Pool, index: int) -> bool:
+    """Whether neither a maximum green nor the order of stages can bind in any continuation.
+
+    Where one can, earlier may be worse: a green that starts sooner also reaches its maximum sooner.
+    """
+    state = pool.states[index]
+    next_green = state["green_end"] + problem.stages[state["stage"]]["intergreen"]
+    needed = 1 << state["stage"]
+    for lane in range(len(problem.lanes)):
+        road = problem.lanes[lane]
+        if pool.head[index, lane] == road["stop"]:
+            continue
+        rest = problem.vehicles[pool.head[index, lane]]
+        needed |= road["green_in"]
+        longest = max(problem.startup_loss + rest["work_left"], rest["last_departure"] - next_green)
+        if longest > road["tightest_max"]:
+            return False
+        finish = max(pool.ready[index, lane] + rest["work_left"], rest["last_departure"])
+        if has(road["green_in"], state["stage"]) and finish > state["deadline"]:
+            return False
+    # Dropping the two lowest bits leaves nothing if at most two stages matter.
+    needed &= needed - 1
+    return not problem.cyclic or needed & (needed - 1) == 0
+
+
+@compiled_inline
+def survives(problem: Problem, pool: Pool, buckets: np.ndarray, index: int, checks: int) -> bool:
+    """The paper's `domEqCheck`, against the states with the same stage and vehicles served.
+
+    A survivor joins the table, and the states that it beats leave it.
+    """
+    state = pool.states[index]
+    state["unconstrained"] = checks & DOMINANCE != 0 and is_unconstrained(problem, pool, index)
+    key = int(state["stage"])
+    for lane in range(len(problem.lanes)):
+        key = (key * 1_000_003 + int(pool.head[index, lane])) & 0xFFFFFFFFFF
+    bucket = (key ^ key >> 20) & (len(buckets) - 1)
+    previous, other = -1, buckets[bucket]
+    while other >= 0:
+        following = pool.states[other]["next_in_bucket"]
+        comparable = _same_progress(pool, index, other)
+        if comparable and dominance_check(problem, pool, other, index):
+            return False
+        if comparable and dominance_check(problem, pool, index, other):
+            pool.states[other]["pruned"] = True
+            if previous < 0:
+                buckets[bucket] = following
+            else:
+                pool.states[previous]["next_in_bucket"] = following
+        else:
+            previous = other
+        other = following
+    state["next_in_bucket"], buckets[bucket] = buckets[bucket], index
+    return True
+
+
+@compiled_inline
+def _same_progress(pool: Pool, one: int, other: int) -> bool:
+    if pool.states[one]["stage"] != pool.states[other]["stage"]:
+        return False
+    for lane in range(pool.head.shape[1]):  # noqa: SIM110 (Numba compiles no generators)
+        if pool.head[one, lane] != pool.head[other, lane]:
+            return False
+    return True

@@ -1,0 +1,113 @@
+"""Owns the search's memory and its clock."""
+
+import time
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from scheduler import astar
+from scheduler.heap import ENTRY
+from scheduler.heuristics import HEURISTICS, JOB
+from scheduler.problem import LANE, Problem, index_problem
+from scheduler.pruning import ALL_CHECKS
+from scheduler.state import STATE, Pool
+
+DEFAULT_BUDGET = 64_000
+MOST_BUDGET = 20_000_000
+CLUSTER_GAP_S, CLUSTER_LIMIT_S = 1.0, 10.0
+# Measured in SUMO: a queue of default cars leaves at this headway after this start-up loss.
+HEADWAY_S, STARTUP_LOSS_S = 1.9, 2.4
+UPDATES_BETWEEN_CLOCKS = 2000
+
+
+class Outcome(NamedTuple):
+    delay: float
+    greens: np.ndarray
+    departures: np.ndarray
+    updates: int
+    hit_budget: bool
+    root_estimate: float
+
+
+def make_problem(
+    stages: np.ndarray,
+    vehicles: np.ndarray,
+    stage: int,
+    green_start: float,
+    cyclic: bool,
+    startup_loss: float = STARTUP_LOSS_S,
+    cluster_gap: float = CLUSTER_GAP_S,
+    cluster_limit: float = CLUSTER_LIMIT_S,
+) -> Problem:
+    lanes = np.empty(len(vehicles), LANE)
+    flowing = np.empty((len(vehicles), len(stages)), np.int64)
+    count = index_problem(stages, vehicles, lanes, flowing, float(cluster_gap), float(cluster_limit))
+    return Problem(
+        stages,
+        vehicles,
+        lanes[:count],
+        flowing[:count],
+        stage,
+        float(green_start),
+        float(startup_loss),
+        cyclic,
+    )
+
+
+class _Memory:
+    """Grows to the largest search so far. Pages that no search reaches are never touched."""
+
+    def __init__(self) -> None:
+        self.progress = np.zeros(1, astar.PROGRESS)
+        self.states = self.lanes = self.vehicles = -1
+
+    def fit(self, problem: Problem, budget: int) -> tuple[Pool, astar.Search]:
+        lanes, vehicles = len(problem.lanes), len(problem.vehicles)
+        # Two greedy completions may each add a state for each vehicle.
+        if budget + 2 * vehicles + 2 > self.states or lanes > self.lanes or vehicles > self.vehicles:
+            self.lanes, self.vehicles = max(lanes, self.lanes), max(2 * vehicles, self.vehicles)
+            self.states = max(budget + 2 * self.vehicles + 2, self.states)
+            self.records, self.heap = np.empty(self.states, STATE), np.empty(self.states, ENTRY)
+            self.ready = np.empty(self.states * self.lanes)
+            self.head = np.empty(self.states * self.lanes, np.int32)
+            self.buckets = np.empty(2**18, np.int32)
+            self.groups = np.empty(self.lanes, np.int64)
+            self.jobs = np.empty(2 * self.vehicles, JOB)
+        shape, cells = (self.states, lanes), self.states * lanes
+        pool = Pool(self.records, self.ready[:cells].reshape(shape), self.head[:cells].reshape(shape))
+        # Clearing a large table would cost more than a small search does.
+        bits = min(6 + vehicles // 2, 18, max(budget.bit_length() - 2, 1))
+        return pool, astar.Search(
+            self.progress, self.heap, self.buckets[: 2**bits], self.groups, self.jobs
+        )
+
+
+@cache
+def _memory() -> _Memory:
+    return _Memory()
+
+
+def search(
+    problem: Problem,
+    heuristic: str,
+    checks: int = ALL_CHECKS,
+    budget: int = DEFAULT_BUDGET,
+    upper_bound: bool = False,
+    time_limit_s: float | None = None,
+) -> Outcome:
+    """Runs A*. Not for several threads at once: a process has one pool of states."""
+    pool, work = _memory().fit(problem, budget)
+    work.progress[0] = (HEURISTICS[heuristic], checks, budget, 0, 0, 0, 0, 0, 0, 0)
+    astar.begin(problem, pool, work, upper_bound)
+    if time_limit_s is None:
+        astar.advance(problem, pool, work, budget)
+    else:
+        deadline, pause_at = time.perf_counter() + time_limit_s, 0
+        while not astar.advance(problem, pool, work, pause_at) and time.perf_counter() < deadline:
+            pause_at = min(pause_at + UPDATES_BETWEEN_CLOCKS, budget)
+    departures = np.empty(len(problem.vehicles), astar.DEPARTURE)
+    greens = np.empty(len(problem.vehicles) + 1, astar.GREEN)
+    count = astar.finish(problem, pool, work, departures, greens)
+    _, _, _, updates, _, _, _, delay, root_estimate, proven = work.progress[0].item()
+    return Outcome(delay, greens[:count], departures, updates, not proven, root_estimate)
