@@ -16,10 +16,12 @@ class ApproachBased:
         self,
         junction: Junction,
         merge_gap_s: Seconds = dp.MERGE_GAP_S,
+        cluster_limit_s: Seconds = 300.0,
         headway_s: Headway = solver.HEADWAY_S,
+        full: bool = True,
     ) -> None:
         self.junction, self.model = junction, ArrivalModel(junction, headway_s)
-        self.merge_gap_s = float(merge_gap_s)
+        self.settings = (float(merge_gap_s), float(cluster_limit_s), full)
 
     def choose(self, observation: Observation) -> Stage:
         vehicles = self.model.vehicles(observation)
@@ -30,7 +32,7 @@ class ApproachBased:
             -observation.green_s,
             self.junction.cyclic,
         )
-        stage, starts = dp.plan(problem, self.merge_gap_s)
+        stage, starts = dp.plan(problem, *self.settings)
         self._planned = self.model.departures(vehicles, starts)
         return self.junction.stages[stage]
 

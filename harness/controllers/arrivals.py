@@ -105,13 +105,15 @@ def _to_schedule(
         soon[vehicle["waits_for"]] += vehicle["arrival_s"] < OPPOSING_WINDOW_S
     opposing = np.zeros(len(rules))
     for movement in range(len(rules)):
+        # A long queue outlasts the opposing traffic that is in sight.
+        window_s = OPPOSING_WINDOW_S + FOLLOW_UP_S * soon[movement]
         for other in range(len(rules)):
-            opposing[movement] += yields[movement, other] * soon[other] / OPPOSING_WINDOW_S
+            opposing[movement] += yields[movement, other] * soon[other] / window_s
     vehicles = np.zeros(len(seen) + int(expected.sum()) + len(rules), VEHICLE)
     departures, owed = np.zeros_like(expected), np.zeros(len(rules))
     count = position = 0
     for lane in range(rules["lane"].max() + 1):
-        first, blocked = count, False
+        first, blocked, held_s = count, False, 0.0
         while position < len(seen) and seen[position]["lane"] == lane:
             vehicle, position = seen[position], position + 1
             movement = vehicle["waits_for"]
@@ -120,8 +122,10 @@ def _to_schedule(
             blocked = blocked or stalled or states[movement]["exit_full"]
             passes = states[movement]["green"] and count == first and cannot_stop(vehicle)
             if blocked:
-                continue
-            if passes or rules[movement]["free"]:
+                # The signal downstream has to know who waits for it to make room.
+                held_s = max(held_s + rules[movement]["headway"], vehicle["arrival_s"])
+                departures[movement, min(int(held_s), horizon - 1)] += states[movement]["exit_full"]
+            elif passes or rules[movement]["free"]:
                 departures[movement, min(int(vehicle["arrival_s"]), horizon - 1)] += 1
             else:
                 vehicles[count]["movement"], vehicles[count]["arrival"] = movement, vehicle["arrival_s"]

@@ -35,6 +35,8 @@ class SumoActuated(InsideSumo):
         max_green_s: Positive = 45.0,
     ) -> None:
         settings = {"max-gap": max_gap_s, "detector-gap": detector_gap_s, "max_green_s": max_green_s}
+        # A detector under standing traffic must not hold the green.
+        settings["jam-threshold"] = 10
         self.program = adaptive_program(signal, "actuated", settings)
 
 

@@ -55,7 +55,14 @@ def adaptive_program(signal: Signal, kind: str, settings: Mapping[str, float]) -
 
 
 def _choices(signal: Signal, stage: Stage, kind: str) -> list[Stage]:
-    # Only the actuated type chooses among several next phases, which lets it skip a stage.
-    if kind == "actuated":
-        return signal.junction.stages_after(stage)
-    return [signal.junction.stages[(stage.index + 1) % len(signal.junction.stages)]]
+    """The stages that may come next. Only the actuated type can choose, and so skip."""
+    stages = signal.junction.stages
+    choices = []
+    for step in range(1, len(stages)):
+        choices.append(stages[(stage.index + step) % len(stages)])
+        # SUMO's detectors miss calls on permitted and shared lanes, which would starve them.
+        # So only a stage whose movements all have another green may be skipped.
+        later = stages[(stage.index + step + 1) % len(stages)]
+        if kind != "actuated" or not choices[-1].movements <= later.movements | stage.movements:
+            break
+    return choices

@@ -137,21 +137,24 @@ def _find_blockers(
     road_lane_count: int,
 ) -> None:
     """Who stands behind another lane's queue, short of its own bay, waits for that queue's green."""
-    ahead = np.full(road_lane_count, -1)
+    on_road, in_queue = np.full(road_lane_count, -1), np.full(len(road_movements), -1)
+    on_approach = np.full(len(road_movements), -1)
     for index in order:
         vehicle = seen[index]
         vehicle["waits_for"] = vehicle["movement"]
-        if rows[index] < 0:
+        if rows[index] < 0 or not vehicle["queued"]:
             continue
-        road_lane = road_lanes[rows[index]]
-        if ahead[road_lane] >= 0 and vehicle["queued"]:
-            leader = seen[ahead[road_lane]]
-            own, theirs = road_movements[vehicle["movement"]], road_movements[leader["waits_for"]]
-            close = vehicle["distance_m"] - leader["distance_m"] < QUEUE_GAP_M
-            other_lane = own["approach"] == theirs["approach"] and own["lane"] != theirs["lane"]
-            if leader["queued"] and close and other_lane:
-                vehicle["waits_for"] = leader["waits_for"]
-        ahead[road_lane] = index
+        road_lane, own = road_lanes[rows[index]], road_movements[vehicle["movement"]]
+        # With no leader on its lane or in its queue, the tail of the queue beside it is in the way.
+        beside = on_approach[own["approach"]] if vehicle["distance_m"] > STOP_BAR_M else -1
+        for ahead in (on_road[road_lane], in_queue[own["lane"]], beside):
+            if ahead >= 0 and vehicle["distance_m"] - seen[ahead]["distance_m"] < QUEUE_GAP_M:
+                theirs = road_movements[seen[ahead]["waits_for"]]
+                if own["approach"] == theirs["approach"] and own["lane"] != theirs["lane"]:
+                    vehicle["waits_for"] = seen[ahead]["waits_for"]
+                break
+        on_road[road_lane] = on_approach[own["approach"]] = index
+        in_queue[road_movements[vehicle["waits_for"]]["lane"]] = index
 
 
 @compiled
