@@ -1,8 +1,8 @@
 """How the search is compiled. `NUMBA_DISABLE_JIT=1` runs the same code in the interpreter."""
 
 import hashlib
-import inspect
 import os
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -13,18 +13,30 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+ROOT = Path(__file__).resolve().parents[1]
+
+
 @cache
-def _cache_folder(package: Path) -> str:
-    """Numba misses edits to a callee in another file, so each version of the code gets a folder."""
-    sources = [path.read_bytes() for path in sorted(package.glob("*.py"))]
-    digest = hashlib.sha256(b"".join(text for text in sources if b"\n@compiled" in text))
-    root = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    return str(Path(numba.config.CACHE_DIR or root) / "signalbench" / digest.hexdigest()[:16])
+def _source(module: str) -> bytes:
+    path = ROOT / f"{module.replace('.', '/')}.py"
+    return path.read_bytes() if path.is_file() else b""
+
+
+@cache
+def _cache_folder(module: str) -> str:
+    """Numba misses edits to a callee in another file, so the folder depends on all imports."""
+    modules = [module]
+    for name in modules:
+        imported = re.findall(r"^from ([\w.]+) import", _source(name).decode(), re.MULTILINE)
+        modules += [other for other in dict.fromkeys(imported) if other not in modules]
+    digest = hashlib.sha256(b"".join(map(_source, modules))).hexdigest()[:16]
+    root = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    return str(Path(root) / "signalbench" / digest)
 
 
 def _compile(function: Function, **options: bool) -> Function:
     configured = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = _cache_folder(Path(inspect.getfile(function)).parent)
+    numba.config.CACHE_DIR = _cache_folder(function.__module__)
     try:
         return numba.njit(cache=True, error_model="numpy", **options)(function)
     finally:

@@ -1,18 +1,17 @@
-"""One problem as a JSON file, and its solution in the file's own names."""
+"""One problem as a JSON file, and how it is solved."""
 
 import json
 import time
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from scheduler import solver
-from scheduler.heuristics import HEURISTICS
 from scheduler.problem import STAGE, VEHICLE, Problem
 from scheduler.pruning import CHECKS
+from scheduler.schedule import Crossing, Green, Schedule
 
 MOST_STAGES, MOST_LANES, MOST_VEHICLES_A_LANE = 32, 32, 200
 
@@ -128,37 +127,6 @@ class Instance(_Part):
         )
 
 
-@dataclass(frozen=True, kw_only=True)
-class Green:
-    stage: str
-    start_s: float
-    end_s: float
-
-
-@dataclass(frozen=True, kw_only=True)
-class Crossing:
-    """One vehicle's passage of the stop line."""
-
-    lane: str
-    movement: str
-    arrival_s: float
-    start_s: float
-    end_s: float
-    green: int
-    """Its index in `Schedule.greens`."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Schedule:
-    delay_s: float
-    greens: tuple[Green, ...]
-    crossings: tuple[Crossing, ...]
-    """In the order of the instance's lanes and vehicles."""
-    updates: int
-    hit_budget: bool
-    search_ms: float
-
-
 def solve_instance(
     instance: Instance,
     heuristic: str = "pdwspt",
@@ -166,8 +134,6 @@ def solve_instance(
     budget: int = 1_000_000,
     time_limit_s: float | None = None,
 ) -> Schedule:
-    if heuristic not in HEURISTICS or not set(checks := tuple(checks)) <= set(CHECKS):
-        raise ValueError(f"Heuristics are {list(HEURISTICS)}; checks are {list(CHECKS)}.")
     problem, flags = instance.to_problem(), sum(CHECKS[name] for name in set(checks))
     # Loads the compiled code before the clock starts.
     solver.search(problem, heuristic, budget=0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from scheduler import astar
 from scheduler.heap import ENTRY
-from scheduler.heuristics import HEURISTICS, JOB
+from scheduler.heuristics import HEURISTICS, JOB, pdwspt
 from scheduler.problem import LANE, Problem, index_problem
 from scheduler.pruning import ALL_CHECKS
 from scheduler.state import STATE, Pool
@@ -111,3 +111,16 @@ def search(
     count = astar.finish(problem, pool, work, departures, greens)
     _, _, _, updates, _, _, _, delay, root_estimate, proven = work.progress[0].item()
     return Outcome(delay, greens[:count], departures, updates, not proven, root_estimate)
+
+
+def pdwspt_errors(problem: Problem, budget: int) -> list[float] | None:
+    """PDWSPT's estimate less the true delay to come, at each state of a proven optimum, root last."""
+    outcome = search(problem, "eris", budget=budget, upper_bound=True)
+    if outcome.hit_budget:
+        return None
+    pool, work = _memory().fit(problem, budget)
+    errors, index = [], int(work.progress[0]["best"])
+    while (index := int(pool.states[index]["parent"])) >= 0:
+        to_come = outcome.delay - pool.states[index]["delay"]
+        errors.append(float(pdwspt(problem, pool, index, work.jobs) - to_come))
+    return errors

@@ -21,11 +21,11 @@ class Actuated:
     def __init__(
         self,
         junction: Junction,
-        gap_s: Seconds = 3.0,
-        min_gap_s: Seconds = 2.0,
+        gap_s: Seconds = 5.0,
+        min_gap_s: Seconds = 1.0,
         call_s: Seconds = 8.0,
         max_green_s: Seconds = 45.0,
-        protect_queue: Annotated[int, Field(ge=1)] = 3,
+        protect_queue: Annotated[int, Field(ge=1)] = 8,
     ) -> None:
         self.junction, self.call_s, self.protect_queue = junction, float(call_s), protect_queue
         self.gap_s, self.min_gap_s, self.max_green_s = gap_s, min(min_gap_s, gap_s), max_green_s

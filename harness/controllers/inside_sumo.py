@@ -30,7 +30,7 @@ class SumoActuated(InsideSumo):
     def __init__(
         self,
         signal: Signal,
-        max_gap_s: Positive = 3.0,
+        max_gap_s: Positive = 2.0,
         detector_gap_s: Positive = 2.0,
         max_green_s: Positive = 45.0,
     ) -> None:
@@ -50,5 +50,7 @@ class SumoDelayBased(InsideSumo):
         min_time_loss_s: Positive = 1.0,
         max_green_s: Positive = 45.0,
     ) -> None:
-        settings = {"detectorRange": range_m, "minTimeLoss": min_time_loss_s, "max_green_s": max_green_s}
+        settings = {"detectorRange": range_m, "minTimeloss": min_time_loss_s, "max_green_s": max_green_s}
+        # Rests in green while nobody else approaches.
+        settings["extendMaxDur"] = 1
         self.program = adaptive_program(signal, "delay_based", settings)

@@ -18,9 +18,9 @@ class MaxPressure:
     def __init__(
         self,
         junction: Junction,
-        reach_s: Amount = 8.0,
+        reach_s: Amount = 4.0,
         exit_weight: Amount = 0.25,
-        switch_ratio: Amount = 3.0,
+        switch_ratio: Amount = 12.0,
         permitted_weight: Amount = 0.5,
     ) -> None:
         self.stages, self.switch_ratio = junction.stages, switch_ratio

@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 from harness.junction import Stage
 from harness.scenario.network import Signal
-from harness.scenario.webster import Plan
+from harness.scenario.webster import Plan, single_ring
 
 
 def fixed_program(signal: Signal, plan: Plan, offset_s: int) -> Element:
@@ -57,12 +57,15 @@ def adaptive_program(signal: Signal, kind: str, settings: Mapping[str, float]) -
 def _choices(signal: Signal, stage: Stage, kind: str) -> list[Stage]:
     """The stages that may come next. Only the actuated type can choose, and so skip."""
     stages = signal.junction.stages
+    if kind != "actuated":
+        ring = single_ring(signal)
+        return [next((s for s in ring if s.index > stage.index), ring[0])]
     choices = []
     for step in range(1, len(stages)):
         choices.append(stages[(stage.index + step) % len(stages)])
         # SUMO's detectors miss calls on permitted and shared lanes, which would starve them.
         # So only a stage whose movements all have another green may be skipped.
         later = stages[(stage.index + step + 1) % len(stages)]
-        if kind != "actuated" or not choices[-1].movements <= later.movements | stage.movements:
+        if not choices[-1].movements <= later.movements | stage.movements:
             break
     return choices

@@ -1,6 +1,7 @@
 """Reads the small text files that users write, as editors and spreadsheets save them."""
 
 import codecs
+import json
 import tomllib
 from pathlib import Path
 from typing import Any, TypeVar
@@ -59,6 +60,14 @@ def read_toml(path: Path) -> dict[str, Any]:
         curly = any(quote in text for quote in "\u201c\u201d")
         hint = 'Use straight quotes (") around text.' if curly else "Fix that line."
         raise InputError(f"{path}: not valid TOML: {error}. {hint}") from None
+
+
+def read_json(path: Path) -> Any:
+    text = read_text(path)
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid JSON: {error}. Fix that place.") from None
 
 
 def validated(model: type[Model], data: Any, source: Path | str, newest_format: int = 1) -> Model:

@@ -32,7 +32,7 @@ def _direction(signal: Signal, movement: int) -> str:
     return signal.junction.lanes[signal.junction.movements[movement].lane].approach[-2:]
 
 
-def _sequence(signal: Signal) -> list[Stage]:
+def single_ring(signal: Signal) -> list[Stage]:
     """The stages in order, less the dual-ring alternatives that serve nobody new."""
     stages = list(signal.junction.stages)
     for stage in signal.junction.stages:
@@ -48,7 +48,7 @@ def _flow_ratios(signal: Signal, flows: Flows) -> dict[Stage, float]:
     """The least share of the cycle for each stage that gives every lane group its capacity."""
     from scipy.optimize import linprog  # Slow to import, and only this controller needs it.
 
-    junction, stages = signal.junction, _sequence(signal)
+    junction, stages = signal.junction, single_ring(signal)
     groups = defaultdict(list)
     for movement in junction.movements:
         groups[_direction(signal, movement.index), movement.turn].append(movement)

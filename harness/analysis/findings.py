@@ -1,0 +1,163 @@
+"""What a comparison shows, in sentences and in tables formatted for readers."""
+
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from harness.analysis import statistics
+from harness.analysis.results import CELL, Comparison
+from harness.analysis.tables import plus_minus
+
+
+class Table(NamedTuple):
+    name: str
+    title: str
+    caption: str
+    shown: pd.DataFrame
+    data: pd.DataFrame | None = None
+
+
+def cell_name(results: Comparison, scenario: str, demand: str) -> str:
+    unit = " veh/h" if demand.replace(".", "").isdigit() else " demand"
+    return f"{results.title(scenario)}, {demand}{unit}"
+
+
+def marked(row: Any) -> str:
+    return row.controller + " †" * bool(row.inside_sumo)
+
+
+def answers(results: Comparison) -> list[tuple[str, str]]:
+    """For each scenario and demand: who has the least delay, by how much, and how sure that is."""
+    sentences = []
+    for (scenario, demand), cell in results.summary.groupby(CELL, sort=False):
+        ranked = list(cell.dropna(subset="delay_mean").sort_values("delay_mean", kind="stable").itertuples())
+        if ranked:
+            sentences.append((cell_name(results, scenario, demand), _answer(results, ranked)))
+    return sentences
+
+
+def _answer(results: Comparison, ranked: list[Any]) -> str:
+    best = ranked[0]
+    delay = f"{plus_minus(best.delay_mean, best.delay_mean_ci)} s"
+    jammed = [f"{r.controller} ({r.gridlocked} of {r.seeds})" for r in ranked if r.gridlocked]
+    flag = f" Gridlocked runs: {', '.join(jammed)}." if jammed else ""
+    if len(ranked) == 1:
+        return f"{best.controller} has a mean delay of {delay}.{flag}"
+    # The best was picked after seeing the data, so the correction covers every pair in the cell.
+    pairs = [(best.scenario, best.demand, a.controller, b.controller) for a, b in combinations(ranked, 2)]
+    own = results.runs[(results.runs[CELL] == (best.scenario, best.demand)).all(axis=1)]
+    tests = statistics.paired(own, pairs, "delay_mean")
+    tests = tests[tests["controller"] == best.controller]
+    if tests.empty:
+        return f"{best.controller} has the least delay, {delay}, on seeds that no other finished.{flag}"
+    second = tests.iloc[0]
+    text = (
+        f"{best.controller} has the least mean delay, {delay}: "
+        f"{plus_minus(-second['difference'] + 0.0, second['ci'])} s "
+        f"({-second['percent'] + 0.0:.0f}%) below {second['baseline']}. "
+    )
+    unclear = tests["baseline"][tests["verdict"] != statistics.LOWER].tolist()
+    if (tests["verdict"] == statistics.ONE_SEED).all():
+        return f"{text}One seed cannot tell whether that is chance.{flag}"
+    if unclear:
+        return f"{text}No clear difference from {', '.join(unclear)} over {best.seeds} seeds.{flag}"
+    return f"{text}It is clearly ahead of every other over {best.seeds} seeds.{flag}"
+
+
+def paper_layout(results: Comparison, spread: str = "ci") -> pd.DataFrame:
+    """Table 2's layout. After ± comes the interval across seeds (`ci`) or the vehicles' `sd`."""
+    summary, rows = results.summary, dict[tuple[str, str], dict[str, str]]()
+    is_wide = summary["demand"].nunique() <= 3
+    for row in summary.itertuples():
+        place = results.title(row.scenario) if is_wide else cell_name(results, row.scenario, row.demand)
+        cells = rows.setdefault((place, row.controller), {"Scenario": place, "Controller": marked(row)})
+        suffix = f", {row.demand}" if is_wide else ""
+        spreads = (row.delay_mean_ci, row.stops_mean_ci) if spread == "ci" else (row.delay_sd, row.stops_sd)
+        cells[f"Delay (s){suffix}"] = plus_minus(row.delay_mean, spreads[0]) + " !" * bool(row.gridlocked)
+        cells[f"Stops{suffix}"] = plus_minus(row.stops_mean, spreads[1], 2)
+    return pd.DataFrame(list(rows.values())).fillna("")
+
+
+def legend(results: Comparison) -> str:
+    parts = []
+    if results.runs["gridlocked"].any():
+        parts.append("! marks a mean that includes gridlocked runs.")
+    if results.runs["inside_sumo"].any():
+        parts.append("† runs inside SUMO, not behind the signal head.")
+    if results.warmup_s:
+        parts.append(f"The first {results.warmup_s:g} s are left out as warm-up.")
+    return " ".join(parts)
+
+
+def _formatted(results: Comparison, data: pd.DataFrame, texts: dict[str, str], figures: dict[str, tuple[str, int]]) -> pd.DataFrame:
+    inside = set(results.runs["controller"][results.runs["inside_sumo"]])
+    shown = {
+        "Scenario": data["scenario"].map({name: results.title(name) for name in results.networks}),
+        "Demand": data["demand"],
+        "Controller": [name + " †" * (name in inside) for name in data["controller"]],
+        **{title: data[column] for column, title in texts.items()},
+    }
+    for column, (title, digits) in figures.items():
+        if data[column].notna().any():
+            spreads = data.get(f"{column}_ci", [None] * len(data))
+            shown[title] = [plus_minus(*pair, digits) for pair in zip(data[column], spreads, strict=True)]
+    return pd.DataFrame(shown)
+
+
+def incidents(results: Comparison) -> pd.DataFrame:
+    runs = results.runs
+    flagged = runs[runs["gridlocked"] | (runs["teleports"] > 0) | (runs["collisions"] > 0)]
+    counts = ["teleports", "jam_teleports", "collisions", "never_entered"]
+    figures = {name: (name.replace("_", " ").capitalize(), 0) for name in counts}
+    flagged = flagged.assign(gridlocked=flagged["gridlocked"].map({True: "yes", False: "no"}))
+    return _formatted(results, flagged, {"seed": "Seed", "gridlocked": "Gridlocked"}, figures)
+
+
+def main_tables(results: Comparison) -> list[Table]:
+    interval = "± is the 95% confidence interval across seeds."
+    differences = results.differences
+    paired = _formatted(results, differences, {}, {}).assign(
+        Measure=differences["measure"].map({"delay_mean": "delay (s)", "stops_mean": "stops"}),
+        Difference=[plus_minus(r.difference, r.ci, 2, signed=True) for r in differences.itertuples()],
+        Change=[plus_minus(percent, float("nan"), signed=True) + "%" * pd.notna(percent) for percent in differences["percent"]],
+        Verdict=differences["verdict"],
+    )
+    others = {
+        "delay_median": ("Median delay (s)", 1),
+        "delay_p95": ("95th percentile (s)", 1),
+        "throughput_vph": ("Throughput (veh/h)", 0),
+        "longest_wait_s": ("Longest wait (s)", 0),
+        "queue_mean": ("Mean queue (veh)", 1),
+        "co2_g_mean": ("CO2 (g/veh)", 0),
+    }
+    tables = [
+        Table("summary", "Delay and stops", f"Means per vehicle. {interval} {legend(results)}", paper_layout(results), results.summary),
+        Table(
+            "differences",
+            f"Against {results.baseline}",
+            "Differences paired by seed, each with its own 95% interval. Verdicts are corrected for "
+            "all of a measure's rows by Holm's method, so they are stricter than the intervals.",
+            paired,
+            differences,
+        ),
+        Table("incidents", "Gridlocks, teleports and collisions", "These runs count in every mean.", incidents(results)),
+        Table("measures", "Other measures", interval, _formatted(results, results.summary, {}, others), results.summary),
+        Table("spread", "Spread across vehicles", "± is the standard deviation across vehicles, as in the paper's Table 2.", paper_layout(results, "sd"), results.summary),
+    ]
+    return [table for table in tables if len(table.shown)]
+
+
+def place_tables(results: Comparison) -> list[Table]:
+    figures = {"vehicles": ("Vehicles", 0), "delay": ("Delay (s)", 1), "queue_mean": ("Mean queue (veh)", 1)}
+    caption = "Time lost since the previous stop line, per passage. ± is the 95% interval across seeds."
+    tables = []
+    for keys, title in (
+        (("road",), "Main road against side streets"),
+        (("signal",), "Delay by signal"),
+        (("signal", "approach"), "Delay by approach"),
+    ):
+        data = results.delay_by(*keys)
+        shown = _formatted(results, data, {key: key.capitalize() for key in keys}, figures)
+        tables.append(Table(f"by_{keys[-1]}", title, caption, shown, data))
+    return tables

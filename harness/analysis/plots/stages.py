@@ -1,0 +1,46 @@
+"""What was derived for a signal: each stage's movements, as arrows."""
+
+import math
+
+from matplotlib.figure import Figure
+
+from harness.analysis.plots.style import add_legend, panels, styled
+from harness.scenario.network import Shape, Signal
+
+STUB_M = 10
+ARROWS = {
+    "protected": {"color": "#009E73", "linestyle": "-", "linewidth": 1.8},
+    "permitted": {"color": "#E69F00", "linestyle": "--", "linewidth": 1.8},
+    "stopped": {"color": "#cccccc", "linestyle": "-", "linewidth": 0.7},
+}
+
+
+@styled
+def stage_diagram(signal: Signal) -> Figure:
+    figure, axes = panels(len(signal.junction.stages), columns=4, size=(2.6, 2.8))
+    for ax, stage in zip(axes, signal.junction.stages, strict=True):
+        for movement, shape in enumerate(signal.shapes):
+            served = "permitted" if movement in stage.permitted else "protected"
+            kind = served if movement in stage.movements else "stopped"
+            points, style = _trimmed(shape), ARROWS[kind]
+            ax.plot(*zip(*points, strict=True), zorder=2 + (kind != "stopped"), **style)  # type: ignore[arg-type]
+            if kind != "stopped":
+                head = {"arrowstyle": "-|>", "color": style["color"], "linewidth": 0, "shrinkB": 0}
+                ax.annotate("", points[-1], points[-2], arrowprops=head)
+        ax.set(aspect="equal", title=f"{stage.name[:24]}: {stage.min_green_s:g} to {stage.max_green_s:g} s")
+        ax.set_axis_off()
+    figure.suptitle(signal.junction.name[:60])
+    add_legend(figure, ARROWS)
+    return figure
+
+
+def _trimmed(shape: Shape) -> Shape:
+    """Only the last metres of the approach and the first of the exit."""
+
+    def toward(origin: tuple[float, float], far: tuple[float, float]) -> tuple[float, float]:
+        share = STUB_M / max(math.dist(origin, far), 1e-6)
+        return origin[0] + (far[0] - origin[0]) * share, origin[1] + (far[1] - origin[1]) * share
+
+    if len(shape) != 4:
+        return shape
+    return [toward(shape[1], shape[0]), shape[1], shape[2], toward(shape[2], shape[3])]

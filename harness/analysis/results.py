@@ -1,0 +1,162 @@
+"""A results folder as data frames."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from harness.analysis import statistics
+from harness.analysis.measures import measure
+from harness.analysis.stored import RUNS, read_index, read_run
+from harness.errors import InputError, unknown
+
+LABELS = ["scenario", "demand", "controller", "seed"]
+CELL = ["scenario", "demand"]
+# A run is gridlocked if more than this share of its vehicles never enter.
+NEVER_ENTERED_LIMIT = 0.05
+FIRST_COLUMNS = [
+    *LABELS,
+    *("vehicles", "unfinished", "teleports", "collisions", "gridlocked"),
+    *("delay_mean", "delay_sd", "stops_mean", "stops_sd"),
+]
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    labels: dict[str, Any]
+    folder: Path
+    description: dict[str, Any]
+
+    def table(self, name: str) -> pd.DataFrame:
+        try:
+            return pd.read_csv(
+                self.folder / f"{name}.csv.gz",
+                converters={"vehicle": str, "state": str},
+                float_precision="round_trip",
+            )
+        except (OSError, ValueError, EOFError):
+            raise InputError(f"{self.folder} is damaged. Delete it and run compare again.") from None
+
+    def arrays(self, name: str) -> dict[str, np.ndarray]:
+        with np.load(self.folder / f"{name}.npz") as arrays:
+            return dict(arrays)
+
+    @cached_property
+    def network(self) -> dict[str, Any]:
+        return json.loads((self.folder / "network.json").read_bytes())
+
+
+class Comparison:
+    """The runs of the last command that wrote to a folder."""
+
+    def __init__(self, folder: Path, baseline: str | None = None, warmup_s: float | None = None) -> None:
+        index = read_index(folder)
+        self.folder, self.notes = folder, list(index["notes"])
+        self.warmup_s = index["warmup_s"] if warmup_s is None else warmup_s
+        self.controllers = list(dict.fromkeys(entry["controller"] for entry in index["runs"]))
+        usual = next((c for c in ("actuated", "fixed") if c in self.controllers), self.controllers[0])
+        self.baseline = baseline or index["baseline"] or usual
+        if self.baseline not in self.controllers:
+            raise unknown("baseline", self.baseline, self.controllers)
+        self.stored: list[StoredRun] = []
+        self.networks: dict[str, dict[str, Any]] = {}
+        failures = []
+        for entry in index["runs"]:
+            labels, path = {key: entry[key] for key in LABELS}, folder / RUNS / entry["folder"]
+            if "failure" in entry or not path.is_dir():
+                unfinished = {"reason": "It has not finished. Run the same command again."}
+                failures.append(labels | entry.get("failure", unfinished))
+                continue
+            run = StoredRun(labels, path, read_run(path))
+            if entry["scenario"] not in self.networks:
+                self.networks[entry["scenario"]] = run.network
+            if self.warmup_s:
+                run.description["measures"] = self._after_warmup(run)
+            self.stored.append(run)
+        self.failures = pd.DataFrame(failures, columns=[*LABELS, "reason", "log", "traceback"]).fillna("")
+        self.runs = pd.DataFrame([_row(run) for run in self.stored], columns=None if self.stored else FIRST_COLUMNS)
+        self.runs = self.runs[FIRST_COLUMNS + [c for c in self.runs if c not in FIRST_COLUMNS]]
+
+    def _after_warmup(self, run: StoredRun) -> dict[str, Any]:
+        period = (run.description["begin_s"] + self.warmup_s, run.description["end_s"])
+        if not run.description["begin_s"] < period[0] < period[1]:
+            raise InputError("--warmup must be 0 or more, and shorter than the runs.")
+        trips, passages = ({c: t[c].to_numpy() for c in t} for t in map(run.table, ("trips", "passages")))
+        queues, network = run.arrays("queues"), self.networks[run.labels["scenario"]]
+        measures = measure(trips, passages, queues["time_s"], queues["queued"], network, period)
+        # Gridlock is a property of the whole run.
+        return measures | {"whole_run": run.description["measures"]["overall"]}
+
+    def title(self, scenario: str) -> str:
+        titles = [network["title"] for network in self.networks.values()]
+        own = self.networks[scenario]["title"]
+        return own if titles.count(own) == 1 else scenario
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        return statistics.summarise(self.runs)
+
+    @cached_property
+    def differences(self) -> pd.DataFrame:
+        return statistics.against(self.runs, self.baseline)
+
+    @cached_property
+    def approaches(self) -> pd.DataFrame:
+        """One row for each run and approach, with its total delay."""
+        columns: dict[str, list[Any]] = {key: [] for key in (*LABELS, "signal", "approach")}
+        for run in self.stored:
+            network = self.networks[run.labels["scenario"]]
+            for key, value in run.labels.items():
+                columns[key] += [value] * len(network["approaches"])
+            columns["signal"] += [network["signals"][a["signal"]]["name"] for a in network["approaches"]]
+            columns["approach"] += [approach["name"] for approach in network["approaches"]]
+            for key, values in run.description["measures"]["approaches"].items():
+                columns.setdefault(key, []).extend(values)
+        frame = pd.DataFrame(columns)
+        frame = frame[frame.groupby(["scenario", "signal", "approach"])["vehicles"].transform("sum") > 0]
+        return frame.assign(road=self._roads(frame))
+
+    def _roads(self, frame: pd.DataFrame) -> list[str]:
+        """The main road is the east-west one on a corridor, elsewhere a signal's two busiest approaches."""
+        place = ["scenario", "signal", "approach"]
+        ranks = frame.groupby(place)["vehicles"].sum().groupby(place[:2]).rank("first", ascending=False)
+        main = {
+            key: key[2] in ("EB", "WB") if self.networks[key[0]]["is_corridor"] else rank <= 2
+            for key, rank in ranks.items()
+        }
+        for scenario, signal in dict.fromkeys(key[:2] for key in main):
+            # On a spur, or a corridor that runs north, the busier pair is the other one.
+            own = frame[(frame["scenario"] == scenario) & (frame["signal"] == signal)]
+            east_west = own["vehicles"][own["approach"].isin(["EB", "WB"])].sum()
+            if self.networks[scenario]["is_corridor"] and 2 * east_west < own["vehicles"].sum():
+                main |= {key: not is_main for key, is_main in main.items() if key[:2] == (scenario, signal)}
+        return ["main" if main[key] else "side" for key in zip(*(frame[c] for c in place), strict=True)]
+
+    def delay_by(self, *keys: str) -> pd.DataFrame:
+        """Mean delay of a passage, with its interval across seeds, by signal, approach or road."""
+        groups = [*CELL, "controller", *keys]
+        totals = self.approaches.groupby([*groups, "seed"], sort=False)[["delay_s", "vehicles", "queue_mean"]].sum()
+        totals = totals.assign(delay=totals["delay_s"] / totals["vehicles"]).reset_index()
+        return statistics.means(totals, groups, ["vehicles", "delay", "queue_mean"])
+
+
+def _row(run: StoredRun) -> dict[str, Any]:
+    description = run.description
+    overall, counts = description["measures"]["overall"], description["counts"]
+    whole = description["measures"].get("whole_run", overall)
+    shut_out = whole["never_entered"] > NEVER_ENTERED_LIMIT * whole["vehicles"]
+    figures = overall | counts | description["timings"]
+    return {
+        **run.labels,
+        **{name: np.nan if value is None else value for name, value in figures.items()},
+        "gridlocked": bool(counts["jam_teleports"] or shut_out),
+        "demand_amount": description["identity"]["demand"],
+        "duration_s": description["end_s"] - description["begin_s"],
+        "sequence": description["identity"]["settings"]["sequence"],
+        "inside_sumo": description["inside_sumo"],
+        "run": run.folder.name,
+    }

@@ -1,0 +1,151 @@
+"""The functions that Python users and the command line both call."""
+
+import os
+import tempfile
+import warnings
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from harness.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from harness.analysis.report import TraceChoice
+    from harness.analysis.results import Comparison
+    from harness.experiment.compare import Listener, Plan
+    from scheduler.instance import Instance
+    from scheduler.schedule import Schedule
+
+# A controller's file imports `signalbench` in every run, so the heavy imports wait until needed.
+
+PathLike = str | os.PathLike[str]
+ControllerLike = str | type | tuple[str | type, Mapping[str, Any]]
+
+
+class RunError(RuntimeError):
+    """The one run that `run` was asked for failed."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Results:
+    runs: "pd.DataFrame"
+    """One row a run, as in runs.csv."""
+    summary: "pd.DataFrame"
+    """Means across seeds; each `<measure>_ci` is half of a 95% confidence interval."""
+    differences: "pd.DataFrame"
+    """Each controller against the baseline, paired by seed."""
+    failures: "pd.DataFrame"
+
+
+def compare(
+    scenarios: PathLike | Iterable[PathLike],
+    *,
+    controllers: ControllerLike | Iterable[ControllerLike] | None = None,
+    demand: str | float | Iterable[str | float] | None = None,
+    seeds: int | str | Iterable[int] | None = None,
+    out: PathLike | None = None,
+    **options: Any,
+) -> Results:
+    """Runs every controller on every scenario, demand and seed.
+
+    `options` are those of `signalbench compare`, with underscores. With `out`, the runs and the
+    report are stored there and stored runs are reused; without it nothing is kept.
+    """
+    chosen = {"scenarios": scenarios, "controllers": controllers, "demand": demand, "seeds": seeds}
+    results = _study(options | chosen, out)
+    if len(results.failures):
+        first = results.failures.iloc[0]
+        message = f"{len(results.failures)} run(s) failed; see .failures. The first: {first.reason}"
+        warnings.warn(message, stacklevel=2)
+    return results
+
+
+def run(
+    scenario: PathLike,
+    *,
+    controller: ControllerLike = "pdwspt",
+    demand: str | float | None = None,
+    seed: int = 1,
+    out: PathLike | None = None,
+    **options: Any,
+) -> "pd.Series":
+    """Makes one run, by default at the scenario's first demand, and returns its row."""
+    chosen = {"scenarios": [scenario], "controllers": [controller], "demand": demand, "seeds": [seed]}
+    results = _study(options | chosen, out, single=True)
+    for failure in results.failures.itertuples():
+        raise RunError(f"{failure.reason}\n{failure.traceback}".strip())
+    return results.runs.iloc[0]
+
+
+def solve(
+    instance: PathLike | Mapping[str, Any],
+    *,
+    heuristic: str = "pdwspt",
+    checks: Iterable[str] = ("maximum", "minimum", "dominance", "equivalence"),
+    budget: int = 1_000_000,
+    time_limit_s: float | None = None,
+) -> "Schedule":
+    """Schedules one intersection, without SUMO, from an instance file or its parsed content."""
+    from harness.errors import unknown
+    from scheduler.heuristics import HEURISTICS
+    from scheduler.instance import solve_instance
+    from scheduler.pruning import CHECKS
+    from scheduler.solver import MOST_BUDGET
+
+    if heuristic not in HEURISTICS:
+        raise unknown("heuristic", heuristic, HEURISTICS)
+    for name in set(checks := tuple(checks)) - set(CHECKS):
+        raise unknown("check", name, CHECKS)
+    if not 0 <= budget <= MOST_BUDGET:
+        raise InputError(f"The budget must be between 0 and {MOST_BUDGET:,} state updates.")
+    return solve_instance(_instance(instance), heuristic, checks, int(budget), time_limit_s)
+
+
+def _instance(source: PathLike | Mapping[str, Any]) -> "Instance":
+    from harness.scenario.textfile import read_json, validated
+    from scheduler.instance import Instance
+
+    if isinstance(source, Mapping):
+        return validated(Instance, dict(source), "Instance")
+    return validated(Instance, read_json(Path(source)), Path(source))
+
+
+def _study(options: dict[str, Any], out: PathLike | None, single: bool = False) -> Results:
+    from harness.experiment.compare import Listener, Plan
+    from harness.experiment.study import make_study
+
+    class Warner(Listener):
+        def warn(self, text: str) -> None:
+            warnings.warn(text, stacklevel=2)
+
+    plan = Plan(make_study(options), single)
+    with ExitStack() as stack:
+        folder = Path(out if out is not None else stack.enter_context(tempfile.TemporaryDirectory()))
+        done = carry_out(plan, folder, Warner(), out is not None and (not single or plan.study.trace))
+        return Results(
+            runs=done.runs, summary=done.summary, differences=done.differences, failures=done.failures
+        )
+
+
+def carry_out(plan: "Plan", folder: Path, listener: "Listener", with_report: bool) -> "Comparison":
+    from harness.analysis.report import write_rows
+    from harness.analysis.results import Comparison
+    from harness.experiment.compare import run_plan
+    from harness.files import claimed
+
+    with claimed(folder) as scratch:
+        run_plan(plan, folder, scratch, listener)
+        results = Comparison(folder)
+        report(results) if with_report else write_rows(results)
+    return results
+
+
+def report(results: "Comparison", trace: "TraceChoice | None" = None) -> Path:
+    from harness.analysis.report import write_report
+    from harness.paper.reproduce import paper_sections
+
+    return write_report(results, trace, *paper_sections(results))

@@ -1,0 +1,56 @@
+"""The `signalbench` command."""
+
+import os
+import signal
+import sys
+
+import typer
+
+from harness.cli import experiments, paper, scenarios
+from harness.errors import InputError
+
+app = typer.Typer(
+    help="Compare traffic signal controllers in SUMO over seeded runs.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    experiments.compare,
+    experiments.run,
+    experiments.report,
+    paper.reproduce,
+    paper.timing,
+    paper.solve,
+    paper.benchmark,
+    scenarios.inspect,
+    scenarios.export,
+):
+    app.command()(command)
+app.command("list")(scenarios.list_all)
+
+
+def _interrupted(*_: object) -> None:
+    print("\nStopped. Finished runs are kept; the same command does the rest.", file=sys.stderr)
+    raise KeyboardInterrupt
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, _interrupted)
+    signal.signal(signal.SIGTERM, _interrupted)
+    # Idle BLAS threads would compete with the runs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app()
+    except InputError as error:
+        print(f"Error: {' '.join(str(error).splitlines())}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        place = f" ({error.filename})" if error.filename else ""
+        print(f"Error: {error.strerror or error}{place}. Fix that and try again.", file=sys.stderr)
+        sys.exit(2)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,165 @@
+"""Plans a study's runs, makes those that are not stored yet, and lists them in the folder."""
+
+import json
+from collections import Counter
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from harness.analysis.stored import FORMAT, INDEX, RUNS, Damaged, read_index, read_run
+from harness.controllers.registry import resolve
+from harness.errors import InputError, unknown
+from harness.experiment.executors import all_cores, run_locally, run_on_cluster
+from harness.experiment.job import Job, simulation_code
+from harness.experiment.study import Study, check_unique, study_text
+from harness.experiment.supervise import Failure
+from harness.files import move_whole, write_whole
+from harness.scenario.load import load_scenario
+
+
+class Listener:
+    """Hears how a study goes. This one stays silent."""
+
+    def note(self, text: str) -> None:
+        pass
+
+    def warn(self, text: str) -> None:
+        self.note(text)
+
+    def begin(self, total: int, what: str = "runs") -> None:
+        pass
+
+    def advance(self) -> None:
+        pass
+
+
+class Plan:
+    """Checks all the input, before anything is written."""
+
+    def __init__(self, study: Study, single: bool = False, gui: bool = False) -> None:
+        self.study = study
+        controllers = [resolve(wanted) for wanted in study.controllers]
+        self.labels = [controller.label for controller in controllers]
+        check_unique("controller", self.labels)
+        if study.baseline and study.baseline not in self.labels:
+            raise unknown("baseline", study.baseline, self.labels)
+        loaded = [load_scenario(name, study.sumo_args) for name in study.scenarios]
+        check_unique("scenario", [scenario.name for scenario in loaded])
+        self.scenarios = {scenario.name: scenario for scenario in loaded}
+        self.warnings = [warning for scenario in loaded for warning in scenario.warnings]
+        self.notes = [
+            f"{scenario.name} runs as it is, so routes and random draws may differ between controllers."
+            for scenario in loaded
+            if not scenario.layout
+        ]
+        self.jobs: list[Job] = []
+        for scenario in loaded:
+            settings = study.settings.model_copy(
+                update={
+                    "signals": tuple(scenario.signal_ids(study.signals)),
+                    "duration": study.duration or scenario.duration_s,
+                }
+            )
+            if settings.duration and study.warmup >= settings.duration:
+                raise InputError(f"--warmup must be shorter than the run's {settings.duration} s.")
+            demands = map(scenario.demand, study.demand or scenario.default_demands[: 1 if single else None])
+            common = (settings, "gui" if gui else study.backend, simulation_code())
+            self.jobs += [
+                Job(scenario.name, scenario.fingerprint, demand, controller, seed, *common)
+                for demand in dict.fromkeys(demands)
+                for controller in controllers
+                for seed in study.seeds
+            ]
+        if single and len(self.jobs) > 1:
+            raise InputError("run makes one run. For several demands or scenarios, use compare.")
+        if single:
+            self.study = study.model_copy(update={"demand": [self.jobs[0].demand.label]})
+
+
+def run_plan(plan: Plan, folder: Path, scratch: Path, listener: Listener) -> None:
+    """The caller has claimed the folder."""
+    study = plan.study
+    if (folder / INDEX).exists():
+        # Refuses a folder of a newer format before anything in it changes.
+        read_index(folder)
+    stored = _stored_runs(folder, listener)
+    for note in plan.notes:
+        listener.note(note)
+    for warning in plan.warnings:
+        listener.warn(warning)
+    # Two names for one run, such as `high` and `3710`, share it.
+    missing = {j.key: j for j in reversed(plan.jobs) if j.key not in stored or j.backend == "gui"}
+    _explain_reruns(plan, list(missing.values()), stored, folder, listener)
+    _keep_study(plan, folder)
+    failures: dict[str, Failure] = {}
+    _write_index(plan, folder, stored, failures)
+    # Long runs first, so that no core is left alone with one at the end.
+    queue = sorted(reversed(missing.values()), key=lambda job: -job.demand.amount)
+    listener.begin(len(queue))
+    if study.cluster and queue:
+        outcomes = run_on_cluster(queue, plan.scenarios, scratch, study.cluster, study.hang_timeout)
+    else:
+        outcomes = run_locally(queue, plan.scenarios, scratch, study.jobs or all_cores(), study.hang_timeout)
+    with closing(outcomes):  # type: ignore[type-var]
+        for job, outcome in outcomes:
+            log = folder / "failures" / f"{job.folder_name}.log"
+            if isinstance(outcome, Failure):
+                write_whole(log, f"{outcome.reason}\n\n{outcome.log}")
+                failures[job.key] = outcome._replace(log=log.relative_to(folder).as_posix())
+            elif job.key not in stored:
+                move_whole(outcome, folder / RUNS / job.folder_name)
+                stored[job.key] = job.folder_name
+                log.unlink(missing_ok=True)
+            listener.advance()
+    _write_index(plan, folder, stored, failures)
+
+
+def _stored_runs(folder: Path, listener: Listener) -> dict[str, str]:
+    """The folder name of each whole run, by key."""
+    stored = {}
+    for path in sorted((folder / RUNS).glob("*-*")):
+        try:
+            stored[read_run(path)["key"]] = path.name
+        except Damaged as error:
+            aside = folder / "damaged" / f"{path.name}.{len(list(folder.glob('damaged/*')))}"
+            move_whole(path, aside)
+            listener.warn(f"{error} Moved it to {aside}.")
+    return stored
+
+
+def _explain_reruns(
+    plan: Plan, missing: list[Job], stored: dict[str, str], folder: Path, listener: Listener
+) -> None:
+    if reused := sum(job.key in stored for job in plan.jobs):
+        listener.note(f"{reused} of {len(plan.jobs)} runs are already stored.")
+    older = {name.rpartition("-")[0]: name for name in stored.values()}
+    changes: Counter[str] = Counter()
+    for job in missing:
+        if job.key not in stored and (name := older.get(job.folder_name.rpartition("-")[0])):
+            before = read_run(folder / RUNS / name)["identity"]
+            changes[", ".join(k for k, v in job.identity.items() if before.get(k) != v)] += 1
+    for change, count in changes.items():
+        listener.warn(
+            f"{count} stored run(s) cannot be reused (changed: {change}). "
+            "They stay on disk and are left out of the tables."
+        )
+
+
+def _keep_study(plan: Plan, folder: Path) -> None:
+    """Writes study.toml. A different one that is already there, perhaps the user's, is kept too."""
+    path, text = folder / "study.toml", study_text(plan.study, plan.labels, folder)
+    if path.exists() and path.read_bytes() != text.encode():
+        earlier = folder / "earlier-studies"
+        write_whole(earlier / f"{len(list(earlier.glob('*.toml'))) + 1}.toml", path.read_bytes())
+    write_whole(path, text)
+
+
+def _write_index(plan: Plan, folder: Path, stored: dict[str, str], failures: dict[str, Failure]) -> None:
+    runs: list[dict[str, Any]] = []
+    for job in plan.jobs:
+        runs.append({**job.labels, "folder": stored.get(job.key, job.folder_name)})
+        if failure := failures.get(job.key):
+            runs[-1]["failure"] = failure._asdict()
+    notes = plan.notes + plan.warnings
+    options = {"baseline": plan.study.baseline, "warmup_s": plan.study.warmup, "notes": notes}
+    write_whole(folder / INDEX, json.dumps({"format": FORMAT, **options, "runs": runs}, indent=1))

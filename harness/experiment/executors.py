@@ -1,0 +1,105 @@
+"""Spreads runs over local cores or over a Dask cluster."""
+
+import os
+import pickle
+import shutil
+import tempfile
+import threading
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from itertools import islice
+from pathlib import Path
+
+from harness.errors import InputError
+from harness.experiment.job import Job
+from harness.experiment.supervise import Failure, supervise
+from harness.scenario.load import Scenario
+
+Outcomes = Iterator[tuple[Job, Path | Failure]]
+CONNECT_TIMEOUT_S = 15
+
+
+def all_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_locally(
+    jobs: list[Job], scenarios: Mapping[str, Scenario], scratch: Path, workers: int, timeout_s: float
+) -> Outcomes:
+    """Yields each run as it ends. Its folder is deleted when the next is asked for."""
+    for name in {job.scenario for job in jobs}:
+        (scratch / scenarios[name].fingerprint).write_bytes(pickle.dumps(scenarios[name]))
+    stop = threading.Event()
+
+    def work(job: Job) -> Path | Failure:
+        (scratch / job.key).mkdir()
+        return supervise(job, scratch / job.inputs, scratch / job.key, timeout_s, stop)
+
+    pool = ThreadPoolExecutor(workers)
+    try:
+        futures = {pool.submit(work, job): job for job in jobs}
+        for future in as_completed(futures):
+            job = futures.pop(future)
+            yield job, future.result()
+            shutil.rmtree(scratch / job.key, ignore_errors=True)
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def _run_remotely(job: bytes, scenario: bytes, timeout_s: float) -> dict[str, bytes] | Failure:
+    with tempfile.TemporaryDirectory(prefix="signalbench-") as scratch:
+        folder = Path(scratch)
+        (folder / "scenario").write_bytes(scenario)
+        outcome = supervise(pickle.loads(job), folder / "scenario", folder, timeout_s, threading.Event())
+        if isinstance(outcome, Failure):
+            return outcome
+        files = (path for path in outcome.rglob("*") if path.is_file())
+        return {path.relative_to(outcome).as_posix(): path.read_bytes() for path in files}
+
+
+def run_on_cluster(
+    jobs: list[Job], scenarios: Mapping[str, Scenario], scratch: Path, address: str, timeout_s: float
+) -> Outcomes:
+    """Inputs and records travel with the tasks, so the workers need no shared file system."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("--cluster needs Dask. Install the extra: pip install '.[cluster]'") from None
+    try:
+        client = distributed.Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler at {address} ({error}). Check --cluster.") from None
+    with client:
+        # A task, unlike scattered data, is made again when its worker dies.
+        inputs = {
+            name: client.submit(bytes, pickle.dumps(scenarios[name]), pure=False)
+            for name in {job.scenario for job in jobs}
+        }
+        waiting, running = iter(jobs), dict[distributed.Future, Job]()
+        while True:
+            # A short queue keeps the finished records from piling up in the workers' memory.
+            room = 2 * max(sum(client.nthreads().values()), 4) - len(running)
+            for job in islice(waiting, max(room, 0)):
+                task = (pickle.dumps(job), inputs[job.scenario], timeout_s)
+                running[client.submit(_run_remotely, *task, pure=False)] = job
+            if not running:
+                return
+            try:
+                done = distributed.wait(list(running), return_when="FIRST_COMPLETED").done
+            except Exception as error:
+                raise InputError(f"Lost the Dask cluster ({error}). Run the command again.") from None
+            for future in done:
+                job = running.pop(future)
+                try:
+                    outcome = future.result()
+                except Exception as error:
+                    outcome = Failure(f"The cluster could not run it: {error!r:.300}")
+                yield job, outcome if isinstance(outcome, Failure) else _unpack(outcome, scratch / job.key)
+
+
+def _unpack(files: dict[str, bytes], folder: Path) -> Path:
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
+    return folder

@@ -1,0 +1,67 @@
+"""One run to be made, and the key under which it is stored."""
+
+import hashlib
+import json
+import re
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+from harness.controllers.code import fingerprint, own_modules
+from harness.controllers.registry import ControllerSpec
+from harness.scenario.load import Demand
+from harness.simulation.settings import Settings
+from harness.sumo_tools import SUMO_VERSION
+
+
+@cache
+def simulation_code() -> str:
+    return fingerprint(own_modules("harness.simulation.simulate"))
+
+
+@dataclass(frozen=True)
+class Job:
+    scenario: str
+    inputs: str
+    """The scenario's fingerprint."""
+    demand: Demand
+    controller: ControllerSpec
+    seed: int
+    settings: Settings
+    backend: str
+    code: str
+    sumo: str = SUMO_VERSION
+
+    @cached_property
+    def identity(self) -> dict[str, Any]:
+        """All that decides the run. The back end does not: both give the same trips."""
+        parameters = sorted(self.controller.parameters.items())
+        return {
+            "input files": self.inputs,
+            "demand": self.demand.amount,
+            "controller": self.controller.target.rpartition(":")[2],
+            "parameters": {key: repr(value) for key, value in parameters},
+            "controller's code": self.controller.code,
+            "seed": self.seed,
+            "settings": self.settings.model_dump(mode="json"),
+            "simulation code": self.code,
+            "SUMO version": self.sumo,
+        }
+
+    @cached_property
+    def key(self) -> str:
+        return hashlib.sha256(json.dumps(self.identity, sort_keys=True).encode()).hexdigest()[:16]
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        return {
+            "scenario": self.scenario,
+            "demand": self.demand.label,
+            "controller": self.controller.label,
+            "seed": self.seed,
+        }
+
+    @property
+    def folder_name(self) -> str:
+        parts = (re.sub(r"[^A-Za-z0-9_.]+", "_", str(v))[-32:].strip("._") for v in self.labels.values())
+        return "-".join([*parts, self.key])

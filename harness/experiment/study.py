@@ -1,0 +1,135 @@
+"""A study: every option of `compare`, as given on the command line, in Python or in a file."""
+
+import math
+import os
+import re
+from collections.abc import Mapping
+from decimal import Decimal, InvalidOperation
+from pathlib import Path
+from typing import Any, Literal
+
+import tomli_w
+from pydantic import Field, field_validator
+
+from harness.controllers.registry import PAPER_CONTROLLERS, split_list
+from harness.errors import InputError
+from harness.scenario.load import bundled_scenarios
+from harness.scenario.textfile import read_toml, validated
+from harness.simulation.settings import Settings
+
+MOST_SEEDS, MOST_DEMANDS, LARGEST_SEED = 10_000, 1000, 2**31 - 1
+
+
+class Study(Settings):
+    format: Literal[1] = 1
+    scenarios: list[str] = Field(default_factory=lambda: list(bundled_scenarios()), min_length=1)
+    controllers: list[Any] = Field(list(PAPER_CONTROLLERS), min_length=1)
+    demand: list[str] = []
+    seeds: list[int] = Field([1, 2, 3, 4, 5], min_length=1)
+    sumo_args: str = ""
+    baseline: str | None = None
+    warmup: float = Field(0, ge=0)
+    backend: Literal["libsumo", "traci"] = "libsumo"
+    jobs: int | None = Field(None, ge=1, le=1024)
+    cluster: str | None = None
+    hang_timeout: float = Field(120, gt=0)
+
+    @field_validator("scenarios", mode="before")
+    @classmethod
+    def _scenarios(cls, value: Any) -> Any:
+        return [str(item) for item in _listed(value, split=False)]
+
+    @field_validator("controllers", "signals", mode="before")
+    @classmethod
+    def _names(cls, value: Any) -> Any:
+        has_parameters = isinstance(value, tuple) and isinstance(value[-1:] and value[-1], Mapping)
+        return [value] if has_parameters else _listed(value)
+
+    @field_validator("demand", mode="before")
+    @classmethod
+    def _demand(cls, value: Any) -> Any:
+        return [level for item in _listed(value) for level in _sweep(str(item))]
+
+    @field_validator("seeds", mode="before")
+    @classmethod
+    def _seeds(cls, value: Any) -> Any:
+        return parse_seeds(value)
+
+    @property
+    def settings(self) -> Settings:
+        return Settings(**{name: getattr(self, name) for name in Settings.model_fields})
+
+
+def make_study(options: Mapping[str, Any]) -> Study:
+    """Options that are None are left to the study file, if the one scenario is one, or to defaults."""
+    given = {key: value for key, value in options.items() if value is not None}
+    names = _listed(given.get("scenarios", []), split=False)
+    path = Path(str(names[0])) if len(names) == 1 else Path()
+    if path.suffix.lower() == ".toml" and "scenarios" in (data := read_toml(path)):
+        stored = validated(Study, data, path).model_dump()
+        stored["scenarios"] = [_moved(name, path.parent, Path()) for name in stored["scenarios"]]
+        stored["controllers"] = [_moved(name, path.parent, Path()) for name in stored["controllers"]]
+        given = stored | {key: value for key, value in given.items() if key != "scenarios"}
+    return validated(Study, given, "Options")
+
+
+def study_text(study: Study, controllers: list[str], folder: Path) -> str:
+    """The file that remakes a results folder, with paths relative to that folder."""
+    # How the runs were spread decides nothing, and would not hold on another machine.
+    data = study.model_dump(exclude_none=True, exclude={"jobs", "cluster"})
+    data["scenarios"] = [_moved(name, Path(), folder) for name in study.scenarios]
+    data["controllers"] = [_moved(name, Path(), folder) for name in controllers]
+    first = {key: data.pop(key) for key in ("format", "scenarios", "controllers", "demand", "seeds")}
+    return "# Run again with: signalbench compare study.toml --out DIR\n" + tomli_w.dumps(first | data)
+
+
+def _moved(name: Any, origin: Path, target: Path) -> Any:
+    """A name whose path, if it has one, is relative to `target` instead of `origin`."""
+    match = re.match(r"(.+?\.py(?=:)|.+\.(?:toml|sumocfg|cfg)$)", str(name), re.IGNORECASE)
+    if not (isinstance(name, str) and match):
+        return name
+    path = (origin / Path(match[1]).expanduser()).resolve()
+    try:
+        return Path(os.path.relpath(path, target.resolve())).as_posix() + name[match.end() :]
+    except ValueError:
+        return str(path) + name[match.end() :]
+
+
+def _listed(value: Any, split: bool = True) -> list[Any]:
+    if isinstance(value, str):
+        return split_list(value) if split else [value]
+    return list(value) if hasattr(value, "__iter__") and not isinstance(value, type) else [value]
+
+
+def _sweep(text: str) -> list[str]:
+    if ":" not in text:
+        return [text]
+    factor = "x" if "x" in text.lower() else ""
+    try:
+        first, last, step = (Decimal(part.lower().strip("x ")) for part in text.split(":"))
+        count = math.floor((last - first) / step) + 1 if step > 0 else 0
+    except (ValueError, InvalidOperation, OverflowError):
+        count = 0
+    if not 0 < count <= MOST_DEMANDS:
+        raise ValueError(f"'{text}' is no sweep; write first:last:step, such as 1000:6000:500")
+    return [f"{first + step * index}{factor}" for index in range(count)]
+
+
+def parse_seeds(value: Any) -> list[int]:
+    """A lone number N means 1 to N; otherwise a list of seeds and ranges such as 11-15."""
+    if isinstance(value, int | str) and str(value).strip().isdecimal():
+        value = f"1-{str(value).strip()}"
+    seeds: dict[int, None] = {}
+    for item in _listed(value):
+        match = re.fullmatch(r"(\d{1,10})(?:\s*-\s*(\d{1,10}))?", str(item))
+        first, last = (int(match[1]), int(match[2] or match[1])) if match else (1, 0)
+        if not first <= last <= LARGEST_SEED or len(seeds) + last - first >= MOST_SEEDS:
+            raise ValueError(f"write a count (5), a range (11-15) or a list (3,7), {MOST_SEEDS} at most")
+        seeds |= dict.fromkeys(range(first, last + 1))
+    return list(seeds)
+
+
+def check_unique(kind: str, labels: list[str]) -> None:
+    for label in labels:
+        if labels.count(label) > 1:
+            raise InputError(f"Two {kind}s are called '{label}'. Drop or rename one.")

@@ -1,0 +1,1 @@
+"""Reproduces the paper: its tables, and a verdict on each of its claims."""
