@@ -74,7 +74,12 @@ def run(
     **options: Any,
 ) -> "pd.Series":
     """Makes one run, by default at the scenario's first demand, and returns its row."""
-    chosen = {"scenarios": [scenario], "controllers": [controller], "demand": demand, "seeds": [seed]}
+    chosen = {
+        "scenarios": [scenario],
+        "controllers": [controller],
+        "demand": demand,
+        "seeds": [seed],
+    }
     results = _study(options | chosen, out, single=True)
     for failure in results.failures.itertuples():
         raise RunError(f"{failure.reason}\n{failure.traceback}".strip())
@@ -124,10 +129,17 @@ def _study(options: dict[str, Any], out: PathLike | None, single: bool = False) 
 
     plan = Plan(make_study(options), single)
     with ExitStack() as stack:
-        folder = Path(out if out is not None else stack.enter_context(tempfile.TemporaryDirectory()))
-        done = carry_out(plan, folder, Warner(), out is not None and (not single or plan.study.trace))
+        folder = Path(
+            out if out is not None else stack.enter_context(tempfile.TemporaryDirectory())
+        )
+        done = carry_out(
+            plan, folder, Warner(), out is not None and (not single or plan.study.trace)
+        )
         return Results(
-            runs=done.runs, summary=done.summary, differences=done.differences, failures=done.failures
+            runs=done.runs,
+            summary=done.summary,
+            differences=done.differences,
+            failures=done.failures,
         )
 
 

@@ -42,9 +42,13 @@ def claimed(folder: Path) -> Iterator[Path]:
         folder.mkdir(parents=True, exist_ok=True)
         lock = FileLock(folder / ".lock").acquire(blocking=False)
     except Timeout:
-        raise InputError(f"Another command is using {folder}. Wait, or pick another --out.") from None
+        raise InputError(
+            f"Another command is using {folder}. Wait, or pick another --out."
+        ) from None
     except OSError as error:
-        raise InputError(f"Cannot write to {folder} ({error.strerror}). Pick another --out.") from None
+        raise InputError(
+            f"Cannot write to {folder} ({error.strerror}). Pick another --out."
+        ) from None
     scratch = folder.resolve() / SCRATCH
     with lock:
         try:

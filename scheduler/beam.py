@@ -61,7 +61,9 @@ class Plans(NamedTuple):
 
 
 @compiled_allocating
-def search(model: Model, stage: int, green_start: float, width: int, depth: int) -> tuple[float, np.ndarray]:
+def search(
+    model: Model, stage: int, green_start: float, width: int, depth: int
+) -> tuple[float, np.ndarray]:
     """The cost of the best plan found, and its moves. Writes each parcel's planned start."""
     lanes, size = len(model.lane_starts) - 1, 2 * width + 5
     plans = Plans(
@@ -127,7 +129,9 @@ def _expand(
                 _copy(plans, child, best)
             worst = beam
             for other in range(beam, beam + kept):
-                worst = other if plans.nodes[other]["value"] > plans.nodes[worst]["value"] else worst
+                worst = (
+                    other if plans.nodes[other]["value"] > plans.nodes[worst]["value"] else worst
+                )
             if kept < width:
                 _copy(plans, child, beam + kept)
                 kept += 1

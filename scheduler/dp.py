@@ -18,7 +18,6 @@ LABEL = np.dtype(
         ("rank", "i4"),
     ]
 )
-MERGE_GAP_S = 3.0
 FRONT_SIZE = 8
 MOST_TABLE_ROWS = 50_000
 MOST_REPAIRS = 4
@@ -37,7 +36,10 @@ def plan(problem: Problem, merge_gap: float, limit: float, full: bool) -> tuple[
     for vehicle in range(len(starts)):
         latest = -1.0
         for cluster in sequence:
-            if cluster["stage"] == homes[vehicle] and latest < cluster["arrival"] <= unhindered[vehicle]:
+            if (
+                cluster["stage"] == homes[vehicle]
+                and latest < cluster["arrival"] <= unhindered[vehicle]
+            ):
                 latest = cluster["arrival"]
                 starts[vehicle] = unhindered[vehicle] + cluster["start"] - cluster["arrival"]
     first = sequence[0]
@@ -75,7 +77,9 @@ def _pool_lanes(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
             homes[position] = -1
             for step in range(count):
                 stage = (problem.stage + step) % count
-                if has(choices, stage) and (homes[position] < 0 or load[stage] > load[homes[position]]):
+                if has(choices, stage) and (
+                    homes[position] < 0 or load[stage] > load[homes[position]]
+                ):
                     homes[position] = stage
             unhindered[position] = max(ready, vehicle["arrival"])
             ready = unhindered[position] + headway_in(vehicle, homes[position])
@@ -100,7 +104,12 @@ def form_clusters(
                 apart = start > last["departure"] + merge_gap or start > last["arrival"] + limit
                 if count == first or apart:
                     new = clusters[count]
-                    new["stage"], new["count"], new["arrival"], new["departure"] = stage, 0, start, 0
+                    new["stage"], new["count"], new["arrival"], new["departure"] = (
+                        stage,
+                        0,
+                        start,
+                        0,
+                    )
                     count += 1
                 last = clusters[count - 1]
                 end = start + headway_in(problem.vehicles[vehicle], stage)
@@ -128,7 +137,9 @@ def switch_times(problem: Problem, clusters: np.ndarray) -> np.ndarray:
         extra = passing[via] - problem.stages[via]["intergreen"]
         for old in range(count):
             for new in range(count):
-                switch[old, new] = min(switch[old, new], switch[old, via] + extra + switch[via, new])
+                switch[old, new] = min(
+                    switch[old, new], switch[old, via] + extra + switch[via, new]
+                )
     return switch
 
 
@@ -178,7 +189,12 @@ def best_order(
     labels = np.empty((strides[count], count, width), LABEL)
     sizes = np.zeros((strides[count], count), np.int64)
     root = labels[0, stage, 0]
-    root["delay"], root["finish"], root["green_start"], sizes[0, stage] = 0.0, finish, green_start, 1
+    root["delay"], root["finish"], root["green_start"], sizes[0, stage] = (
+        0.0,
+        finish,
+        green_start,
+        1,
+    )
     for key in range(strides[count]):
         for new in range(count):
             position = first[new] + key % strides[new + 1] // strides[new]
@@ -193,7 +209,9 @@ def best_order(
                     )
                     delay = old["delay"] + cluster["count"] * (start - cluster["arrival"])
                     end = start + cluster["departure"] - cluster["arrival"]
-                    slot, sizes[child, new] = _make_room(labels[child, new], sizes[child, new], delay, end)
+                    slot, sizes[child, new] = _make_room(
+                        labels[child, new], sizes[child, new], delay, end
+                    )
                     if slot >= 0:
                         label = labels[child, new, slot]
                         label["delay"], label["finish"], label["green_start"] = delay, end, opening
@@ -254,9 +272,14 @@ def _schedule_within_maximum(
         if room > 0:
             rest[0]["count"] *= 1 - room / duration
             rest[0]["arrival"] += room
-            cluster["count"], cluster["departure"] = cluster["count"] * room / duration, rest[0]["arrival"]
+            cluster["count"], cluster["departure"] = (
+                cluster["count"] * room / duration,
+                rest[0]["arrival"],
+            )
             finish, place = start + room, place + 1
-        rest = best_order(problem, _by_stage(rest, len(switch)), switch, stage, green_start, finish, True, full)
+        rest = best_order(
+            problem, _by_stage(rest, len(switch)), switch, stage, green_start, finish, True, full
+        )
         sequence, repairs = np.concatenate((sequence[:place], rest)), repairs + 1
     return sequence
 

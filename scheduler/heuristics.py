@@ -178,7 +178,9 @@ def shortest_remaining_delay(jobs: np.ndarray) -> float:
 
 
 @compiled_inline
-def _release(jobs: np.ndarray, clock: float, released: int, oldest: int) -> tuple[float, int, float]:
+def _release(
+    jobs: np.ndarray, clock: float, released: int, oldest: int
+) -> tuple[float, int, float]:
     """Lets in the jobs due by now, waiting for one if none is there. Adds the next due time."""
     if oldest == released:
         clock = max(clock, jobs[released]["release"])

@@ -85,7 +85,9 @@ class Instance(_Part):
                 raise ValueError(f"lane {lane.name!r}: list its vehicles in order of arrival")
             for vehicle in lane.vehicles:
                 if vehicle.movement not in served:
-                    raise ValueError(f"no stage serves movement {vehicle.movement!r}; add it to one")
+                    raise ValueError(
+                        f"no stage serves movement {vehicle.movement!r}; add it to one"
+                    )
                 if (vehicle.permitted_headway_s or vehicle.headway_s) < vehicle.headway_s:
                     raise ValueError(f"lane {lane.name!r}: permitted_headway_s is below headway_s")
         return self
@@ -111,10 +113,16 @@ class Instance(_Part):
         rows = []
         for number, lane in enumerate(self.lanes):
             for v in lane.vehicles:
-                protected = sum(1 << i for i, s in enumerate(self.stages) if v.movement in s.protected)
-                permitted = sum(1 << i for i, s in enumerate(self.stages) if v.movement in s.permitted)
+                protected = sum(
+                    1 << i for i, s in enumerate(self.stages) if v.movement in s.protected
+                )
+                permitted = sum(
+                    1 << i for i, s in enumerate(self.stages) if v.movement in s.permitted
+                )
                 headways = (v.headway_s, v.permitted_headway_s or v.headway_s)
-                rows.append((number, 0, v.arrival_s, *headways, protected | permitted, permitted, 0, 0, 0))
+                rows.append(
+                    (number, 0, v.arrival_s, *headways, protected | permitted, permitted, 0, 0, 0)
+                )
         return solver.make_problem(
             stages,
             np.array(rows, VEHICLE),

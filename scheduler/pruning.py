@@ -8,7 +8,12 @@ from scheduler.state import Pool
 from scheduler.transition import EPSILON, clears_within_green, is_cut_off
 
 MAXIMUM, MINIMUM, DOMINANCE, EQUIVALENCE = 1, 2, 4, 8
-CHECKS = {"maximum": MAXIMUM, "minimum": MINIMUM, "dominance": DOMINANCE, "equivalence": EQUIVALENCE}
+CHECKS = {
+    "maximum": MAXIMUM,
+    "minimum": MINIMUM,
+    "dominance": DOMINANCE,
+    "equivalence": EQUIVALENCE,
+}
 ALL_CHECKS = 15
 
 

@@ -42,7 +42,9 @@ def make_problem(
 ) -> Problem:
     lanes = np.empty(len(vehicles), LANE)
     flowing = np.empty((len(vehicles), len(stages)), np.int64)
-    count = index_problem(stages, vehicles, lanes, flowing, float(cluster_gap), float(cluster_limit))
+    count = index_problem(
+        stages, vehicles, lanes, flowing, float(cluster_gap), float(cluster_limit)
+    )
     return Problem(
         stages,
         vehicles,
@@ -65,7 +67,11 @@ class _Memory:
     def fit(self, problem: Problem, budget: int) -> tuple[Pool, astar.Search]:
         lanes, vehicles = len(problem.lanes), len(problem.vehicles)
         # Two greedy completions may each add a state for each vehicle.
-        if budget + 2 * vehicles + 2 > self.states or lanes > self.lanes or vehicles > self.vehicles:
+        if (
+            budget + 2 * vehicles + 2 > self.states
+            or lanes > self.lanes
+            or vehicles > self.vehicles
+        ):
             self.lanes, self.vehicles = max(lanes, self.lanes), max(2 * vehicles, self.vehicles)
             self.states = max(budget + 2 * self.vehicles + 2, self.states)
             self.records, self.heap = np.empty(self.states, STATE), np.empty(self.states, ENTRY)
@@ -75,7 +81,9 @@ class _Memory:
             self.groups = np.empty(self.lanes, np.int64)
             self.jobs = np.empty(2 * self.vehicles, JOB)
         shape, cells = (self.states, lanes), self.states * lanes
-        pool = Pool(self.records, self.ready[:cells].reshape(shape), self.head[:cells].reshape(shape))
+        pool = Pool(
+            self.records, self.ready[:cells].reshape(shape), self.head[:cells].reshape(shape)
+        )
         # Clearing a large table would cost more than a small search does.
         bits = min(6 + vehicles // 2, 18, max(budget.bit_length() - 2, 1))
         return pool, astar.Search(

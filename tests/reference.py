@@ -133,15 +133,25 @@ def brute_force(instance):
                 break
             if start > deadline + TOLERANCE:
                 break
-            delay, n, clock = delay + start - vehicle.arrival_s, n + 1, start + headway(stage, vehicle)
+            delay, n, clock = (
+                delay + start - vehicle.arrival_s,
+                n + 1,
+                start + headway(stage, vehicle),
+            )
         if n == served[lane]:
             return None
-        return delay, (*served[:lane], n, *served[lane + 1 :]), (*ready[:lane], clock, *ready[lane + 1 :])
+        return (
+            delay,
+            (*served[:lane], n, *served[lane + 1 :]),
+            (*ready[:lane], clock, *ready[lane + 1 :]),
+        )
 
     @cache
     def least(stage_index, end, deadline, served, ready):
         stage = stages[stage_index]
-        heads = {i: la.vehicles[served[i]] for i, la in enumerate(lanes) if la.vehicles[served[i] :]}
+        heads = {
+            i: la.vehicles[served[i]] for i, la in enumerate(lanes) if la.vehicles[served[i] :]
+        }
         if not heads:
             return 0
         options, may_end = [], True
@@ -151,7 +161,9 @@ def brute_force(instance):
                 delay, now_served, now_ready = result
                 may_end &= now_ready[lane] > end + TOLERANCE
                 later_end = max(end, now_ready[lane])
-                options.append(delay + least(stage_index, later_end, deadline, now_served, now_ready))
+                options.append(
+                    delay + least(stage_index, later_end, deadline, now_served, now_ready)
+                )
         waiting = [v for v in heads.values() if v.arrival_s <= end + TOLERANCE]
         for index, new in enumerate(stages):
             if not may_end or not may_follow(instance, stage, new, waiting):

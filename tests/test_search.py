@@ -78,7 +78,9 @@ def test_a_time_limit_returns_a_feasible_schedule():
 
 
 def jobs(*rows):
-    return np.array([(release, length, 0, weight, stages) for release, length, weight, stages in rows], JOB)
+    return np.array(
+        [(release, length, 0, weight, stages) for release, length, weight, stages in rows], JOB
+    )
 
 
 def test_pdwspt_preempts_by_weight_over_duration():
@@ -90,7 +92,11 @@ def test_pdwspt_preempts_by_weight_over_duration():
 def test_pdwspt_combines_only_overlapping_vehicles_of_one_stage():
     queue = jobs((0, 2, 1, 0b01), (0.5, 2, 1, 0b10), (1, 2, 1, 0b01), (3, 2, 1, 0b01))
     assert combine_compatible(queue) == 3
-    assert queue[["release", "duration", "weight"]][:3].tolist() == [(0, 3, 2), (0.5, 2, 1), (3, 2, 1)]
+    assert queue[["release", "duration", "weight"]][:3].tolist() == [
+        (0, 3, 2),
+        (0.5, 2, 1),
+        (3, 2, 1),
+    ]
 
 
 def test_pdwspt_can_overestimate():

@@ -52,12 +52,18 @@ def main_routes(run: StoredRun) -> list[list[Stop]]:
     return chains[:1] + [c for c in chains[1:] if [stop.signal for stop in c] == back][:1]
 
 
-def light_periods(run: StoredRun, changes: pd.DataFrame, movement: int) -> dict[str, list[tuple[float, float]]]:
+def light_periods(
+    run: StoredRun, changes: pd.DataFrame, movement: int
+) -> dict[str, list[tuple[float, float]]]:
     """When a movement had green, yellow and red. `changes` is the run's table of signal changes."""
     described = run.network["movements"][movement]
     own = changes[changes["signal"] == run.network["approaches"][described["approach"]]["signal"]]
     periods: dict[str, list[tuple[float, float]]] = {"green": [], "yellow": [], "red": []}
-    for (start, end), state in zip(pairwise([*own["time_s"], run.description["end_s"]]), own["state"], strict=True):
+    for (start, end), state in zip(
+        pairwise([*own["time_s"], run.description["end_s"]]), own["state"], strict=True
+    ):
         letter = state[described["link"]]
-        periods["green" if letter in "GgoO" else "yellow" if letter in "yY" else "red"].append((start, end))
+        periods["green" if letter in "GgoO" else "yellow" if letter in "yY" else "red"].append(
+            (start, end)
+        )
     return periods

@@ -31,7 +31,9 @@ def answers(results: Comparison) -> list[tuple[str, str]]:
     """For each scenario and demand: who has the least delay, by how much, and how sure that is."""
     sentences = []
     for (scenario, demand), cell in results.summary.groupby(CELL, sort=False):
-        ranked = list(cell.dropna(subset="delay_mean").sort_values("delay_mean", kind="stable").itertuples())
+        ranked = list(
+            cell.dropna(subset="delay_mean").sort_values("delay_mean", kind="stable").itertuples()
+        )
         if ranked:
             sentences.append((cell_name(results, scenario, demand), _answer(results, ranked)))
     return sentences
@@ -45,7 +47,9 @@ def _answer(results: Comparison, ranked: list[Any]) -> str:
     if len(ranked) == 1:
         return f"{best.controller} has a mean delay of {delay}.{flag}"
     # The best was picked after seeing the data, so the correction covers every pair in the cell.
-    pairs = [(best.scenario, best.demand, a.controller, b.controller) for a, b in combinations(ranked, 2)]
+    pairs = [
+        (best.scenario, best.demand, a.controller, b.controller) for a, b in combinations(ranked, 2)
+    ]
     own = results.runs[(results.runs[CELL] == (best.scenario, best.demand)).all(axis=1)]
     tests = statistics.paired(own, pairs, "delay_mean")
     tests = tests[tests["controller"] == best.controller]
@@ -70,11 +74,21 @@ def paper_layout(results: Comparison, spread: str = "ci") -> pd.DataFrame:
     summary, rows = results.summary, dict[tuple[str, str], dict[str, str]]()
     is_wide = summary["demand"].nunique() <= 3
     for row in summary.itertuples():
-        place = results.title(row.scenario) if is_wide else cell_name(results, row.scenario, row.demand)
-        cells = rows.setdefault((place, row.controller), {"Scenario": place, "Controller": marked(row)})
+        place = (
+            results.title(row.scenario) if is_wide else cell_name(results, row.scenario, row.demand)
+        )
+        cells = rows.setdefault(
+            (place, row.controller), {"Scenario": place, "Controller": marked(row)}
+        )
         suffix = f", {row.demand}" if is_wide else ""
-        spreads = (row.delay_mean_ci, row.stops_mean_ci) if spread == "ci" else (row.delay_sd, row.stops_sd)
-        cells[f"Delay (s){suffix}"] = plus_minus(row.delay_mean, spreads[0]) + " !" * bool(row.gridlocked)
+        spreads = (
+            (row.delay_mean_ci, row.stops_mean_ci)
+            if spread == "ci"
+            else (row.delay_sd, row.stops_sd)
+        )
+        cells[f"Delay (s){suffix}"] = plus_minus(row.delay_mean, spreads[0]) + " !" * bool(
+            row.gridlocked
+        )
         cells[f"Stops{suffix}"] = plus_minus(row.stops_mean, spreads[1], 2)
     return pd.DataFrame(list(rows.values())).fillna("")
 
@@ -90,7 +104,12 @@ def legend(results: Comparison) -> str:
     return " ".join(parts)
 
 
-def _formatted(results: Comparison, data: pd.DataFrame, texts: dict[str, str], figures: dict[str, tuple[str, int]]) -> pd.DataFrame:
+def _formatted(
+    results: Comparison,
+    data: pd.DataFrame,
+    texts: dict[str, str],
+    figures: dict[str, tuple[str, int]],
+) -> pd.DataFrame:
     inside = set(results.runs["controller"][results.runs["inside_sumo"]])
     shown = {
         "Scenario": data["scenario"].map({name: results.title(name) for name in results.networks}),
@@ -101,7 +120,9 @@ def _formatted(results: Comparison, data: pd.DataFrame, texts: dict[str, str], f
     for column, (title, digits) in figures.items():
         if data[column].notna().any():
             spreads = data.get(f"{column}_ci", [None] * len(data))
-            shown[title] = [plus_minus(*pair, digits) for pair in zip(data[column], spreads, strict=True)]
+            shown[title] = [
+                plus_minus(*pair, digits) for pair in zip(data[column], spreads, strict=True)
+            ]
     return pd.DataFrame(shown)
 
 
@@ -119,8 +140,13 @@ def main_tables(results: Comparison) -> list[Table]:
     differences = results.differences
     paired = _formatted(results, differences, {}, {}).assign(
         Measure=differences["measure"].map({"delay_mean": "delay (s)", "stops_mean": "stops"}),
-        Difference=[plus_minus(r.difference, r.ci, 2, signed=True) for r in differences.itertuples()],
-        Change=[plus_minus(percent, float("nan"), signed=True) + "%" * pd.notna(percent) for percent in differences["percent"]],
+        Difference=[
+            plus_minus(r.difference, r.ci, 2, signed=True) for r in differences.itertuples()
+        ],
+        Change=[
+            plus_minus(percent, float("nan"), signed=True) + "%" * pd.notna(percent)
+            for percent in differences["percent"]
+        ],
         Verdict=differences["verdict"],
     )
     others = {
@@ -132,7 +158,13 @@ def main_tables(results: Comparison) -> list[Table]:
         "co2_g_mean": ("CO2 (g/veh)", 0),
     }
     tables = [
-        Table("summary", "Delay and stops", f"Means per vehicle. {interval} {legend(results)}", paper_layout(results), results.summary),
+        Table(
+            "summary",
+            "Delay and stops",
+            f"Means per vehicle. {interval} {legend(results)}",
+            paper_layout(results),
+            results.summary,
+        ),
         Table(
             "differences",
             f"Against {results.baseline}",
@@ -141,16 +173,39 @@ def main_tables(results: Comparison) -> list[Table]:
             paired,
             differences,
         ),
-        Table("incidents", "Gridlocks, teleports and collisions", "These runs count in every mean.", incidents(results)),
-        Table("measures", "Other measures", interval, _formatted(results, results.summary, {}, others), results.summary),
-        Table("spread", "Spread across vehicles", "± is the standard deviation across vehicles, as in the paper's Table 2.", paper_layout(results, "sd"), results.summary),
+        Table(
+            "incidents",
+            "Gridlocks, teleports and collisions",
+            "These runs count in every mean.",
+            incidents(results),
+        ),
+        Table(
+            "measures",
+            "Other measures",
+            interval,
+            _formatted(results, results.summary, {}, others),
+            results.summary,
+        ),
+        Table(
+            "spread",
+            "Spread across vehicles",
+            "± is the standard deviation across vehicles, as in the paper's Table 2.",
+            paper_layout(results, "sd"),
+            results.summary,
+        ),
     ]
     return [table for table in tables if len(table.shown)]
 
 
 def place_tables(results: Comparison) -> list[Table]:
-    figures = {"vehicles": ("Vehicles", 0), "delay": ("Delay (s)", 1), "queue_mean": ("Mean queue (veh)", 1)}
-    caption = "Time lost since the previous stop line, per passage. ± is the 95% interval across seeds."
+    figures = {
+        "vehicles": ("Vehicles", 0),
+        "delay": ("Delay (s)", 1),
+        "queue_mean": ("Mean queue (veh)", 1),
+    }
+    caption = (
+        "Time lost since the previous stop line, per passage. ± is the 95% interval across seeds."
+    )
     tables = []
     for keys, title in (
         (("road",), "Main road against side streets"),

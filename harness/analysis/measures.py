@@ -50,16 +50,22 @@ def measure(
             "delay_p95": _of(lambda v: np.percentile(v, 95), delay),
             "stops_mean": _of(np.mean, own["stops"]),
             "stops_sd": _sd(own["stops"]),
-            "throughput_vph": float((trips["arrival_s"] >= begin).sum() * 3600 / max(end - begin, 1)),
+            "throughput_vph": float(
+                (trips["arrival_s"] >= begin).sum() * 3600 / max(end - begin, 1)
+            ),
             "longest_wait_s": _of(np.max, own["waiting_s"] + own["depart_delay_s"]),
             "queue_mean": _of(np.mean, total_queue),
             "queue_max": _of(np.max, total_queue),
             "co2_g_mean": _of(np.mean, own["co2_g"]),
         },
-        "delay_percentiles": np.percentile(delay, range(101)).round(2).tolist() if len(delay) else [],
+        "delay_percentiles": np.percentile(delay, range(101)).round(2).tolist()
+        if len(delay)
+        else [],
         "approaches": {
             "vehicles": np.bincount(approaches, minlength=count).tolist(),
-            "delay_s": np.bincount(approaches, passages["delay_s"][passed], count).round(2).tolist(),
+            "delay_s": np.bincount(approaches, passages["delay_s"][passed], count)
+            .round(2)
+            .tolist(),
             "queue_mean": measured_queues.mean(axis=0).round(3).tolist(),
             "queue_max": measured_queues.max(axis=0).tolist(),
         },

@@ -45,7 +45,9 @@ class TraceChoice(NamedTuple):
 def write_rows(results: Comparison) -> None:
     write_whole(results.folder / "runs.csv", to_csv(results.runs))
     if len(results.failures):
-        write_whole(results.folder / "failures.csv", to_csv(results.failures.drop(columns="traceback")))
+        write_whole(
+            results.folder / "failures.csv", to_csv(results.failures.drop(columns="traceback"))
+        )
     else:
         (results.folder / "failures.csv").unlink(missing_ok=True)
 
@@ -62,7 +64,11 @@ def write_report(
     if results.stored:
         tables += findings.main_tables(results)
         details = findings.place_tables(results)
-        pictures = [*_pictures(results), *_trace_pictures(results, trace or TraceChoice()), *pictures]
+        pictures = [
+            *_pictures(results),
+            *_trace_pictures(results, trace or TraceChoice()),
+            *pictures,
+        ]
     for table in (*tables, *details):
         write_table(folder / "tables", table.name, table.shown, table.data)
     images = [
@@ -80,7 +86,8 @@ def write_report(
         is_figures=is_figures,
         most_rows=MOST_ROWS_SHOWN,
         versions=dict.fromkeys(
-            ", ".join(f"{k} {v}" for k, v in run.description["versions"].items()) for run in results.stored
+            ", ".join(f"{k} {v}" for k, v in run.description["versions"].items())
+            for run in results.stored
         ),
         settings=results.stored[0].description["identity"]["settings"] if results.stored else {},
     )
@@ -100,7 +107,12 @@ def _pictures(results: Comparison) -> Iterator[Picture]:
         figure = paired_differences(results, cells)
         yield Picture("differences", "Paired differences", whiskers + sample, figure)
     caption = "Each percentile up to the 99th, averaged over seeds. Markers: the 50th and 95th."
-    yield Picture("distribution", "The distribution of delay", caption + sample, delay_distribution(results, cells))
+    yield Picture(
+        "distribution",
+        "The distribution of delay",
+        caption + sample,
+        delay_distribution(results, cells),
+    )
     for number, scenario in enumerate(results.networks, 1):
         caption = "Time lost since the previous stop line, per passing vehicle."
         title = f"Where the delay is: {results.title(scenario)}"
@@ -118,10 +130,14 @@ def _trace_pictures(results: Comparison, choice: TraceChoice) -> Iterator[Pictur
     ]
     if not traced:
         if any(choice):
-            raise InputError("No run with a trace matches. Make one with --trace; runs.csv has the names.")
+            raise InputError(
+                "No run with a trace matches. Make one with --trace; runs.csv has the names."
+            )
         return
     window = choice.window or middle_window(traced[0])
     caption = "Each line is a vehicle; bands are the lights of the main movement (thick: red)."
     yield Picture("time-space", "Time-space diagram", caption, time_space(traced[0], window))
     caption = "Each movement's lights (thin: red), and the queue on each approach."
-    yield Picture("signal-timing", "Signal timing", caption, signal_timing(traced[0], window, choice.signal))
+    yield Picture(
+        "signal-timing", "Signal timing", caption, signal_timing(traced[0], window, choice.signal)
+    )

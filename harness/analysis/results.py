@@ -39,7 +39,9 @@ class StoredRun:
                 float_precision="round_trip",
             )
         except (OSError, ValueError, EOFError):
-            raise InputError(f"{self.folder} is damaged. Delete it and run compare again.") from None
+            raise InputError(
+                f"{self.folder} is damaged. Delete it and run compare again."
+            ) from None
 
     def arrays(self, name: str) -> dict[str, np.ndarray]:
         with np.load(self.folder / f"{name}.npz") as arrays:
@@ -53,12 +55,16 @@ class StoredRun:
 class Comparison:
     """The runs of the last command that wrote to a folder."""
 
-    def __init__(self, folder: Path, baseline: str | None = None, warmup_s: float | None = None) -> None:
+    def __init__(
+        self, folder: Path, baseline: str | None = None, warmup_s: float | None = None
+    ) -> None:
         index = read_index(folder)
         self.folder, self.notes = folder, list(index["notes"])
         self.warmup_s = index["warmup_s"] if warmup_s is None else warmup_s
         self.controllers = list(dict.fromkeys(entry["controller"] for entry in index["runs"]))
-        usual = next((c for c in ("actuated", "fixed") if c in self.controllers), self.controllers[0])
+        usual = next(
+            (c for c in ("actuated", "fixed") if c in self.controllers), self.controllers[0]
+        )
         self.baseline = baseline or index["baseline"] or usual
         if self.baseline not in self.controllers:
             raise unknown("baseline", self.baseline, self.controllers)
@@ -77,15 +83,21 @@ class Comparison:
             if self.warmup_s:
                 run.description["measures"] = self._after_warmup(run)
             self.stored.append(run)
-        self.failures = pd.DataFrame(failures, columns=[*LABELS, "reason", "log", "traceback"]).fillna("")
-        self.runs = pd.DataFrame([_row(run) for run in self.stored], columns=None if self.stored else FIRST_COLUMNS)
+        self.failures = pd.DataFrame(
+            failures, columns=[*LABELS, "reason", "log", "traceback"]
+        ).fillna("")
+        self.runs = pd.DataFrame(
+            [_row(run) for run in self.stored], columns=None if self.stored else FIRST_COLUMNS
+        )
         self.runs = self.runs[FIRST_COLUMNS + [c for c in self.runs if c not in FIRST_COLUMNS]]
 
     def _after_warmup(self, run: StoredRun) -> dict[str, Any]:
         period = (run.description["begin_s"] + self.warmup_s, run.description["end_s"])
         if not run.description["begin_s"] < period[0] < period[1]:
             raise InputError("--warmup must be 0 or more, and shorter than the runs.")
-        trips, passages = ({c: t[c].to_numpy() for c in t} for t in map(run.table, ("trips", "passages")))
+        trips, passages = (
+            {c: t[c].to_numpy() for c in t} for t in map(run.table, ("trips", "passages"))
+        )
         queues, network = run.arrays("queues"), self.networks[run.labels["scenario"]]
         measures = measure(trips, passages, queues["time_s"], queues["queued"], network, period)
         # Gridlock is a property of the whole run.
@@ -112,18 +124,24 @@ class Comparison:
             network = self.networks[run.labels["scenario"]]
             for key, value in run.labels.items():
                 columns[key] += [value] * len(network["approaches"])
-            columns["signal"] += [network["signals"][a["signal"]]["name"] for a in network["approaches"]]
+            columns["signal"] += [
+                network["signals"][a["signal"]]["name"] for a in network["approaches"]
+            ]
             columns["approach"] += [approach["name"] for approach in network["approaches"]]
             for key, values in run.description["measures"]["approaches"].items():
                 columns.setdefault(key, []).extend(values)
         frame = pd.DataFrame(columns)
-        frame = frame[frame.groupby(["scenario", "signal", "approach"])["vehicles"].transform("sum") > 0]
+        frame = frame[
+            frame.groupby(["scenario", "signal", "approach"])["vehicles"].transform("sum") > 0
+        ]
         return frame.assign(road=self._roads(frame))
 
     def _roads(self, frame: pd.DataFrame) -> list[str]:
         """The main road is the east-west one on a corridor, elsewhere a signal's two busiest approaches."""
         place = ["scenario", "signal", "approach"]
-        ranks = frame.groupby(place)["vehicles"].sum().groupby(place[:2]).rank("first", ascending=False)
+        ranks = (
+            frame.groupby(place)["vehicles"].sum().groupby(place[:2]).rank("first", ascending=False)
+        )
         main = {
             key: key[2] in ("EB", "WB") if self.networks[key[0]]["is_corridor"] else rank <= 2
             for key, rank in ranks.items()
@@ -133,13 +151,21 @@ class Comparison:
             own = frame[(frame["scenario"] == scenario) & (frame["signal"] == signal)]
             east_west = own["vehicles"][own["approach"].isin(["EB", "WB"])].sum()
             if self.networks[scenario]["is_corridor"] and 2 * east_west < own["vehicles"].sum():
-                main |= {key: not is_main for key, is_main in main.items() if key[:2] == (scenario, signal)}
-        return ["main" if main[key] else "side" for key in zip(*(frame[c] for c in place), strict=True)]
+                main |= {
+                    key: not is_main
+                    for key, is_main in main.items()
+                    if key[:2] == (scenario, signal)
+                }
+        return [
+            "main" if main[key] else "side" for key in zip(*(frame[c] for c in place), strict=True)
+        ]
 
     def delay_by(self, *keys: str) -> pd.DataFrame:
         """Mean delay of a passage, with its interval across seeds, by signal, approach or road."""
         groups = [*CELL, "controller", *keys]
-        totals = self.approaches.groupby([*groups, "seed"], sort=False)[["delay_s", "vehicles", "queue_mean"]].sum()
+        totals = self.approaches.groupby([*groups, "seed"], sort=False)[
+            ["delay_s", "vehicles", "queue_mean"]
+        ].sum()
         totals = totals.assign(delay=totals["delay_s"] / totals["vehicles"]).reset_index()
         return statistics.means(totals, groups, ["vehicles", "delay", "queue_mean"])
 

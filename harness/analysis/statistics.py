@@ -51,7 +51,9 @@ def holm(p_values: np.ndarray) -> np.ndarray:
     return adjusted
 
 
-def paired(runs: pd.DataFrame, pairs: Iterable[tuple[str, str, str, str]], measure: str) -> pd.DataFrame:
+def paired(
+    runs: pd.DataFrame, pairs: Iterable[tuple[str, str, str, str]], measure: str
+) -> pd.DataFrame:
     """For each (scenario, demand, controller, baseline), the difference paired by seed.
 
     The pairs are one family: verdicts come from Holm-corrected t-tests. The interval is each pair's own.
@@ -67,8 +69,22 @@ def paired(runs: pd.DataFrame, pairs: Iterable[tuple[str, str, str, str]], measu
             base = np.mean([theirs[seed] for seed in seeds])
             sd = gaps.std(ddof=1) if len(seeds) > 1 else np.nan
             percent = 100 * gaps.mean() / base if base else np.nan
-            rows.append((scenario, demand, controller, baseline, measure, len(seeds), gaps.mean(), percent, sd))
-    table = pd.DataFrame(rows, columns=[*GROUP, "baseline", "measure", "seeds", "difference", "percent", "sd"])
+            rows.append(
+                (
+                    scenario,
+                    demand,
+                    controller,
+                    baseline,
+                    measure,
+                    len(seeds),
+                    gaps.mean(),
+                    percent,
+                    sd,
+                )
+            )
+    table = pd.DataFrame(
+        rows, columns=[*GROUP, "baseline", "measure", "seeds", "difference", "percent", "sd"]
+    )
     count, sd, mean = (table[name].to_numpy(float) for name in ("seeds", "sd", "difference"))
     with np.errstate(divide="ignore", invalid="ignore"):
         t = np.where(mean == 0, 0, np.abs(mean) * np.sqrt(count) / sd)

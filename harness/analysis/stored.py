@@ -35,7 +35,9 @@ def read_index(folder: Path) -> dict[str, Any]:
         if (folder / INDEX).exists():
             fix = "Move it away and run compare again; stored runs are reused."
             raise InputError(f"{folder / INDEX} is damaged or not ours. {fix}") from None
-        raise InputError(f"{folder} holds no results. Give the --out folder of a compare.") from None
+        raise InputError(
+            f"{folder} holds no results. Give the --out folder of a compare."
+        ) from None
 
 
 def read_run(folder: Path) -> dict[str, Any]:

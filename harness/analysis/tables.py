@@ -24,7 +24,9 @@ LATEX = {
 
 def _cell_for_spreadsheets(value: object) -> object:
     """A spreadsheet would run text that begins like a formula."""
-    is_risky = isinstance(value, str) and value.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
+    is_risky = isinstance(value, str) and value.lstrip(" ").startswith(
+        ("=", "+", "-", "@", "\t", "\r")
+    )
     return f"'{value}" if is_risky else value
 
 
@@ -54,14 +56,18 @@ def to_latex(frame: pd.DataFrame) -> str:
     rows = map(line, frame.itertuples(index=False))
     alignment = "".join("r" if is_figures(frame.iloc[:, i]) else "l" for i in range(frame.shape[1]))
     parts = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", line(frame.columns), r"\midrule"]
-    return "\n".join([r"% Needs \usepackage{booktabs}.", *parts, *rows, r"\bottomrule", "\\end{tabular}\n"])
+    return "\n".join(
+        [r"% Needs \usepackage{booktabs}.", *parts, *rows, r"\bottomrule", "\\end{tabular}\n"]
+    )
 
 
 def is_figures(column: pd.Series) -> bool:
     return all(re.match(r"$|[\d+\u2212]", str(cell)) for cell in column)
 
 
-def write_table(folder: Path, name: str, shown: pd.DataFrame, data: pd.DataFrame | None = None) -> None:
+def write_table(
+    folder: Path, name: str, shown: pd.DataFrame, data: pd.DataFrame | None = None
+) -> None:
     """`shown` is formatted for readers; the CSV holds `data`, the plain numbers, if there are any."""
     write_whole(folder / f"{name}.csv", to_csv(shown if data is None else data))
     write_whole(folder / f"{name}.md", to_markdown(shown))

@@ -50,7 +50,10 @@ class ShowProgress(Listener):
     def advance(self) -> None:
         self.bar.advance(self.task)
         self.done += 1
-        if not messages.is_terminal and self.done * 10 // self.total > (self.done - 1) * 10 // self.total:
+        if (
+            not messages.is_terminal
+            and self.done * 10 // self.total > (self.done - 1) * 10 // self.total
+        ):
             messages.print(f"{self.done}/{self.total} {self.what}")
 
 
@@ -59,7 +62,11 @@ def show_table(frame: "pd.DataFrame", title: str = "") -> None:
 
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for position, name in enumerate(frame.columns):
-        table.add_column(Text(str(name)), justify="right" if is_figures(frame.iloc[:, position]) else "left", overflow="fold")
+        table.add_column(
+            Text(str(name)),
+            justify="right" if is_figures(frame.iloc[:, position]) else "left",
+            overflow="fold",
+        )
     for row in frame.itertuples(index=False):
         table.add_row(*(Text(str(cell)) for cell in row))
     console.print(f"\n{title}" if title else "")
@@ -77,7 +84,11 @@ def show_results(results: "Comparison") -> None:
         for place, sentence in findings.answers(results):
             console.print(f"{place}: {sentence}")
         counts = results.runs[["teleports", "collisions", "gridlocked"]].sum()
-        console.print("\n{teleports} teleports, {collisions} collisions, {gridlocked} gridlocked runs.".format(**counts))
+        console.print(
+            "\n{teleports} teleports, {collisions} collisions, {gridlocked} gridlocked runs.".format(
+                **counts
+            )
+        )
 
 
 def exit_if_failed(results: "Comparison") -> None:
@@ -89,5 +100,7 @@ def exit_if_failed(results: "Comparison") -> None:
             messages.print(failure.traceback)
         run = f"{failure.scenario}, {failure.demand}, {failure.controller}, seed {failure.seed}"
         messages.print(f"Error: {run}: {failure.reason}")
-    messages.print(f"{len(failures)} run(s) failed or are missing; see {results.folder / 'failures.csv'}.")
+    messages.print(
+        f"{len(failures)} run(s) failed or are missing; see {results.folder / 'failures.csv'}."
+    )
     raise typer.Exit(1)

@@ -5,7 +5,6 @@ import sys
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
 from typer import Argument, Option
 
 from harness import api
@@ -21,31 +20,48 @@ Duration = Annotated[int | None, Option(metavar="SECONDS", help="Default: the sc
 Backend = Annotated[str | None, Option(help="libsumo (in process, the default) or traci (socket).")]
 SumoArgs = Annotated[str | None, Option(help='More options for SUMO, as one "quoted" text.')]
 Signals = Annotated[str | None, Option(help="Control only these; the rest keep their programs.")]
-Sequence = Annotated[str | None, Option(help="cyclic (stages keep their order, the default) or free.")]
+Sequence = Annotated[
+    str | None, Option(help="cyclic (stages keep their order, the default) or free.")
+]
 Horizon = Annotated[int | None, Option(metavar="SECONDS", help="How far ahead signals see: 60.")]
-Baseline = Annotated[str | None, Option(help="What the others are tested against: actuated, if run.")]
-Warmup = Annotated[float | None, Option(metavar="SECONDS", help="Leave out vehicles due before this.")]
-Trace = Annotated[bool | None, Option("--trace", help="Keep trajectories, for time-space diagrams.")]
+Baseline = Annotated[
+    str | None, Option(help="What the others are tested against: actuated, if run.")
+]
+Warmup = Annotated[
+    float | None, Option(metavar="SECONDS", help="Leave out vehicles due before this.")
+]
+Trace = Annotated[
+    bool | None, Option("--trace", help="Keep trajectories, for time-space diagrams.")
+]
 Co2 = Annotated[bool | None, Option("--co2", help="Measure CO2 too.")]
 Range = Annotated[float | None, Option(metavar="METRES", help="How far detectors see.")]
 Share = Annotated[float | None, Option(help="The share of vehicles that detectors see: 1.")]
 PositionNoise = Annotated[float | None, Option(metavar="METRES", help="Its standard deviation.")]
 SpeedNoise = Annotated[float | None, Option(metavar="M/S", help="Its standard deviation.")]
 UnknownTurns = Annotated[bool | None, Option("--unknown-turns", help="Guess turns from shares.")]
-HangTimeout = Annotated[float | None, Option(metavar="SECONDS", help="Stop a run stuck this long: 120.")]
+HangTimeout = Annotated[
+    float | None, Option(metavar="SECONDS", help="Stop a run stuck this long: 120.")
+]
 SCENARIO_HELP = "marshall, st_albert, a corridor's .toml or a .sumocfg"
 
 
 def compare(
-    scenarios: Annotated[list[str] | None, Argument(help=f"Each {SCENARIO_HELP}; or one study file.")] = None,
-    controllers: Annotated[
-        str | None, Option(help="Names, file.py:Class or name(key=value). Default: the paper's five.")
+    scenarios: Annotated[
+        list[str] | None, Argument(help=f"Each {SCENARIO_HELP}; or one study file.")
     ] = None,
-    demand: Annotated[str | None, Option(help="high,low, 4500 (veh/h), 1.2x or 1000:6000:500.")] = None,
+    controllers: Annotated[
+        str | None,
+        Option(help="Names, file.py:Class or name(key=value). Default: the paper's five."),
+    ] = None,
+    demand: Annotated[
+        str | None, Option(help="high,low, 4500 (veh/h), 1.2x or 1000:6000:500.")
+    ] = None,
     seeds: Seeds = None,
     out: Out = Path("out/compare"),
     jobs: Jobs = None,
-    cluster: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
+    cluster: Annotated[
+        str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")
+    ] = None,
     baseline: Baseline = None,
     warmup: Warmup = None,
     duration: Duration = None,
@@ -71,7 +87,9 @@ def compare(
 def run(
     scenario: Annotated[str, Argument(help=SCENARIO_HELP)] = "marshall",
     controller: Annotated[str, Option(help="A name, file.py:Class or name(key=value).")] = "pdwspt",
-    demand: Annotated[str | None, Option(help="high, 4500 (veh/h) or 1.2x. Default: the first.")] = None,
+    demand: Annotated[
+        str | None, Option(help="high, 4500 (veh/h) or 1.2x. Default: the first.")
+    ] = None,
     seed: Annotated[int, Option(min=0)] = 1,
     out: Out = Path("out/run"),
     gui: Annotated[bool, Option("--gui", help="Watch it in sumo-gui.")] = False,
@@ -142,5 +160,7 @@ def _carry_out(plan: Plan, out: Path, with_report: bool) -> None:
         results = api.carry_out(plan, out, progress, with_report)
     show_results(results)
     if results.stored:
-        console.print(f"Rows: {out / 'runs.csv'}" + f"\nReport: {out / 'report.html'}" * with_report)
+        console.print(
+            f"Rows: {out / 'runs.csv'}" + f"\nReport: {out / 'report.html'}" * with_report
+        )
     exit_if_failed(results)

@@ -39,7 +39,9 @@ def reproduce(
         results = Comparison(out)
         page = api.report(results)
     for table in paper.paper_sections(results)[0][:3]:
-        show_table(table.shown.drop(columns="Evidence", errors="ignore"), f"{table.title}. {table.caption}")
+        show_table(
+            table.shown.drop(columns="Evidence", errors="ignore"), f"{table.title}. {table.caption}"
+        )
     show_results(results)
     console.print(f"Report: {page}" + f"\n{short}" * quick)
     exit_if_failed(results)
@@ -62,7 +64,9 @@ def timing(
 def solve(
     instance: Annotated[Path, Argument(help="A JSON file; docs/search.md has the format.")],
     heuristic: Annotated[str, Option(help="pdwspt, eris (exact) or dijkstra (exact).")] = "pdwspt",
-    checks: Annotated[str, Option(help="Some of these, or none.")] = "maximum,minimum,dominance,equivalence",
+    checks: Annotated[
+        str, Option(help="Some of these, or none.")
+    ] = "maximum,minimum,dominance,equivalence",
     budget: Annotated[int, Option(help="In state updates.")] = 1_000_000,
     time_limit: Annotated[float | None, Option(min=0, metavar="SECONDS")] = None,
     out: Annotated[Path, Option(metavar="DIR", help="Where the chart goes.")] = Path("out/solve"),
@@ -74,16 +78,30 @@ def solve(
     from harness.analysis.plots.style import save
 
     names = [name.strip() for name in checks.split(",") if name.strip() not in ("", "none")]
-    schedule = api.solve(instance, heuristic=heuristic, checks=names, budget=budget, time_limit_s=time_limit)
+    schedule = api.solve(
+        instance, heuristic=heuristic, checks=names, budget=budget, time_limit_s=time_limit
+    )
     greens = [(g.stage, f"{max(g.start_s, 0):.1f}", f"{g.end_s:.1f}") for g in schedule.greens]
     show_table(pd.DataFrame(greens, columns=["Stage", "Green from (s)", "Until (s)"]))
     crossings = [
-        (c.lane, c.movement, schedule.greens[c.green].stage, *(f"{t:.1f}" for t in (c.arrival_s, c.start_s, c.start_s - c.arrival_s)))
+        (
+            c.lane,
+            c.movement,
+            schedule.greens[c.green].stage,
+            *(f"{t:.1f}" for t in (c.arrival_s, c.start_s, c.start_s - c.arrival_s)),
+        )
         for c in sorted(schedule.crossings, key=lambda c: c.start_s)
     ]
-    show_table(pd.DataFrame(crossings, columns=["Lane", "Movement", "Stage", "Arrives (s)", "Crosses (s)", "Delay (s)"]))
+    show_table(
+        pd.DataFrame(
+            crossings,
+            columns=["Lane", "Movement", "Stage", "Arrives (s)", "Crosses (s)", "Delay (s)"],
+        )
+    )
     ending = "stopped at its limit" if schedule.hit_budget else "finished"
-    console.print(f"\nTotal delay {schedule.delay_s:.2f} s. The search {ending} after {schedule.updates:,} state updates.")
+    console.print(
+        f"\nTotal delay {schedule.delay_s:.2f} s. The search {ending} after {schedule.updates:,} state updates."
+    )
     save(gantt(schedule), out, instance.stem)
     console.print(f"Chart: {out / f'{instance.stem}.png'}")
 

@@ -27,18 +27,24 @@ def list_all() -> None:
         where = " Runs inside SUMO." if hasattr(controller, "program") else ""
         console.print(f"  {name:17} {controller.__doc__}{where}")
         if parameters := defaults(controller):
-            console.print(" " * 20 + ", ".join(f"{key}={value}" for key, value in parameters.items()))
+            console.print(
+                " " * 20 + ", ".join(f"{key}={value}" for key, value in parameters.items())
+            )
     console.print("\nScenarios (or your own .toml or .sumocfg file):")
     for name in bundled_scenarios():
         scenario = load_scenario(name)
         levels = ", ".join(f"{level} {flow:,.0f} veh/h" for level, flow in scenario.levels.items())
-        console.print(f"  {name:17} {scenario.title}: {len(scenario.network.signals)} signals; {levels}")
+        console.print(
+            f"  {name:17} {scenario.title}: {len(scenario.network.signals)} signals; {levels}"
+        )
 
 
 def inspect(
     scenario: Name,
     signals: Annotated[str | None, Option(help="Show only these.")] = None,
-    out: Annotated[Path, Option(metavar="DIR", help="Where the drawings go.")] = Path("out/inspect"),
+    out: Annotated[Path, Option(metavar="DIR", help="Where the drawings go.")] = Path(
+        "out/inspect"
+    ),
 ) -> None:
     """Show and draw the lanes and stages derived for each signal."""
     import pandas as pd
@@ -52,7 +58,9 @@ def inspect(
         junction = signal.junction
         if chosen and signal.id not in chosen:
             continue
-        console.print(f"\nSignal {junction.name}: {len(junction.lanes)} lanes, {len(junction.movements)} movements")
+        console.print(
+            f"\nSignal {junction.name}: {len(junction.lanes)} lanes, {len(junction.movements)} movements"
+        )
         if signal.keeps_program:
             console.print(f"Warning: it keeps its own program, as {signal.keeps_program}.")
             continue
@@ -70,9 +78,13 @@ def inspect(
             }
             for stage in junction.stages
         ]
-        console.print(f"Lanes: {_movements(junction, frozenset(range(len(junction.movements))), by_lane=True)}")
+        console.print(
+            f"Lanes: {_movements(junction, frozenset(range(len(junction.movements))), by_lane=True)}"
+        )
         show_table(pd.DataFrame(rows))
-        save(stage_diagram(signal), out, f"{number}-{re.sub(r'[^A-Za-z0-9_]', '_', signal.id)[:40]}")
+        save(
+            stage_diagram(signal), out, f"{number}-{re.sub(r'[^A-Za-z0-9_]', '_', signal.id)[:40]}"
+        )
     console.print(f"\nDrawings: {out}")
 
 
@@ -83,7 +95,9 @@ def _movements(junction: Junction, indices: frozenset[int], by_lane: bool = Fals
         lane = junction.lanes[movement.lane]
         place = (lane.id if by_lane else lane.approach).removeprefix(f"{junction.name}.")
         turns.setdefault(place, set()).add(movement.turn)
-    return " ".join(f"{place}:{''.join(sorted(own, key='ULTRP'.index))}" for place, own in turns.items())
+    return " ".join(
+        f"{place}:{''.join(sorted(own, key='ULTRP'.index))}" for place, own in turns.items()
+    )
 
 
 def export(
@@ -101,7 +115,9 @@ def export(
         files = [path for path in scratch.iterdir() if path.is_file()]
         for path in files:
             if (out / path.name).exists() and (out / path.name).read_bytes() != path.read_bytes():
-                raise InputError(f"{out / path.name} exists and would be overwritten. Pick another --out.")
+                raise InputError(
+                    f"{out / path.name} exists and would be overwritten. Pick another --out."
+                )
         for path in scratch.iterdir():
             if not (out / path.name).exists():
                 path.rename(out / path.name)

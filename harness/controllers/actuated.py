@@ -40,7 +40,12 @@ class Actuated:
         used = min(called_s / max(self.max_green_s, 1), 1)
         gap_s = self.gap_s + (self.min_gap_s - self.gap_s) * used
         _read_detectors(
-            observation.vehicles, observation.movements, gap_s, self.call_s, self.protect_queue, self._detectors
+            observation.vehicles,
+            observation.movements,
+            gap_s,
+            self.call_s,
+            self.protect_queue,
+            self._detectors,
         )
         following, extended = self._next(stage, self._detectors.tobytes())
         if following is stage or observation.green_s <= 0:
@@ -77,7 +82,9 @@ class Actuated:
             if covers and self.junction.may_follow(stage, later, calls - stage.movements):
                 following = later
         flowing = showing(EXTENDS) & stage.movements
-        stopped = (flowing - following.movements) | (flowing - stage.permitted) & following.permitted
+        stopped = (flowing - following.movements) | (
+            flowing - stage.permitted
+        ) & following.permitted
         return following, bool(stopped)
 
 

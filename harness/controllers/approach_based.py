@@ -15,9 +15,9 @@ class ApproachBased:
     def __init__(
         self,
         junction: Junction,
-        merge_gap_s: Seconds = dp.MERGE_GAP_S,
-        cluster_limit_s: Seconds = 300.0,
-        headway_s: Headway = solver.HEADWAY_S,
+        merge_gap_s: Seconds = 1.0,
+        cluster_limit_s: Seconds = 10.0,
+        headway_s: Headway = 1.6,
         full: bool = True,
     ) -> None:
         self.junction, self.model = junction, ArrivalModel(junction, headway_s)

@@ -69,7 +69,11 @@ class ArrivalModel:
 
     def vehicles(self, observation: Observation) -> np.ndarray:
         vehicles, self._departures = _to_schedule(
-            observation.vehicles, observation.movements, observation.expected, self._rules, self._yields
+            observation.vehicles,
+            observation.movements,
+            observation.expected,
+            self._rules,
+            self._yields,
         )
         return vehicles
 
@@ -96,7 +100,11 @@ def gap_headway(opposing_per_s: float) -> float:
 
 @compiled_allocating
 def _to_schedule(
-    seen: np.ndarray, states: np.ndarray, expected: np.ndarray, rules: np.ndarray, yields: np.ndarray
+    seen: np.ndarray,
+    states: np.ndarray,
+    expected: np.ndarray,
+    rules: np.ndarray,
+    yields: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The vehicles to schedule, and the departures of those who need no scheduling."""
     horizon = expected.shape[1]
@@ -128,11 +136,15 @@ def _to_schedule(
             elif passes or rules[movement]["free"]:
                 departures[movement, min(int(vehicle["arrival_s"]), horizon - 1)] += 1
             else:
-                vehicles[count]["movement"], vehicles[count]["arrival"] = movement, vehicle["arrival_s"]
+                vehicles[count]["movement"], vehicles[count]["arrival"] = (
+                    movement,
+                    vehicle["arrival_s"],
+                )
                 count += 1
         own = np.nonzero(rules["lane"] == lane)[0]
         for second in range(0 if blocked else horizon):
-            for movement in own:
+            for index in own:
+                movement = int(index)
                 if rules[movement]["free"]:
                     departures[movement, second] += expected[movement, second]
                     continue

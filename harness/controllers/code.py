@@ -36,11 +36,15 @@ def local_modules(file: Path, root: Path, only: tuple[str, ...] = ()) -> dict[st
         package = path.relative_to(root).parent.parts
         for parts in [package, *_imports(found[name], package)]:
             # An installed neighbour is a dependency, not the user's code.
-            if not parts or (parts[0] not in only if only else _is_dependency(parts[0], root, file)):
+            if not parts or (
+                parts[0] not in only if only else _is_dependency(parts[0], root, file)
+            ):
                 continue
             for length in range(1, len(parts) + 1):
                 stem = root.joinpath(*parts[:length])
-                pending += [p for p in (stem.with_suffix(".py"), stem / "__init__.py") if p.is_file()]
+                pending += [
+                    p for p in (stem.with_suffix(".py"), stem / "__init__.py") if p.is_file()
+                ]
     return found
 
 

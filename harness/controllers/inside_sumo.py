@@ -34,7 +34,11 @@ class SumoActuated(InsideSumo):
         detector_gap_s: Positive = 2.0,
         max_green_s: Positive = 45.0,
     ) -> None:
-        settings = {"max-gap": max_gap_s, "detector-gap": detector_gap_s, "max_green_s": max_green_s}
+        settings = {
+            "max-gap": max_gap_s,
+            "detector-gap": detector_gap_s,
+            "max_green_s": max_green_s,
+        }
         # A detector under standing traffic must not hold the green.
         settings["jam-threshold"] = 10
         self.program = adaptive_program(signal, "actuated", settings)
@@ -50,7 +54,11 @@ class SumoDelayBased(InsideSumo):
         min_time_loss_s: Positive = 1.0,
         max_green_s: Positive = 45.0,
     ) -> None:
-        settings = {"detectorRange": range_m, "minTimeloss": min_time_loss_s, "max_green_s": max_green_s}
+        settings = {
+            "detectorRange": range_m,
+            "minTimeloss": min_time_loss_s,
+            "max_green_s": max_green_s,
+        }
         # Rests in green while nobody else approaches.
         settings["extendMaxDur"] = 1
         self.program = adaptive_program(signal, "delay_based", settings)

@@ -9,10 +9,20 @@ from harness.controllers.arrivals import cannot_stop, gap_headway, movement_rule
 from harness.junction import Junction, Stage
 from harness.observation import STALLED_AFTER_S, Observation
 from scheduler import beam
-from scheduler.compiled import compiled, compiled_allocating
+from scheduler.compiled import compiled_allocating
 
 Amount = Annotated[float, Field(ge=0, le=1000)]
-LEARNT = np.dtype([("reach_s", "f8"), ("announced", "f8"), ("busy_s", "f8"), ("busy_departures", "f8"), ("departed", "f8"), ("was_busy", "f8"), ("speed", "f8")])
+LEARNT = np.dtype(
+    [
+        ("reach_s", "f8"),
+        ("announced", "f8"),
+        ("busy_s", "f8"),
+        ("busy_departures", "f8"),
+        ("departed", "f8"),
+        ("was_busy", "f8"),
+        ("speed", "f8"),
+    ]
+)
 BIN_S = 3
 
 
@@ -42,7 +52,9 @@ class Tuning(NamedTuple):
     onward: float = 0
     late: float = 0
 
+
 TUNING = np.dtype([(n, "f8") for n in Tuning._fields])
+
 
 class Lookahead:
     """Ours, not the paper's: plans when each stage ends, for expected traffic too."""
@@ -54,15 +66,25 @@ class Lookahead:
         self.learnt = np.zeros(len(self.rules), LEARNT)
         for m in junction.movements:
             self.learnt["speed"][m.index] = junction.lanes[m.lane].speed_mps
-            if m.turn in "LRU": self.rules["headway"][m.index] *= self.tuning[0]["turn"]
+            if m.turn in "LRU":
+                self.rules["headway"][m.index] *= self.tuning[0]["turn"]
         self.seconds = 0
 
     def choose(self, observation: Observation) -> Stage:
         self.seconds += 1
         stage, self._planned = _decide(
-            observation.vehicles, observation.movements, observation.expected, self.rules, self.yields,
-            self.stages, self.learnt, self.tuning, self.junction.cyclic, observation.stage.index,
-            float(observation.green_s), self.seconds,
+            observation.vehicles,
+            observation.movements,
+            observation.expected,
+            self.rules,
+            self.yields,
+            self.stages,
+            self.learnt,
+            self.tuning,
+            self.junction.cyclic,
+            observation.stage.index,
+            float(observation.green_s),
+            self.seconds,
         )
         return self.junction.stages[stage]
 
@@ -71,7 +93,9 @@ class Lookahead:
 
 
 @compiled_allocating
-def _decide(seen, states, expected, rules, yields, stages, learnt, tunings, cyclic, stage, green_s, seconds):
+def _decide(
+    seen, states, expected, rules, yields, stages, learnt, tunings, cyclic, stage, green_s, seconds
+):
     T = tunings[0]
     horizon, n = expected.shape[1], len(rules)
     soon = np.zeros(n)
@@ -79,7 +103,10 @@ def _decide(seen, states, expected, rules, yields, stages, learnt, tunings, cycl
     for v in seen:
         soon[v["waits_for"]] += v["arrival_s"] < T["window"]
         near[v["waits_for"]] += v["distance_m"] < 45
-        learnt[v["movement"]]["reach_s"] = max(learnt[v["movement"]]["reach_s"], min(v["distance_m"] / learnt[v["movement"]]["speed"], horizon))
+        learnt[v["movement"]]["reach_s"] = max(
+            learnt[v["movement"]]["reach_s"],
+            min(v["distance_m"] / learnt[v["movement"]]["speed"], horizon),
+        )
     permitted, rate, headway = np.zeros(n), np.zeros(n), np.zeros(n)
     for m in range(n):
         L = learnt[m]
@@ -91,10 +118,18 @@ def _decide(seen, states, expected, rules, yields, stages, learnt, tunings, cycl
             L["busy_s"] += 1
             L["busy_departures"] += states[m]["departed"] - L["departed"]
         L["departed"] = states[m]["departed"]
-        L["was_busy"] = states[m]["green"] and green_s > 4 and near[m] >= 3 and not (rules[m]["permitted_in"] >> stage) & 1 and states[m]["exit_room"] > 3
+        L["was_busy"] = (
+            states[m]["green"]
+            and green_s > 4
+            and near[m] >= 3
+            and not (rules[m]["permitted_in"] >> stage) & 1
+            and states[m]["exit_room"] > 3
+        )
         headway[m] = rules[m]["headway"]
         if T["learn"]:
-            headway[m] = T["learn"] * (L["busy_s"] + 10 * rules[m]["headway"]) / (L["busy_departures"] + 10)
+            headway[m] = (
+                T["learn"] * (L["busy_s"] + 10 * rules[m]["headway"]) / (L["busy_departures"] + 10)
+            )
         reach = min(int(L["reach_s"]) + 2, horizon - 1)
         L["announced"] += expected[m, reach:].mean() * T["neighbours"]
         rate[m] = T["background"] * max(states[m]["departed"] - L["announced"], 0) / (seconds + 60)
@@ -108,7 +143,11 @@ def _decide(seen, states, expected, rules, yields, stages, learnt, tunings, cycl
         while position < len(seen) and seen[position]["lane"] == lane:
             v, position = seen[position], position + 1
             m = v["waits_for"]
-            blocked = blocked or states[m]["exit_full"] or (v["stalled_s"] > STALLED_AFTER_S and permitted[m] == 0)
+            blocked = (
+                blocked
+                or states[m]["exit_full"]
+                or (v["stalled_s"] > STALLED_AFTER_S and permitted[m] == 0)
+            )
             if blocked:
                 held_s = max(held_s + headway[m], v["arrival_s"])
                 departures[m, min(int(held_s), horizon - 1)] += states[m]["exit_full"]
@@ -119,7 +158,9 @@ def _decide(seen, states, expected, rules, yields, stages, learnt, tunings, cycl
                 p["movement"], p["arrival"], p["size"] = m, v["arrival_s"] * T["slow"], 1.0
                 p["weight"] = 1 + v["queued"] * T["patience"] * states[m]["waited_s"] / 60
                 if v["queued"]:
-                    p["weight"] += T["spill"] * (v["distance_m"] > 0.6 * learnt[m]["reach_s"] * learnt[m]["speed"])
+                    p["weight"] += T["spill"] * (
+                        v["distance_m"] > 0.6 * learnt[m]["reach_s"] * learnt[m]["speed"]
+                    )
                 p["stop_cost"] = T["stop"] * min(v["speed_mps"] / learnt[m]["speed"], 1)
                 count += 1
         own = np.nonzero(rules["lane"] == lane)[0]
@@ -127,13 +168,20 @@ def _decide(seen, states, expected, rules, yields, stages, learnt, tunings, cycl
             for m in own:
                 size = 0.0
                 for s in range(second, min(second + BIN_S, horizon)):
-                    share = expected[m, s] * T["neighbours"] + (rate[m] if s > learnt[m]["reach_s"] else 0)
+                    share = expected[m, s] * T["neighbours"] + (
+                        rate[m] if s > learnt[m]["reach_s"] else 0
+                    )
                     size += share
                     if rules[m]["free"]:
                         departures[m, s] += share
                 if size > 0.005 and not rules[m]["free"]:
                     p = parcels[count]
-                    p["movement"], p["arrival"], p["size"], p["weight"] = m, (second + 1 + T["late"]) * T["slow"], size, size
+                    p["movement"], p["arrival"], p["size"], p["weight"] = (
+                        m,
+                        (second + 1 + T["late"]) * T["slow"],
+                        size,
+                        size,
+                    )
                     p["stop_cost"] = T["stop"] * size
                     count += 1
         ahead = 0.0
@@ -145,20 +193,37 @@ def _decide(seen, states, expected, rules, yields, stages, learnt, tunings, cycl
             latest = max(latest, p["arrival"])
             factor = 1 / (1 + T["discount"] * latest / 60)
             room = states[m]["exit_room"]
-            factor *= 1 - T["soft"] * states[m]["exit_vehicles"] / (states[m]["exit_vehicles"] + room + 1)
+            factor *= 1 - T["soft"] * states[m]["exit_vehicles"] / (
+                states[m]["exit_vehicles"] + room + 1
+            )
             factor *= 1 - T["onward"] * (room < np.inf)
             p["weight"] *= factor
             p["stop_cost"] *= factor
-            p["arrival"], p["headway"], p["permitted_headway"] = latest, headway[m], max(headway[m], permitted[m])
+            p["arrival"], p["headway"], p["permitted_headway"] = (
+                latest,
+                headway[m],
+                max(headway[m], permitted[m]),
+            )
             p["green_in"], p["permitted_in"] = rules[m]["green_in"], rules[m]["permitted_in"]
             if states[m]["green"] and green_s <= 0:
                 p["green_in"] |= 1 << beam.BEFORE
         if count > first:
             used += 1
             lane_starts[used] = count
-    model = beam.Model(stages, parcels[:count], lane_starts[: used + 1], cyclic, T["plan_s"], T["startup"], T["yellow"], T["gap"])
+    model = beam.Model(
+        stages,
+        parcels[:count],
+        lane_starts[: used + 1],
+        cyclic,
+        T["plan_s"],
+        T["startup"],
+        T["yellow"],
+        T["gap"],
+    )
     can = green_s >= stages[stage]["min_green"]
-    _, moves = beam.search(model, stage, -green_s, int(T["width"]), int(T["depth"] if can else T["idle_depth"]))
+    _, moves = beam.search(
+        model, stage, -green_s, int(T["width"]), int(T["depth"] if can else T["idle_depth"])
+    )
     for p in parcels[:count]:
         if p["start"] < horizon:
             departures[p["movement"], int(p["start"])] += p["size"]

@@ -30,10 +30,14 @@ class MaxPressure:
         for stage in self.stages:
             self._rates[stage.index, list(stage.movements)] = 1
             self._rates[stage.index, list(stage.permitted)] = permitted_weight
-        self._rates[:, [all(m.index in s.movements for s in self.stages) for m in junction.movements]] = 0
+        self._rates[
+            :, [all(m.index in s.movements for s in self.stages) for m in junction.movements]
+        ] = 0
 
     def choose(self, observation: Observation) -> Stage:
-        weights = _weights(observation.vehicles, observation.movements, self.reach_s, self.exit_weight)
+        weights = _weights(
+            observation.vehicles, observation.movements, self.reach_s, self.exit_weight
+        )
         pressures, current = self._rates @ weights, observation.stage
         best = self.stages[int(pressures.argmax())]
         # Only what the change would stop or start counts toward the margin.
@@ -43,15 +47,21 @@ class MaxPressure:
 
 
 @compiled_allocating
-def _weights(vehicles: np.ndarray, movements: np.ndarray, reach_s: float, exit_weight: float) -> np.ndarray:
+def _weights(
+    vehicles: np.ndarray, movements: np.ndarray, reach_s: float, exit_weight: float
+) -> np.ndarray:
     upstream, stalled_lane = np.zeros(len(movements)), -1
     for vehicle in vehicles:
         if vehicle["stalled_s"] > STALLED_AFTER_S:
             stalled_lane = vehicle["lane"]
-        if (vehicle["queued"] or vehicle["arrival_s"] <= reach_s) and vehicle["lane"] != stalled_lane:
+        if (vehicle["queued"] or vehicle["arrival_s"] <= reach_s) and vehicle[
+            "lane"
+        ] != stalled_lane:
             upstream[vehicle["waits_for"]] += 1
     for index in range(len(movements)):
         if upstream[index]:
             # A long exit queue lowers a movement's claim, but never to below an empty lane's.
-            upstream[index] = max(upstream[index] - exit_weight * movements[index]["exit_queued"], 0.1)
+            upstream[index] = max(
+                upstream[index] - exit_weight * movements[index]["exit_queued"], 0.1
+            )
     return upstream

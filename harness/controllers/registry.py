@@ -1,17 +1,13 @@
 """Finds a controller by name, checks its parameters, and fingerprints its code."""
 
 import ast
-import hashlib
 import importlib
 import importlib.util
 import inspect
 import re
-import sys
-import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import cloudpickle
@@ -132,7 +128,9 @@ def _split_parameters(text: str) -> tuple[str, dict[str, Any]]:
         if not equals:
             raise InputError(f"Controller '{text}': write parameters as name(key=value,key=value).")
         try:
-            parameters[key] = ast.literal_eval(value.title() if value in ("true", "false") else value)
+            parameters[key] = ast.literal_eval(
+                value.title() if value in ("true", "false") else value
+            )
         except (ValueError, SyntaxError):
             parameters[key] = value
     return match[1], parameters

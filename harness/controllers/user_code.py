@@ -45,7 +45,9 @@ def find_user_class(text: str) -> tuple[type, str, dict[str, Any]]:
     except (Exception, SystemExit) as error:
         frames = [f for f in traceback.extract_tb(error.__traceback__) if str(home) in f.filename]
         place = f" at {Path(frames[-1].filename).name}, line {frames[-1].lineno}" if frames else ""
-        raise InputError(f"Cannot import {module}{place}: {type(error).__name__}: {error}") from None
+        raise InputError(
+            f"Cannot import {module}{place}: {type(error).__name__}: {error}"
+        ) from None
     controller = getattr(loaded, name, None)
     if not isinstance(controller, type):
         classes = [key for key, value in vars(loaded).items() if hasattr(value, "choose")]
@@ -86,13 +88,21 @@ def _by_content(value: Any, seen: set[int]) -> str:
     parts: list[Any]
     if isinstance(value, type):
         seen.add(id(value))
-        members = {k: v for k, v in vars(value).items() if k not in ("__module__", "__firstlineno__")}
-        parts = [value.__name__, *value.__bases__, members] if value.__module__ != "builtins" else []
+        members = {
+            k: v for k, v in vars(value).items() if k not in ("__module__", "__firstlineno__")
+        }
+        parts = (
+            [value.__name__, *value.__bases__, members] if value.__module__ != "builtins" else []
+        )
     elif inspect.isfunction(value):
         seen.add(id(value))
         cells = [cell.cell_contents for cell in value.__closure__ or ()]
         used = {n: value.__globals__[n] for n in _names(value.__code__) if n in value.__globals__}
-        own = {n: v for n, v in used.items() if getattr(v, "__module__", None) in (None, value.__module__)}
+        own = {
+            n: v
+            for n, v in used.items()
+            if getattr(v, "__module__", None) in (None, value.__module__)
+        }
         parts = [value.__code__, value.__defaults__, value.__kwdefaults__, cells, own]
     elif inspect.iscode(value):
         parts = [value.co_code, value.co_consts, value.co_names]

@@ -62,7 +62,9 @@ class Plan:
             )
             if settings.duration and study.warmup >= settings.duration:
                 raise InputError(f"--warmup must be shorter than the run's {settings.duration} s.")
-            demands = map(scenario.demand, study.demand or scenario.default_demands[: 1 if single else None])
+            demands = map(
+                scenario.demand, study.demand or scenario.default_demands[: 1 if single else None]
+            )
             common = (settings, "gui" if gui else study.backend, simulation_code())
             self.jobs += [
                 Job(scenario.name, scenario.fingerprint, demand, controller, seed, *common)
@@ -94,12 +96,14 @@ def run_plan(plan: Plan, folder: Path, scratch: Path, listener: Listener) -> Non
     failures: dict[str, Failure] = {}
     _write_index(plan, folder, stored, failures)
     # Long runs first, so that no core is left alone with one at the end.
-    queue = sorted(reversed(missing.values()), key=lambda job: -job.demand.amount)
+    queue = sorted(missing.values(), key=lambda job: job.demand.amount)[::-1]
     listener.begin(len(queue))
     if study.cluster and queue:
         outcomes = run_on_cluster(queue, plan.scenarios, scratch, study.cluster, study.hang_timeout)
     else:
-        outcomes = run_locally(queue, plan.scenarios, scratch, study.jobs or all_cores(), study.hang_timeout)
+        outcomes = run_locally(
+            queue, plan.scenarios, scratch, study.jobs or all_cores(), study.hang_timeout
+        )
     with closing(outcomes):  # type: ignore[type-var]
         for job, outcome in outcomes:
             log = folder / "failures" / f"{job.folder_name}.log"
@@ -154,7 +158,9 @@ def _keep_study(plan: Plan, folder: Path) -> None:
     write_whole(path, text)
 
 
-def _write_index(plan: Plan, folder: Path, stored: dict[str, str], failures: dict[str, Failure]) -> None:
+def _write_index(
+    plan: Plan, folder: Path, stored: dict[str, str], failures: dict[str, Failure]
+) -> None:
     runs: list[dict[str, Any]] = []
     for job in plan.jobs:
         runs.append({**job.labels, "folder": stored.get(job.key, job.folder_name)})

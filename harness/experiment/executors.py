@@ -24,7 +24,11 @@ def all_cores() -> int:
 
 
 def run_locally(
-    jobs: list[Job], scenarios: Mapping[str, Scenario], scratch: Path, workers: int, timeout_s: float
+    jobs: list[Job],
+    scenarios: Mapping[str, Scenario],
+    scratch: Path,
+    workers: int,
+    timeout_s: float,
 ) -> Outcomes:
     """Yields each run as it ends. Its folder is deleted when the next is asked for."""
     for name in {job.scenario for job in jobs}:
@@ -51,7 +55,9 @@ def _run_remotely(job: bytes, scenario: bytes, timeout_s: float) -> dict[str, by
     with tempfile.TemporaryDirectory(prefix="signalbench-") as scratch:
         folder = Path(scratch)
         (folder / "scenario").write_bytes(scenario)
-        outcome = supervise(pickle.loads(job), folder / "scenario", folder, timeout_s, threading.Event())
+        outcome = supervise(
+            pickle.loads(job), folder / "scenario", folder, timeout_s, threading.Event()
+        )
         if isinstance(outcome, Failure):
             return outcome
         files = (path for path in outcome.rglob("*") if path.is_file())
@@ -59,13 +65,19 @@ def _run_remotely(job: bytes, scenario: bytes, timeout_s: float) -> dict[str, by
 
 
 def run_on_cluster(
-    jobs: list[Job], scenarios: Mapping[str, Scenario], scratch: Path, address: str, timeout_s: float
+    jobs: list[Job],
+    scenarios: Mapping[str, Scenario],
+    scratch: Path,
+    address: str,
+    timeout_s: float,
 ) -> Outcomes:
     """Inputs and records travel with the tasks, so the workers need no shared file system."""
     try:
         import distributed
     except ImportError:
-        raise InputError("--cluster needs Dask. Install the extra: pip install '.[cluster]'") from None
+        raise InputError(
+            "--cluster needs Dask. Install the extra: pip install '.[cluster]'"
+        ) from None
     try:
         client = distributed.Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -88,14 +100,21 @@ def run_on_cluster(
             try:
                 done = distributed.wait(list(running), return_when="FIRST_COMPLETED").done
             except Exception as error:
-                raise InputError(f"Lost the Dask cluster ({error}). Run the command again.") from None
+                raise InputError(
+                    f"Lost the Dask cluster ({error}). Run the command again."
+                ) from None
             for future in done:
                 job = running.pop(future)
                 try:
                     outcome = future.result()
                 except Exception as error:
                     outcome = Failure(f"The cluster could not run it: {error!r:.300}")
-                yield job, outcome if isinstance(outcome, Failure) else _unpack(outcome, scratch / job.key)
+                yield (
+                    job,
+                    outcome
+                    if isinstance(outcome, Failure)
+                    else _unpack(outcome, scratch / job.key),
+                )
 
 
 def _unpack(files: dict[str, bytes], folder: Path) -> Path:

@@ -63,5 +63,7 @@ class Job:
 
     @property
     def folder_name(self) -> str:
-        parts = (re.sub(r"[^A-Za-z0-9_.]+", "_", str(v))[-32:].strip("._") for v in self.labels.values())
+        parts = (
+            re.sub(r"[^A-Za-z0-9_.]+", "_", str(v))[-32:].strip("._") for v in self.labels.values()
+        )
         return "-".join([*parts, self.key])

@@ -21,7 +21,6 @@ from harness.simulation.loop import Recording
 from harness.simulation.outputs import Trip
 from harness.simulation.simulate import Simulated
 
-
 PASSAGE_COLUMNS = ("vehicle", "movement", "time_s", "delay_s", "red_wait_s")
 DECISION_PERCENTILES = (50, 95, 99, 100)
 
@@ -51,13 +50,17 @@ def write_record(folder: Path, job: Job, scenario: Scenario, run: Simulated, wal
     ]
     network = _describe(scenario, record)
     times = np.array([time for time, _ in record.queues])
-    queues = np.array([row for _, row in record.queues]).reshape(len(times), len(network["approaches"]))
+    queues = np.array([row for _, row in record.queues]).reshape(
+        len(times), len(network["approaches"])
+    )
     _write_csv(folder / "trips.csv.gz", Trip._fields, run.trips)
     _write_csv(folder / "passages.csv.gz", PASSAGE_COLUMNS, passages)
     _write_csv(folder / "signals.csv.gz", ("time_s", "signal", "state"), record.changes)
     np.savez_compressed(folder / "queues.npz", time_s=times, queued=queues)
     if record.trace:
-        np.savez_compressed(folder / "trace.npz", trace=np.concatenate(record.trace), vehicles=names)
+        np.savez_compressed(
+            folder / "trace.npz", trace=np.concatenate(record.trace), vehicles=names
+        )
     (folder / "network.json").write_text(json.dumps(network, separators=(",", ":")), "utf-8")
     decisions_ms = np.array(record.decisions_s or [np.nan], float) * 1000
     percentiles = np.percentile(decisions_ms, DECISION_PERCENTILES).tolist()

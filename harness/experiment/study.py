@@ -68,7 +68,9 @@ def make_study(options: Mapping[str, Any]) -> Study:
     if path.suffix.lower() == ".toml" and "scenarios" in (data := read_toml(path)):
         stored = validated(Study, data, path).model_dump()
         stored["scenarios"] = [_moved(name, path.parent, Path()) for name in stored["scenarios"]]
-        stored["controllers"] = [_moved(name, path.parent, Path()) for name in stored["controllers"]]
+        stored["controllers"] = [
+            _moved(name, path.parent, Path()) for name in stored["controllers"]
+        ]
         given = stored | {key: value for key, value in given.items() if key != "scenarios"}
     return validated(Study, given, "Options")
 
@@ -79,8 +81,12 @@ def study_text(study: Study, controllers: list[str], folder: Path) -> str:
     data = study.model_dump(exclude_none=True, exclude={"jobs", "cluster"})
     data["scenarios"] = [_moved(name, Path(), folder) for name in study.scenarios]
     data["controllers"] = [_moved(name, Path(), folder) for name in controllers]
-    first = {key: data.pop(key) for key in ("format", "scenarios", "controllers", "demand", "seeds")}
-    return "# Run again with: signalbench compare study.toml --out DIR\n" + tomli_w.dumps(first | data)
+    first = {
+        key: data.pop(key) for key in ("format", "scenarios", "controllers", "demand", "seeds")
+    }
+    return "# Run again with: signalbench compare study.toml --out DIR\n" + tomli_w.dumps(
+        first | data
+    )
 
 
 def _moved(name: Any, origin: Path, target: Path) -> Any:
@@ -124,7 +130,9 @@ def parse_seeds(value: Any) -> list[int]:
         match = re.fullmatch(r"(\d{1,10})(?:\s*-\s*(\d{1,10}))?", str(item))
         first, last = (int(match[1]), int(match[2] or match[1])) if match else (1, 0)
         if not first <= last <= LARGEST_SEED or len(seeds) + last - first >= MOST_SEEDS:
-            raise ValueError(f"write a count (5), a range (11-15) or a list (3,7), {MOST_SEEDS} at most")
+            raise ValueError(
+                f"write a count (5), a range (11-15) or a list (3,7), {MOST_SEEDS} at most"
+            )
         seeds |= dict.fromkeys(range(first, last + 1))
     return list(seeds)
 

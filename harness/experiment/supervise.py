@@ -63,7 +63,9 @@ def supervise(
         reason, details = json.loads((folder / FAILURE).read_text())
         return Failure(reason, log_text, details)
     if hung:
-        return Failure("It hung and was stopped. If it is only slow, raise --hang-timeout.", log_text)
+        return Failure(
+            "It hung and was stopped. If it is only slow, raise --hang-timeout.", log_text
+        )
     if process.returncode < 0:
         return Failure(f"It crashed: {signal.strsignal(-process.returncode)}.", log_text)
     last_line = log_text.strip().rpartition("\n")[2]
@@ -82,6 +84,8 @@ def _wait(
             sign = None
         if sign != last_sign:
             last_sign, since = sign, time.monotonic()
-        if timeout_s and time.monotonic() - since > (timeout_s if sign else max(timeout_s, START_UP_S)):
+        if timeout_s and time.monotonic() - since > (
+            timeout_s if sign else max(timeout_s, START_UP_S)
+        ):
             return True
     return False

@@ -28,9 +28,13 @@ def verdict(outcomes: list[str]) -> str:
     return HOLDS if set(outcomes) == {statistics.LOWER} else UNKNOWN
 
 
-def _less_effort(searches: pd.DataFrame, claim: str, pairs: list[tuple[str, str]], measure: str) -> Claim:
+def _less_effort(
+    searches: pd.DataFrame, claim: str, pairs: list[tuple[str, str]], measure: str
+) -> Claim:
     """Effort spans orders of magnitude, so the test is on log ratios, paired by instance."""
-    frame = searches.assign(scenario="", demand="", controller=searches["variant"], seed=searches["instance"])
+    frame = searches.assign(
+        scenario="", demand="", controller=searches["variant"], seed=searches["instance"]
+    )
     frame["log"] = np.log(frame[measure].clip(lower=1e-3))
     tests = statistics.paired(frame, [("", "", *pair) for pair in pairs], "log")
     means = searches.groupby("variant")[measure].mean()
@@ -48,9 +52,13 @@ def _order_of_magnitude(searches: pd.DataFrame) -> Claim:
     for checks in ("+D,M", ""):
         mean, median = times.loc[f"Dijkstra{checks}"] / times.loc[f"PDWSPT{checks}"]
         ratios += [mean, median]
-        evidence.append(f"Dijkstra{checks} takes {mean:.1f} times PDWSPT{checks}'s mean time and {median:.1f} times its median")
+        evidence.append(
+            f"Dijkstra{checks} takes {mean:.1f} times PDWSPT{checks}'s mean time and {median:.1f} times its median"
+        )
     outcome = HOLDS if min(ratios) >= 10 else FAILS if max(ratios) < 10 else UNKNOWN
-    return Claim("A heuristic saves an order of magnitude of time", outcome, "; ".join(evidence) + ".")
+    return Claim(
+        "A heuristic saves an order of magnitude of time", outcome, "; ".join(evidence) + "."
+    )
 
 
 def _admissible(searches: pd.DataFrame) -> Claim:
@@ -77,10 +85,16 @@ def _real_time(results: Comparison) -> Claim:
         f"{own['decision_ms_p99'].max():.2f} ms and the longest decision {own['decision_ms_max'].max():.0f} ms; "
         f"at most {own['budget_share'].max():.2%} of a run's searches hit the budget."
     )
-    return Claim("A schedule is ready every second", HOLDS if own["decision_ms_max"].max() < 1000 else FAILS, evidence)
+    return Claim(
+        "A schedule is ready every second",
+        HOLDS if own["decision_ms_max"].max() < 1000 else FAILS,
+        evidence,
+    )
 
 
-def _in_the_loop(results: Comparison, claim: str, pair: tuple[str, str], demands: list[str], measure: str) -> Claim:
+def _in_the_loop(
+    results: Comparison, claim: str, pair: tuple[str, str], demands: list[str], measure: str
+) -> Claim:
     cells = [(scenario, demand, *pair) for scenario in results.networks for demand in demands]
     tests = statistics.paired(results.runs, cells, measure)
     digits = 1 if measure == "delay_mean" else 2
@@ -93,13 +107,20 @@ def _in_the_loop(results: Comparison, claim: str, pair: tuple[str, str], demands
 
 
 def _gain_grows(results: Comparison, rival: str) -> Claim:
-    delays = results.runs.pivot(index=["scenario", "demand", "seed"], columns="controller", values="delay_mean")
+    delays = results.runs.pivot(
+        index=["scenario", "demand", "seed"], columns="controller", values="delay_mean"
+    )
     gaps = (delays["pdwspt"] - delays[rival]).rename("gap").reset_index()
     gaps = gaps.rename(columns={"demand": "controller"}).assign(demand="")
     tests = statistics.paired(gaps, [(s, "", "high", "low") for s in results.networks], "gap")
-    parts = [f"{results.title(t.scenario)} {plus_minus(-t.difference + 0.0, t.ci, signed=True)} s" for t in tests.itertuples()]
+    parts = [
+        f"{results.title(t.scenario)} {plus_minus(-t.difference + 0.0, t.ci, signed=True)} s"
+        for t in tests.itertuples()
+    ]
     evidence = f"Delay saved at high demand, less that saved at low: {'; '.join(parts)}."
-    return Claim(f"The gain over {rival} grows with demand", verdict(tests["verdict"].tolist()), evidence)
+    return Claim(
+        f"The gain over {rival} grows with demand", verdict(tests["verdict"].tolist()), evidence
+    )
 
 
 def claims_table(searches: pd.DataFrame, results: Comparison) -> Table:
@@ -119,7 +140,12 @@ def claims_table(searches: pd.DataFrame, results: Comparison) -> Table:
             claims.append(_in_the_loop(results, text, ("pdwspt", rival), ["high", "low"], measure))
     claims += [_gain_grows(results, rival) for rival in ("dp", "eris")]
     for text, pair, demand, measure in (
-        ("PDWSPT has less delay than actuated at high demand", ("pdwspt", "actuated"), "high", "delay_mean"),
+        (
+            "PDWSPT has less delay than actuated at high demand",
+            ("pdwspt", "actuated"),
+            "high",
+            "delay_mean",
+        ),
         ("Actuated has less delay at low demand", ("actuated", "pdwspt"), "low", "delay_mean"),
         ("Actuated has more stops at low demand", ("pdwspt", "actuated"), "low", "stops_mean"),
     ):
@@ -129,4 +155,6 @@ def claims_table(searches: pd.DataFrame, results: Comparison) -> Table:
         "is clear in any. Clear means a paired t-test at 5%, by seed or by instance, with Holm's "
         "correction within the claim. Ratios of effort are geometric means with 95% intervals."
     )
-    return Table("claims", "The paper's claims", caption, pd.DataFrame(claims).rename(columns=str.capitalize))
+    return Table(
+        "claims", "The paper's claims", caption, pd.DataFrame(claims).rename(columns=str.capitalize)
+    )

@@ -13,11 +13,15 @@ END_TO_END = "End-to-end travel time"
 
 def _measure(run: StoredRun, route: list[Stop]) -> dict[str, float]:
     passages = run.table("passages").dropna(subset="time_s")
-    approach = passages["movement"].map(dict(enumerate(m["approach"] for m in run.network["movements"])))
+    approach = passages["movement"].map(
+        dict(enumerate(m["approach"] for m in run.network["movements"]))
+    )
     turn = passages["movement"].map(dict(enumerate(m["turn"] for m in run.network["movements"])))
     figures, through_all = {}, set(passages["vehicle"])
     for stop in route:
-        own = passages[(approach == stop.approach) & (turn == run.network["movements"][stop.movement]["turn"])]
+        own = passages[
+            (approach == stop.approach) & (turn == run.network["movements"][stop.movement]["turn"])
+        ]
         figures[stop.signal] = own["red_wait_s"][own["red_wait_s"] > 0].mean()
         through_all &= set(own["vehicle"])
     trips = run.table("trips")
@@ -34,21 +38,31 @@ def table3(results: Comparison) -> Table:
                 routes[scenario] = main_routes(run)[0]
             # The place stands in for the demand, so that each place is paired by seed.
             measured = _measure(run, routes[scenario])
-            rows += [run.labels | {"demand": place, "seconds": value} for place, value in measured.items()]
+            rows += [
+                run.labels | {"demand": place, "seconds": value}
+                for place, value in measured.items()
+            ]
     frame = pd.DataFrame(rows).dropna()
     places = frame[["scenario", "demand"]].drop_duplicates().itertuples(index=False)
-    data = statistics.paired(frame, [(*place, "pdwspt", "dp") for place in places], "seconds")
+    data = statistics.paired(frame, [(s, place, "pdwspt", "dp") for s, place in places], "seconds")
     means = frame.groupby(statistics.GROUP)["seconds"].mean()
     for controller in ("dp", "pdwspt"):
-        data[f"{controller}_s"] = [means[row.scenario, row.demand, controller] for row in data.itertuples()]
-    heading = {s: results.networks[s]["approaches"][route[0].approach]["name"] for s, route in routes.items()}
+        data[f"{controller}_s"] = [
+            means[row.scenario, row.demand, controller] for row in data.itertuples()
+        ]
+    heading = {
+        s: results.networks[s]["approaches"][route[0].approach]["name"]
+        for s, route in routes.items()
+    }
     shown = pd.DataFrame(
         {
             "Corridor": [f"{results.title(s)} {heading[s]}" for s in data["scenario"]],
             "Signal": data["demand"],
             "DP (s)": data["dp_s"].map("{:.1f}".format),
             "PDWSPT (s)": data["pdwspt_s"].map("{:.1f}".format),
-            "Difference (s)": [plus_minus(r.difference, r.ci, signed=True) for r in data.itertuples()],
+            "Difference (s)": [
+                plus_minus(r.difference, r.ci, signed=True) for r in data.itertuples()
+            ],
             "PDWSPT is": data["verdict"],
         }
     )
@@ -56,4 +70,10 @@ def table3(results: Comparison) -> Table:
         "Simulated at high demand, not a field test. For each signal, the time from a vehicle "
         "reaching the stop bar on red until the green, in the busier direction of the main road."
     )
-    return Table("table3", "The paper's Table 3 measures, simulated", caption, shown, data.rename(columns={"demand": "place"}))
+    return Table(
+        "table3",
+        "The paper's Table 3 measures, simulated",
+        caption,
+        shown,
+        data.rename(columns={"demand": "place"}),
+    )

@@ -23,28 +23,46 @@ PAPER_COLUMNS = ["paper_delay_mean", "paper_delay_sd", "paper_stops_mean", "pape
 
 def paper_study(quick: bool, seeds: str | None, jobs: int | None) -> Study:
     short = {"seeds": seeds or QUICK_SEEDS, "duration": QUICK_DURATION_S} if quick else {}
-    return make_study({"scenarios": ["marshall", "st_albert"], "seeds": seeds, "jobs": jobs, **short})
+    return make_study(
+        {"scenarios": ["marshall", "st_albert"], "seeds": seeds, "jobs": jobs, **short}
+    )
 
 
 def paper_sections(results: Comparison) -> tuple[list[Table], list[Picture]]:
     """What a report adds when its folder holds a whole reproduction; otherwise nothing."""
     searches_file: Path = results.folder / "searches.csv"
-    have = set(results.summary[["scenario", "demand", "controller"]].itertuples(index=False, name=None))
+    have = set(
+        results.summary[["scenario", "demand", "controller"]].itertuples(index=False, name=None)
+    )
     needed = {(*cell, controller) for cell in TABLE_2 for controller in PAPER_CONTROLLERS}
     if not searches_file.exists() or len(results.failures) or not needed <= have:
         return [], []
     searches, second = pd.read_csv(searches_file), table2(results)
     tables = [claims_table(searches, results), table1(searches), second, table3(results)]
     pictures = [
-        Picture("table2", "Table 2's delays beside the paper's", "The paper used VISSIM, so compare rankings more than seconds.", beside_paper(second.data)),
-        Picture("solved", "Table 1: the share of instances solved", "D: dominance check; M: maximum and minimum checks.", share_solved(searches)),
+        Picture(
+            "table2",
+            "Table 2's delays beside the paper's",
+            "The paper used VISSIM, so compare rankings more than seconds.",
+            beside_paper(second.data),
+        ),
+        Picture(
+            "solved",
+            "Table 1: the share of instances solved",
+            "D: dominance check; M: maximum and minimum checks.",
+            share_solved(searches),
+        ),
     ]
     return tables, pictures
 
 
 def table2(results: Comparison) -> Table:
     paper = pd.DataFrame(
-        [(*cell, name, *figures) for cell, rows in TABLE_2.items() for name, figures in rows.items()],
+        [
+            (*cell, name, *figures)
+            for cell, rows in TABLE_2.items()
+            for name, figures in rows.items()
+        ],
         columns=["scenario", "demand", "controller", *PAPER_COLUMNS],
     )
     data = paper.merge(results.summary)
@@ -61,4 +79,6 @@ def table2(results: Comparison) -> Table:
         for row in data.itertuples()
     ]
     caption = f"± is the standard deviation across vehicles, which is how we read the paper's. {legend(results)}"
-    return Table("table2", "The paper's Table 2: delay and stops", caption, pd.DataFrame(rows), data)
+    return Table(
+        "table2", "The paper's Table 2: delay and stops", caption, pd.DataFrame(rows), data
+    )

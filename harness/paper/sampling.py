@@ -45,7 +45,9 @@ class _Sampler(Actuated):
         stages = [
             {
                 "name": stage.name,
-                "protected": [names[m] for m in sorted(present & stage.movements - stage.permitted)],
+                "protected": [
+                    names[m] for m in sorted(present & stage.movements - stage.permitted)
+                ],
                 "permitted": [names[m] for m in sorted(present & stage.permitted)],
                 "min_green_s": stage.min_green_s,
                 "max_green_s": stage.max_green_s,
@@ -59,7 +61,11 @@ class _Sampler(Actuated):
             {
                 "name": junction.lanes[lane].id,
                 "vehicles": [
-                    {"movement": names[m], "arrival_s": round(arrival, 2), "permitted_headway_s": round(slow, 2)}
+                    {
+                        "movement": names[m],
+                        "arrival_s": round(arrival, 2),
+                        "permitted_headway_s": round(slow, 2),
+                    }
                     for _, m, arrival, slow in queue
                 ],
             }

@@ -63,7 +63,11 @@ def _measure(text: str) -> list[dict[str, Any]]:
         began = time.perf_counter()
         outcome = solver.search(problem, heuristic.lower(), CHECKS[checks], BUDGET)
         ms = (time.perf_counter() - began) * 1000
-        figures = {"updates": outcome.updates, "hit_budget": outcome.hit_budget, "delay": outcome.delay}
+        figures = {
+            "updates": outcome.updates,
+            "hit_budget": outcome.hit_budget,
+            "delay": outcome.delay,
+        }
         rows.append({"variant": variant, "ms": round(ms, 4), **figures, **common})
     return rows
 
@@ -93,7 +97,9 @@ def summarise(searches: pd.DataFrame) -> pd.DataFrame:
         row = {"variant": variant}
         for measure in ("ms", "updates"):
             values = [own[measure].mean(), *np.percentile(own[measure], [25, 50, 75, 95])]
-            row |= {f"{measure}_{name}": value for name, value in zip(STATISTICS, values, strict=True)}
+            row |= {
+                f"{measure}_{name}": value for name, value in zip(STATISTICS, values, strict=True)
+            }
         known = own.dropna(subset="optimum")
         row["budget_share"] = own["hit_budget"].mean()
         row["optimal_share"] = (known["delay"] <= known["optimum"] + TOLERANCE_S).mean()
@@ -105,15 +111,25 @@ def table1(searches: pd.DataFrame) -> Table:
     ours = summarise(searches)
     columns = list(ours.columns[1:11])
     theirs = pd.DataFrame(list(TABLE_1.values()), columns=columns).assign(variant=list(TABLE_1))
-    data = pd.concat([ours.assign(source="ours"), theirs.assign(source="paper")]).sort_index(kind="stable")
+    data = pd.concat([ours.assign(source="ours"), theirs.assign(source="paper")]).sort_index(
+        kind="stable"
+    )
     shown = {"Variant": data["variant"], "Source": data["source"]}
     for column in columns:
         small = column.startswith("ms")
-        shown[column.replace("_", " ")] = [f"{v:.3g}" if small and v < 100 else f"{v:,.0f}" for v in data[column]]
+        shown[column.replace("_", " ")] = [
+            f"{v:.3g}" if small and v < 100 else f"{v:,.0f}" for v in data[column]
+        ]
     for column, title in (("budget_share", "Hit budget"), ("optimal_share", "Optimal")):
         shown[title] = ["" if np.isnan(share) else f"{share:.1%}" for share in data[column]]
     caption = (
         f"{searches['instance'].nunique()} instances, at most {BUDGET:,} state updates each. "
         "D: dominance check; M: maximum and minimum checks. The paper stopped at 5 s, on its own machine."
     )
-    return Table("table1", "The paper's Table 1: the search", caption, pd.DataFrame({k: list(v) for k, v in shown.items()}), data)
+    return Table(
+        "table1",
+        "The paper's Table 1: the search",
+        caption,
+        pd.DataFrame({k: list(v) for k, v in shown.items()}),
+        data,
+    )

@@ -7,7 +7,14 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement
 
 from harness.scenario.corridor import Signal, successors, turned
-from harness.scenario.layout import JUNCTION_RADIUS_M, Layout, Road, bay_connections, fan_out, needs_own_lanes
+from harness.scenario.layout import (
+    JUNCTION_RADIUS_M,
+    Layout,
+    Road,
+    bay_connections,
+    fan_out,
+    needs_own_lanes,
+)
 from harness.scenario.programs import StagePlan
 from harness.scenario.xmlfile import serialise
 from harness.sumo_tools import run_tool
@@ -17,7 +24,7 @@ def build_network(layout: Layout, subject: str) -> tuple[bytes, dict[str, list[S
     """The network file, and the stages of each signal by its SUMO id."""
     nodes, edges = Element("nodes"), Element("edges")
     connections, programs = Element("connections"), Element("tlLogics")
-    points = {}
+    points: dict[str, tuple[float, float]] = {}
     for road in {r.id: r for r in (*layout.arriving.values(), *layout.leaving.values())}.values():
         points |= _add_road(road, layout.corridor.speed_mps, edges, connections)
     for node, (x, y) in points.items():

@@ -196,7 +196,9 @@ def _check_approaches(corridor: Corridor, name: str, signal: Signal) -> None:
 
 def _two_stages(signal: Signal) -> list[StageSpec]:
     greens = {
-        name: " ".join(f"{d}:{''.join(a.counts)}" for d, a in signal.approaches.items() if d in road)
+        name: " ".join(
+            f"{d}:{''.join(a.counts)}" for d, a in signal.approaches.items() if d in road
+        )
         for name, road in (("2+6", ("EB", "WB")), ("4+8", ("NB", "SB")))
     }
     return [StageSpec.model_validate({"name": n, "green": g}) for n, g in greens.items() if g]
@@ -211,7 +213,9 @@ def _check_stages(signal: Signal) -> None:
     for stage in signal.stages:
         unserved -= stage.movements
         if absent := sorted(stage.movements - present):
-            raise InputError(f"stage '{stage.name}' serves {':'.join(absent[0])}, which has no lane.")
+            raise InputError(
+                f"stage '{stage.name}' serves {':'.join(absent[0])}, which has no lane."
+            )
         if len({d in ("EB", "WB") for d, turn in stage.movements if turn != "R"}) > 1:
             raise InputError(f"stage '{stage.name}' is green for two crossing roads. Split it.")
         if strangers := sorted(set(stage.next or ()) - set(names)):

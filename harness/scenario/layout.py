@@ -44,7 +44,8 @@ class Layout:
         for name, signal in corridor.signals.items():
             for direction in DIRECTIONS:
                 feeding = [
-                    approach.lanes.count(turn) + (turn == "L" and needs_own_lanes(signal, direction))
+                    approach.lanes.count(turn)
+                    + (turn == "L" and needs_own_lanes(signal, direction))
                     for origin, approach in signal.approaches.items()
                     for turn in approach.counts
                     if turned(origin, turn) == direction
@@ -86,7 +87,9 @@ class Layout:
             if approach.comes_from == target:
                 return turned(direction, "U")
         wanted = _bearing(self.centre(origin), self.centre(target))
-        leg = min(DIRECTIONS, key=lambda d: abs((self._bearing(origin, d) - wanted + 180) % 360 - 180))
+        leg = min(
+            DIRECTIONS, key=lambda d: abs((self._bearing(origin, d) - wanted + 180) % 360 - 180)
+        )
         return turned(leg, "U")
 
     def _add_approach(self, name: str, direction: str, approach: Approach) -> None:

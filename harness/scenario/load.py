@@ -80,7 +80,9 @@ class Scenario:
         is_factor = text.lower().endswith("x")
         limit = MOST_SCALE if is_factor else MOST_VEHICLES_PER_HOUR
         if not (math.isfinite(number) and 0 < number <= limit):
-            raise InputError(f"Demand '{text}' is out of range. Give a number above 0, up to {limit}.")
+            raise InputError(
+                f"Demand '{text}' is out of range. Give a number above 0, up to {limit}."
+            )
         if not is_factor and not self.layout:
             raise InputError(f"{self.name} brings its own traffic. Scale it, as in --demand 1.2x.")
         base = sum(self.layout.corridor.entries.values()) if is_factor and self.layout else 1
@@ -153,10 +155,14 @@ def _load_sumocfg(path: Path, sumo_args: str) -> Scenario:
     if len(gathered.listed("net-file")) != 1:
         raise InputError(f"{path}: it must name one net-file.")
     if float(gathered.options.get("step-length", 1)) > 1:
-        raise InputError(f"{path}: signals are controlled each second. Set step-length to 1 or less.")
+        raise InputError(
+            f"{path}: signals are controlled each second. Set step-length to 1 or less."
+        )
     programs: dict[str, Element] = {}
     scheduled, rail = set(), set()
-    for element in _elements(gathered, gathered.listed("net-file") + gathered.listed("additional-files")):
+    for element in _elements(
+        gathered, gathered.listed("net-file") + gathered.listed("additional-files")
+    ):
         if element.tag == "tlLogic" and element.find("phase") is not None:
             # SUMO runs the program that it loaded last.
             programs[element.get("id", "")] = element
@@ -182,7 +188,9 @@ def _load_sumocfg(path: Path, sumo_args: str) -> Scenario:
     return Scenario(path.stem, path.stem, gathered.options, gathered.files, network)
 
 
-def _elements(gathered: SumoFiles, names: list[str], within: tuple[str, ...] = ()) -> Iterator[Element]:
+def _elements(
+    gathered: SumoFiles, names: list[str], within: tuple[str, ...] = ()
+) -> Iterator[Element]:
     for name in names:
         if name in within:
             raise InputError(f"{name} includes itself. Remove that include.")

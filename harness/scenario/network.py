@@ -151,7 +151,9 @@ def _signal(signal_id: str, name: str, connections: list[Any], plans: list[Stage
     points = [c.getJunction().getCoord() for c in connections]
     return Signal(
         id=signal_id,
-        junction=Junction(name=name, lanes=tuple(lanes.values()), movements=movements, stages=stages),
+        junction=Junction(
+            name=name, lanes=tuple(lanes.values()), movements=movements, stages=stages
+        ),
         lights=Lights(tuple(plan.state for plan in plans), crossings),
         position=(
             math.fsum(x for x, _ in points) / len(points),
@@ -180,7 +182,8 @@ def _path(connection: Any) -> Shape:
 
 
 def _exit_road(edge: Any) -> list[list[tuple[str, float]]]:
-    road, metres = [], 0.0
+    road: list[list[tuple[str, float]]] = []
+    metres = 0.0
     while metres < EXIT_REACH_M and len(road) < 50:
         road.append([(lane.getID(), lane.getLength()) for lane in edge.getLanes()])
         metres += edge.getLength()

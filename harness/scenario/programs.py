@@ -71,7 +71,9 @@ def _listed_stages(phases: list[Element], guesses: list[str]) -> list[StagePlan]
     steady = [i for i, state in enumerate(states) if not changing[i] and re.search("[Gg]", state)]
     # A phase that gives nobody more than an earlier one did is a clearance, not a stage.
     starts = [
-        i for k, i in enumerate(steady) if len(steady) == 1 or _gains(states[steady[k - 1]], states[i])
+        i
+        for k, i in enumerate(steady)
+        if len(steady) == 1 or _gains(states[steady[k - 1]], states[i])
     ]
     if len(starts) == 1 and len(steady) > 1:
         # A lone stage beside one that only takes greens away: a ramp meter or a crossing.
@@ -143,9 +145,9 @@ def _ring_stages(program: Element) -> list[StagePlan]:
         start = ring.index(side_barrier[ring_index]) + 1
         ring = ring[start:] + ring[:start]
         cut = ring.index(main_barrier[ring_index]) + 1
-        for side, names in zip(sides, (ring[:cut], ring[cut:]), strict=True):
-            side.append([name for name in names if name != "0"])
-    pairs = []
+        for side, part in zip(sides, (ring[:cut], ring[cut:]), strict=True):
+            side.append([name for name in part if name != "0"])
+    pairs: list[tuple[int, int, int, tuple[str, ...]]] = []
     for side_index, (first, second) in enumerate(sides):
         if first == second or not first or not second:
             pairs += [(side_index, i, i, (name,)) for i, name in enumerate(first or second)]

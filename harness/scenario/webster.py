@@ -118,7 +118,9 @@ def _offsets(
 
     links = []
     for (origin, heading), (target, direction) in layout.leads_to.items():
-        feeding = [k for k in flows if k[0] == origin and turned(k[1], k[2]) == heading and flows[k]]
+        feeding = [
+            k for k in flows if k[0] == origin and turned(k[1], k[2]) == heading and flows[k]
+        ]
         leaving = [k for k in flows if k[:2] == (target, direction) and flows[k]]
         if feeding and leaving:
             source, sink = max(feeding, key=flows.__getitem__), max(leaving, key=flows.__getitem__)

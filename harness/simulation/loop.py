@@ -156,12 +156,16 @@ def run_loop(
         heartbeat(now)
         for number, signal_id in others:
             # SUMO switches at the start of a step, so this light has been on for one.
-            if (state := api.trafficlight.getRedYellowGreenState(signal_id)) != lamps.states[number]:
+            if (state := api.trafficlight.getRedYellowGreenState(signal_id)) != lamps.states[
+                number
+            ]:
                 lamps.show(max(now - tick_s, record.begin_s), number, state)
         traffic, passages = tracker.update(now)
         record.passages += passages
         record.queues.append((now, np.zeros(len(roads.approaches), np.int16)))
-        count_queues(traffic, tracker.tracks, roads.movements, lamps.green, tick_s, record.queues[-1][1])
+        count_queues(
+            traffic, tracker.tracks, roads.movements, lamps.green, tick_s, record.queues[-1][1]
+        )
         if settings.trace:
             record.trace.append(_trace(now, traffic, tracker.tracks))
         if not controlled:

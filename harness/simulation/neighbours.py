@@ -30,7 +30,9 @@ class Neighbours:
             if origin := self._under_way.pop(passage.vehicle, None):
                 row = self._rows.setdefault((origin[0], passage.movement), len(self._rows))
                 if row == len(self._connections):
-                    self._connections = np.concatenate([self._connections, np.zeros(row, CONNECTION)])
+                    self._connections = np.concatenate(
+                        [self._connections, np.zeros(row, CONNECTION)]
+                    )
                 _, _, count, travel_s = self._connections[row].item()
                 travel_s += (origin[1] / self._speed[passage.movement] - travel_s) / (count + 1)
                 self._connections[row] = (origin[0], passage.movement, count + 1, travel_s)

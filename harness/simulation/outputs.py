@@ -93,5 +93,7 @@ def _trip(element: ElementTree.Element, end_s: float) -> Trip:
         waiting_s=_time(element, "waitingTime"),
         stops=int(element.attrib["waitingCount"]),
         route_m=float(element.attrib["routeLength"]),
-        co2_g=math.nan if emissions is None else round(float(emissions.attrib["CO2_abs"]) / 1000, 2),
+        co2_g=math.nan
+        if emissions is None
+        else round(float(emissions.attrib["CO2_abs"]) / 1000, 2),
     )

@@ -40,7 +40,8 @@ class Roads:
         self.approaches: dict[tuple[int, str], int] = {}
         exit_numbers = Numbering()
         stop_lanes = {lane.id for signal in self.signals for lane in signal.junction.lanes}
-        movements, exit_lanes, lanes = [], [], 0
+        exit_lanes: list[tuple[int, int, float]] = []
+        movements, lanes = [], 0
         for number, signal in enumerate(self.signals):
             for movement, targets in zip(signal.junction.movements, signal.exit_lanes, strict=True):
                 lane, road = signal.junction.lanes[movement.lane], network.exits[movement.exit]

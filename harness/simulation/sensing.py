@@ -60,7 +60,9 @@ def arrival_time(distance_m: float, speed_mps: float, limit_mps: float) -> float
     speeding_up_m = (top**2 - speed_mps**2) / (2 * ACCELERATION_MPS2)
     if distance_m < speeding_up_m:
         top = math.sqrt(speed_mps**2 + 2 * ACCELERATION_MPS2 * distance_m)
-    return (top - speed_mps) / ACCELERATION_MPS2 + max(distance_m - speeding_up_m, 0) / max(top, 0.1)
+    return (top - speed_mps) / ACCELERATION_MPS2 + max(distance_m - speeding_up_m, 0) / max(
+        top, 0.1
+    )
 
 
 @compiled_allocating
@@ -85,12 +87,19 @@ def _sense(
     for row in range(len(traffic.numbers)):
         track, vehicle = tracks[traffic.numbers[row]], seen[count]
         movement = track["believed_movement"] if unknown_turns else track["movement"]
-        distance, speed = max(track["stop_line_m"] - traffic.positions_m[row], 0), traffic.speeds_mps[row]
+        distance, speed = (
+            max(track["stop_line_m"] - traffic.positions_m[row], 0),
+            traffic.speeds_mps[row],
+        )
         if movement < 0 or distance >= range_m:
             continue
         vehicle["arrival_s"] = arrival_time(distance, speed, road_movements[movement]["speed_mps"])
         if vehicle["arrival_s"] <= horizon_s:
-            vehicle["movement"], vehicle["distance_m"], vehicle["speed_mps"] = movement, distance, speed
+            vehicle["movement"], vehicle["distance_m"], vehicle["speed_mps"] = (
+                movement,
+                distance,
+                speed,
+            )
             vehicle["queued"] = speed < QUEUE_SPEED_MPS
             rows[count], distances[count], count = row, distance, count + 1
     for movement in pedestrians:
@@ -113,7 +122,9 @@ def _sense(
         needed = road_movements[vehicle["waits_for"]]
         if rows[index] >= 0:
             track = tracks[traffic.numbers[rows[index]]]
-            _time_stall(vehicle, track, filled[needed["lane"]] == 0, green[vehicle["waits_for"]], elapsed_s)
+            _time_stall(
+                vehicle, track, filled[needed["lane"]] == 0, green[vehicle["waits_for"]], elapsed_s
+            )
         vehicle["lane"], vehicle["waits_for"] = needed["own_lane"], needed["own_index"]
         vehicle["movement"] = road_movements[vehicle["movement"]]["own_index"]
         vehicles[lane_starts[needed["lane"]] + filled[needed["lane"]]] = vehicle
@@ -158,7 +169,9 @@ def _find_blockers(
 
 
 @compiled
-def _time_stall(vehicle: np.void, track: np.void, is_first: bool, green: bool, elapsed_s: float) -> None:
+def _time_stall(
+    vehicle: np.void, track: np.void, is_first: bool, green: bool, elapsed_s: float
+) -> None:
     """Counts the seconds that a lane's first vehicle stands although it has green."""
     # Whatever holds a vehicle far from the line, such as a bus stop, will outlast the red.
     if not (vehicle["queued"] and is_first) or not (green or vehicle["distance_m"] > QUEUE_GAP_M):

@@ -1,5 +1,6 @@
 """Follows each vehicle to its next stop line, and notes when it passes one."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -89,7 +90,13 @@ class Tracker:
             movements.append(movement)
             distances.append(distance_m)
             self.moved.append((number, ids[row], lane_ids[row]))
-        _store(self.tracks, stale, np.array(movements, np.int64), np.array(distances, float), traffic.positions_m)
+        _store(
+            self.tracks,
+            stale,
+            np.array(movements, np.int64),
+            np.array(distances, float),
+            traffic.positions_m,
+        )
         return traffic, passages
 
     def waiting_pedestrians(self) -> list[tuple[str, int]]:
@@ -102,7 +109,9 @@ class Tracker:
 
     def still_approaching(self) -> list[Passage]:
         """The passages that the end of the run cuts short. They have no time."""
-        vehicles = [(name, self.vehicle_numbers[name]) for name in self.sumo.api.vehicle.getIDList()]
+        vehicles = [
+            (name, self.vehicle_numbers[name]) for name in self.sumo.api.vehicle.getIDList()
+        ]
         movements = self.tracks["movement"].tolist()
         return [
             self._passage(name, number, movements[number], np.nan, -1, 0)
@@ -134,7 +143,7 @@ class Tracker:
         """Which of the connections under one link index the vehicle will take."""
         vehicle = self.sumo.api.vehicle
         route = vehicle.getRoute(name)[vehicle.getRouteIndex(name) :]
-        for step in zip(route, route[1:], strict=False):
+        for step in pairwise(route):
             if on_route := [link for link in links if (link.from_edge, link.to_edge) == step]:
                 same_side = [k for k in on_route if k.from_lane[-2:] == lane[-2:]]
                 return (same_side or on_route)[0]
@@ -188,7 +197,11 @@ def count_queues(
     for row in range(len(traffic.numbers)):
         track = tracks[traffic.numbers[row]]
         distance_m = track["stop_line_m"] - traffic.positions_m[row]
-        if track["movement"] >= 0 and traffic.speeds_mps[row] < QUEUE_SPEED_MPS and distance_m < np.inf:
+        if (
+            track["movement"] >= 0
+            and traffic.speeds_mps[row] < QUEUE_SPEED_MPS
+            and distance_m < np.inf
+        ):
             queues[movements[track["movement"]]["approach"]] += 1
             if distance_m < STOP_BAR_M and not green[track["movement"]]:
                 track["red_wait_s"] += elapsed_s

@@ -18,6 +18,9 @@ def beside_paper(table: pd.DataFrame) -> Figure:
         ax.set_yticks(range(len(own)), own["controller"])
         ax.set(title=case, xlabel="Mean delay (s)", xlim=(0, None), ylim=(len(own) - 0.4, -0.6))
         ax.grid(axis="x")
-    ours, paper = {"color": "grey", "marker": "o", "linestyle": "-"}, {"color": "black", "marker": "x"}
+    ours, paper = (
+        {"color": "grey", "marker": "o", "linestyle": "-"},
+        {"color": "black", "marker": "x"},
+    )
     add_legend(figure, {"ours, with its 95% interval": ours, "the paper's": paper})
     return figure

@@ -20,7 +20,9 @@ def against_demand(results: Comparison) -> Figure:
         own = own.sort_values("demand_amount", kind="stable")
         for ax, (measure, label) in zip(axes[2 * row :], MEASURES.items(), strict=False):
             is_sweep = own["demand"].nunique() >= SHORTEST_SWEEP
-            place = own["demand_amount"] if is_sweep else _side_by_side(ax, own, list(styles), results)
+            place = (
+                own["demand_amount"] if is_sweep else _side_by_side(ax, own, list(styles), results)
+            )
             for controller, line in own.assign(x=place).groupby("controller", sort=False):
                 _draw(ax, line, measure, styles[controller], is_sweep)
             unit = "veh/h" if results.networks[scenario]["is_corridor"] else "factor"
@@ -45,7 +47,9 @@ def _side_by_side(ax: Axes, own: pd.DataFrame, names: list[str], results: Compar
     ]
     ax.set_xticks(range(len(levels)), labels)
     ax.set_xlim(-0.6, len(levels) - 0.4)
-    offsets = {name: 0.8 * ((i + 0.5) / len(names) - 0.5) for i, name in enumerate(results.controllers)}
+    offsets = {
+        name: 0.8 * ((i + 0.5) / len(names) - 0.5) for i, name in enumerate(results.controllers)
+    }
     return own["demand"].map(levels["demand"].tolist().index) + own["controller"].map(offsets)
 
 
@@ -53,6 +57,23 @@ def _draw(ax: Axes, line: pd.DataFrame, measure: str, style: dict, joined: bool)
     spread = line[f"{measure}_ci"].fillna(0)
     # Neither measure can be negative, and a log axis has no room for that.
     whiskers = [np.minimum(spread, 0.8 * line[measure]), spread]
-    ax.errorbar(line["x"], line[measure], whiskers, linestyle="-" if joined else "", linewidth=1.2, elinewidth=0.8, markersize=5, **style)
+    ax.errorbar(
+        line["x"],
+        line[measure],
+        whiskers,
+        linestyle="-" if joined else "",
+        linewidth=1.2,
+        elinewidth=0.8,
+        markersize=5,
+        **style,
+    )
     jammed = line[line["gridlocked"] > 0]
-    ax.plot(jammed["x"], jammed[measure], linestyle="", markersize=5, markerfacecolor="white", zorder=3, **style)
+    ax.plot(
+        jammed["x"],
+        jammed[measure],
+        linestyle="",
+        markersize=5,
+        markerfacecolor="white",
+        zorder=3,
+        **style,
+    )

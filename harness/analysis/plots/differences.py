@@ -16,11 +16,13 @@ def paired_differences(results: Comparison, cells: list[tuple[str, str]]) -> Fig
         own = table[(table[CELL] == cell).all(axis=1) & (table["measure"] == "delay_mean")]
         for place, row in enumerate(own.itertuples()):
             clear = row.verdict in (statistics.LOWER, statistics.HIGHER)
-            face = {} if clear else {"markerfacecolor": "white"}
+            face: dict = {} if clear else {"markerfacecolor": "white"}
             ax.errorbar(row.difference, place, xerr=row.ci, **styles[row.controller], **face)
         ax.axvline(0, color="black", linewidth=0.8)
         ax.set_yticks(range(len(own)), own["controller"])
         ax.set(title=cell_name(results, *cell), ylim=(len(own) - 0.4, -0.6))
         ax.grid(axis="x")
-    figure.supxlabel(f"Delay minus that of {results.baseline} (s). Hollow: no clear difference.", fontsize=9)
+    figure.supxlabel(
+        f"Delay minus that of {results.baseline} (s). Hollow: no clear difference.", fontsize=9
+    )
     return figure

@@ -19,7 +19,9 @@ def delay_distribution(results: Comparison, cells: list[tuple[str, str]]) -> Fig
         for controller, style in styles.items():
             if (*cell, controller) in curves:
                 delays = np.mean(curves[(*cell, controller)], axis=0)[:100]
-                ax.plot(delays, range(100), linewidth=1.2, markevery=[50, 95], markersize=4, **style)
+                ax.plot(
+                    delays, range(100), linewidth=1.2, markevery=[50, 95], markersize=4, **style
+                )
         ax.set(title=cell_name(results, *cell), xlabel="Delay (s)", ylabel="Vehicles with less (%)")
         ax.set(xlim=(0, None), ylim=(0, 100))
         ax.grid()

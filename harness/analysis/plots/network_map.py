@@ -22,7 +22,9 @@ def delay_map(results: Comparison, scenario: str) -> Figure:
     ranked = summary[summary["demand"] == demand].sort_values("delay_mean")["controller"].tolist()
     shown = sorted(ranked, key=lambda name: name != results.baseline)[:2]
     delays = results.delay_by("signal")
-    delays = delays[(delays[CELL] == (scenario, demand)).all(axis=1) & delays["controller"].isin(shown)]
+    delays = delays[
+        (delays[CELL] == (scenario, demand)).all(axis=1) & delays["controller"].isin(shown)
+    ]
     network = results.networks[scenario]
     figure, axes = panels(len(shown), size=(4.6, 3.2))
     for ax, controller in zip(axes, shown, strict=True):

@@ -15,13 +15,21 @@ def signal_timing(run: StoredRun, window: tuple[float, float], name: str | None 
     network = run.network
     names = [signal["name"] for signal in network["signals"]]
     delays = dict.fromkeys(names, 0.0)
-    for approach, delay in zip(network["approaches"], run.description["measures"]["approaches"]["delay_s"], strict=True):
+    for approach, delay in zip(
+        network["approaches"], run.description["measures"]["approaches"]["delay_s"], strict=True
+    ):
         delays[names[approach["signal"]]] += delay
     name = name or max(names, key=delays.__getitem__)
     if name not in names:
         raise unknown("signal", name, names)
-    own = {i: a["name"][:20] for i, a in enumerate(network["approaches"]) if names[a["signal"]] == name}
-    rows = {f"{own[m['approach']]} {m['turn']}": i for i, m in enumerate(network["movements"]) if m["approach"] in own}
+    own = {
+        i: a["name"][:20] for i, a in enumerate(network["approaches"]) if names[a["signal"]] == name
+    }
+    rows = {
+        f"{own[m['approach']]} {m['turn']}": i
+        for i, m in enumerate(network["movements"])
+        if m["approach"] in own
+    }
     figure, (lights, queues) = panels(2, columns=1, size=(8.4, 2.6))
     changes = run.table("signals")
     for place, movement in enumerate(rows.values()):
@@ -31,11 +39,19 @@ def signal_timing(run: StoredRun, window: tuple[float, float], name: str | None 
             lights.broken_barh(bars, (place - height / 2, height), color=LIGHTS[light], linewidth=0)
     lights.set_yticks(range(len(rows)), list(rows), fontsize=7)
     lights.set(xlim=window, ylim=(len(rows) - 0.5, -0.5))
-    lights.set_title("{name}: demand {demand}, {controller}, seed {seed}".format(name=name, **run.labels))
+    lights.set_title(
+        "{name}: demand {demand}, {controller}, seed {seed}".format(name=name, **run.labels)
+    )
     recorded = run.arrays("queues")
     shown = (recorded["time_s"] >= window[0]) & (recorded["time_s"] <= window[1])
     lines = [
-        queues.plot(recorded["time_s"][shown], recorded["queued"][shown, approach], color=SPARE_COLOURS[order % len(SPARE_COLOURS)], linestyle=("-", "--")[order // 2 % 2], linewidth=1.2)[0]
+        queues.plot(
+            recorded["time_s"][shown],
+            recorded["queued"][shown, approach],
+            color=SPARE_COLOURS[order % len(SPARE_COLOURS)],
+            linestyle=("-", "--")[order // 2 % 2],
+            linewidth=1.2,
+        )[0]
         for order, approach in enumerate(own)
     ]
     queues.set(xlim=window, ylim=(0, None), xlabel="Time (s)", ylabel="Queued vehicles")

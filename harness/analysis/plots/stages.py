@@ -27,7 +27,10 @@ def stage_diagram(signal: Signal) -> Figure:
             if kind != "stopped":
                 head = {"arrowstyle": "-|>", "color": style["color"], "linewidth": 0, "shrinkB": 0}
                 ax.annotate("", points[-1], points[-2], arrowprops=head)
-        ax.set(aspect="equal", title=f"{stage.name[:24]}: {stage.min_green_s:g} to {stage.max_green_s:g} s")
+        ax.set(
+            aspect="equal",
+            title=f"{stage.name[:24]}: {stage.min_green_s:g} to {stage.max_green_s:g} s",
+        )
         ax.set_axis_off()
     figure.suptitle(signal.junction.name[:60])
     add_legend(figure, ARROWS)

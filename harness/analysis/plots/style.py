@@ -69,7 +69,9 @@ def looks(controllers: Iterable[str]) -> dict[str, dict[str, Any]]:
     }
 
 
-def panels(count: int, columns: int = 2, size: tuple[float, float] = (4.2, 2.9)) -> tuple[Figure, list[Axes]]:
+def panels(
+    count: int, columns: int = 2, size: tuple[float, float] = (4.2, 2.9)
+) -> tuple[Figure, list[Axes]]:
     columns = min(count, columns)
     rows = math.ceil(count / columns)
     figure = Figure(figsize=(max(size[0] * columns, 6), size[1] * rows + 0.5), layout="constrained")

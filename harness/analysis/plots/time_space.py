@@ -33,9 +33,13 @@ def time_space(run: StoredRun, window: tuple[float, float]) -> Figure | None:
     return figure
 
 
-def _draw(ax: Axes, run: StoredRun, route: list[Stop], trace: np.ndarray, window: tuple[float, float]) -> None:
+def _draw(
+    ax: Axes, run: StoredRun, route: list[Stop], trace: np.ndarray, window: tuple[float, float]
+) -> None:
     network = run.network
-    approach = np.array([movement["approach"] for movement in network["movements"]])[trace["movement"]]
+    approach = np.array([movement["approach"] for movement in network["movements"]])[
+        trace["movement"]
+    ]
     # The farthest that anybody is seen from a stop line is about the length of its link.
     places, position = np.full(len(network["approaches"]), np.nan), 0.0
     for order, stop in enumerate(route):
@@ -44,17 +48,23 @@ def _draw(ax: Axes, run: StoredRun, route: list[Stop], trace: np.ndarray, window
         places[stop.approach] = position
     shown = (trace["time_s"] >= window[0]) & (trace["time_s"] <= window[1])
     rows, metres = trace[shown], (places[approach] - trace["distance_m"])[shown]
-    order = np.lexsort((rows["time_s"], rows["vehicle"]))
-    points = np.column_stack([rows["time_s"], metres])[order]
-    paths = np.split(points, np.flatnonzero(np.diff(rows["vehicle"][order])) + 1)
+    by_vehicle = np.lexsort((rows["time_s"], rows["vehicle"]))
+    points = np.column_stack([rows["time_s"], metres])[by_vehicle]
+    paths = np.split(points, np.flatnonzero(np.diff(rows["vehicle"][by_vehicle])) + 1)
     ax.add_collection(LineCollection(paths, colors="#333333", linewidths=0.35))
     changes = run.table("signals")
     for stop in route:
         for light, periods in light_periods(run, changes, stop.movement).items():
             lines = [[(a, places[stop.approach]), (b, places[stop.approach])] for a, b in periods]
             width = 2 if light == "green" else 4
-            ax.add_collection(LineCollection(lines, colors=LIGHTS[light], linewidths=width, zorder=3))
+            ax.add_collection(
+                LineCollection(lines, colors=LIGHTS[light], linewidths=width, zorder=3)
+            )
     names = [stop.signal[:20] for stop in route]
-    ax.set_yticks([places[stop.approach] for stop in route], [f"{n} {places[s.approach]:.0f} m" for n, s in zip(names, route, strict=True)], fontsize=7)
+    ax.set_yticks(
+        [places[stop.approach] for stop in route],
+        [f"{n} {places[s.approach]:.0f} m" for n, s in zip(names, route, strict=True)],
+        fontsize=7,
+    )
     ax.set(xlim=window, ylim=(-LEAD_IN_M, position + 40), xlabel="Time (s)")
     ax.set_title(f"From {names[0]} to {names[-1]}")
