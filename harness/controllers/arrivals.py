@@ -78,7 +78,8 @@ class ArrivalModel:
         return vehicles
 
     def departures(self, vehicles: np.ndarray, starts: np.ndarray) -> np.ndarray:
-        _add_departures(self._departures, vehicles, starts)
+        # One memory layout, so that no second version is compiled in the middle of a run.
+        _add_departures(self._departures, vehicles, np.ascontiguousarray(starts))
         return self._departures
 
 

@@ -31,26 +31,27 @@ class Tuning(NamedTuple):
     depth: float = 3
     idle_depth: float = 1
     plan_s: float = 75
-    startup: float = 2.0
-    yellow: float = 0.7
+    startup: float = 1.0
+    yellow: float = 1.5
     gap: float = 1.5
     stop: float = 4
-    background: float = 1
+    background: float = 0
     neighbours: float = 1
     learn: float = 0
     patience: float = 0
-    discount: float = 0
+    discount: float = 3
     block: float = 0
     soft: float = 0
     window: float = 20
     opposing: float = 1
-    headway: float = 1.9
+    headway: float = 1.6
     turn: float = 1.0
     slow: float = 1.0
-    spill: float = 0
-    smooth: float = 0
-    onward: float = 0
-    late: float = 0
+    spill: float = 0.7
+    cruise: float = 0
+    lead: float = 0
+    onward: float = 0.25
+    late: float = 2
 
 
 TUNING = np.dtype([(n, "f8") for n in Tuning._fields])
@@ -156,6 +157,10 @@ def _decide(
             else:
                 p = parcels[count]
                 p["movement"], p["arrival"], p["size"] = m, v["arrival_s"] * T["slow"], 1.0
+                if v["speed_mps"] > 0.7 * learnt[m]["speed"]:
+                    p["arrival"] += T["cruise"] * (
+                        v["distance_m"] / v["speed_mps"] - v["arrival_s"]
+                    )
                 p["weight"] = 1 + v["queued"] * T["patience"] * states[m]["waited_s"] / 60
                 if v["queued"]:
                     p["weight"] += T["spill"] * (

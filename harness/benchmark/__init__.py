@@ -1,0 +1,1 @@
+"""Speed and scale, measured beside their targets. No test depends on a clock."""

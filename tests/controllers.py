@@ -1,0 +1,62 @@
+"""Controllers as users write them, well and badly."""
+
+import ctypes
+import json
+import random
+import time
+from pathlib import Path
+
+
+class Erratic:
+    def __init__(self, junction):
+        self.stages, self.draw = junction.stages, random.Random(junction.name)
+
+    def choose(self, observation):
+        return self.draw.choice(self.stages)
+
+
+class Stubborn:
+    """Only ever asks for its first few stages."""
+
+    def __init__(self, junction, count=1):
+        self.stages = junction.stages[:count]
+
+    def choose(self, observation):
+        return self.stages[int(observation.time_s // 20) % len(self.stages)]
+
+
+class Faulty:
+    def __init__(self, junction, fault):
+        self.stages, self.fault = junction.stages, fault
+
+    def choose(self, observation):
+        if observation.time_s < 7:
+            return observation.stage
+        if self.fault == "segfault":
+            ctypes.string_at(0)
+        if self.fault == "hang":
+            time.sleep(600)
+        return "green please" if self.fault == "nonsense" else 1 / 0
+
+
+class Diarist:
+    """Writes down what it sees, and announces one departure on every movement, 10 s ahead."""
+
+    def __init__(self, junction, folder):
+        self.junction, self.path = junction, Path(folder, f"{junction.name}.jsonl")
+
+    def choose(self, observation):
+        seen = {lane.id: observation.arrivals(lane) for lane in self.junction.lanes}
+        entry = {
+            "time": observation.time_s,
+            "lanes": seen,
+            "expected": observation.expected.sum(axis=0).tolist(),
+        }
+        with self.path.open("a") as file:
+            file.write(json.dumps(entry) + "\n")
+        self.planned = observation.expected * 0
+        self.planned[:, 10] = 1
+        return max(self.junction.stages, key=observation.queued)
+
+    def planned_departures(self):
+        return self.planned

@@ -1,0 +1,145 @@
+"""Decisions in cases worked by hand, and each controller against fixed time in SUMO."""
+
+import numpy as np
+import pytest
+from pytest import approx
+from support import EXAMPLES, STREET, audit_links, light_recorder, recorded_lights, spells
+
+import signalbench
+from harness.controllers.registry import BUILT_IN, built_in
+from harness.observation import MOVEMENT, VEHICLE, Observation
+from harness.scenario.load import load_scenario
+from harness.simulation.roads import Roads
+from harness.simulation.sensing import Sensing
+from harness.simulation.settings import Settings
+from harness.simulation.tracking import TRACK, Traffic
+from scheduler import dp
+from scheduler.instance import Instance
+
+PLANNERS = ["pdwspt", "eris", "dijkstra", "dp", "lookahead"]
+BEHIND_THE_HEAD = [*PLANNERS, "actuated", "max-pressure"]
+
+
+@pytest.fixture(scope="module")
+def street():
+    return load_scenario(str(STREET)).network
+
+
+def movement_of(junction, name):
+    return next(
+        m for m in junction.movements if f"{junction.lanes[m.lane].approach[-2:]} {m.turn}" == name
+    )
+
+
+def decide(controller, junction, stage, traffic, full_exits=(), stalled_s=0):
+    """`traffic` gives each movement's seconds to the stop line; 0 stands in its queue."""
+    current = next(s for s in junction.stages if s.name == stage)
+    movements, vehicles = np.zeros(len(junction.movements), MOVEMENT), []
+    movements["exit_room"], movements["green"][list(current.movements)] = np.inf, True
+    for name, times in traffic.items():
+        m = movement_of(junction, name)
+        movements["queued"][m.index], movements["exit_full"][m.index] = (
+            times.count(0),
+            name in full_exits,
+        )
+        for place, seconds in enumerate(times):
+            stalled = stalled_s * (place == 0 and seconds == 0 and m.index in current.movements)
+            vehicles.append(
+                (
+                    m.lane,
+                    m.index,
+                    m.index,
+                    14 * seconds + 7 * place,
+                    14 * bool(seconds),
+                    seconds,
+                    stalled,
+                    not seconds,
+                )
+            )
+    seen = np.array(sorted(vehicles), VEHICLE)
+    observation = Observation(100.0, current, 12.0, seen, movements, np.zeros((len(movements), 60)))
+    movements.flags.writeable = False
+    return built_in(controller)(junction).choose(observation).name
+
+
+@pytest.mark.parametrize("controller", BEHIND_THE_HEAD)
+def test_plain_cases(street, controller):
+    junction = street.signals[1].junction
+    assert decide(controller, junction, "main", {}) == "main"
+    assert decide(controller, junction, "main", {"NB L": [0, 0]}) == "side"
+    assert decide(controller, junction, "main", {"NB L": [0], "EB T": [2, 4, 6, 8]}) == "main"
+    assert decide(controller, junction, "main", {"NB L": [0, 0, 0], "EB T": [50]}) == "side"
+    assert (
+        decide(controller, junction, "main", {"NB L": [0], "EB T": [0] * 9}, stalled_s=6) == "side"
+    )
+
+
+@pytest.mark.parametrize("controller", PLANNERS)
+def test_planners_cope_with_full_exits_and_missing_gaps(street, controller):
+    junction = street.signals[1].junction
+    queues = {"NB L": [0], "EB T": [0] * 9}
+    assert decide(controller, junction, "main", queues) == "main"
+    assert decide(controller, junction, "main", queues, full_exits=["EB T"]) == "side"
+    # With no opposing traffic the permitted left needs no stage of its own; with enough, it does.
+    assert decide(controller, junction, "main", {"WB L": [0] * 12}) == "main"
+    assert (
+        decide(
+            controller,
+            junction,
+            "side",
+            {"WB L": [0] * 12, "EB T": [17, 18, 18.5, 19, 19.2, 19.4, 19.6, 19.8] * 2},
+        )
+        == "WB left"
+    )
+
+
+def test_who_is_stuck_behind_a_full_bay_waits_for_its_green(street):
+    roads, junction = Roads(street), street.signals[0].junction
+    left, through = (movement_of(junction, name).index for name in ("EB L", "EB T"))
+    # Two left-turners stand at the mouth of the bay, and a through vehicle behind them.
+    tracks = np.zeros(3, TRACK)
+    tracks["movement"], tracks["stop_line_m"] = [left, left, through], [38, 45, 52]
+    bay, link = (
+        roads.lane_numbers["First_Avenue.EB_1"],
+        roads.lane_numbers["First_Avenue.EB.link_0"],
+    )
+    traffic = Traffic(np.arange(3), np.array([bay, link, link]), np.zeros(3), np.zeros(3))
+    nothing = np.zeros(len(roads.movements), np.int64)
+    vehicles, _, _ = Sensing(roads, Settings()).sense(
+        traffic, nothing[:0], tracks, nothing, nothing > 0, 1.0
+    )
+    assert vehicles[["movement", "waits_for"]].tolist() == [
+        (left, left),
+        (left, left),
+        (through, left),
+    ]
+
+
+def test_the_dp_orders_clusters_as_worked_by_hand():
+    problem = Instance.model_validate_json((EXAMPLES / "two_lanes.json").read_text()).to_problem()
+    for full in (False, True):
+        stage, starts = dp.plan(problem, 3.0, 300.0, full)
+        # The platoon passes until 5 s; the queue leaves from 11 s; the last car waits from 18 to 21 s.
+        assert stage == 0 and starts == approx([1, 3, 21, 11, 13])
+
+
+def test_every_controller_runs_and_the_adaptive_ones_adapt():
+    runs = signalbench.compare(STREET, controllers=list(BUILT_IN), seeds=1, duration=900).runs
+    runs = runs.set_index("controller")
+    assert len(runs) == len(BUILT_IN) and runs["vehicles"].nunique() == 1
+    assert not runs[["teleports", "collisions", "gridlocked"]].to_numpy().any()
+    assert (runs["delay_mean"][BEHIND_THE_HEAD] < runs["delay_mean"]["fixed"]).all()
+    assert list(runs.index[runs["inside_sumo"]]) == ["fixed", "sumo-actuated", "sumo-delay-based"]
+    assert runs["budget_share"]["pdwspt"] == 0
+
+
+@pytest.mark.parametrize("controller", ["sumo-actuated", "sumo-delay-based"])
+def test_sumos_own_types_vary_their_greens(tmp_path, street, controller):
+    arguments = f"-a '{light_recorder(tmp_path)}'"
+    row = signalbench.run(
+        STREET, controller=controller, duration=900, out=tmp_path, sumo_args=arguments
+    )
+    samples = recorded_lights(tmp_path / "runs" / row["run"])["Second_Avenue"]
+    main = street.signals[1].lights.states[1]
+    assert len({end - start for state, start, end in spells(samples) if state == main}) >= 4
+    assert audit_links(samples, 5, 4) > 20
