@@ -99,7 +99,11 @@ def survives(problem: Problem, pool: Pool, buckets: np.ndarray, index: int, chec
     """
     state = pool.states[index]
     state["unconstrained"] = checks & DOMINANCE != 0 and is_unconstrained(problem, pool, index)
-    key = int(state["stage"])
+    # A constrained state can only meet its equals, so its times spread it over the table too.
+    times = (
+        0.0 if state["unconstrained"] else state["green_end"] + min(state["deadline"], 1e4) * 1.618
+    )
+    key = int(state["stage"]) + 32 * int(abs(times) * 1000 + 0.4142)
     for lane in range(len(problem.lanes)):
         key = (key * 1_000_003 + int(pool.head[index, lane])) & 0xFFFFFFFFFF
     bucket = (key ^ key >> 20) & (len(buckets) - 1)

@@ -6,6 +6,7 @@ from pytest import approx
 from support import EXAMPLES, STREET, audit_links, light_recorder, recorded_lights, spells
 
 import signalbench
+from harness.controllers.arrivals import ArrivalModel
 from harness.controllers.registry import BUILT_IN, built_in
 from harness.observation import MOVEMENT, VEHICLE, Observation
 from harness.scenario.load import load_scenario
@@ -31,7 +32,7 @@ def movement_of(junction, name):
     )
 
 
-def decide(controller, junction, stage, traffic, full_exits=(), stalled_s=0):
+def observation(junction, stage, traffic, full_exits=(), stalled_s=0):
     """`traffic` gives each movement's seconds to the stop line; 0 stands in its queue."""
     current = next(s for s in junction.stages if s.name == stage)
     movements, vehicles = np.zeros(len(junction.movements), MOVEMENT), []
@@ -57,9 +58,12 @@ def decide(controller, junction, stage, traffic, full_exits=(), stalled_s=0):
                 )
             )
     seen = np.array(sorted(vehicles), VEHICLE)
-    observation = Observation(100.0, current, 12.0, seen, movements, np.zeros((len(movements), 60)))
     movements.flags.writeable = False
-    return built_in(controller)(junction).choose(observation).name
+    return Observation(100.0, current, 12.0, seen, movements, np.zeros((len(movements), 60)))
+
+
+def decide(controller, junction, *situation, **details):
+    return built_in(controller)(junction).choose(observation(junction, *situation, **details)).name
 
 
 @pytest.mark.parametrize("controller", BEHIND_THE_HEAD)
@@ -75,22 +79,25 @@ def test_plain_cases(street, controller):
 
 
 @pytest.mark.parametrize("controller", PLANNERS)
-def test_planners_cope_with_full_exits_and_missing_gaps(street, controller):
+def test_planners_serve_nobody_whose_exit_is_full(street, controller):
     junction = street.signals[1].junction
     queues = {"NB L": [0], "EB T": [0] * 9}
     assert decide(controller, junction, "main", queues) == "main"
     assert decide(controller, junction, "main", queues, full_exits=["EB T"]) == "side"
-    # With no opposing traffic the permitted left needs no stage of its own; with enough, it does.
-    assert decide(controller, junction, "main", {"WB L": [0] * 12}) == "main"
-    assert (
-        decide(
-            controller,
-            junction,
-            "side",
-            {"WB L": [0] * 12, "EB T": [17, 18, 18.5, 19, 19.2, 19.4, 19.6, 19.8] * 2},
-        )
-        == "WB left"
-    )
+
+
+def test_a_permitted_left_is_as_slow_as_the_opposing_flow_makes_it(street):
+    junction = street.signals[1].junction
+    left = movement_of(junction, "WB L").index
+
+    def headway(opposing):
+        seen = observation(junction, "main", {"WB L": [0] * 4, "EB T": opposing})
+        vehicles = ArrivalModel(junction, 1.9).vehicles(seen)
+        return vehicles[vehicles["movement"] == left]["permitted_headway"][0]
+
+    assert headway([]) == 1.9
+    # Six vehicles in 30 s: 0.2 a second, for a capacity of 0.2 exp(-0.9) / (1 - exp(-0.5)).
+    assert headway([3, 6, 9, 12, 15, 18]) == approx(4.839, abs=0.001)
 
 
 def test_who_is_stuck_behind_a_full_bay_waits_for_its_green(street):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from harness.controllers.arrivals import ArrivalModel
+from harness.controllers.arrivals import CRITICAL_GAP_S, ArrivalModel
 from harness.controllers.connection_based import Headway, Seconds
 from harness.junction import Junction, Stage
 from harness.observation import Observation
@@ -18,9 +18,10 @@ class ApproachBased:
         merge_gap_s: Seconds = 1.0,
         cluster_limit_s: Seconds = 10.0,
         headway_s: Headway = 1.6,
+        critical_gap_s: Headway = CRITICAL_GAP_S,
         full: bool = True,
     ) -> None:
-        self.junction, self.model = junction, ArrivalModel(junction, headway_s)
+        self.junction, self.model = junction, ArrivalModel(junction, headway_s, critical_gap_s)
         self.settings = (float(merge_gap_s), float(cluster_limit_s), full)
 
     def choose(self, observation: Observation) -> Stage:

@@ -17,9 +17,9 @@ RULE = np.dtype(
 PEDESTRIAN_HEADWAY_S = 0.1
 BRAKING_MPS2 = 4.5
 # Gap acceptance as in the Highway Capacity Manual's model of a permitted left.
-CRITICAL_GAP_S, FOLLOW_UP_S = 4.5, 2.5
+CRITICAL_GAP_S, FOLLOW_UP_S = 6.5, 2.5
 OPPOSING_WINDOW_S = 20.0
-LONGEST_HEADWAY_S = 12.0
+LONGEST_HEADWAY_S = 20.0
 
 
 def stage_table(junction: Junction) -> np.ndarray:
@@ -62,7 +62,10 @@ def movement_rules(junction: Junction, headway_s: float) -> tuple[np.ndarray, np
 class ArrivalModel:
     """What the four schedule-driven controllers share."""
 
-    def __init__(self, junction: Junction, headway_s: float) -> None:
+    def __init__(
+        self, junction: Junction, headway_s: float, critical_gap_s: float = CRITICAL_GAP_S
+    ) -> None:
+        self._critical_gap_s = float(critical_gap_s)
         self.stages = stage_table(junction)
         self._rules, self._yields = movement_rules(junction, headway_s)
         self._departures = np.empty((0, 0))
@@ -74,6 +77,7 @@ class ArrivalModel:
             observation.expected,
             self._rules,
             self._yields,
+            self._critical_gap_s,
         )
         return vehicles
 
@@ -90,13 +94,31 @@ def cannot_stop(vehicle: np.void) -> bool:
     return vehicle["distance_m"] < speed * (speed / BRAKING_MPS2 - 1) / 2
 
 
-@compiled
-def gap_headway(opposing_per_s: float) -> float:
-    """The mean time between the departures of those who have to yield to this flow."""
-    if opposing_per_s < 1e-6:
-        return 0.0
-    accepted = opposing_per_s * math.exp(-opposing_per_s * CRITICAL_GAP_S)
-    return min((1 - math.exp(-opposing_per_s * FOLLOW_UP_S)) / accepted, LONGEST_HEADWAY_S)
+@compiled_allocating
+def gap_headways(seen: np.ndarray, yields: np.ndarray, critical_gap_s: float) -> np.ndarray:
+    """For each movement, the time between departures while it has to yield; 0 if nobody opposes."""
+    moving, standing = np.zeros(len(yields)), np.zeros(len(yields))
+    stalled_s = np.zeros(len(yields))
+    for vehicle in seen:
+        movement = vehicle["waits_for"]
+        if vehicle["arrival_s"] < OPPOSING_WINDOW_S:
+            standing[movement] += vehicle["queued"]
+            moving[movement] += not vehicle["queued"]
+        stalled_s[movement] = max(stalled_s[movement], vehicle["stalled_s"])
+    headways = np.zeros(len(yields))
+    for movement in range(len(yields)):
+        # An opposing stream goes on; an opposing queue passes once, however long ours is.
+        queue_window_s = OPPOSING_WINDOW_S + FOLLOW_UP_S * standing[movement]
+        flow = 0.0
+        for other in range(len(yields)):
+            if yields[movement, other]:
+                flow += moving[other] / OPPOSING_WINDOW_S + standing[other] / queue_window_s
+        if flow > 0:
+            accepted = flow * math.exp(-flow * critical_gap_s)
+            headway = (1 - math.exp(-flow * FOLLOW_UP_S)) / accepted
+            # The first driver's wait so far is evidence too.
+            headways[movement] = min(max(headway, stalled_s[movement]), LONGEST_HEADWAY_S)
+    return headways
 
 
 @compiled_allocating
@@ -106,18 +128,11 @@ def _to_schedule(
     expected: np.ndarray,
     rules: np.ndarray,
     yields: np.ndarray,
+    critical_gap_s: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The vehicles to schedule, and the departures of those who need no scheduling."""
     horizon = expected.shape[1]
-    soon = np.zeros(len(rules))
-    for vehicle in seen:
-        soon[vehicle["waits_for"]] += vehicle["arrival_s"] < OPPOSING_WINDOW_S
-    opposing = np.zeros(len(rules))
-    for movement in range(len(rules)):
-        # A long queue outlasts the opposing traffic that is in sight.
-        window_s = OPPOSING_WINDOW_S + FOLLOW_UP_S * soon[movement]
-        for other in range(len(rules)):
-            opposing[movement] += yields[movement, other] * soon[other] / window_s
+    gaps = gap_headways(seen, yields, critical_gap_s)
     vehicles = np.zeros(len(seen) + int(expected.sum()) + len(rules), VEHICLE)
     departures, owed = np.zeros_like(expected), np.zeros(len(rules))
     count = position = 0
@@ -127,7 +142,7 @@ def _to_schedule(
             vehicle, position = seen[position], position + 1
             movement = vehicle["waits_for"]
             # A vehicle that cannot leave holds all behind it; one that seeks a gap is only slow.
-            stalled = vehicle["stalled_s"] > STALLED_AFTER_S and opposing[movement] == 0
+            stalled = vehicle["stalled_s"] > STALLED_AFTER_S and gaps[movement] == 0
             blocked = blocked or stalled or states[movement]["exit_full"]
             passes = states[movement]["green"] and count == first and cannot_stop(vehicle)
             if blocked:
@@ -159,7 +174,7 @@ def _to_schedule(
             rule, latest = rules[job["movement"]], max(latest, job["arrival"])
             job["lane"], job["arrival"], job["headway"] = lane, latest, rule["headway"]
             job["green_in"], job["permitted_in"] = rule["green_in"], rule["permitted_in"]
-            job["permitted_headway"] = max(rule["headway"], gap_headway(opposing[job["movement"]]))
+            job["permitted_headway"] = max(rule["headway"], gaps[job["movement"]])
     return vehicles[:count], departures
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from harness.controllers.arrivals import ArrivalModel
+from harness.controllers.arrivals import CRITICAL_GAP_S, ArrivalModel
 from harness.junction import Junction, Stage
 from harness.observation import Observation
 from scheduler import solver
@@ -24,11 +24,12 @@ class _ConnectionBased:
         cluster_gap_s: Seconds = solver.CLUSTER_GAP_S,
         cluster_limit_s: Seconds = solver.CLUSTER_LIMIT_S,
         headway_s: Headway = solver.HEADWAY_S,
+        critical_gap_s: Headway = CRITICAL_GAP_S,
         upper_bound: bool = True,
         always_search: bool = False,
         time_limit_s: Seconds | None = None,
     ) -> None:
-        self.junction, self.model = junction, ArrivalModel(junction, headway_s)
+        self.junction, self.model = junction, ArrivalModel(junction, headway_s, critical_gap_s)
         self.budget, self.time_limit_s = budget, time_limit_s
         self.clustering = (cluster_gap_s, cluster_limit_s)
         self.upper_bound, self.always_search = upper_bound, always_search

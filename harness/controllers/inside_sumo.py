@@ -50,7 +50,7 @@ class SumoDelayBased(InsideSumo):
     def __init__(
         self,
         signal: Signal,
-        range_m: Positive = 50.0,
+        range_m: Positive = 100.0,
         min_time_loss_s: Positive = 1.0,
         max_green_s: Positive = 45.0,
     ) -> None:

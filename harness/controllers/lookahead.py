@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from harness.controllers.arrivals import cannot_stop, gap_headway, movement_rules, stage_table
+from harness.controllers.arrivals import cannot_stop, gap_headways, movement_rules, stage_table
 from harness.junction import Junction, Stage
 from harness.observation import STALLED_AFTER_S, Observation
 from scheduler import beam
@@ -43,7 +43,7 @@ class Tuning(NamedTuple):
     block: float = 0
     soft: float = 0
     window: float = 20
-    opposing: float = 1
+    critical: float = 6.5
     headway: float = 1.6
     turn: float = 1.0
     slow: float = 1.0
@@ -109,12 +109,9 @@ def _decide(
             min(v["distance_m"] / learnt[v["movement"]]["speed"], horizon),
         )
     permitted, rate, headway = np.zeros(n), np.zeros(n), np.zeros(n)
+    permitted = gap_headways(seen, yields, T["critical"])
     for m in range(n):
         L = learnt[m]
-        opposing = 0.0
-        for o in range(n):
-            opposing += yields[m, o] * soon[o] / (T["window"] + 2.5 * soon[m])
-        permitted[m] = gap_headway(opposing * T["opposing"])
         if L["was_busy"]:
             L["busy_s"] += 1
             L["busy_departures"] += states[m]["departed"] - L["departed"]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from itertools import pairwise
 from xml.etree.ElementTree import Element, SubElement
 
 from harness.junction import Stage
@@ -28,44 +29,45 @@ def adaptive_program(signal: Signal, kind: str, settings: Mapping[str, float]) -
     for key, value in settings.items():
         if key != "max_green_s":
             SubElement(program, "param", key=key, value=str(value))
-    stages = signal.junction.stages
-    greens = [
-        SubElement(
-            program,
-            "phase",
-            duration=str(stage.min_green_s),
-            state=signal.lights.states[stage.index],
-            minDur=str(stage.min_green_s),
-            maxDur=str(max(stage.min_green_s + 1, min(stage.max_green_s, settings["max_green_s"]))),
-        )
-        for stage in stages
-    ]
-    count = len(stages)
-    for stage, green in zip(stages, greens, strict=True):
-        entries = []
-        for following in _choices(signal, stage, kind):
-            steps = signal.lights.transition(stage, following)
-            entries.append(count if steps else following.index)
-            for position, (state, seconds) in enumerate(steps, 1):
-                count += 1
-                onward = following.index if position == len(steps) else count
-                SubElement(program, "phase", duration=str(seconds), state=state, next=str(onward))
-        green.set("next", " ".join(map(str, entries)))
+    stages = list(signal.junction.stages) if kind == "actuated" else single_ring(signal)
+    # The delay-based type runs phases as listed, so each green is followed by its default change.
+    greens = [_green(signal, stage, settings["max_green_s"]) for stage in stages]
+    phases: list[Element] = []
+    changes = []
+    for position, green in enumerate(greens):
+        phases.append(green)
+        for following in _choices(stages, position, may_skip=kind == "actuated"):
+            steps = [
+                Element("phase", duration=str(seconds), state=state)
+                for state, seconds in signal.lights.transition(stages[position], stages[following])
+            ]
+            phases += steps
+            changes.append([green, *steps, greens[following]])
+    for change in changes:
+        for phase, following_phase in pairwise(change):
+            phase.set("next", f"{phase.get('next', '')} {phases.index(following_phase)}".strip())
+    program.extend(phases)
     return program
 
 
-def _choices(signal: Signal, stage: Stage, kind: str) -> list[Stage]:
-    """The stages that may come next. Only the actuated type can choose, and so skip."""
-    stages = signal.junction.stages
-    if kind != "actuated":
-        ring = single_ring(signal)
-        return [next((s for s in ring if s.index > stage.index), ring[0])]
+def _green(signal: Signal, stage: Stage, cap_s: float) -> Element:
+    return Element(
+        "phase",
+        duration=str(stage.min_green_s),
+        state=signal.lights.states[stage.index],
+        minDur=str(stage.min_green_s),
+        maxDur=str(max(stage.min_green_s + 1, min(stage.max_green_s, cap_s))),
+    )
+
+
+def _choices(stages: list[Stage], position: int, may_skip: bool) -> list[int]:
+    """The positions of the stages that may come next."""
     choices = []
     for step in range(1, len(stages)):
-        choices.append(stages[(stage.index + step) % len(stages)])
+        choices.append((position + step) % len(stages))
         # SUMO's detectors miss calls on permitted and shared lanes, which would starve them.
-        # So only a stage whose movements all have another green may be skipped.
-        later = stages[(stage.index + step + 1) % len(stages)]
-        if not choices[-1].movements <= later.movements | stage.movements:
+        # So only a stage whose movements are green just before or after it may be skipped.
+        around = stages[position].movements | stages[(choices[-1] + 1) % len(stages)].movements
+        if not (may_skip and stages[choices[-1]].movements <= around):
             break
     return choices
