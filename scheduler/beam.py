@@ -280,6 +280,8 @@ def _finish(model: Model, plans: Plans, index: int, record: bool) -> tuple[float
     while True:
         end, following = _default_move(model, plans, index)
         _serve(model, plans, index, min(end, model.horizon), record)
+        if end < model.horizon:
+            following = _allowed_instead(model, plans, index, end, following)
         if first_stage < 0:
             first_end, first_stage = end, following
         if end >= model.horizon:
@@ -293,6 +295,17 @@ def _finish(model: Model, plans: Plans, index: int, record: bool) -> tuple[float
             node["cost"] += _charge(parcel, start)
             ready = start + parcel["size"] * parcel["headway"]
     return first_end, first_stage
+
+
+@compiled_inline
+def _allowed_instead(model: Model, plans: Plans, index: int, end: float, wanted: int) -> int:
+    """The wanted stage if it may come next; otherwise the first that may."""
+    stage, count = plans.nodes[index]["stage"], len(model.stages)
+    for step in range(count):
+        candidate = (stage + step) % count if step else wanted
+        if _may_follow(model, plans, index, end, candidate):
+            return candidate
+    return wanted
 
 
 @compiled_inline

@@ -92,7 +92,7 @@ def test_a_permitted_left_is_as_slow_as_the_opposing_flow_makes_it(street):
 
     def headway(opposing):
         seen = observation(junction, "main", {"WB L": [0] * 4, "EB T": opposing})
-        vehicles = ArrivalModel(junction, 1.9).vehicles(seen)
+        vehicles = ArrivalModel(junction, 1.9, 4.5).vehicles(seen)
         return vehicles[vehicles["movement"] == left]["permitted_headway"][0]
 
     assert headway([]) == 1.9

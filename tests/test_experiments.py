@@ -78,9 +78,9 @@ def test_writes_that_fail_lose_nothing(plain, tmp_path):
     before = (folder / "report.html").read_bytes()
 
     def small_files_only():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (400_000, 400_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (150_000, 150_000))
 
-    assert len(before) > 400_000
+    assert len(before) > 150_000
     done = cli(*STUDY, "--out", folder, status=2, preexec_fn=small_files_only)
     assert "Cannot write" in done.stderr and "Traceback" not in done.stderr
     assert (folder / "report.html").read_bytes() == before and stored(folder) == stored(plain)

@@ -17,7 +17,7 @@ RULE = np.dtype(
 PEDESTRIAN_HEADWAY_S = 0.1
 BRAKING_MPS2 = 4.5
 # Gap acceptance as in the Highway Capacity Manual's model of a permitted left.
-CRITICAL_GAP_S, FOLLOW_UP_S = 6.5, 2.5
+CRITICAL_GAP_S, FOLLOW_UP_S = 4.5, 2.5
 OPPOSING_WINDOW_S = 20.0
 LONGEST_HEADWAY_S = 20.0
 
@@ -94,6 +94,12 @@ def cannot_stop(vehicle: np.void) -> bool:
     return vehicle["distance_m"] < speed * (speed / BRAKING_MPS2 - 1) / 2
 
 
+@compiled
+def is_stuck(vehicle: np.void, state: np.void, gap_headway_s: float) -> bool:
+    """Whether it cannot leave, and so holds all behind it. One that seeks a gap is only slow."""
+    return state["exit_full"] or (vehicle["stalled_s"] > STALLED_AFTER_S and gap_headway_s == 0)
+
+
 @compiled_allocating
 def gap_headways(seen: np.ndarray, yields: np.ndarray, critical_gap_s: float) -> np.ndarray:
     """For each movement, the time between departures while it has to yield; 0 if nobody opposes."""
@@ -141,9 +147,7 @@ def _to_schedule(
         while position < len(seen) and seen[position]["lane"] == lane:
             vehicle, position = seen[position], position + 1
             movement = vehicle["waits_for"]
-            # A vehicle that cannot leave holds all behind it; one that seeks a gap is only slow.
-            stalled = vehicle["stalled_s"] > STALLED_AFTER_S and gaps[movement] == 0
-            blocked = blocked or stalled or states[movement]["exit_full"]
+            blocked = blocked or is_stuck(vehicle, states[movement], gaps[movement])
             passes = states[movement]["green"] and count == first and cannot_stop(vehicle)
             if blocked:
                 # The signal downstream has to know who waits for it to make room.

@@ -23,7 +23,7 @@ class _ConnectionBased:
         budget: Annotated[int, Field(ge=0, le=solver.MOST_BUDGET)] = solver.DEFAULT_BUDGET,
         cluster_gap_s: Seconds = solver.CLUSTER_GAP_S,
         cluster_limit_s: Seconds = solver.CLUSTER_LIMIT_S,
-        headway_s: Headway = solver.HEADWAY_S,
+        headway_s: Headway = 1.6,
         critical_gap_s: Headway = CRITICAL_GAP_S,
         upper_bound: bool = True,
         always_search: bool = False,

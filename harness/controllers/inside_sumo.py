@@ -50,9 +50,9 @@ class SumoDelayBased(InsideSumo):
     def __init__(
         self,
         signal: Signal,
-        range_m: Positive = 100.0,
-        min_time_loss_s: Positive = 1.0,
-        max_green_s: Positive = 45.0,
+        range_m: Positive = 60.0,
+        min_time_loss_s: Positive = 0.3,
+        max_green_s: Positive = 30.0,
     ) -> None:
         settings = {
             "detectorRange": range_m,

@@ -1,91 +1,78 @@
-"""Our own controller: a beam search over stage ends, on a richer picture of the traffic."""
+"""Our own controller: a beam search over when each stage ends. docs/lookahead.md explains it."""
 
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from harness.controllers.arrivals import cannot_stop, gap_headways, movement_rules, stage_table
+from harness.controllers.arrivals import (
+    cannot_stop,
+    gap_headways,
+    is_stuck,
+    movement_rules,
+    stage_table,
+)
 from harness.junction import Junction, Stage
-from harness.observation import STALLED_AFTER_S, Observation
-from scheduler import beam
-from scheduler.compiled import compiled_allocating
+from harness.observation import Observation
+from scheduler.beam import BEFORE, MOST_GREENS, PARCEL, Model, search
+from scheduler.compiled import compiled, compiled_allocating
 
 Amount = Annotated[float, Field(ge=0, le=1000)]
-LEARNT = np.dtype(
+TUNING = np.dtype(
     [
-        ("reach_s", "f8"),
-        ("announced", "f8"),
-        ("busy_s", "f8"),
-        ("busy_departures", "f8"),
-        ("departed", "f8"),
-        ("was_busy", "f8"),
-        ("speed", "f8"),
+        ("width", "i8"),
+        ("depth", "i8"),
+        ("stop_cost_s", "f8"),
+        ("half_weight_s", "f8"),
+        ("neighbour_trust", "f8"),
+        ("headway_s", "f8"),
+        ("critical_gap_s", "f8"),
+        ("startup_loss_s", "f8"),
+        ("yellow_used_s", "f8"),
     ]
 )
+# Expected vehicles are pooled over this many seconds, and taken to come at the end of them.
 BIN_S = 3
-
-
-class Tuning(NamedTuple):
-    width: float = 2
-    depth: float = 3
-    idle_depth: float = 1
-    plan_s: float = 75
-    startup: float = 1.0
-    yellow: float = 1.5
-    gap: float = 1.5
-    stop: float = 4
-    background: float = 0
-    neighbours: float = 1
-    learn: float = 0
-    patience: float = 0
-    discount: float = 3
-    block: float = 0
-    soft: float = 0
-    window: float = 20
-    critical: float = 6.5
-    headway: float = 1.6
-    turn: float = 1.0
-    slow: float = 1.0
-    spill: float = 0.7
-    cruise: float = 0
-    lead: float = 0
-    onward: float = 0.25
-    late: float = 2
-
-
-TUNING = np.dtype([(n, "f8") for n in Tuning._fields])
+SMALLEST_PARCEL = 0.005
+PLAN_BEYOND_HORIZON_S = 15.0
+DEFAULT_RULE_GAP_S = 1.5
 
 
 class Lookahead:
-    """Ours, not the paper's: plans when each stage ends, for expected traffic too."""
+    """Ours, not the paper's: a beam search over when each stage ends."""
 
-    def __init__(self, junction: Junction, **kw: float) -> None:
-        self.junction, self.stages = junction, stage_table(junction)
-        self.tuning = np.array([tuple(Tuning(**kw))], TUNING)
-        self.rules, self.yields = movement_rules(junction, self.tuning[0]["headway"])
-        self.learnt = np.zeros(len(self.rules), LEARNT)
-        for m in junction.movements:
-            self.learnt["speed"][m.index] = junction.lanes[m.lane].speed_mps
-            if m.turn in "LRU":
-                self.rules["headway"][m.index] *= self.tuning[0]["turn"]
-        self.seconds = 0
+    def __init__(
+        self,
+        junction: Junction,
+        width: Annotated[int, Field(ge=1, le=1000)] = 2,
+        depth: Annotated[int, Field(ge=0, le=MOST_GREENS)] = 3,
+        stop_cost_s: Amount = 4.0,
+        half_weight_s: Annotated[float, Field(gt=0, le=1e9)] = 12.0,
+        neighbour_trust: Annotated[float, Field(ge=0, le=1)] = 1.0,
+        headway_s: Annotated[float, Field(ge=0.5, le=10)] = 1.6,
+        critical_gap_s: Annotated[float, Field(ge=0.5, le=10)] = 6.5,
+        startup_loss_s: Amount = 1.0,
+        yellow_used_s: Amount = 1.5,
+    ) -> None:
+        given = locals()
+        self.junction, self._stages = junction, stage_table(junction)
+        self._tuning = np.array([tuple(given[name] for name in TUNING.names or ())], TUNING)
+        self._rules, self._yields = movement_rules(junction, headway_s)
+        self._speeds = np.array([junction.lanes[m.lane].speed_mps for m in junction.movements])
 
     def choose(self, observation: Observation) -> Stage:
-        self.seconds += 1
         stage, self._planned = _decide(
             observation.vehicles,
             observation.movements,
             observation.expected,
-            self.rules,
-            self.yields,
-            self.stages,
-            self.learnt,
-            self.tuning,
+            self._rules,
+            self._yields,
+            self._speeds,
+            self._stages,
+            self._tuning,
             self.junction.cyclic,
             observation.stage.index,
             float(observation.green_s),
-            self.seconds,
         )
         return self.junction.stages[stage]
 
@@ -95,138 +82,141 @@ class Lookahead:
 
 @compiled_allocating
 def _decide(
-    seen, states, expected, rules, yields, stages, learnt, tunings, cyclic, stage, green_s, seconds
-):
-    T = tunings[0]
-    horizon, n = expected.shape[1], len(rules)
-    soon = np.zeros(n)
-    near = np.zeros(n)
-    for v in seen:
-        soon[v["waits_for"]] += v["arrival_s"] < T["window"]
-        near[v["waits_for"]] += v["distance_m"] < 45
-        learnt[v["movement"]]["reach_s"] = max(
-            learnt[v["movement"]]["reach_s"],
-            min(v["distance_m"] / learnt[v["movement"]]["speed"], horizon),
+    seen: np.ndarray,
+    states: np.ndarray,
+    expected: np.ndarray,
+    rules: np.ndarray,
+    yields: np.ndarray,
+    speeds: np.ndarray,
+    stages: np.ndarray,
+    tunings: np.ndarray,
+    cyclic: bool,
+    stage: int,
+    green_s: float,
+) -> tuple[int, np.ndarray]:
+    tuning, horizon = tunings[0], expected.shape[1]
+    gaps, departures = gap_headways(seen, yields, tuning["critical_gap_s"]), np.zeros_like(expected)
+    parcels = np.zeros(len(seen) + len(rules) * (horizon // BIN_S + 1), PARCEL)
+    lane_starts, lanes, count, position = np.zeros(len(rules) + 1, np.int64), 0, 0, 0
+    for lane in range(rules["lane"].max() + 1):
+        first, stop = count, position
+        while stop < len(seen) and seen[stop]["lane"] == lane:
+            stop += 1
+        count, blocked = _add_seen(
+            seen[position:stop], states, rules, gaps, speeds, parcels, count, departures
         )
-    permitted, rate, headway = np.zeros(n), np.zeros(n), np.zeros(n)
-    permitted = gap_headways(seen, yields, T["critical"])
-    for m in range(n):
-        L = learnt[m]
-        if L["was_busy"]:
-            L["busy_s"] += 1
-            L["busy_departures"] += states[m]["departed"] - L["departed"]
-        L["departed"] = states[m]["departed"]
-        L["was_busy"] = (
-            states[m]["green"]
-            and green_s > 4
-            and near[m] >= 3
-            and not (rules[m]["permitted_in"] >> stage) & 1
-            and states[m]["exit_room"] > 3
-        )
-        headway[m] = rules[m]["headway"]
-        if T["learn"]:
-            headway[m] = (
-                T["learn"] * (L["busy_s"] + 10 * rules[m]["headway"]) / (L["busy_departures"] + 10)
+        position = stop
+        if not blocked:
+            count = _add_expected(
+                lane, expected, rules, tuning["neighbour_trust"], parcels, count, departures
             )
-        reach = min(int(L["reach_s"]) + 2, horizon - 1)
-        L["announced"] += expected[m, reach:].mean() * T["neighbours"]
-        rate[m] = T["background"] * max(states[m]["departed"] - L["announced"], 0) / (seconds + 60)
-    lanes = rules["lane"].max() + 1
-    parcels = np.zeros(len(seen) + n * (horizon // BIN_S + 1), beam.PARCEL)
-    lane_starts, used = np.zeros(lanes + 1, np.int64), 0
-    departures = np.zeros_like(expected)
-    count = position = 0
-    for lane in range(lanes):
-        first, blocked, held_s, latest = count, False, 0.0, 0.0
-        while position < len(seen) and seen[position]["lane"] == lane:
-            v, position = seen[position], position + 1
-            m = v["waits_for"]
-            blocked = (
-                blocked
-                or states[m]["exit_full"]
-                or (v["stalled_s"] > STALLED_AFTER_S and permitted[m] == 0)
-            )
-            if blocked:
-                held_s = max(held_s + headway[m], v["arrival_s"])
-                departures[m, min(int(held_s), horizon - 1)] += states[m]["exit_full"]
-            elif rules[m]["free"] or (states[m]["green"] and count == first and cannot_stop(v)):
-                departures[m, min(int(v["arrival_s"]), horizon - 1)] += 1
-            else:
-                p = parcels[count]
-                p["movement"], p["arrival"], p["size"] = m, v["arrival_s"] * T["slow"], 1.0
-                if v["speed_mps"] > 0.7 * learnt[m]["speed"]:
-                    p["arrival"] += T["cruise"] * (
-                        v["distance_m"] / v["speed_mps"] - v["arrival_s"]
-                    )
-                p["weight"] = 1 + v["queued"] * T["patience"] * states[m]["waited_s"] / 60
-                if v["queued"]:
-                    p["weight"] += T["spill"] * (
-                        v["distance_m"] > 0.6 * learnt[m]["reach_s"] * learnt[m]["speed"]
-                    )
-                p["stop_cost"] = T["stop"] * min(v["speed_mps"] / learnt[m]["speed"], 1)
-                count += 1
-        own = np.nonzero(rules["lane"] == lane)[0]
-        for second in range(0, 0 if blocked else horizon, BIN_S):
-            for m in own:
-                size = 0.0
-                for s in range(second, min(second + BIN_S, horizon)):
-                    share = expected[m, s] * T["neighbours"] + (
-                        rate[m] if s > learnt[m]["reach_s"] else 0
-                    )
-                    size += share
-                    if rules[m]["free"]:
-                        departures[m, s] += share
-                if size > 0.005 and not rules[m]["free"]:
-                    p = parcels[count]
-                    p["movement"], p["arrival"], p["size"], p["weight"] = (
-                        m,
-                        (second + 1 + T["late"]) * T["slow"],
-                        size,
-                        size,
-                    )
-                    p["stop_cost"] = T["stop"] * size
-                    count += 1
-        ahead = 0.0
-        for p in parcels[first:count]:
-            m = p["movement"]
-            ahead += p["size"]
-            if ahead > states[m]["exit_room"] and states[m]["exit_queued"] > 0:
-                p["arrival"] = max(p["arrival"], T["block"])
-            latest = max(latest, p["arrival"])
-            factor = 1 / (1 + T["discount"] * latest / 60)
-            room = states[m]["exit_room"]
-            factor *= 1 - T["soft"] * states[m]["exit_vehicles"] / (
-                states[m]["exit_vehicles"] + room + 1
-            )
-            factor *= 1 - T["onward"] * (room < np.inf)
-            p["weight"] *= factor
-            p["stop_cost"] *= factor
-            p["arrival"], p["headway"], p["permitted_headway"] = (
-                latest,
-                headway[m],
-                max(headway[m], permitted[m]),
-            )
-            p["green_in"], p["permitted_in"] = rules[m]["green_in"], rules[m]["permitted_in"]
-            if states[m]["green"] and green_s <= 0:
-                p["green_in"] |= 1 << beam.BEFORE
+        _price(parcels[first:count], states, rules, gaps, tuning, green_s)
         if count > first:
-            used += 1
-            lane_starts[used] = count
-    model = beam.Model(
+            lanes += 1
+            lane_starts[lanes] = count
+    model = Model(
         stages,
         parcels[:count],
-        lane_starts[: used + 1],
+        lane_starts[: lanes + 1],
         cyclic,
-        T["plan_s"],
-        T["startup"],
-        T["yellow"],
-        T["gap"],
+        horizon + PLAN_BEYOND_HORIZON_S,
+        tuning["startup_loss_s"],
+        tuning["yellow_used_s"],
+        DEFAULT_RULE_GAP_S,
     )
-    can = green_s >= stages[stage]["min_green"]
-    _, moves = beam.search(
-        model, stage, -green_s, int(T["width"]), int(T["depth"] if can else T["idle_depth"])
-    )
-    for p in parcels[:count]:
-        if p["start"] < horizon:
-            departures[p["movement"], int(p["start"])] += p["size"]
+    # While the signal cannot act, a shallow plan is enough to tell the neighbours.
+    depth = tuning["depth"] if green_s >= stages[stage]["min_green"] else min(tuning["depth"], 1)
+    _, moves = search(model, stage, -green_s, tuning["width"], depth)
+    for parcel in parcels[:count]:
+        if parcel["start"] < horizon:
+            departures[parcel["movement"], int(parcel["start"])] += parcel["size"]
     return (int(moves[0, 1]) if moves[0, 0] <= 0 else stage), departures
+
+
+@compiled
+def _add_seen(
+    queue: np.ndarray,
+    states: np.ndarray,
+    rules: np.ndarray,
+    gaps: np.ndarray,
+    speeds: np.ndarray,
+    parcels: np.ndarray,
+    count: int,
+    departures: np.ndarray,
+) -> tuple[int, bool]:
+    """Adds one lane's vehicles. Returns the number of parcels, and whether the lane is blocked."""
+    first, blocked, held_s, last_second = count, False, 0.0, departures.shape[1] - 1
+    for index in range(len(queue)):
+        vehicle = queue[index]
+        movement = vehicle["waits_for"]
+        blocked = blocked or is_stuck(vehicle, states[movement], gaps[movement])
+        passes = states[movement]["green"] and count == first and cannot_stop(vehicle)
+        if blocked:
+            held_s = max(held_s + rules[movement]["headway"], vehicle["arrival_s"])
+            departures[movement, min(int(held_s), last_second)] += states[movement]["exit_full"]
+        elif passes or rules[movement]["free"]:
+            departures[movement, min(int(vehicle["arrival_s"]), last_second)] += 1
+        else:
+            parcel, count = parcels[count], count + 1
+            parcel["movement"], parcel["arrival"], parcel["size"] = (
+                movement,
+                vehicle["arrival_s"],
+                1.0,
+            )
+            # Who stands already has no speed left to lose.
+            parcel["stop_cost"] = min(vehicle["speed_mps"] / speeds[movement], 1.0)
+    return count, blocked
+
+
+@compiled
+def _add_expected(
+    lane: int,
+    expected: np.ndarray,
+    rules: np.ndarray,
+    trust: float,
+    parcels: np.ndarray,
+    count: int,
+    departures: np.ndarray,
+) -> int:
+    """Adds the shares of vehicles that the neighbours announce. Returns the number of parcels."""
+    horizon = expected.shape[1]
+    for begin in range(0, horizon, BIN_S):
+        for movement in range(len(rules)):
+            if rules[movement]["lane"] != lane:
+                continue
+            size = 0.0
+            for second in range(begin, min(begin + BIN_S, horizon)):
+                size += trust * expected[movement, second]
+                if rules[movement]["free"]:
+                    departures[movement, second] += trust * expected[movement, second]
+            if size > SMALLEST_PARCEL and not rules[movement]["free"]:
+                parcel, count = parcels[count], count + 1
+                parcel["movement"], parcel["arrival"] = movement, begin + BIN_S
+                parcel["size"] = parcel["stop_cost"] = size
+    return count
+
+
+@compiled
+def _price(
+    queue: np.ndarray,
+    states: np.ndarray,
+    rules: np.ndarray,
+    gaps: np.ndarray,
+    tuning: np.void,
+    green_s: float,
+) -> None:
+    """Gives one lane's parcels their lights, their headways and the price of holding them."""
+    latest = 0.0
+    for index in range(len(queue)):
+        parcel = queue[index]
+        rule, state = rules[parcel["movement"]], states[parcel["movement"]]
+        latest = parcel["arrival"] = max(latest, parcel["arrival"])
+        # The plan will be made again many times before a distant vehicle arrives.
+        price = 1 / (1 + latest / tuning["half_weight_s"])
+        parcel["weight"] = price * parcel["size"]
+        parcel["stop_cost"] *= price * tuning["stop_cost_s"]
+        parcel["headway"] = rule["headway"]
+        parcel["permitted_headway"] = max(rule["headway"], gaps[parcel["movement"]])
+        parcel["green_in"], parcel["permitted_in"] = rule["green_in"], rule["permitted_in"]
+        if state["green"] and green_s <= 0:
+            parcel["green_in"] |= 1 << BEFORE

@@ -98,7 +98,8 @@ def run_on_cluster(
             if not running:
                 return
             try:
-                done = distributed.wait(list(running), return_when="FIRST_COMPLETED").done
+                with client.as_current():
+                    done = distributed.wait(list(running), return_when="FIRST_COMPLETED").done
             except Exception as error:
                 raise InputError(
                     f"Lost the Dask cluster ({error}). Run the command again."
