@@ -55,7 +55,8 @@ def mixed_traffic(folder):
     <personFlow id="q" begin="0" end="200" period="25"><walk from="top0A0" to="A0bottom0"/></personFlow>
     <flow id="b" type="bike" from="top1B0" to="B0bottom1" begin="0" end="200" period="30"/>
     <flow id="t" type="tram" from="right0B0" to="A0left0" begin="0" end="200" period="100"/>
-    <trip id="bus" type="bus" depart="5" from="left0A0" to="B0right0"><stop edge="A0B0" endPos="40" duration="40"/></trip>"""
+    <trip id="bus" type="bus" depart="5" from="left0A0" to="B0right0">
+    <stop edge="A0B0" endPos="40" duration="40"/></trip>"""
     return grid(folder, "--sidewalks.guess --crossings.guess --bikelanes.guess", extra, end=700)
 
 
@@ -214,7 +215,8 @@ def test_random_networks(tmp_path, seed):
 
 def test_rail_signals_are_left_alone(tmp_path):
     (tmp_path / "n.xml").write_text(
-        '<nodes><node id="a" x="0" y="300"/><node id="rs" x="200" y="300" type="rail_signal"/><node id="b" x="400" y="300"/></nodes>'
+        '<nodes><node id="a" x="0" y="300"/><node id="rs" x="200" y="300" type="rail_signal"/>'
+        '<node id="b" x="400" y="300"/></nodes>'
     )
     (tmp_path / "e.xml").write_text(
         '<edges><edge id="r1" from="a" to="rs" allow="rail"/><edge id="r2" from="rs" to="b" allow="rail"/></edges>'
