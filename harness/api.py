@@ -146,13 +146,18 @@ def _study(options: dict[str, Any], out: PathLike | None, single: bool = False) 
 def carry_out(plan: "Plan", folder: Path, listener: "Listener", with_report: bool) -> "Comparison":
     from harness.analysis.report import write_rows
     from harness.analysis.results import Comparison
+    from harness.analysis.stored import remove_derived
     from harness.experiment.compare import run_plan
     from harness.files import claimed
 
     with claimed(folder) as scratch:
         run_plan(plan, folder, scratch, listener)
         results = Comparison(folder)
-        report(results) if with_report else write_rows(results)
+        if with_report:
+            report(results)
+        else:
+            write_rows(results)
+            remove_derived(folder)
     return results
 
 

@@ -2,12 +2,14 @@
 
 import json
 import os
+import random
 import resource
 import shutil
 import signal
 import subprocess
 import sys
 import time
+from argparse import Namespace
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -20,6 +22,7 @@ from support import COMMAND, STREET, TESTS, cli, own, rows
 
 import signalbench
 from harness.controllers.code import own_modules
+from harness.controllers.registry import resolve
 
 STUDY = ["compare", STREET, "--controllers", "pdwspt,actuated", "--seeds", 3, "--duration", 300]
 
@@ -90,7 +93,9 @@ def test_only_what_is_new_or_damaged_runs_and_the_study_file_remakes_the_folder(
     folder = shutil.copytree(plain, tmp_path / "copy")
     damaged = next(folder.glob("runs/*/run.json"))
     damaged.write_text('{"format": 1, "ke')
+    (folder / "runs" / "my-notes").mkdir()
     done = cli("compare", plain / "study.toml", "--seeds", 4, "--out", folder)
+    assert (folder / "runs" / "my-notes").exists()
     assert "5 of 8 runs are already stored" in done.stderr and "damaged" in done.stderr
     assert len(stored(folder).items() & stored(plain).items()) == 5
     assert_frame_equal(rows(folder).query("seed < 4").reset_index(drop=True), rows(plain))
@@ -213,6 +218,27 @@ def test_a_class_from_python_runs_with_parameters_and_is_reused(tmp_path):
         and runs["delay_mean"].nunique() == 2
     )
     assert_frame_equal(signalbench.compare(STREET, **options).runs, runs)
+
+
+def test_data_that_a_class_holds_is_part_of_its_key():
+    def code(data):
+        class Holder:
+            held = data
+
+            def __init__(self, junction):
+                pass
+
+            def choose(self, observation):
+                return observation.stage
+
+        return resolve(Holder).code
+
+    for make in (
+        random.Random,
+        lambda n: Namespace(gap=n),
+        lambda n: pd.Series([0] * 99 + [n] + [0] * 99),
+    ):
+        assert code(make(1)) == code(make(1)) != code(make(2))
 
 
 def test_a_folder_of_format_1_opens(tmp_path):

@@ -8,6 +8,9 @@ from support import cli
 
 import signalbench
 from harness.analysis.results import Comparison
+from harness.api import carry_out
+from harness.experiment.compare import Listener, Plan
+from harness.experiment.study import make_study
 from harness.paper.claims import verdict
 from harness.paper.published import TABLE_1
 from harness.paper.reproduce import paper_sections
@@ -47,9 +50,15 @@ def test_the_whole_paper_from_one_folder(folder):
             and schedule.updates == row.updates
         )
 
-    cli("compare", "--seeds", 1, "--duration", 200, "--out", folder)
+    assert "would be lost" in cli("timing", "--instances", 5, "--out", folder, status=2).stderr
+    plan = Plan(make_study({"seeds": 1, "duration": 200}))
+    plan.is_reproduction = True
+    carry_out(plan, folder, Listener(), with_report=True)
     tables = {table.name: table for table in paper_sections(Comparison(folder))[0]}
     claims = tables["claims"].shown.set_index("Claim")["Verdict"]
     assert set(claims.filter(like="In the loop")) == {"cannot tell"}
     assert len(tables["table2"].data) == 20 and "Simulated" in tables["table3"].caption
     assert "The paper&#39;s claims" in (folder / "report.html").read_text()
+
+    signalbench.run("marshall", duration=200, out=folder)
+    assert not (folder / "report.html").exists() and not (folder / "tables" / "claims.md").exists()

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 from hypothesis import given, settings
@@ -6,6 +8,7 @@ from pytest import approx
 from scipy import stats
 
 from harness.analysis import statistics
+from harness.analysis.findings import answers
 
 A, B = [41.2, 39.8, 44.1, 40.5, 42.9], [43.0, 42.2, 44.9, 43.8, 44.1]
 
@@ -75,3 +78,12 @@ def test_verdicts_admit_what_is_not_known():
         "one seed cannot tell",
         "no clear difference",
     ]
+
+
+def test_failing_on_hard_seeds_wins_nothing():
+    runs = frame({("d", "fragile"): [35, 36.1, 35.5], ("d", "sturdy"): [30, 31, 30.6, 80, 90]})
+    runs = runs.rename(columns={"x": "delay_mean"}).assign(
+        gridlocked=False, teleports=0, collisions=0
+    )
+    ((_, sentence),) = answers(SimpleNamespace(runs=runs, title=str))
+    assert sentence.startswith("sturdy has the least mean delay, 30.5") and "failed" in sentence

@@ -30,16 +30,24 @@ def marked(row: Any) -> str:
 def answers(results: Comparison) -> list[tuple[str, str]]:
     """For each scenario and demand: who has the least delay, by how much, and how sure that is."""
     sentences = []
-    for (scenario, demand), cell in results.summary.groupby(CELL, sort=False):
-        ranked = list(
-            cell.dropna(subset="delay_mean").sort_values("delay_mean", kind="stable").itertuples()
-        )
-        if ranked:
-            sentences.append((cell_name(results, scenario, demand), _answer(results, ranked)))
+    for (scenario, demand), runs in results.runs.dropna(subset="delay_mean").groupby(
+        CELL, sort=False
+    ):
+        # A controller that fails on its hard seeds must not win by the easy ones.
+        shared = runs[
+            runs.groupby("seed")["seed"].transform("size") == runs["controller"].nunique()
+        ]
+        text = "No seed was finished by every controller."
+        if len(shared):
+            ranked = statistics.summarise(shared).sort_values("delay_mean", kind="stable")
+            text = _answer(shared, list(ranked.itertuples()))
+            if len(shared) < len(runs):
+                text += " This leaves out the seeds on which a run failed."
+        sentences.append((cell_name(results, scenario, demand), text))
     return sentences
 
 
-def _answer(results: Comparison, ranked: list[Any]) -> str:
+def _answer(runs: pd.DataFrame, ranked: list[Any]) -> str:
     best = ranked[0]
     delay = f"{plus_minus(best.delay_mean, best.delay_mean_ci)} s"
     jammed = [f"{r.controller} ({r.gridlocked} of {r.seeds})" for r in ranked if r.gridlocked]
@@ -50,12 +58,11 @@ def _answer(results: Comparison, ranked: list[Any]) -> str:
     pairs = [
         (best.scenario, best.demand, a.controller, b.controller) for a, b in combinations(ranked, 2)
     ]
-    own = results.runs[(results.runs[CELL] == (best.scenario, best.demand)).all(axis=1)]
-    tests = statistics.paired(own, pairs, "delay_mean")
+    tests = statistics.paired(runs, pairs, "delay_mean")
     tests = tests[tests["controller"] == best.controller]
-    if tests.empty:
-        return f"{best.controller} has the least delay, {delay}, on seeds that no other finished.{flag}"
     second = tests.iloc[0]
+    if tied := tests["baseline"][tests["difference"] == 0].tolist():
+        return f"{', '.join([best.controller, *tied])} tie for the least mean delay, {delay}.{flag}"
     text = (
         f"{best.controller} has the least mean delay, {delay}: "
         f"{plus_minus(-second['difference'] + 0.0, second['ci'])} s "
@@ -72,6 +79,7 @@ def _answer(results: Comparison, ranked: list[Any]) -> str:
 def paper_layout(results: Comparison, spread: str = "ci") -> pd.DataFrame:
     """Table 2's layout. After ± comes the interval across seeds (`ci`) or the vehicles' `sd`."""
     summary, rows = results.summary, dict[tuple[str, str], dict[str, str]]()
+    failed = set(results.failures[statistics.GROUP].itertuples(index=False, name=None))
     is_wide = summary["demand"].nunique() <= 3
     for row in summary.itertuples():
         place = (
@@ -86,9 +94,10 @@ def paper_layout(results: Comparison, spread: str = "ci") -> pd.DataFrame:
             if spread == "ci"
             else (row.delay_sd, row.stops_sd)
         )
-        cells[f"Delay (s){suffix}"] = plus_minus(row.delay_mean, spreads[0]) + " !" * bool(
-            row.gridlocked
+        marks = " !" * bool(row.gridlocked) + " ?" * (
+            (row.scenario, row.demand, row.controller) in failed
         )
+        cells[f"Delay (s){suffix}"] = plus_minus(row.delay_mean, spreads[0]) + marks
         cells[f"Stops{suffix}"] = plus_minus(row.stops_mean, spreads[1], 2)
     return pd.DataFrame(list(rows.values())).fillna("")
 
@@ -97,6 +106,8 @@ def legend(results: Comparison) -> str:
     parts = []
     if results.runs["gridlocked"].any():
         parts.append("! marks a mean that includes gridlocked runs.")
+    if len(results.failures):
+        parts.append("? marks a mean that lacks the seeds that failed.")
     if results.runs["inside_sumo"].any():
         parts.append("† runs inside SUMO, not behind the signal head.")
     if results.warmup_s:

@@ -32,13 +32,15 @@ def measure(
     counted = trips["due_s"] >= (begin if warmed_up else -math.inf)
     own = {name: column[counted] for name, column in trips.items()}
     delay = own["time_loss_s"] + own["depart_delay_s"]
-    total_queue = queues[queue_times >= begin].sum(axis=1)
+    # A run without an end lasts until its roads are empty; a slow finish must not dilute its queues.
+    while_loaded = (queue_times >= begin) & (queue_times <= trips["due_s"].max(initial=begin))
+    total_queue = queues[while_loaded].sum(axis=1)
     names = set(own["vehicle"].tolist())
     passed = np.array([name in names for name in passages["vehicle"].tolist()], bool)
     approach_of = np.array([movement["approach"] for movement in network["movements"]])
     approaches = approach_of[passages["movement"][passed].astype(int)]
     count = len(network["approaches"])
-    measured_queues = queues[queue_times >= begin] if len(total_queue) else np.zeros((1, count))
+    measured_queues = queues[while_loaded] if len(total_queue) else np.zeros((1, count))
     return {
         "overall": {
             "vehicles": len(delay),

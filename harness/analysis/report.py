@@ -19,6 +19,7 @@ from harness.analysis.plots.signal_timing import signal_timing
 from harness.analysis.plots.style import save
 from harness.analysis.plots.time_space import middle_window, time_space
 from harness.analysis.results import CELL, Comparison, StoredRun
+from harness.analysis.stored import DERIVED, remove_derived
 from harness.analysis.tables import is_figures, to_csv, write_table
 from harness.errors import InputError
 from harness.files import write_whole
@@ -92,6 +93,15 @@ def write_report(
         settings=results.stored[0].description["identity"]["settings"] if results.stored else {},
     )
     write_whole(folder / "report.html", page)
+    written = ["report.html"]
+    written += [
+        f"tables/{t.name}.{kind}" for t in (*tables, *details) for kind in ("csv", "md", "tex")
+    ]
+    written += [
+        f"figures/{picture.name}.{kind}" for picture, _ in images for kind in ("png", "pdf")
+    ]
+    remove_derived(folder, keep=written)
+    write_whole(folder / DERIVED, "\n".join(written))
     return folder / "report.html"
 
 
@@ -135,7 +145,7 @@ def _trace_pictures(results: Comparison, choice: TraceChoice) -> Iterator[Pictur
             )
         return
     window = choice.window or middle_window(traced[0])
-    caption = "Each line is a vehicle; bands are the lights of the main movement (thick: red)."
+    caption = "Each line is a vehicle that goes on along the main road; bands are the lights of the main movement (thick: red)."
     yield Picture("time-space", "Time-space diagram", caption, time_space(traced[0], window))
     caption = "Each movement's lights (thin: red), and the queue on each approach."
     yield Picture(

@@ -60,6 +60,7 @@ class Comparison:
     ) -> None:
         index = read_index(folder)
         self.folder, self.notes = folder, list(index["notes"])
+        self.is_reproduction = index.get("reproduction", False)
         self.warmup_s = index["warmup_s"] if warmup_s is None else warmup_s
         self.controllers = list(dict.fromkeys(entry["controller"] for entry in index["runs"]))
         usual = next(

@@ -1,13 +1,15 @@
 """Reads the JSON of a results folder. docs/results-format.md describes it."""
 
 import json
+import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 from harness.errors import InputError
 
 FORMAT = 1
-INDEX, RUNS = "index.json", "runs"
+INDEX, RUNS, DERIVED = "index.json", "runs", ".derived"
 RUN_FILES = ("trips.csv.gz", "passages.csv.gz", "signals.csv.gz", "queues.npz", "network.json")
 
 
@@ -46,3 +48,17 @@ def read_run(folder: Path) -> dict[str, Any]:
         if not (folder / name).is_file() or not (folder / name).stat().st_size:
             raise Damaged(f"{folder / name} is missing or damaged.")
     return run
+
+
+def refuse_other_formats(folder: Path) -> None:
+    """To be called before anything in the folder changes."""
+    if (folder / INDEX).exists():
+        read_index(folder)
+
+
+def remove_derived(folder: Path, keep: Collection[str] = ()) -> None:
+    """Deletes the tables, figures and page that the last report listed, and no other file."""
+    listing = folder / DERIVED
+    for name in listing.read_text("utf-8").split() if listing.exists() else ():
+        if name not in keep and re.fullmatch(r"report\.html|(tables|figures)/[\w-]+\.\w+", name):
+            (folder / name).unlink(missing_ok=True)

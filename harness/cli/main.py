@@ -39,6 +39,8 @@ def _interrupted(*_: object) -> None:
 def main() -> None:
     signal.signal(signal.SIGINT, _interrupted)
     signal.signal(signal.SIGTERM, _interrupted)
+    # A name that the terminal cannot show is no reason to stop.
+    sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     # Idle BLAS threads would compete with the runs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:

@@ -14,7 +14,9 @@ from harness.paper.sampling import ALL_INSTANCES
 
 
 def reproduce(
-    out: Out = Path("out/paper"),
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Default: out/paper or out/quick.")
+    ] = None,
     quick: Annotated[bool, Option("--quick", help="A short version, not fit to cite.")] = False,
     seeds: Seeds = None,
     jobs: Jobs = None,
@@ -26,6 +28,7 @@ def reproduce(
     from harness.paper.timing import run_timing
 
     plan = Plan(paper.paper_study(quick, seeds, jobs))
+    plan.is_reproduction, out = True, out or Path("out/quick" if quick else "out/paper")
     instances = paper.QUICK_INSTANCES if quick else ALL_INSTANCES
     short = (
         f"This is a short version ({len(plan.study.seeds)} seeds of {paper.QUICK_DURATION_S} s, "

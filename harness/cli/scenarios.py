@@ -12,8 +12,8 @@ from harness.controllers.registry import BUILT_IN, built_in, defaults
 from harness.errors import InputError
 from harness.experiment.study import make_study
 from harness.files import claimed
-from harness.junction import Junction
 from harness.scenario.load import bundled_scenarios, load_scenario
+from harness.scenario.network import Signal
 from harness.scenario.write import CONFIG, write_config, write_scenario
 
 Name = Annotated[str, Argument(help=SCENARIO_HELP)]
@@ -42,9 +42,7 @@ def list_all() -> None:
 def inspect(
     scenario: Name,
     signals: Annotated[str | None, Option(help="Show only these.")] = None,
-    out: Annotated[Path, Option(metavar="DIR", help="Where the drawings go.")] = Path(
-        "out/inspect"
-    ),
+    out: Annotated[Path | None, Option(metavar="DIR", help="Default: out/inspect/NAME.")] = None,
 ) -> None:
     """Show and draw the lanes and stages derived for each signal."""
     import pandas as pd
@@ -53,6 +51,7 @@ def inspect(
     from harness.analysis.plots.style import save
 
     loaded = load_scenario(scenario)
+    out = out or Path("out/inspect", loaded.name)
     chosen = loaded.signal_ids(make_study({"signals": signals}).signals)
     for number, signal in enumerate(loaded.network.signals, 1):
         junction = signal.junction
@@ -66,6 +65,11 @@ def inspect(
             continue
         for guess in signal.guesses:
             console.print(f"Warning: {guess}.")
+        served = frozenset().union(*(stage.movements for stage in junction.stages))
+        if unserved := frozenset(range(len(junction.movements))) - served:
+            console.print(
+                f"Warning: never green in its program, nor here: {_movements(signal, unserved)}."
+            )
         rows = [
             {
                 "Stage": stage.name,
@@ -73,13 +77,13 @@ def inspect(
                 "Yellow": f"{stage.yellow_s:g}",
                 "All-red": f"{stage.all_red_s:g}",
                 "Next": ", ".join(junction.stages[index].name for index in stage.successors),
-                "Protected": _movements(junction, stage.movements - stage.permitted),
-                "Permitted": _movements(junction, stage.permitted),
+                "Protected": _movements(signal, stage.movements - stage.permitted),
+                "Permitted": _movements(signal, stage.permitted),
             }
             for stage in junction.stages
         ]
         console.print(
-            f"Lanes: {_movements(junction, frozenset(range(len(junction.movements))), by_lane=True)}"
+            f"Lanes: {_movements(signal, frozenset(range(len(junction.movements))), by_lane=True)}"
         )
         show_table(pd.DataFrame(rows))
         save(
@@ -88,12 +92,12 @@ def inspect(
     console.print(f"\nDrawings: {out}")
 
 
-def _movements(junction: Junction, indices: frozenset[int], by_lane: bool = False) -> str:
-    turns: dict[str, set[str]] = {}
+def _movements(signal: Signal, indices: frozenset[int], by_lane: bool = False) -> str:
+    junction, turns = signal.junction, dict[str, set[str]]()
     for index in sorted(indices):
         movement = junction.movements[index]
         lane = junction.lanes[movement.lane]
-        place = (lane.id if by_lane else lane.approach).removeprefix(f"{junction.name}.")
+        place = (lane.id if by_lane else lane.approach).removeprefix(f"{signal.id}.")
         turns.setdefault(place, set()).add(movement.turn)
     return " ".join(
         f"{place}:{''.join(sorted(own, key='ULTRP'.index))}" for place, own in turns.items()

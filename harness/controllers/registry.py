@@ -80,6 +80,8 @@ def defaults(controller: type) -> dict[str, Any]:
 def resolve(wanted: str | type | tuple[str | type, Mapping[str, Any]]) -> ControllerSpec:
     """Takes a name, `file.py:Class`, `module:Class` or a class, each with or without parameters."""
     which, given = wanted if isinstance(wanted, tuple) else (wanted, {})
+    if not isinstance(which, str | type):
+        raise InputError(f"{which!r} is no controller. Give a name, file.py:Class or a class.")
     if isinstance(which, str):
         which, written = _split_parameters(which.strip())
         given = written | dict(given)
@@ -131,7 +133,7 @@ def _split_parameters(text: str) -> tuple[str, dict[str, Any]]:
             parameters[key] = ast.literal_eval(
                 value.title() if value in ("true", "false") else value
             )
-        except (ValueError, SyntaxError):
+        except (ValueError, SyntaxError, TypeError):
             parameters[key] = value
     return match[1], parameters
 

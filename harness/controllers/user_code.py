@@ -52,7 +52,9 @@ def find_user_class(text: str) -> tuple[type, str, dict[str, Any]]:
     if not isinstance(controller, type):
         classes = [key for key, value in vars(loaded).items() if hasattr(value, "choose")]
         raise unknown(f"class in {module}", name, classes or ["(it has no class with choose)"])
-    file = Path(loaded.__file__ or "")
+    file = Path(getattr(loaded, "__file__", None) or "")
+    if not file.is_file():
+        raise InputError(f"{module} has no source file. Name your own, as file.py:Class.")
     if not module.endswith(".py"):
         home = file.parents[module.count(".") + (file.name == "__init__.py")]
     return controller, f"{module}:{name}", {"sources": local_modules(file, home), "home": str(home)}
@@ -77,12 +79,13 @@ def describe_class(controller: type) -> tuple[str, dict[str, Any]]:
     file = Path(getattr(module, "__file__", None) or "")
     helpers = local_modules(file, file.parent) if file.is_file() else {}
     helpers.pop(file.name, None)
-    content = hashlib.sha256(_by_content(controller, set()).encode()).digest()
+    content = hashlib.sha256(by_content(controller).encode()).digest()
     return fingerprint({"class": content, **helpers}), {"pickled": pickled}
 
 
-def _by_content(value: Any, seen: set[int]) -> str:
+def by_content(value: Any, seen: set[int] | None = None) -> str:
     """The code and data that a class reaches, without the names and ids that vary by process."""
+    seen = set() if seen is None else seen
     if id(value) in seen or isinstance(value, ModuleType):
         return getattr(value, "__name__", "")
     parts: list[Any]
@@ -101,7 +104,7 @@ def _by_content(value: Any, seen: set[int]) -> str:
         own = {
             n: v
             for n, v in used.items()
-            if getattr(v, "__module__", None) in (None, value.__module__)
+            if not (inspect.isfunction(v) or inspect.isclass(v)) or v.__module__ == value.__module__
         }
         parts = [value.__code__, value.__defaults__, value.__kwdefaults__, cells, own]
     elif inspect.iscode(value):
@@ -114,15 +117,22 @@ def _by_content(value: Any, seen: set[int]) -> str:
         parts = list(value)
     elif isinstance(value, set | frozenset):
         parts = sorted(map(repr, value))
-    elif hasattr(value, "tobytes"):
-        parts = [value.tobytes()]
-    else:
-        text = repr(value)
-        if " at 0x" not in text:
-            return text
+    elif isinstance(value, str | bytes | int | float | complex | None):
+        return repr(value)
+    elif type(value).__module__ in ("__main__", "builtins") or hasattr(value, "py_func"):
         seen.add(id(value))
-        parts = [type(value).__name__, getattr(value, "__dict__", None)]
-    return f"({','.join(_by_content(part, seen) for part in parts)})"
+        plain = None if " at 0x" in repr(value) else repr(value)
+        parts = [
+            getattr(value, "py_func", None)
+            or [type(value), plain, getattr(value, "__dict__", None)]
+        ]
+    else:
+        # A repr may leave out the middle of an array, or the state of a generator.
+        try:
+            return hashlib.sha256(cloudpickle.dumps(value)).hexdigest()[:16]
+        except Exception:
+            return type(value).__name__
+    return f"({','.join(by_content(part, seen) for part in parts)})"
 
 
 def _names(code: Any) -> list[str]:

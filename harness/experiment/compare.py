@@ -6,7 +6,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from harness.analysis.stored import FORMAT, INDEX, RUNS, Damaged, read_index, read_run
+from harness.analysis.stored import FORMAT, INDEX, RUNS, Damaged, read_run, refuse_other_formats
 from harness.controllers.registry import resolve
 from harness.errors import InputError, unknown
 from harness.experiment.executors import all_cores, run_locally, run_on_cluster
@@ -37,7 +37,7 @@ class Plan:
     """Checks all the input, before anything is written."""
 
     def __init__(self, study: Study, single: bool = False, gui: bool = False) -> None:
-        self.study = study
+        self.study, self.is_reproduction = study, False
         controllers = [resolve(wanted) for wanted in study.controllers]
         self.labels = [controller.label for controller in controllers]
         check_unique("controller", self.labels)
@@ -60,6 +60,12 @@ class Plan:
                     "duration": study.duration or scenario.duration_s,
                 }
             )
+            chosen = [s for s in scenario.network.signals if s.id in (settings.signals or [s.id])]
+            if all(s.keeps_program for s in chosen) and set(self.labels) != {"fixed"}:
+                raise InputError(
+                    f"{scenario.name}: no signal can be controlled, so only fixed can run. "
+                    "`signalbench inspect` says why."
+                )
             if settings.duration and study.warmup >= settings.duration:
                 raise InputError(f"--warmup must be shorter than the run's {settings.duration} s.")
             demands = map(
@@ -81,9 +87,7 @@ class Plan:
 def run_plan(plan: Plan, folder: Path, scratch: Path, listener: Listener) -> None:
     """The caller has claimed the folder."""
     study = plan.study
-    if (folder / INDEX).exists():
-        # Refuses a folder of a newer format before anything in it changes.
-        read_index(folder)
+    refuse_other_formats(folder)
     stored = _stored_runs(folder, listener)
     for note in plan.notes:
         listener.note(note)
@@ -99,7 +103,9 @@ def run_plan(plan: Plan, folder: Path, scratch: Path, listener: Listener) -> Non
     queue = sorted(missing.values(), key=lambda job: job.demand.amount)[::-1]
     listener.begin(len(queue))
     if study.cluster and queue:
-        outcomes = run_on_cluster(queue, plan.scenarios, scratch, study.cluster, study.hang_timeout)
+        outcomes = run_on_cluster(
+            queue, plan.scenarios, scratch, study.cluster, study.hang_timeout, listener.warn
+        )
     else:
         outcomes = run_locally(
             queue, plan.scenarios, scratch, study.jobs or all_cores(), study.hang_timeout
@@ -121,7 +127,7 @@ def run_plan(plan: Plan, folder: Path, scratch: Path, listener: Listener) -> Non
 def _stored_runs(folder: Path, listener: Listener) -> dict[str, str]:
     """The folder name of each whole run, by key."""
     stored = {}
-    for path in sorted((folder / RUNS).glob("*-*")):
+    for path in sorted((folder / RUNS).glob("*-" + "[0-9a-f]" * 16)):
         try:
             stored[read_run(path)["key"]] = path.name
         except Damaged as error:
@@ -168,4 +174,10 @@ def _write_index(
             runs[-1]["failure"] = failure._asdict()
     notes = plan.notes + plan.warnings
     options = {"baseline": plan.study.baseline, "warmup_s": plan.study.warmup, "notes": notes}
-    write_whole(folder / INDEX, json.dumps({"format": FORMAT, **options, "runs": runs}, indent=1))
+    write_whole(
+        folder / INDEX,
+        json.dumps(
+            {"format": FORMAT, "reproduction": plan.is_reproduction, **options, "runs": runs},
+            indent=1,
+        ),
+    )

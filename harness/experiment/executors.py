@@ -5,7 +5,7 @@ import pickle
 import shutil
 import tempfile
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from itertools import islice
 from pathlib import Path
@@ -16,7 +16,7 @@ from harness.experiment.supervise import Failure, supervise
 from harness.scenario.load import Scenario
 
 Outcomes = Iterator[tuple[Job, Path | Failure]]
-CONNECT_TIMEOUT_S = 15
+CONNECT_TIMEOUT_S, IDLE_NOTICE_S = 15, 60
 
 
 def all_cores() -> int:
@@ -70,6 +70,7 @@ def run_on_cluster(
     scratch: Path,
     address: str,
     timeout_s: float,
+    warn: Callable[[str], None],
 ) -> Outcomes:
     """Inputs and records travel with the tasks, so the workers need no shared file system."""
     try:
@@ -99,7 +100,11 @@ def run_on_cluster(
                 return
             try:
                 with client.as_current():
-                    done = distributed.wait(list(running), return_when="FIRST_COMPLETED").done
+                    done = distributed.wait(list(running), IDLE_NOTICE_S, "FIRST_COMPLETED").done
+            except TimeoutError:
+                if not client.nthreads():
+                    warn(f"The cluster at {address} has no workers. Waiting for one; Ctrl-C stops.")
+                continue
             except Exception as error:
                 raise InputError(
                     f"Lost the Dask cluster ({error}). Run the command again."

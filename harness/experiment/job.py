@@ -9,6 +9,7 @@ from typing import Any
 
 from harness.controllers.code import fingerprint, own_modules
 from harness.controllers.registry import ControllerSpec
+from harness.controllers.user_code import by_content
 from harness.scenario.load import Demand
 from harness.simulation.settings import Settings
 from harness.sumo_tools import SUMO_VERSION
@@ -16,7 +17,10 @@ from harness.sumo_tools import SUMO_VERSION
 
 @cache
 def simulation_code() -> str:
-    return fingerprint(own_modules("harness.simulation.simulate"))
+    """Covers the code that simulates, and the code that measures and stores the result."""
+    return fingerprint(
+        own_modules("harness.simulation.simulate") | own_modules("harness.experiment.record")
+    )
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,7 @@ class Job:
             "input files": self.inputs,
             "demand": self.demand.amount,
             "controller": self.controller.target.rpartition(":")[2],
-            "parameters": {key: repr(value) for key, value in parameters},
+            "parameters": {key: by_content(value) for key, value in parameters},
             "controller's code": self.controller.code,
             "seed": self.seed,
             "settings": self.settings.model_dump(mode="json"),

@@ -71,6 +71,7 @@ def make_study(options: Mapping[str, Any]) -> Study:
         stored["controllers"] = [
             _moved(name, path.parent, Path()) for name in stored["controllers"]
         ]
+        stored["baseline"] = _moved(stored["baseline"], path.parent, Path())
         given = stored | {key: value for key, value in given.items() if key != "scenarios"}
     return validated(Study, given, "Options")
 
@@ -81,6 +82,8 @@ def study_text(study: Study, controllers: list[str], folder: Path) -> str:
     data = study.model_dump(exclude_none=True, exclude={"jobs", "cluster"})
     data["scenarios"] = [_moved(name, Path(), folder) for name in study.scenarios]
     data["controllers"] = [_moved(name, Path(), folder) for name in controllers]
+    if study.baseline:
+        data["baseline"] = _moved(study.baseline, Path(), folder)
     first = {
         key: data.pop(key) for key in ("format", "scenarios", "controllers", "demand", "seeds")
     }

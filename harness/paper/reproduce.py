@@ -1,7 +1,5 @@
 """Makes the paper's tables and figures, ours beside its own."""
 
-from pathlib import Path
-
 import pandas as pd
 
 from harness.analysis.findings import Table, cell_name, legend
@@ -10,7 +8,6 @@ from harness.analysis.plots.solved import share_solved
 from harness.analysis.report import Picture
 from harness.analysis.results import Comparison
 from harness.analysis.tables import plus_minus
-from harness.controllers.registry import PAPER_CONTROLLERS
 from harness.experiment.study import Study, make_study
 from harness.paper.claims import claims_table
 from harness.paper.field_measures import table3
@@ -30,12 +27,8 @@ def paper_study(quick: bool, seeds: str | None, jobs: int | None) -> Study:
 
 def paper_sections(results: Comparison) -> tuple[list[Table], list[Picture]]:
     """What a report adds when its folder holds a whole reproduction; otherwise nothing."""
-    searches_file: Path = results.folder / "searches.csv"
-    have = set(
-        results.summary[["scenario", "demand", "controller"]].itertuples(index=False, name=None)
-    )
-    needed = {(*cell, controller) for cell in TABLE_2 for controller in PAPER_CONTROLLERS}
-    if not searches_file.exists() or len(results.failures) or not needed <= have:
+    searches_file = results.folder / "searches.csv"
+    if not (results.is_reproduction and searches_file.exists()) or len(results.failures):
         return [], []
     searches, second = pd.read_csv(searches_file), table2(results)
     tables = [claims_table(searches, results), table1(searches), second, table3(results)]

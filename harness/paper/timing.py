@@ -15,7 +15,10 @@ import pandas as pd
 from harness.analysis.findings import Table
 from harness.analysis.plots.solved import share_solved
 from harness.analysis.plots.style import save
+from harness.analysis.stored import refuse_other_formats
 from harness.analysis.tables import to_csv, write_table
+from harness.controllers.code import fingerprint, own_modules
+from harness.errors import InputError
 from harness.experiment.compare import Listener
 from harness.experiment.executors import all_cores
 from harness.files import write_whole
@@ -72,8 +75,7 @@ def _measure(text: str) -> list[dict[str, Any]]:
     return rows
 
 
-def run_timing(folder: Path, count: int, jobs: int | None, listener: Listener) -> pd.DataFrame:
-    """Writes the instances, the table and its figure. Returns one row for each search."""
+def _search_all(folder: Path, count: int, jobs: int | None, listener: Listener) -> pd.DataFrame:
     listener.note("Sampling instances from running simulations.")
     with processes(jobs) as pool:
         instances, rows = sample_instances(count, pool), []
@@ -82,8 +84,23 @@ def run_timing(folder: Path, count: int, jobs: int | None, listener: Listener) -
             write_whole(folder / "instances" / f"{number:04}.json", instances[number - 1])
             rows += [{"instance": number, **row} for row in measured]
             listener.advance()
-    searches = pd.DataFrame(rows)
-    write_whole(folder / "searches.csv", to_csv(searches))
+    return pd.DataFrame(rows)
+
+
+def run_timing(folder: Path, count: int, jobs: int | None, listener: Listener) -> pd.DataFrame:
+    """Writes the instances, the table and its figure. Returns one row for each search."""
+    refuse_other_formats(folder)
+    path, code = folder / "searches.csv", fingerprint(own_modules(__name__))
+    searches = pd.read_csv(path, dtype={"code": str}) if path.exists() else None
+    if searches is not None and len(searches) != count * len(TABLE_1):
+        raise InputError(
+            f"{path} is of another number of instances and would be lost. Pick another --out."
+        )
+    if searches is not None and set(searches.get("code", ())) == {code}:
+        listener.note("Table 1's searches are already stored.")
+    else:
+        searches = _search_all(folder, count, jobs, listener).assign(code=code)
+        write_whole(path, to_csv(searches))
     table = table1(searches)
     write_whole(folder / "table1.csv", to_csv(summarise(searches)))
     write_table(folder / "tables", table.name, table.shown, table.data)

@@ -76,6 +76,6 @@ def _count(cell: str, where: str) -> float | None:
     digits = re.sub(r"(?<=\d)[\s'](?=\d{3}\b)", "", cell)
     if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", digits):
         raise InputError(f"{where}: '{cell}' could be thousands or decimals. Drop the separator.")
-    if not re.fullmatch(r"\+?\d{1,5}([.,]\d+)?", digits):
+    if not re.fullmatch(r"\+?\d{1,5}([.,]\d+)?([eE]\+?0?[0-4])?", digits):
         raise InputError(f"{where}: '{cell}' is no count. Write vehicles per hour, such as 240.")
     return float(digits.replace(",", "."))

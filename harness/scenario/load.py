@@ -98,11 +98,26 @@ class Scenario:
 
     @property
     def warnings(self) -> list[str]:
-        return [
-            f"Signal '{signal.junction.name}' keeps its own program: {signal.keeps_program}."
+        discards = not self.options.get("max-depart-delay", "-1").startswith("-")
+        flatters = (
+            f"{self.name} sets max-depart-delay. Vehicles that SUMO discards are in no figure, "
+            "which flatters a controller that blocks an entry."
+        )
+        stuck = [
+            f"Signal '{signal.junction.name}': {guess}."
             for signal in self.network.signals
-            if signal.keeps_program
+            for guess in signal.guesses
+            if "`fixed`" in guess
         ]
+        return (
+            [flatters] * discards
+            + stuck[:3]
+            + [
+                f"Signal '{signal.junction.name}' keeps its own program: {signal.keeps_program}."
+                for signal in self.network.signals
+                if signal.keeps_program
+            ]
+        )
 
 
 def bundled_scenarios() -> dict[str, Path]:
@@ -115,6 +130,8 @@ def load_scenario(name: str, sumo_args: str = "") -> Scenario:
         return _load_toml(path, sumo_args)
     if path.suffix.lower() in (".sumocfg", ".cfg"):
         return _load_sumocfg(path, sumo_args)
+    if ".net.xml" in path.name:
+        raise InputError(f"{path} has no traffic. Give a .sumocfg that names it and its routes.")
     raise unknown("scenario", name, bundled_scenarios(), ", or a .toml or .sumocfg file")
 
 
@@ -133,6 +150,7 @@ def _load_toml(path: Path, sumo_args: str) -> Scenario:
     net_file, plans = build_network(layout, str(network_path))
     gathered = SumoFiles({"net-file": "corridor.net.xml"}, {"corridor.net.xml": net_file})
     gathered.add_arguments(sumo_args)
+    _check_step(gathered.options, path)
     if fixed := {"begin", "end"} & set(gathered.options):
         raise InputError(f"--sumo-args: a corridor has no --{min(fixed)}. Use --duration.")
     names = {signal_id: name for name, signal_id in layout.ids.items()}
@@ -154,10 +172,7 @@ def _load_sumocfg(path: Path, sumo_args: str) -> Scenario:
     gathered.add_arguments(sumo_args)
     if len(gathered.listed("net-file")) != 1:
         raise InputError(f"{path}: it must name one net-file.")
-    if float(gathered.options.get("step-length", 1)) > 1:
-        raise InputError(
-            f"{path}: signals are controlled each second. Set step-length to 1 or less."
-        )
+    _check_step(gathered.options, path)
     programs: dict[str, Element] = {}
     scheduled, rail = set(), set()
     for element in _elements(
@@ -186,6 +201,17 @@ def _load_sumocfg(path: Path, sumo_args: str) -> Scenario:
     for signal in network.signals:
         signal.guesses, signal.keeps_program = guesses[signal.id], reasons.get(signal.id, "")
     return Scenario(path.stem, path.stem, gathered.options, gathered.files, network)
+
+
+def _check_step(options: dict[str, str], path: Path) -> None:
+    try:
+        is_fine = 0 < float(options.get("step-length", 1)) <= 1
+    except ValueError:
+        is_fine = False
+    if not is_fine:
+        raise InputError(
+            f"{path}: signals are controlled each second. Set step-length to 1 or less, such as 0.5."
+        )
 
 
 def _elements(

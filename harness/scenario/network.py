@@ -73,7 +73,7 @@ def read_network(
                 if connection.getTLSID() in plans and connection.getTLLinkIndex() >= 0:
                     controlled[connection.getTLSID()].append(connection)
     signals = [
-        _signal(signal_id, names.get(signal_id, signal_id), controlled[signal_id], stages)
+        _signal(net, signal_id, names.get(signal_id, signal_id), controlled[signal_id], stages)
         for signal_id, stages in plans.items()
         if controlled[signal_id]
     ]
@@ -90,7 +90,9 @@ def _is_crossing(connection: Any) -> bool:
     return connection.getTo().getFunction() == "crossing"
 
 
-def _signal(signal_id: str, name: str, connections: list[Any], plans: list[StagePlan]) -> Signal:
+def _signal(
+    net: Any, signal_id: str, name: str, connections: list[Any], plans: list[StagePlan]
+) -> Signal:
     # A crossing's far end can have a link of its own, which shows the same stages' lights.
     far_ends = [c for c in connections if c.getFrom().getFunction() == "crossing"]
     if plans and max(c.getTLLinkIndex() for c in connections) >= len(plans[0].state):
@@ -161,7 +163,7 @@ def _signal(signal_id: str, name: str, connections: list[Any], plans: list[Stage
         ),
         links=dict(links),
         exit_lanes=[[c.getToLane().getID() for c in group] for group in members],
-        shapes=[_path(group[0]) for group in members],
+        shapes=[_path(net, group[0]) for group in members],
     )
 
 
@@ -174,11 +176,17 @@ def _yields(connection: Any, others: list[Any]) -> bool:
         return False
 
 
-def _path(connection: Any) -> Shape:
-    after = connection.getToLane().getShape()
+def _path(net: Any, connection: Any) -> Shape:
     if _is_crossing(connection):
-        return after
-    return [*connection.getFromLane().getShape()[-2:], *after[:2]]
+        return connection.getToLane().getShape()
+    points, inside = connection.getFromLane().getShape()[-2:], connection.getViaLaneID()
+    while inside:
+        lane = net.getLane(inside)
+        points, inside = (
+            points + lane.getShape(),
+            next((c.getViaLaneID() for c in lane.getOutgoing()), ""),
+        )
+    return points + connection.getToLane().getShape()[:2]
 
 
 def _exit_road(edge: Any) -> list[list[tuple[str, float]]]:

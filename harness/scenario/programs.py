@@ -2,7 +2,7 @@
 
 import math
 import re
-from itertools import product
+from itertools import product, takewhile
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
@@ -11,6 +11,7 @@ from sumolib.miscutils import parseTime
 DEFAULT_MIN_GREEN_S = 5
 DEFAULT_MAX_GREEN_S = 60
 SHORTEST_YELLOW_S = 3
+IMPLAUSIBLE_PHASE_S = 300
 MOST_STAGES = 32
 # From red to protected green: the strongest of two lights wins, as in SUMO's NEMA logic.
 STRENGTH = "rOosgG"
@@ -84,11 +85,14 @@ def _listed_stages(phases: list[Element], guesses: list[str]) -> list[StagePlan]
         gap = (starts[(position + 1) % len(starts)] - index - 1) % len(phases)
         between = [(index + 1 + step) % len(phases) for step in range(gap)]
         first_yellow = next((k for k, i in enumerate(between) if changing[i]), 0)
-        # Long steady phases are greens that the stage itself covers, not clearances.
+        following = states[starts[(position + 1) % len(starts)]]
+        # A steady phase whose greens all run on into the next stage is an all-red for the rest.
         intergreen = sum(
             durations[i]
             for i in between[first_yellow:]
-            if i not in steady or durations[i] <= DEFAULT_MIN_GREEN_S
+            if i not in steady
+            or durations[i] <= DEFAULT_MIN_GREEN_S
+            or not _gains(following, states[i])
         )
         green = [link for link, light in enumerate(states[index]) if light in "Gg"]
         yellow = max(yellows[link] for link in green)
@@ -96,7 +100,8 @@ def _listed_stages(phases: list[Element], guesses: list[str]) -> list[StagePlan]
             guesses.append(f"phase {index} has under {SHORTEST_YELLOW_S} s of yellow; raised it")
         yellow = math.ceil(max(yellow, SHORTEST_YELLOW_S))
         shortest = max(_seconds(phases[index], "minDur", DEFAULT_MIN_GREEN_S), 1)
-        longest = _seconds(phases[index], "maxDur", max(DEFAULT_MAX_GREEN_S, durations[index]))
+        usual = durations[index] if durations[index] <= IMPLAUSIBLE_PHASE_S else 0
+        longest = _seconds(phases[index], "maxDur", max(DEFAULT_MAX_GREEN_S, usual))
         stages.append(
             StagePlan(
                 f"phase {index}",
@@ -114,9 +119,21 @@ def _listed_stages(phases: list[Element], guesses: list[str]) -> list[StagePlan]
         guesses.append(
             f"no maxDur; assumed a maximum green of {DEFAULT_MAX_GREEN_S} s, or the phase if longer"
         )
+    if max(durations) > IMPLAUSIBLE_PHASE_S:
+        guesses.append(f"a phase lasts {max(durations):g} s, so `fixed` is no fair baseline here")
     if any("next" in phase.attrib for phase in phases):
         guesses.append("its program has next lists; assumed the order in which phases are listed")
-    return stages
+    return [stage._replace(all_red_s=_longest_all_red(stages, i)) for i, stage in enumerate(stages)]
+
+
+def _longest_all_red(stages: list[StagePlan], index: int) -> float:
+    """A link that runs on into later stages needs their all-red too, in case they are skipped."""
+    longest, onward = stages[index].all_red_s, stages[index:] + stages[: index + 1]
+    for link in range(len(onward[0].state)):
+        run = list(takewhile(lambda stage: stage.state[link] in "Gg", onward))  # noqa: B023
+        if 0 < len(run) < len(onward):
+            longest = max(longest, run[-1].all_red_s)
+    return longest
 
 
 def _longest_yellows(states: list[str], durations: list[float]) -> list[float]:

@@ -26,7 +26,7 @@ def delay_map(results: Comparison, scenario: str) -> Figure:
         (delays[CELL] == (scenario, demand)).all(axis=1) & delays["controller"].isin(shown)
     ]
     network = results.networks[scenario]
-    figure, axes = panels(len(shown), size=(4.6, 3.2))
+    figure, axes = panels(len(shown), size=(4.6, 3.6))
     for ax, controller in zip(axes, shown, strict=True):
         own = delays[delays["controller"] == controller].set_index("signal")["delay"]
         dots = _draw(ax, network, own.to_dict(), delays["delay"].max() if len(delays) else 1)
@@ -52,18 +52,27 @@ def _draw(ax: Axes, network: dict[str, Any], delays: dict[str, float], most: flo
         linewidths=0.5,
         zorder=3,
     )
-    for order, signal in enumerate(sorted(signals, key=lambda s: s["x_m"]) if few else ()):
-        # Alternate sides, so that neighbours' names do not collide.
-        above = order % 2 == 0
+    if few:
+        _name_signals(ax, signals)
+    ax.set(aspect="equal", xlabel="Metres east", ylabel="Metres north")
+    return dots
+
+
+def _name_signals(ax: Axes, signals: list[dict[str, Any]]) -> None:
+    """In a column beside the map, top to bottom, where close signals' names cannot collide."""
+    for order, signal in enumerate(sorted(signals, key=lambda s: -s["y_m"])):
         ax.annotate(
             signal["name"][:16],
             (signal["x_m"], signal["y_m"]),
-            xytext=(0, 7 if above else -7),
-            textcoords="offset points",
-            ha="center",
-            va="bottom" if above else "top",
+            xytext=(1.02, 1 - (order + 0.5) / len(signals)),
+            textcoords="axes fraction",
+            va="center",
             fontsize=7,
-            bbox={"facecolor": "white", "alpha": 0.75, "pad": 0.5, "linewidth": 0},
+            arrowprops={
+                "arrowstyle": "-",
+                "color": "#888888",
+                "linewidth": 0.4,
+                "linestyle": ":",
+                "relpos": (0, 0.5),
+            },
         )
-    ax.set(aspect="equal", xlabel="Metres east", ylabel="Metres north")
-    return dots

@@ -32,6 +32,13 @@ def stage_diagram(signal: Signal) -> Figure:
             title=f"{stage.name[:24]}: {stage.min_green_s:g} to {stage.max_green_s:g} s",
         )
         ax.set_axis_off()
+    starts = {
+        lane.approach.removeprefix(f"{signal.id}."): _trimmed(shape)[0]
+        for movement, shape in zip(signal.junction.movements, signal.shapes, strict=True)
+        if not (lane := signal.junction.lanes[movement.lane]).is_crossing
+    }
+    for name, point in starts.items():
+        axes[0].text(*point, name[:16], fontsize=6, ha="center", va="center", zorder=5)
     figure.suptitle(signal.junction.name[:60])
     add_legend(figure, ARROWS)
     return figure
@@ -44,6 +51,6 @@ def _trimmed(shape: Shape) -> Shape:
         share = STUB_M / max(math.dist(origin, far), 1e-6)
         return origin[0] + (far[0] - origin[0]) * share, origin[1] + (far[1] - origin[1]) * share
 
-    if len(shape) != 4:
+    if len(shape) < 4:
         return shape
-    return [toward(shape[1], shape[0]), shape[1], shape[2], toward(shape[2], shape[3])]
+    return [toward(shape[1], shape[0]), *shape[1:-1], toward(shape[-2], shape[-1])]

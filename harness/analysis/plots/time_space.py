@@ -46,12 +46,16 @@ def _draw(
         distances = trace["distance_m"][approach == stop.approach]
         position += distances[np.isfinite(distances)].max(initial=0) if order else 0
         places[stop.approach] = position
+    # Who turns off has other lights, and would seem to run the red.
+    ways = [(stop.approach, network["movements"][stop.movement]["turn"]) for stop in route]
+    on_route = np.array([(m["approach"], m["turn"]) in ways for m in network["movements"]])
+    metres = np.where(on_route[trace["movement"]], places[approach] - trace["distance_m"], np.nan)
     shown = (trace["time_s"] >= window[0]) & (trace["time_s"] <= window[1])
-    rows, metres = trace[shown], (places[approach] - trace["distance_m"])[shown]
+    rows, metres = trace[shown], metres[shown]
     by_vehicle = np.lexsort((rows["time_s"], rows["vehicle"]))
     points = np.column_stack([rows["time_s"], metres])[by_vehicle]
     paths = np.split(points, np.flatnonzero(np.diff(rows["vehicle"][by_vehicle])) + 1)
-    ax.add_collection(LineCollection(paths, colors="#333333", linewidths=0.35))
+    ax.add_collection(LineCollection(paths, colors="#333333", linewidths=0.35, zorder=4))
     changes = run.table("signals")
     for stop in route:
         for light, periods in light_periods(run, changes, stop.movement).items():
@@ -67,4 +71,6 @@ def _draw(
         fontsize=7,
     )
     ax.set(xlim=window, ylim=(-LEAD_IN_M, position + 40), xlabel="Time (s)")
-    ax.set_title(f"From {names[0]} to {names[-1]}")
+    ax.set_yticks([-LEAD_IN_M], [f"\u2212{LEAD_IN_M} m"], minor=True, fontsize=7)
+    entry = network["approaches"][route[0].approach]["name"][:20]
+    ax.set_title(f"{entry}: {' to '.join(dict.fromkeys((names[0], names[-1])))}")
