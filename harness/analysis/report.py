@@ -145,7 +145,7 @@ def _trace_pictures(results: Comparison, choice: TraceChoice) -> Iterator[Pictur
             )
         return
     window = choice.window or middle_window(traced[0])
-    caption = "Each line is a vehicle that goes on along the main road; bands are the lights of the main movement (thick: red)."
+    caption = "Each line is a vehicle going along the main road; bands are its lights (thick: red)."
     yield Picture("time-space", "Time-space diagram", caption, time_space(traced[0], window))
     caption = "Each movement's lights (thin: red), and the queue on each approach."
     yield Picture(

@@ -12,6 +12,7 @@ from harness.errors import InputError
 app = typer.Typer(
     help="Compare traffic signal controllers in SUMO over seeded runs.",
     add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,

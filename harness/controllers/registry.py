@@ -98,6 +98,8 @@ def resolve(wanted: str | type | tuple[str | type, Mapping[str, Any]]) -> Contro
         label = which
         controller, target, extra = find_user_class(which)
         code = fingerprint(extra["sources"])
+    elif which.endswith(".py"):
+        raise InputError(f"Name the controller's class too, as in {which}:MyClass.")
     else:
         raise unknown("controller", which, BUILT_IN, ", or file.py:Class")
     if not (extra.get("inside_sumo") or callable(getattr(controller, "choose", None))):
@@ -155,5 +157,6 @@ def _checked(label: str, controller: type, given: dict[str, Any]) -> dict[str, A
     try:
         signature.bind(None, **given)
     except TypeError as error:
-        raise InputError(f"Controller {label} is built as Class(junction, ...): {error}.") from None
+        fix = "Give it __init__(self, junction, ...), and set each parameter that has no default"
+        raise InputError(f"Controller {label} cannot be built ({error}). {fix}.") from None
     return given

@@ -51,7 +51,7 @@ def find_user_class(text: str) -> tuple[type, str, dict[str, Any]]:
     controller = getattr(loaded, name, None)
     if not isinstance(controller, type):
         classes = [key for key, value in vars(loaded).items() if hasattr(value, "choose")]
-        raise unknown(f"class in {module}", name, classes or ["(it has no class with choose)"])
+        raise unknown("class", name, classes or ["(it has no class with choose)"])
     file = Path(getattr(loaded, "__file__", None) or "")
     if not file.is_file():
         raise InputError(f"{module} has no source file. Name your own, as file.py:Class.")

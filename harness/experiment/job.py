@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
 
-from harness.controllers.code import fingerprint, own_modules
+from harness.controllers.code import ROOT, fingerprint, own_modules
 from harness.controllers.registry import ControllerSpec
 from harness.controllers.user_code import by_content
 from harness.scenario.load import Demand
@@ -18,9 +18,9 @@ from harness.sumo_tools import SUMO_VERSION
 @cache
 def simulation_code() -> str:
     """Covers the code that simulates, and the code that measures and stores the result."""
-    return fingerprint(
-        own_modules("harness.simulation.simulate") | own_modules("harness.experiment.record")
-    )
+    recording = ("harness/analysis/measures.py", "harness/experiment/record.py")
+    sources = {name: (ROOT / name).read_bytes() for name in recording}
+    return fingerprint(own_modules("harness.simulation.simulate") | sources)
 
 
 @dataclass(frozen=True)

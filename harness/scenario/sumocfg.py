@@ -57,7 +57,11 @@ class SumoFiles:
         # SUMO itself resolves synonyms and reports what it does not know.
         with tempfile.TemporaryDirectory() as scratch:
             saved = Path(scratch, "saved.sumocfg")
-            run_tool("sumo", [*arguments, "--save-configuration", str(saved)], folder, subject)
+            try:
+                run_tool("sumo", [*arguments, "--save-configuration", str(saved)], folder, subject)
+            except InputError as error:
+                fix = " Correct or remove that option." * ("No option" in str(error))
+                raise InputError(f"{error}{fix}") from None
             if not saved.exists():
                 raise InputError(f"{subject}: these options start no simulation. Remove them.")
             root = parse(saved.read_bytes(), subject)
