@@ -26,7 +26,7 @@ def delay_map(results: Comparison, scenario: str) -> Figure:
         (delays[CELL] == (scenario, demand)).all(axis=1) & delays["controller"].isin(shown)
     ]
     network = results.networks[scenario]
-    figure, axes = panels(len(shown), size=(4.6, 3.6))
+    figure, axes = panels(len(shown), size=(4.8, 2.6))
     for ax, controller in zip(axes, shown, strict=True):
         own = delays[delays["controller"] == controller].set_index("signal")["delay"]
         dots = _draw(ax, network, own.to_dict(), delays["delay"].max() if len(delays) else 1)

@@ -30,6 +30,7 @@ def share_solved(searches: pd.DataFrame) -> Figure:
     for ax, label in zip(axes, ("State updates", "Milliseconds"), strict=True):
         log_axis(ax.xaxis)
         ax.set(xlabel=label, ylabel="Instances solved (%)", ylim=(0, 101))
+        ax.tick_params(axis="x", labelsize=7)
         ax.grid()
     add_legend(figure, styles)
     return figure
