@@ -96,8 +96,8 @@ def test_a_permitted_left_is_as_slow_as_the_opposing_flow_makes_it(street):
         return vehicles[vehicles["movement"] == left]["permitted_headway"][0]
 
     assert headway([]) == 1.9
-    # Six vehicles in 30 s: 0.2 a second, for a capacity of 0.2 exp(-0.9) / (1 - exp(-0.5)).
-    assert headway([3, 6, 9, 12, 15, 18]) == approx(4.839, abs=0.001)
+    # Six vehicles in 20 s: 0.3 a second, for a capacity of 0.3 exp(-1.35) / (1 - exp(-0.75)).
+    assert headway([3, 6, 9, 12, 15, 18]) == approx(6.784, abs=0.001)
 
 
 def test_who_is_stuck_behind_a_full_bay_waits_for_its_green(street):

@@ -254,6 +254,7 @@ def test_a_signal_without_stages_keeps_its_program(tmp_path):
         )
 
 
+@pytest.mark.filterwarnings("ignore:Signal")
 def test_fixed_gives_plain_sumos_trips_on_a_scenario_from_the_wheel(tmp_path):
     shutil.copytree(GAMES / "cross", tmp_path / "cross")
     shutil.copy(GAMES / "input_additional.add.xml", tmp_path)

@@ -36,7 +36,6 @@ class StoredRun:
             return pd.read_csv(
                 self.folder / f"{name}.csv.gz",
                 converters={"vehicle": str, "state": str},
-                float_precision="round_trip",
             )
         except (OSError, ValueError, EOFError):
             raise InputError(

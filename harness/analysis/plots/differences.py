@@ -13,7 +13,7 @@ def paired_differences(results: Comparison, cells: list[tuple[str, str]]) -> Fig
     styles, table = looks(results.controllers), results.differences
     figure, axes = panels(len(cells), size=(4.2, 0.9 + 0.24 * len(styles)))
     for ax, cell in zip(axes, cells, strict=True):
-        own = table[(table[CELL] == cell).all(axis=1) & (table["measure"] == "delay_mean")]
+        own = table[(table[CELL] == list(cell)).all(axis=1) & (table["measure"] == "delay_mean")]
         for place, row in enumerate(own.itertuples()):
             clear = row.verdict in (statistics.LOWER, statistics.HIGHER)
             face: dict = {} if clear else {"markerfacecolor": "white"}

@@ -23,7 +23,7 @@ def delay_map(results: Comparison, scenario: str) -> Figure:
     shown = sorted(ranked, key=lambda name: name != results.baseline)[:2]
     delays = results.delay_by("signal")
     delays = delays[
-        (delays[CELL] == (scenario, demand)).all(axis=1) & delays["controller"].isin(shown)
+        (delays[CELL] == [scenario, demand]).all(axis=1) & delays["controller"].isin(shown)
     ]
     network = results.networks[scenario]
     figure, axes = panels(len(shown), size=(4.8, 2.6))
