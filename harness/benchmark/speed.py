@@ -77,11 +77,12 @@ def _loop_figures() -> Iterator[Figure]:
         plain.append(_plain_sumo_s())
         for controller, own in rows.items():
             own.append(api.run("st_albert", controller=controller, demand="high"))
+    # Other load on the machine only ever adds time, so each side counts its fastest round.
     for controller, (most_times, most_ms) in LOOP_TARGETS.items():
-        wall_s = median(row["wall_s"] for row in rows[controller])
+        wall_s = min(row["wall_s"] for row in rows[controller])
         yield (
             f"An hour of St. Albert at high demand under {controller}, against plain SUMO",
-            f"{wall_s / median(plain):.2f} times ({wall_s:.1f} s against {median(plain):.1f} s)",
+            f"{wall_s / min(plain):.2f} times ({wall_s:.1f} s against {min(plain):.1f} s)",
             f"{most_times} times at most",
         )
         if most_ms:
