@@ -117,3 +117,25 @@ def test_pdwspt_can_overestimate():
     # The rule serves a1 first and pays 2; serving b, then a1 beside a2, pays 1.
     assert solver.search(instance.to_problem(), "pdwspt").root_estimate == approx(2)
     assert solve_instance(instance, "eris").delay_s == approx(1)
+
+
+def test_an_earlier_state_does_not_dominate_if_its_maximum_green_comes_too_soon():
+    """Serving b before c costs less and opens d sooner, but then d ends before its platoon."""
+    arrivals = [("b", 0), ("c", 7), ("d", 19), *[("d", 21.5)] * 4, ("a", 20)]
+    timing = {"min_green_s": 0, "max_green_s": 3, "intergreen_s": 5}
+    instance = Instance.model_validate(
+        {
+            "format": 1,
+            "stages": [{"name": m, "protected": [m], **timing} for m in "abcd"],
+            "lanes": [
+                {"name": str(i), "vehicles": [{"movement": m, "arrival_s": t, "headway_s": 1}]}
+                for i, (m, t) in enumerate(arrivals)
+            ],
+            "current_stage": "a",
+            "startup_loss_s": 0,
+            "cyclic": False,
+        }
+    )
+    schedule = solve_instance(instance, "dijkstra")
+    assert schedule.delay_s == approx(brute_force(instance))
+    assert [green.stage for green in schedule.greens] == list("acbda")
