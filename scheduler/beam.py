@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scheduler.compiled import compiled, compiled_allocating, compiled_inline
-from scheduler.problem import NEVER, has
+from scheduler.problem import NEVER, has, reachable
 
 # A vehicle, or the share of one that is expected.
 PARCEL = np.dtype(
@@ -257,13 +257,7 @@ def _may_follow(model: Model, plans: Plans, index: int, end: float, following: i
                 closed |= parcel["green_in"]
     if not (wanted and model.cyclic):
         return wanted
-    reached, before = model.stages[stage]["successors"], 0
-    while reached != before and not has(reached, following):
-        before = reached
-        for skipped in range(len(model.stages)):
-            if has(before & ~closed, skipped):
-                reached |= model.stages[skipped]["successors"]
-    return has(reached, following)
+    return reachable(model.stages, stage, closed, following)
 
 
 @compiled_inline

@@ -48,6 +48,18 @@ def has(stages: int, stage: int) -> bool:
 
 
 @compiled_inline
+def reachable(stages: np.ndarray, origin: int, closed: int, target: int) -> bool:
+    """Whether the cycle leads from `origin` to `target` without skipping a closed stage."""
+    reached, before = stages[origin]["successors"], 0
+    while reached != before and not has(reached, target):
+        before = reached
+        for skipped in range(len(stages)):
+            if has(before & ~closed, skipped):
+                reached |= stages[skipped]["successors"]
+    return has(reached, target)
+
+
+@compiled_inline
 def headway_in(vehicle: np.void, stage: int) -> float:
     if has(vehicle["permitted_in"], stage):
         return vehicle["permitted_headway"]
@@ -116,4 +128,5 @@ def _summarise_lane(
                 unchanged &= ~green
             else:
                 unchanged &= ~(green & ~permitted) if has(permitted, old) else ~permitted
-        keeps_flowing[old] = unchanged
+        # A stage that follows itself shows red in between, or its maximum would mean nothing.
+        keeps_flowing[old] = unchanged & ~(1 << old)

@@ -1,7 +1,7 @@
 """The paper's Algorithm 1, `updateState`, and the rules that say which moves exist."""
 
 from scheduler.compiled import compiled, compiled_inline
-from scheduler.problem import NEVER, Problem, has, headway_in
+from scheduler.problem import NEVER, Problem, has, headway_in, reachable
 from scheduler.state import Pool
 
 # Sums of the same times in another order must compare as equal.
@@ -113,13 +113,7 @@ def may_follow(problem: Problem, pool: Pool, index: int, stage: int) -> bool:
         if stages and not has(stages, stage):
             arrival = problem.vehicles[pool.head[index, lane]]["arrival"]
             closed |= stages if arrival <= state["green_end"] + EPSILON else 0
-    reached, before = problem.stages[state["stage"]]["successors"], 0
-    while reached != before and not has(reached, stage):
-        before = reached
-        for skipped in range(len(problem.stages)):
-            if has(before & ~closed, skipped):
-                reached |= problem.stages[skipped]["successors"]
-    return has(reached, stage)
+    return reachable(problem.stages, state["stage"], closed, stage)
 
 
 @compiled_inline

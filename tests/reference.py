@@ -76,7 +76,7 @@ def headway(stage, vehicle):
 
 def keeps_flowing(lane, old, new):
     served = [v for v in lane.vehicles if light(new, v)]
-    return bool(served) and all(light(old, v) == light(new, v) for v in served)
+    return old is not new and bool(served) and all(light(old, v) == light(new, v) for v in served)
 
 
 def may_follow(instance, old, new, waiting):
@@ -220,7 +220,11 @@ def checked_delay(instance, schedule):
             stage, _, end = greens[crossing.green]
             assert light(stage, vehicle)
             since = crossing.green
-            while since and light(greens[since - 1][0], vehicle) == light(stage, vehicle):
+            while (
+                since
+                and greens[since - 1][0] is not greens[since][0]
+                and light(greens[since - 1][0], vehicle) == light(stage, vehicle)
+            ):
                 since -= 1
             earliest = max(free, vehicle.arrival_s, greens[since][1] + instance.startup_loss_s)
             assert crossing.start_s >= earliest - TOLERANCE

@@ -119,7 +119,6 @@ def test_pdwspt_can_overestimate():
     assert solve_instance(instance, "eris").delay_s == approx(1)
 
 
-@pytest.mark.xfail(strict=True, reason="A stage that follows itself keeps flowing: docs/search.md")
 def test_an_earlier_state_does_not_dominate_if_its_maximum_green_comes_too_soon():
     """Serving b before c costs less and opens d sooner, but then d ends before its platoon."""
     arrivals = [("b", 0), ("c", 7), ("d", 19), *[("d", 21.5)] * 4, ("a", 20)]
