@@ -47,7 +47,8 @@ def random_instance(seed, most_vehicles=8):
     return Instance.model_validate(
         {
             "format": 1,
-            "stages": stages,
+            # Listed in any order, so that only `next` can tell the cycle.
+            "stages": random.Random(seed).sample(stages, count),
             "lanes": [
                 {"name": f"lane {i}", "vehicles": sorted(queue, key=lambda v: v["arrival_s"])}
                 for i, queue in enumerate(queues)

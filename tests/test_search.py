@@ -121,15 +121,18 @@ def test_pdwspt_can_overestimate():
 
 def test_an_earlier_state_does_not_dominate_if_its_maximum_green_comes_too_soon():
     """Serving b before c costs less and opens d sooner, but then d ends before its platoon."""
-    arrivals = [("b", 0), ("c", 7), ("d", 19), *[("d", 21.5)] * 4, ("a", 20)]
-    timing = {"min_green_s": 0, "max_green_s": 3, "intergreen_s": 5}
+    arrivals = {"a": [20], "b": [0], "c": [7], "d": [19, *[21.5] * 4]}
+    timing = {"min_green_s": 0, "max_green_s": 5, "intergreen_s": 5}
     instance = Instance.model_validate(
         {
             "format": 1,
             "stages": [{"name": m, "protected": [m], **timing} for m in "abcd"],
             "lanes": [
-                {"name": str(i), "vehicles": [{"movement": m, "arrival_s": t, "headway_s": 1}]}
-                for i, (m, t) in enumerate(arrivals)
+                {
+                    "name": m,
+                    "vehicles": [{"movement": m, "arrival_s": t, "headway_s": 0.1} for t in times],
+                }
+                for m, times in arrivals.items()
             ],
             "current_stage": "a",
             "startup_loss_s": 0,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from harness.controllers.arrivals import CRITICAL_GAP_S, ArrivalModel
-from harness.controllers.connection_based import Headway, Seconds
+from harness.controllers.connection_based import Headway, Seconds, StartupLoss
 from harness.junction import Junction, Stage
 from harness.observation import Observation
 from scheduler import dp, solver
@@ -19,10 +19,12 @@ class ApproachBased:
         cluster_limit_s: Seconds = 10.0,
         headway_s: Headway = 1.6,
         critical_gap_s: Headway = CRITICAL_GAP_S,
+        startup_loss_s: StartupLoss = solver.STARTUP_LOSS_S,
         full: bool = True,
     ) -> None:
         self.junction, self.model = junction, ArrivalModel(junction, headway_s, critical_gap_s)
         self.settings = (float(merge_gap_s), float(cluster_limit_s), full)
+        self.startup_loss_s = startup_loss_s
 
     def choose(self, observation: Observation) -> Stage:
         vehicles = self.model.vehicles(observation)
@@ -32,6 +34,7 @@ class ApproachBased:
             observation.stage.index,
             -observation.green_s,
             self.junction.cyclic,
+            self.startup_loss_s,
         )
         stage, starts = dp.plan(problem, *self.settings)
         self._planned = self.model.departures(vehicles, starts)

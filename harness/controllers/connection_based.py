@@ -12,6 +12,7 @@ from scheduler import solver
 
 Seconds = Annotated[float, Field(ge=0, le=300)]
 Headway = Annotated[float, Field(ge=0.5, le=10)]
+StartupLoss = Annotated[float, Field(ge=0, le=solver.STARTUP_LOSS_S)]
 
 
 class _ConnectionBased:
@@ -25,13 +26,14 @@ class _ConnectionBased:
         cluster_limit_s: Seconds = solver.CLUSTER_LIMIT_S,
         headway_s: Headway = 1.6,
         critical_gap_s: Headway = CRITICAL_GAP_S,
+        startup_loss_s: StartupLoss = solver.STARTUP_LOSS_S,
         upper_bound: bool = True,
         always_search: bool = False,
         time_limit_s: Seconds | None = None,
     ) -> None:
         self.junction, self.model = junction, ArrivalModel(junction, headway_s, critical_gap_s)
         self.budget, self.time_limit_s = budget, time_limit_s
-        self.clustering = (cluster_gap_s, cluster_limit_s)
+        self.clustering, self.startup_loss_s = (cluster_gap_s, cluster_limit_s), startup_loss_s
         self.upper_bound, self.always_search = upper_bound, always_search
         self._search_counts = [0, 0]
 
@@ -43,7 +45,7 @@ class _ConnectionBased:
             current.index,
             -observation.green_s,
             self.junction.cyclic,
-            solver.STARTUP_LOSS_S,
+            self.startup_loss_s,
             *self.clustering,
         )
         # While the signal cannot act, the greedy schedule is enough to tell the neighbours.
