@@ -10,7 +10,7 @@ from harness.junction import Junction, Stage
 from harness.observation import STALLED_AFTER_S, Observation
 from scheduler.compiled import compiled
 
-CALLS, EXTENDS, NEEDS_PROTECTION = 1, 2, 4
+CALLS, NEEDS_PROTECTION = 1, 2
 
 Seconds = Annotated[float, Field(ge=0, le=600)]
 
@@ -30,6 +30,7 @@ class Actuated:
         self.junction, self.call_s, self.protect_queue = junction, float(call_s), protect_queue
         self.gap_s, self.min_gap_s, self.max_green_s = gap_s, min(min_gap_s, gap_s), max_green_s
         self._detectors = np.zeros(len(junction.movements), np.uint8)
+        self._extending = np.zeros(len(junction.movements), bool)
         self._first_call_s: float | None = None
         self._next = lru_cache(maxsize=2048)(self._next_stage)
 
@@ -46,17 +47,19 @@ class Actuated:
             self.call_s,
             self.protect_queue,
             self._detectors,
+            self._extending,
         )
-        following, extended = self._next(stage, self._detectors.tobytes())
+        following, stopped = self._next(stage, self._detectors.tobytes())
         if following is stage or observation.green_s <= 0:
             self._first_call_s = None
             return stage
         if self._first_call_s is None:
             self._first_call_s = now
+        extended = any(map(self._extending.item, stopped))
         return stage if extended and called_s < self.max_green_s else following
 
-    def _next_stage(self, stage: Stage, detectors: bytes) -> tuple[Stage, bool]:
-        """The next called stage, and whether a stream that it would stop is still flowing."""
+    def _next_stage(self, stage: Stage, detectors: bytes) -> tuple[Stage, frozenset[int]]:
+        """The next called stage, and the movements that it would stop or make yield."""
 
         def showing(flag: int) -> set[int]:
             return {movement for movement, flags in enumerate(detectors) if flags & flag}
@@ -71,7 +74,7 @@ class Actuated:
         called = [s for s in order if satisfied(s) & unserved]
         called = called or [s for s in order if s.movements & (calls - stage.movements)]
         if not called:
-            return stage, False
+            return stage, frozenset()
         following = called[0]
         for later in called[1:]:
             # Skip a stage whose callers a later one serves as well, as a dual ring would.
@@ -81,11 +84,8 @@ class Actuated:
             )
             if covers and self.junction.may_follow(stage, later, calls - stage.movements):
                 following = later
-        flowing = showing(EXTENDS) & stage.movements
-        stopped = (flowing - following.movements) | (
-            flowing - stage.permitted
-        ) & following.permitted
-        return following, bool(stopped)
+        demoted = (stage.movements - stage.permitted) & following.permitted
+        return following, (stage.movements - following.movements) | demoted
 
 
 @compiled
@@ -96,10 +96,12 @@ def _read_detectors(
     call_s: float,
     protect_queue: int,
     detectors: np.ndarray,
+    extending: np.ndarray,
 ) -> None:
     for movement in range(len(detectors)):
         long_queue = movements[movement]["queued"] >= protect_queue
         detectors[movement] = NEEDS_PROTECTION if long_queue else 0
+        extending[movement] = False
     stalled_lane = -1
     for index in range(len(vehicles)):
         vehicle = vehicles[index]
@@ -109,4 +111,4 @@ def _read_detectors(
         if vehicle["queued"] or vehicle["arrival_s"] <= call_s:
             detectors[vehicle["waits_for"]] |= CALLS
         if vehicle["arrival_s"] <= gap_s and vehicle["lane"] != stalled_lane:
-            detectors[vehicle["waits_for"]] |= EXTENDS
+            extending[vehicle["waits_for"]] = True

@@ -4,6 +4,7 @@ A process of its own keeps a crash, a hang and SUMO's global state away from the
 """
 
 import faulthandler
+import gc
 import json
 import os
 import pickle
@@ -66,6 +67,8 @@ def _run(job: Job, scenario_file: Path, folder: Path) -> None:
 def main() -> int:
     threading.Thread(target=_end_with_parent, daemon=True).start()
     faulthandler.enable()
+    # Otherwise every full collection walks all of Numba again.
+    gc.freeze()
     job_file, scenario_file, folder = map(Path, sys.argv[1:])
     details = ""
     try:

@@ -2,6 +2,7 @@
 
 import random
 from collections import defaultdict
+from itertools import accumulate
 from xml.etree.ElementTree import Element, SubElement
 
 from harness.scenario.corridor import turned
@@ -13,11 +14,17 @@ SPEED_FACTOR_SD = 0.1
 # Ends the walk where turning counts lead round and round a block.
 MOST_SIGNALS_ON_A_ROUTE = 200
 
+Way = tuple[str, str]
+"""A signal and a direction."""
+Turns = tuple[list[Way], list[float]]
+"""The ways on from an approach, and the running totals of their counts."""
+
 
 def draw_vehicles(layout: Layout, vehicles_per_hour: float, duration_s: int, seed: int) -> bytes:
     """A route file: a Poisson stream with exactly the expected number of vehicles."""
     draw = random.Random(seed)
     entries = layout.corridor.entries
+    turns = {approach: _turns(layout, approach) for approach in layout.arriving}
     count = round(vehicles_per_hour * duration_s / 3600)
     root = Element("routes")
     for number, depart in enumerate(sorted(int(draw.random() * duration_s) for _ in range(count))):
@@ -32,16 +39,23 @@ def draw_vehicles(layout: Layout, vehicles_per_hour: float, duration_s: int, see
             speedFactor=f"{speed_factor:.3f}",
         )
         entry = draw.choices(list(entries), list(entries.values()))[0]
-        SubElement(vehicle, "route", edges=" ".join(_draw_route(layout, entry, draw)))
+        SubElement(vehicle, "route", edges=" ".join(_draw_route(layout, turns, entry, draw)))
     return serialise(root)
 
 
-def _draw_route(layout: Layout, approach: tuple[str, str], draw: random.Random) -> list[str]:
+def _turns(layout: Layout, approach: Way) -> Turns:
+    name, direction = approach
+    counts = layout.corridor.signals[name].approaches[direction].counts
+    return [(name, turned(direction, turn)) for turn in counts], list(accumulate(counts.values()))
+
+
+def _draw_route(
+    layout: Layout, turns: dict[Way, Turns], approach: Way, draw: random.Random
+) -> list[str]:
     edges = layout.arriving[approach].edges
     for _ in range(MOST_SIGNALS_ON_A_ROUTE):
-        name, direction = approach
-        counts = layout.corridor.signals[name].approaches[direction].counts
-        way = (name, turned(direction, draw.choices(list(counts), list(counts.values()))[0]))
+        ways, totals = turns[approach]
+        way = draw.choices(ways, cum_weights=totals)[0]
         edges += layout.leaving[way].edges
         if way not in layout.leads_to:
             break
