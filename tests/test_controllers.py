@@ -86,6 +86,21 @@ def test_planners_serve_nobody_whose_exit_is_full(street, controller):
     assert decide(controller, junction, "main", queues, full_exits=["EB T"]) == "side"
 
 
+def test_lookahead_keeps_a_long_queue_waiting_for_less_than_its_delay_alone_would(street):
+    junction = street.signals[1].junction
+
+    def longest_hold_s(queued, **parameters):
+        controller = built_in("lookahead")(junction, **parameters)
+        situations = {
+            seconds: observation(junction, "main", {"NB L": [0] * queued, "EB T": [seconds]})
+            for seconds in np.arange(1, 15, 0.5)
+        }
+        return max(s for s, seen in situations.items() if controller.choose(seen).name == "main")
+
+    assert longest_hold_s(1) == longest_hold_s(1, queue_weight=0)
+    assert longest_hold_s(8) < longest_hold_s(8, queue_weight=0)
+
+
 def test_a_permitted_left_is_as_slow_as_the_opposing_flow_makes_it(street):
     junction = street.signals[1].junction
     left = movement_of(junction, "WB L").index

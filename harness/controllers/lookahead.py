@@ -24,6 +24,7 @@ TUNING = np.dtype(
         ("depth", "i8"),
         ("stop_cost_s", "f8"),
         ("half_weight_s", "f8"),
+        ("queue_weight", "f8"),
         ("neighbour_trust", "f8"),
         ("headway_s", "f8"),
         ("critical_gap_s", "f8"),
@@ -48,6 +49,7 @@ class Lookahead:
         depth: Annotated[int, Field(ge=0, le=MOST_GREENS)] = 3,
         stop_cost_s: Amount = 4.0,
         half_weight_s: Annotated[float, Field(gt=0, le=1e9)] = 12.0,
+        queue_weight: Amount = 0.15,
         neighbour_trust: Annotated[float, Field(ge=0, le=1)] = 1.0,
         headway_s: Annotated[float, Field(ge=0.5, le=10)] = 1.6,
         critical_gap_s: Annotated[float, Field(ge=0.5, le=10)] = 6.5,
@@ -206,14 +208,16 @@ def _price(
     green_s: float,
 ) -> None:
     """Gives one lane's parcels their lights, their headways and the price of holding them."""
-    latest = 0.0
+    latest = ahead = 0.0
     for index in range(len(queue)):
         parcel = queue[index]
         rule, state = rules[parcel["movement"]], states[parcel["movement"]]
         latest = parcel["arrival"] = max(latest, parcel["arrival"])
         # The plan will be made again many times before a distant vehicle arrives.
         price = 1 / (1 + latest / tuning["half_weight_s"])
-        parcel["weight"] = price * parcel["size"]
+        # Least delay alone starves a slow lane, whose queue then blocks the lanes beside it.
+        parcel["weight"] = price * parcel["size"] * (1 + tuning["queue_weight"] * ahead)
+        ahead += parcel["size"]
         parcel["stop_cost"] *= price * tuning["stop_cost_s"]
         parcel["headway"] = rule["headway"]
         parcel["permitted_headway"] = max(rule["headway"], gaps[parcel["movement"]])
