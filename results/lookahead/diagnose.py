@@ -62,13 +62,13 @@ def run(
     scenario: Scenario, demand: str, seconds: int, seed: int, controller: type, **parameters: object
 ) -> list[Trip]:
     with tempfile.TemporaryDirectory() as folder:
-        traffic = scenario.demand(demand)
-        settings = Settings(duration=seconds, sumo_args="--no-warnings")
+        traffic, settings = scenario.demand(demand), Settings(duration=seconds)
         return simulate(scenario, traffic, controller, parameters, seed, settings, Path(folder))[1]
 
 
 def main() -> None:
-    for scenario in map(load_scenario, ("marshall", "st_albert")):
+    for name in ("marshall", "st_albert"):
+        scenario = load_scenario(name, "--no-warnings")
         trips = [trip for seed in SEEDS for trip in run(scenario, "100", 10800, seed, AllGreen)]
         floor_s = np.mean([trip.time_loss_s + trip.depart_delay_s for trip in trips])
         print(f"{scenario.title}: floor {floor_s:.1f} s over {len(trips)} vehicles")
