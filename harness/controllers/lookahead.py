@@ -46,7 +46,7 @@ class Lookahead:
         self,
         junction: Junction,
         width: Annotated[int, Field(ge=1, le=1000)] = 2,
-        depth: Annotated[int, Field(ge=0, le=MOST_GREENS)] = 3,
+        depth: Annotated[int, Field(ge=1, le=MOST_GREENS)] = 3,
         stop_cost_s: Amount = 4.0,
         half_weight_s: Annotated[float, Field(gt=0, le=1e9)] = 12.0,
         queue_weight: Amount = 0.15,
