@@ -1,5 +1,17 @@
 """Compare traffic signal controllers in SUMO. What this module does not name is private."""
 
+# ruff: noqa: E402
+import importlib.util as _importing
+from pathlib import Path as _Path
+
+for _package in ("harness", "scheduler"):
+    _found = _importing.find_spec(_package)
+    _own = _Path(__file__).resolve().with_name(_package)
+    if _found and _found.origin and _Path(_found.origin).resolve().parent != _own:
+        raise ImportError(
+            f"{_found.origin} hides signalbench's own package '{_package}'. Rename or move it."
+        )
+
 from harness.api import Results, RunError, compare, run, solve
 from harness.errors import InputError
 from harness.junction import Junction, Lane, Movement, Stage

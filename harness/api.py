@@ -120,6 +120,7 @@ def _instance(source: PathLike | Mapping[str, Any]) -> "Instance":
 
 
 def _study(options: dict[str, Any], out: PathLike | None, single: bool = False) -> Results:
+    from harness.analysis.findings import audit_lines
     from harness.experiment.compare import Listener, Plan
     from harness.experiment.study import make_study
 
@@ -135,6 +136,8 @@ def _study(options: dict[str, Any], out: PathLike | None, single: bool = False) 
         done = carry_out(
             plan, folder, Warner(), out is not None and (not single or plan.study.trace)
         )
+        if (done.runs["flags"] != "").any():
+            warnings.warn("\n".join(audit_lines(done)), stacklevel=3)
         return Results(
             runs=done.runs,
             summary=done.summary,

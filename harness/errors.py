@@ -3,9 +3,18 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+LONGEST_MESSAGE = 900
+
 
 class InputError(ValueError):
     """Something that the user can fix. Its message is one line that names the cause and the fix."""
+
+    def __init__(self, message: object = "", *more: object) -> None:
+        # It may quote the user's text, which can be of any length and hold line breaks.
+        line = " ".join(str(message).splitlines())
+        if len(line) > LONGEST_MESSAGE:
+            line = f"{line[: LONGEST_MESSAGE // 2]} ... {line[-LONGEST_MESSAGE // 2 :]}"
+        super().__init__(line, *more)
 
 
 def unknown(kind: str, name: str, known: Iterable[str], otherwise: str = "") -> InputError:

@@ -1,8 +1,11 @@
 """What a controller knows about its signal before the run starts."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
+
+# A movement that turns green keeps it this long, whatever the minimum of its stage.
+MOVEMENT_MIN_GREEN_S = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +53,11 @@ class Stage:
         return self.yellow_s + self.all_red_s
 
 
+def safe_min_green_s(stage: Stage) -> float:
+    """The green after which the stage may end, whichever stages come before and after it."""
+    return max(stage.min_green_s, MOVEMENT_MIN_GREEN_S)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Junction:
     """One signal, which may span several of SUMO's junctions."""
@@ -70,6 +78,14 @@ class Junction:
         )
 
     @cached_property
+    def _protecting(self) -> tuple[int, ...]:
+        """The same for the stages in which it has nobody to yield to."""
+        return tuple(
+            serving & ~sum(1 << stage.index for stage in self.stages if movement in stage.permitted)
+            for movement, serving in enumerate(self._serving)
+        )
+
+    @cached_property
     def _hops(self) -> tuple[dict[int, int], ...]:
         """For each stage, the fewest changes to each stage, nearest first."""
         table = []
@@ -87,17 +103,26 @@ class Junction:
         """The other stages, in the order in which the cycle reaches them."""
         return [self.stages[index] for index in self._hops[stage.index] if index != stage.index]
 
-    def may_follow(self, stage: Stage, wanted: Stage, waiting: Iterable[int]) -> bool:
+    def served(self, stage: Stage, without_gap: Iterable[int] = ()) -> frozenset[int]:
+        """The stage's movements, less the permitted turns that need another stage to get a gap."""
+        return stage.movements - {
+            m for m in without_gap if m in stage.permitted and self._protecting[m]
+        }
+
+    def may_follow(
+        self, stage: Stage, wanted: Stage, waiting: Iterable[int], without_gap: Collection[int] = ()
+    ) -> bool:
         """Whether `wanted` may come straight after `stage` while these movements wait.
 
-        In cyclic order a stage may be skipped if all who wait for it are served by `wanted`.
+        In cyclic order a stage may be skipped if all who wait for it are also served by `wanted`.
         """
         if not self.cyclic:
             return True
-        closed = 0
+        closed, served = 0, self.served(wanted, without_gap) if without_gap else wanted.movements
         for movement in waiting:
-            if movement not in wanted.movements:
-                closed |= self._serving[movement]
+            if movement not in served:
+                protecting = self._protecting[movement] if movement in without_gap else 0
+                closed |= protecting or self._serving[movement]
         reached = [stage.index]
         for index in reached:
             for following in self.stages[index].successors:

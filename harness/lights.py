@@ -1,41 +1,66 @@
 """The lights between two stages, as SUMO's state strings: one letter a link."""
 
-import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Protocol
 
-from harness.junction import Stage
+from harness.right_of_way import GOING, RightOfWay
 
-WALKING_SPEED_MPS = 1.2
+
+class Timed(Protocol):
+    """What a change of lights needs to know of a stage."""
+
+    @property
+    def index(self) -> int: ...
+    @property
+    def yellow_s(self) -> float: ...
+    @property
+    def all_red_s(self) -> float: ...
 
 
 @dataclass(frozen=True)
 class Lights:
     states: tuple[str, ...]
     """The state of each stage."""
-    crossings_m: dict[int, float] = field(default_factory=dict)
-    """The length of the pedestrian crossing at each link that has one."""
+    rules: RightOfWay = field(default_factory=RightOfWay)
 
-    def transition(self, old: Stage, new: Stage) -> list[tuple[str, float]]:
+    @property
+    def crossings_m(self) -> Mapping[int, float]:
+        return self.rules.crossings_m
+
+    def ending(self, old: Timed, new: Timed) -> set[int]:
+        """The links that lose their green, or their priority, in this change."""
+        changes = zip(self.states[old.index], self.states[new.index], strict=True)
+        return {
+            link
+            for link, (was, then) in enumerate(changes)
+            if (was == "G" and then != "G") or (was != "r" and then == "r") or was + then == "gs"
+        }
+
+    def transition(self, old: Timed, new: Timed) -> list[tuple[str, float]]:
         """The states, with their seconds, that lead safely from one stage to another."""
-        before, after = self.states[old.index], self.states[new.index]
-        ending = [
-            (was == "G" and then != "G") or (was != "r" and then == "r") or was + then == "gs"
-            for was, then in zip(before, after, strict=True)
-        ]
-        if not any(ending):
+        before, ending = self.states[old.index], self.ending(old, new)
+        if not ending:
             return []
-        walks = {link: metres for link, metres in self.crossings_m.items() if ending[link]}
-        walk_ended = "".join("r" if link in walks else was for link, was in enumerate(before))
-        yellow = "".join(
-            "y" if ends and was in "Gg" else was
-            for was, ends in zip(walk_ended, ending, strict=True)
-        )
-        all_red = "".join("r" if ends else was for was, ends in zip(before, ending, strict=True))
-        # Whoever stepped out last must be across before the next stage; traffic runs meanwhile.
-        crossing_s = math.ceil(max(walks.values(), default=0) / WALKING_SPEED_MPS)
+        footways = set(filter(self.rules.is_footway, ending))
+        walk_ended = _shown(before, dict.fromkeys(footways, "r"))
+        # Where both are yellow, SUMO lets the faster go first, unless a capital keeps the priority.
+        major = {
+            k for link in ending for k in self.rules.opponents(before, link) if before[k] == "G"
+        }
+        yellows = {k: "Y" if k in major else "y" for k in ending if walk_ended[k] in GOING}
+        # Whoever stepped out last must be across before the next stage. Traffic runs meanwhile,
+        # unless it obeys the same light.
+        walk_s = max(map(self.rules.walk_s, footways), default=0)
+        shared_walk_s = max(map(self.rules.walk_s, ending - footways), default=0)
+        all_red_s = max(old.all_red_s, shared_walk_s - old.yellow_s)
         steps = [
-            (walk_ended, crossing_s - old.intergreen_s),
-            (yellow, old.yellow_s),
-            (all_red, old.all_red_s),
+            (walk_ended, walk_s - old.yellow_s - all_red_s),
+            (_shown(walk_ended, yellows), old.yellow_s),
+            (_shown(before, dict.fromkeys(ending, "r")), all_red_s),
         ]
         return [(state, seconds) for state, seconds in steps if seconds > 0]
+
+
+def _shown(state: str, letters: dict[int, str]) -> str:
+    return "".join(letters.get(link, letter) for link, letter in enumerate(state))

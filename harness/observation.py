@@ -9,6 +9,8 @@ from harness.junction import Lane, Stage
 QUEUE_SPEED_MPS = 2.0
 # Longer than a driver needs to move off at green.
 STALLED_AFTER_S = 3.0
+# A permitted turn that has stood first in line through this much green is not being served.
+NO_GAP_AFTER_S = 20.0
 
 VEHICLE = np.dtype(
     [
@@ -33,6 +35,7 @@ MOVEMENT = np.dtype(
         ("exit_room", "f8"),
         ("exit_full", "?"),
         ("green", "?"),
+        ("no_gap", "?"),
     ],
     align=True,
 )
@@ -62,13 +65,15 @@ class Observation:
         vehicles: np.ndarray,
         movements: np.ndarray,
         expected: np.ndarray,
+        can_switch: bool | None = None,
     ) -> None:
         self.time_s = time_s
         self.stage = stage
         """The stage that is green, or that is about to be."""
         self.green_s = green_s
         """How long it has been green; negative during the intergreen before it."""
-        self.can_switch = green_s >= stage.min_green_s
+        self.can_switch = green_s >= stage.min_green_s if can_switch is None else can_switch
+        """Whether the minimum greens of the stage and of its movements are over."""
         self.vehicles = vehicles
         self.movements = movements
         self.expected = expected

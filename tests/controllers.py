@@ -60,3 +60,33 @@ class Diarist:
 
     def planned_departures(self):
         return self.planned
+
+
+class Saboteur:
+    """Plants a fault in the harness of its own run, for the audit to find."""
+
+    def __init__(self, junction, fault):
+        from harness.lights import Lights
+        from harness.simulation import outputs
+        from harness.simulation.head import SignalHead
+
+        self.stages, self.fault = junction.stages, fault
+        lawful, read = Lights.transition, outputs.Outputs
+        if fault == "short yellow":
+            Lights.transition = lambda *change: [(state, 2) for state, _ in lawful(*change)]
+        elif fault == "no all-red":
+            Lights.transition = lambda *change: lawful(*change)[:1]
+        elif fault == "short green":
+            SignalHead._minimum_is_over = lambda head, now: not head._steps
+        elif fault == "lost trip":
+            outputs.Outputs = lambda trips, *rest: read(trips[1:], *rest)
+
+    def choose(self, observation):
+        import libsumo
+
+        if self.fault == "other program" and observation.time_s == 1:
+            libsumo.trafficlight.setProgram("C", "own")
+        if self.fault == "extra vehicle" and observation.time_s == 3:
+            libsumo.route.add("extra", ["NC", "CS"])
+            libsumo.vehicle.add("extra", "extra")
+        return max((observation.stage, *self.stages), key=observation.queued)

@@ -73,7 +73,7 @@ def audit_links(samples, shortest_green, shortest_yellow, walkways=()):
     """No link's green is short, and none loses its right of way without a full yellow."""
     changes = 0
     for link in range(len(samples[0][1])):
-        letters = [(time, state[link]) for time, state in samples]
+        letters = [(time, state[link].replace("Y", "y")) for time, state in samples]
         for value, start, end in spells([(time, letter in "Gg") for time, letter in letters]):
             assert not value or end - start >= shortest_green - 1e-6, (link, start)
         own_spells = spells(letters)

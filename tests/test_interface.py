@@ -75,6 +75,23 @@ def test_the_command_refuses_in_one_line():
     assert done.stderr.count("\n") == 1 and "Did you mean 'marshall'" in done.stderr
 
 
+def test_the_version_names_sumos_too():
+    assert re.match(r"signalbench \d.*eclipse-sumo 1\.28", cli("--version").stdout)
+
+
+@pytest.mark.parametrize("name", ["scheduler.py", "harness.py"])
+def test_a_users_file_that_hides_our_package_is_named(tmp_path, name):
+    (tmp_path / name).write_text("")
+    (tmp_path / "script.py").write_text("import signalbench")
+    done = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True)
+    assert f"{tmp_path / name} hides" in done.stderr
+
+
+def test_backslashes_in_sumos_arguments_stay(tmp_path):
+    with pytest.raises(signalbench.InputError, match=re.escape(r"roads\new.xml: no such file")):
+        signalbench.run("marshall", sumo_args=r"-a C:\roads\new.xml")
+
+
 def test_a_missing_system_library_names_its_package():
     said = "sumo: error while loading shared libraries: libGL.so.1: cannot open shared object file"
     assert re.fullmatch(r".*libGL\.so\.1.*apt-get install.*libgl1.*", explain(said))

@@ -1,17 +1,34 @@
 """Stages and clearances from programs worked by hand."""
 
+from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 import pytest
+from crossroads import crossroads, flow
+from support import cli, light_recorder, recorded_lights, spells
 
-from harness.scenario.programs import Uncontrollable, derive_stages
+import signalbench
+from harness.right_of_way import RightOfWay
+from harness.scenario.load import load_scenario
+from harness.scenario.programs import derive_stages
+
+TRAFFIC = flow("WE", 6) + flow("NS", 9)
 
 
-def stages(text):
+def staging(text):
     program = Element("tlLogic")
     for phase in text.split(","):
         SubElement(program, "phase", dict(zip(("state", "duration"), phase.split(), strict=True)))
-    return [(stage.state, stage.yellow_s, stage.all_red_s) for stage in derive_stages(program, [])]
+    return derive_stages(program, RightOfWay())
+
+
+def stages(text):
+    return [(stage.state, stage.yellow_s, stage.all_red_s) for stage in staging(text).stages]
+
+
+def limits(config):
+    (signal,) = load_scenario(str(config)).network.signals
+    return [(stage.min_green_s, stage.max_green_s) for stage in signal.junction.stages]
 
 
 def test_a_stage_has_the_all_red_of_a_later_one_that_may_be_skipped():
@@ -25,5 +42,67 @@ def test_a_long_all_red_counts_beside_a_free_turn():
 
 
 def test_a_link_that_no_stage_serves_leaves_the_signal_alone():
-    with pytest.raises(Uncontrollable, match="link 2"):
-        stages("Grr 30, yrG 3, rGr 30, ryr 3")
+    assert "link 2" in staging("Grr 30, yrG 3, rGr 30, ryr 3").keeps_program
+
+
+def test_a_green_written_as_several_phases_is_one_stage(tmp_path):
+    program = "2 WE, 20 WE minDur=9 maxDur=41, 4 WE, 3 WE:y, 20 NS minDur=6 maxDur=30, 3 NS:y"
+    config, _ = crossroads(tmp_path, "WE NS", program, TRAFFIC, kind="actuated")
+    assert limits(config) == [(15, 47), (6, 30)]
+
+
+@pytest.mark.parametrize(("value", "expected"), [("44", (8, 44)), ("g:0 + 9", (8, 60))])
+def test_limits_come_from_conditions_or_from_the_defaults_with_a_warning(tmp_path, value, expected):
+    program = "20 WE minDur=-1 maxDur=-1, 3 WE:y, 20 NS minDur=6 maxDur=30, 3 NS:y"
+    conditions = f'<condition id="minDur:0" value="8"/><condition id="maxDur:0" value="{value}"/>'
+    config, _ = crossroads(tmp_path, "WE NS", program, TRAFFIC, kind="actuated", inside=conditions)
+    assert limits(config)[0] == expected
+    assert ("condition" in "".join(load_scenario(str(config)).warnings)) == (value != "44")
+
+
+def test_a_phase_that_only_stops_the_opposing_road_is_a_stage(tmp_path):
+    program = "25 WE WN:g EW, 3 WE WN:g EW:y, 20 WE WN:g, 3 WE:y WN:y, 15 NS, 3 NS:y"
+    traffic = flow("EW", 6) + flow("WN", 9) + flow("NS", 25)
+    config, _ = crossroads(tmp_path, "WE WN EW NS", program, traffic)
+    (signal,) = load_scenario(str(config)).network.signals
+    assert [len(stage.permitted) for stage in signal.junction.stages] == [1, 0, 0]
+    runs = signalbench.compare(config, controllers="fixed,lookahead", seeds=1).runs
+    assert runs["longest_wait_s"][1] < 120 and runs["delay_mean"][1] < 1.3 * runs["delay_mean"][0]
+
+
+def test_cars_that_share_a_crossings_light_get_their_yellow(tmp_path):
+    program = "20 WE, 5 WE:y, 2, 20 NS, 5 NS:y, 2"
+    config, index = crossroads(tmp_path, "WE NS xN", program, TRAFFIC, shared={"xN": "WE"})
+    out, arguments = tmp_path / "out", f"-a '{light_recorder(tmp_path)}'"
+    row = signalbench.run(config, controller="actuated", out=out, sumo_args=arguments)
+    lights = recorded_lights(out / "runs" / row["run"])["C"]
+    own = spells([(time, state[index["WE"]]) for time, state in lights])
+    after_green = [own[k + 1] for k in range(len(own) - 1) if own[k][0] == "G"]
+    assert {(letter, end - start) for letter, start, end in after_green} == {("y", 5)}
+
+
+def test_a_maximum_green_is_never_shorter_than_the_programs_own_green(tmp_path):
+    program = "70 WE EW, 3 WE EW:y, 25 WE, 3 WE:y, 20 NS, 3 NS:y"
+    config, _ = crossroads(tmp_path, "WE EW NS", program, TRAFFIC)
+    assert limits(config)[0][1] >= 98
+
+
+def test_right_of_way_that_the_stages_cannot_give_is_named(tmp_path):
+    program = "400 WE, 3 WE:y, 20 NS, 3 NS:y"
+    config, _ = crossroads(tmp_path, "WE NS", program, TRAFFIC)
+    lost = "its program gives link 0 up to 400 s of green, and the stages give 60 s at most"
+    assert lost in cli("inspect", config, "--out", tmp_path / "drawn").stdout
+    cli("compare", config, "--controllers", "actuated", "--seeds", 1, "--out", tmp_path / "out")
+    assert lost in (tmp_path / "out" / "report.html").read_text()
+
+
+def test_a_dual_ring_takes_its_barrier_from_the_coordinated_phases_as_sumo_does():
+    settings = {"ring1": "1,2,3,4", "ring2": "5,6,7,8", "barrierPhases": "4,8"}
+    settings |= {"coordinatePhases": "2,6", "barrier2Phases": "1,5"}
+    program = ElementTree.Element("tlLogic", type="NEMA")
+    for key, value in settings.items():
+        SubElement(program, "param", key=key, value=value)
+    for number in range(8):
+        SubElement(program, "phase", name=str(number + 1), state=f"{'r' * number}G".ljust(8, "r"))
+    names = [stage.name for stage in derive_stages(program, RightOfWay()).stages]
+    assert names == ["1+5", "1+6", "2+5", "2+6", "3+7", "3+8", "4+7", "4+8"]

@@ -30,7 +30,7 @@ def lights_of(tmp_path, controller, **options):
 @pytest.mark.parametrize("sequence", ["cyclic", "free"])
 def test_a_random_controller_cannot_cut_a_green_or_skip_a_clearance(tmp_path, signals, sequence):
     row, lights = lights_of(tmp_path, own("Erratic"), demand="low", duration=900, sequence=sequence)
-    assert row["collisions"] == 0 and set(lights) == set(TIMINGS)
+    assert row["collisions"] == 0 and "short" not in row["flags"] and set(lights) == set(TIMINGS)
     for name, samples in lights.items():
         timing = dict(zip(signals[name].lights.states, TIMINGS[name]["stages"], strict=True))
         shown = spells(samples)
@@ -44,7 +44,7 @@ def test_a_random_controller_cannot_cut_a_green_or_skip_a_clearance(tmp_path, si
             assert "y" in yellow and red_start - end == timing[green]["yellow_s"]
             assert "y" not in red and red_end - red_start == timing[green]["all_red_s"]
             assert all(now in ("r", before) for before, now in zip(green, red, strict=True))
-        assert audit_links(samples, min(t["min_green_s"] for t in timing.values()), 3) > 40
+        assert audit_links(samples, 4, 3) > 40
 
 
 def test_a_green_ends_at_its_maximum_once_others_wait(tmp_path, signals):

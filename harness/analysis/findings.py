@@ -9,6 +9,9 @@ from harness.analysis import statistics
 from harness.analysis.results import CELL, Comparison
 from harness.analysis.tables import plus_minus
 
+# Below these, filling the empty roads and cutting off the last trips weigh too much.
+SHORTEST_RUN_S, FEWEST_VEHICLES, MOST_UNFINISHED = 900, 100, 0.15
+
 
 class Table(NamedTuple):
     name: str
@@ -40,6 +43,9 @@ def answers(results: Comparison) -> list[tuple[str, str]]:
         text = "No seed was finished by every controller."
         if len(shared):
             ranked = statistics.summarise(shared).sort_values("delay_mean", kind="stable")
+            # Flags count on every seed, also on those that the ranking leaves out.
+            flagged = statistics.summarise(runs).set_index("controller")["flags"]
+            ranked["flags"] = ranked["controller"].map(flagged)
             text = _answer(shared, list(ranked.itertuples()))
             if len(shared) < len(runs):
                 text += " This leaves out the seeds on which a run failed."
@@ -47,13 +53,19 @@ def answers(results: Comparison) -> list[tuple[str, str]]:
     return sentences
 
 
+def _named(row: Any) -> str:
+    return row.controller + f" (flagged: {row.flags})" * bool(row.flags)
+
+
 def _answer(runs: pd.DataFrame, ranked: list[Any]) -> str:
     best = ranked[0]
     delay = f"{plus_minus(best.delay_mean, best.delay_mean_ci)} s"
     jammed = [f"{r.controller} ({r.gridlocked} of {r.seeds})" for r in ranked if r.gridlocked]
     flag = f" Gridlocked runs: {', '.join(jammed)}." if jammed else ""
+    if others := [row.controller for row in ranked[1:] if row.flags and not row.gridlocked]:
+        flag += f" The audit flagged runs of {', '.join(others)}."
     if len(ranked) == 1:
-        return f"{best.controller} has a mean delay of {delay}.{flag}"
+        return f"{_named(best)} has a mean delay of {delay}.{flag}"
     # The best was picked after seeing the data, so the correction covers every pair in the cell.
     pairs = [
         (best.scenario, best.demand, a.controller, b.controller) for a, b in combinations(ranked, 2)
@@ -62,9 +74,10 @@ def _answer(runs: pd.DataFrame, ranked: list[Any]) -> str:
     tests = tests[tests["controller"] == best.controller]
     second = tests.iloc[0]
     if tied := tests["baseline"][tests["difference"] == 0].tolist():
-        return f"{', '.join([best.controller, *tied])} tie for the least mean delay, {delay}.{flag}"
+        names = [_named(row) for row in ranked if row is best or row.controller in tied]
+        return f"{', '.join(names)} tie for the least mean delay, {delay}.{flag}"
     text = (
-        f"{best.controller} has the least mean delay, {delay}: "
+        f"{_named(best)} has the least mean delay, {delay}: "
         f"{plus_minus(-second['difference'] + 0.0, second['ci'])} s "
         f"({-second['percent'] + 0.0:.0f}%) below {second['baseline']}. "
     )
@@ -74,6 +87,52 @@ def _answer(runs: pd.DataFrame, ranked: list[Any]) -> str:
     if unclear:
         return f"{text}No clear difference from {', '.join(unclear)} over {best.seeds} seeds.{flag}"
     return f"{text}It is clearly ahead of every other over {best.seeds} seeds.{flag}"
+
+
+def audit_lines(results: Comparison, most: int = 5) -> list[str]:
+    """How many runs are flagged, and what was found in the first few."""
+    runs = results.runs
+    flagged = runs[runs["flags"] != ""]
+    lines = [
+        f"The audit flagged {len(flagged)} of {len(runs)} runs:"
+        if len(flagged)
+        else "The audit flagged no run."
+    ]
+    lines += [
+        f"  {run.scenario}, {run.demand}, {run.controller}, seed {run.seed}: {run.flag_details}."
+        for run in flagged.head(most).itertuples()
+    ]
+    return lines + ["  runs.csv has the rest."] * (len(flagged) > most)
+
+
+def cautions(results: Comparison) -> list[str]:
+    """Why some runs say little, whatever the controller."""
+    said: dict[str, list[str]] = {}
+    for (scenario, demand), runs in results.runs.groupby(CELL, sort=False):
+        if not runs["vehicles"].any():
+            reason = "no vehicle was due, so there is no delay to compare"
+        elif (seconds := runs["duration_s"].max() - results.warmup_s) < SHORTEST_RUN_S:
+            reason = (
+                f"{seconds:.0f} s is too short to mean much. Measure {SHORTEST_RUN_S} s or more"
+            )
+        elif runs["vehicles"].max() < FEWEST_VEHICLES:
+            reason = f"runs of under {FEWEST_VEHICLES} vehicles are too short to mean much"
+        elif runs["unfinished_share"].min() > MOST_UNFINISHED:
+            reason = (
+                f"over {MOST_UNFINISHED:.0%} of the trips are unfinished in every run, so the delay "
+                "depends on when the run ends. It is too short, or the roads are overloaded"
+            )
+        else:
+            continue
+        said.setdefault(reason, []).append(cell_name(results, scenario, demand))
+    if any("flags" not in run.description for run in results.stored):
+        said["made by an earlier release, so only teleports, collisions and counts are audited"] = [
+            "Some runs"
+        ]
+    return [
+        f"{'; '.join(places) if len(places) <= 3 else f'{len(places)} cases'}: {reason}."
+        for reason, places in said.items()
+    ]
 
 
 def paper_layout(results: Comparison, spread: str = "ci") -> pd.DataFrame:
@@ -94,18 +153,24 @@ def paper_layout(results: Comparison, spread: str = "ci") -> pd.DataFrame:
             if spread == "ci"
             else (row.delay_sd, row.stops_sd)
         )
-        marks = " !" * bool(row.gridlocked) + " ?" * (
+        marks = " !" * bool(row.flags) + " ?" * (
             (row.scenario, row.demand, row.controller) in failed
         )
         cells[f"Delay (s){suffix}"] = plus_minus(row.delay_mean, spreads[0]) + marks
         cells[f"Stops{suffix}"] = plus_minus(row.stops_mean, spreads[1], 2)
-    return pd.DataFrame(list(rows.values())).fillna("")
+        if spread == "ci" and pd.notna(row.unfinished_share):
+            cells[f"Unfinished{suffix}"] = f"{row.unfinished_share:.1%}"
+        if row.flags:
+            own = f"{row.demand}: " * (is_wide and summary["demand"].nunique() > 1) + row.flags
+            cells["Flags"] = ". ".join(filter(None, (cells.get("Flags"), own)))
+    table = pd.DataFrame(list(rows.values())).fillna("")
+    return table[sorted(table, key=lambda column: column == "Flags")]
 
 
 def legend(results: Comparison) -> str:
     parts = []
-    if results.runs["gridlocked"].any():
-        parts.append("! marks a mean that includes gridlocked runs.")
+    if (results.runs["flags"] != "").any():
+        parts.append("! marks a mean that includes runs flagged by the audit.")
     if len(results.failures):
         parts.append("? marks a mean that lacks the seeds that failed.")
     if results.runs["inside_sumo"].any():
@@ -139,11 +204,12 @@ def _formatted(
 
 def incidents(results: Comparison) -> pd.DataFrame:
     runs = results.runs
-    flagged = runs[runs["gridlocked"] | (runs["teleports"] > 0) | (runs["collisions"] > 0)]
+    flagged = runs[runs["flags"] != ""]
     counts = ["teleports", "jam_teleports", "collisions", "never_entered"]
     figures = {name: (name.replace("_", " ").capitalize(), 0) for name in counts}
     flagged = flagged.assign(gridlocked=flagged["gridlocked"].map({True: "yes", False: "no"}))
-    return _formatted(results, flagged, {"seed": "Seed", "gridlocked": "Gridlocked"}, figures)
+    table = _formatted(results, flagged, {"seed": "Seed", "gridlocked": "Gridlocked"}, figures)
+    return table.assign(**{"What the audit found": flagged["flag_details"]})
 
 
 def main_tables(results: Comparison) -> list[Table]:
@@ -186,7 +252,7 @@ def main_tables(results: Comparison) -> list[Table]:
         ),
         Table(
             "incidents",
-            "Gridlocks, teleports and collisions",
+            "Flagged runs",
             "These runs count in every mean.",
             incidents(results),
         ),

@@ -34,6 +34,8 @@ def measure(
     delay = own["time_loss_s"] + own["depart_delay_s"]
     # A run without an end lasts until its roads are empty; a slow finish must not dilute its queues.
     while_loaded = (queue_times >= begin) & (queue_times <= trips["due_s"].max(initial=begin))
+    # The mesoscopic model has no places on lanes, and so no queues to count.
+    while_loaded &= network.get("has_lanes", True)
     total_queue = queues[while_loaded].sum(axis=1)
     names = set(own["vehicle"].tolist())
     passed = np.array([name in names for name in passages["vehicle"].tolist()], bool)

@@ -81,6 +81,8 @@ def write_report(
     page = pages.get_template("report.html.j2").render(
         results=results,
         answers=findings.answers(results) if results.stored else [],
+        cautions=findings.cautions(results) if results.stored else [],
+        durations=sorted({round(seconds) for seconds in results.runs.get("duration_s", ())}),
         tables=tables,
         details=details,
         images=images,

@@ -9,19 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harness.analysis import statistics
+from harness.analysis import audit, statistics
 from harness.analysis.measures import measure
 from harness.analysis.stored import RUNS, read_index, read_run
 from harness.errors import InputError, unknown
 
 LABELS = ["scenario", "demand", "controller", "seed"]
 CELL = ["scenario", "demand"]
-# A run is gridlocked if more than this share of its vehicles never enter.
-NEVER_ENTERED_LIMIT = 0.05
 FIRST_COLUMNS = [
     *LABELS,
     *("vehicles", "unfinished", "teleports", "collisions", "gridlocked"),
-    *("delay_mean", "delay_sd", "stops_mean", "stops_sd"),
+    *("delay_mean", "delay_sd", "stops_mean", "stops_sd", "flags"),
 ]
 
 
@@ -86,9 +84,7 @@ class Comparison:
         self.failures = pd.DataFrame(
             failures, columns=[*LABELS, "reason", "log", "traceback"]
         ).fillna("")
-        self.runs = pd.DataFrame(
-            [_row(run) for run in self.stored], columns=None if self.stored else FIRST_COLUMNS
-        )
+        self.runs = pd.DataFrame(_rows(self.stored), columns=None if self.stored else FIRST_COLUMNS)
         self.runs = self.runs[FIRST_COLUMNS + [c for c in self.runs if c not in FIRST_COLUMNS]]
 
     def _after_warmup(self, run: StoredRun) -> dict[str, Any]:
@@ -170,16 +166,23 @@ class Comparison:
         return statistics.means(totals, groups, ["vehicles", "delay", "queue_mean"])
 
 
-def _row(run: StoredRun) -> dict[str, Any]:
+def _rows(runs: list[StoredRun]) -> list[dict[str, Any]]:
+    traffic = [tuple(run.labels[key] for key in (*CELL, "seed")) for run in runs]
+    most: dict[tuple, int] = {}
+    for key, run in zip(traffic, runs, strict=True):
+        most[key] = max(most.get(key, 0), audit.whole_run(run.description)["vehicles"])
+    return [_row(run, most[key]) for key, run in zip(traffic, runs, strict=True)]
+
+
+def _row(run: StoredRun, most_vehicles: int) -> dict[str, Any]:
     description = run.description
-    overall, counts = description["measures"]["overall"], description["counts"]
-    whole = description["measures"].get("whole_run", overall)
-    shut_out = whole["never_entered"] > NEVER_ENTERED_LIMIT * whole["vehicles"]
-    figures = overall | counts | description["timings"]
+    overall = description["measures"]["overall"]
+    figures = overall | description["counts"] | description["timings"]
     return {
         **run.labels,
         **{name: np.nan if value is None else value for name, value in figures.items()},
-        "gridlocked": bool(counts["jam_teleports"] or shut_out),
+        "unfinished_share": overall["unfinished"] / (overall["vehicles"] or np.nan),
+        **audit.flag_columns(audit.run_flags(description, most_vehicles)),
         "demand_amount": description["identity"]["demand"],
         "duration_s": description["end_s"] - description["begin_s"],
         "sequence": description["identity"]["settings"]["sequence"],

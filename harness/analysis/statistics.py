@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr, stdtrit
 
+from harness.analysis.audit import summarise_flags
+
 LEVEL = 0.95
 GROUP = ["scenario", "demand", "controller"]
 MEASURES = [
     *("delay_mean", "stops_mean", "delay_sd", "stops_sd", "delay_median", "delay_p95"),
     *("throughput_vph", "longest_wait_s", "queue_mean", "queue_max", "co2_g_mean"),
-    *("decision_ms_p50", "decision_ms_p99", "budget_share"),
+    *("decision_ms_p50", "decision_ms_p99", "budget_share", "unfinished_share"),
 ]
 LOWER, HIGHER, UNCLEAR, ONE_SEED = "lower", "higher", "no clear difference", "one seed cannot tell"
 
@@ -39,6 +41,7 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
         table[name] = groups[name].sum().to_numpy()
     for name in ("demand_amount", "inside_sumo"):
         table[name] = groups[name].first().to_numpy() if name in runs else None
+    table["flags"] = [summarise_flags(own) for _, own in groups["flags"]] if "flags" in runs else ""
     return table
 
 

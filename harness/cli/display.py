@@ -83,12 +83,11 @@ def show_results(results: "Comparison") -> None:
         console.print()
         for place, sentence in findings.answers(results):
             console.print(f"{place}: {sentence}")
-        counts = results.runs[["teleports", "collisions", "gridlocked"]].sum()
-        console.print(
-            "\n{teleports} teleports, {collisions} collisions, {gridlocked} gridlocked runs.".format(
-                **counts
-            )
-        )
+        console.print()
+        for line in findings.audit_lines(results):
+            console.print(line)
+        for caution in findings.cautions(results):
+            console.print(f"Warning: {caution}")
 
 
 def exit_if_failed(results: "Comparison") -> None:

@@ -3,11 +3,13 @@
 import os
 import signal
 import sys
+from typing import Annotated
 
 import typer
 
 from harness.cli import experiments, paper, scenarios
 from harness.errors import InputError
+from harness.experiment.record import versions
 
 app = typer.Typer(
     help="Compare traffic signal controllers in SUMO over seeded runs.",
@@ -32,6 +34,24 @@ for command in (
 app.command("list")(scenarios.list_all)
 
 
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        found = versions()
+        own = found.pop("signalbench")
+        print(f"signalbench {own} ({', '.join(map(' '.join, found.items()))})")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the versions."),
+    ] = False,
+) -> None:
+    pass
+
+
 def _interrupted(*_: object) -> None:
     print("\nStopped. Finished runs are kept; the same command does the rest.", file=sys.stderr)
     raise KeyboardInterrupt
@@ -47,7 +67,7 @@ def main() -> None:
     try:
         app()
     except InputError as error:
-        print(f"Error: {' '.join(str(error).splitlines())}", file=sys.stderr)
+        print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
     except OSError as error:
         place = f" ({error.filename})" if error.filename else ""

@@ -63,8 +63,8 @@ def inspect(
         if signal.keeps_program:
             console.print(f"Warning: it keeps its own program, as {signal.keeps_program}.")
             continue
-        for guess in signal.guesses:
-            console.print(f"Warning: {guess}.")
+        for warning in signal.guesses + signal.losses:
+            console.print(f"Warning: {warning}.")
         served = frozenset().union(*(stage.movements for stage in junction.stages))
         if unserved := frozenset(range(len(junction.movements))) - served:
             console.print(

@@ -64,10 +64,10 @@ class Actuated:
         def showing(flag: int) -> set[int]:
             return {movement for movement, flags in enumerate(detectors) if flags & flag}
 
-        calls, long_queues = showing(CALLS), showing(NEEDS_PROTECTION)
+        calls, unprotected = showing(CALLS), showing(NEEDS_PROTECTION)
 
         def satisfied(candidate: Stage) -> set[int]:
-            return (calls & candidate.movements) - (long_queues & candidate.permitted)
+            return (calls & candidate.movements) - (unprotected & candidate.permitted)
 
         order = self.junction.stages_after(stage)
         unserved = calls - satisfied(stage)
@@ -99,8 +99,9 @@ def _read_detectors(
     extending: np.ndarray,
 ) -> None:
     for movement in range(len(detectors)):
-        long_queue = movements[movement]["queued"] >= protect_queue
-        detectors[movement] = NEEDS_PROTECTION if long_queue else 0
+        state = movements[movement]
+        needs_protection = state["queued"] >= protect_queue or state["no_gap"]
+        detectors[movement] = NEEDS_PROTECTION if needs_protection else 0
         extending[movement] = False
     stalled_lane = -1
     for index in range(len(vehicles)):

@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from harness.junction import Junction
+from harness.junction import Junction, safe_min_green_s
 from harness.observation import STALLED_AFTER_S, Observation
 from scheduler.compiled import compiled, compiled_allocating
 from scheduler.problem import STAGE, VEHICLE
-from scheduler.solver import STARTUP_LOSS_S
 
 RULE = np.dtype(
     [("lane", "i8"), ("green_in", "i8"), ("permitted_in", "i8"), ("headway", "f8"), ("free", "?")],
@@ -25,8 +24,8 @@ LONGEST_HEADWAY_S = 20.0
 def stage_table(junction: Junction) -> np.ndarray:
     rows = [
         (
-            stage.min_green_s,
-            max(stage.max_green_s, STARTUP_LOSS_S),
+            safe_min_green_s(stage),
+            max(stage.max_green_s, safe_min_green_s(stage)),
             math.ceil(stage.yellow_s) + math.ceil(stage.all_red_s),
             sum(1 << index for index in set(stage.successors)),
         )
@@ -98,6 +97,13 @@ def cannot_stop(vehicle: np.void) -> bool:
 def is_stuck(vehicle: np.void, state: np.void, gap_headway_s: float) -> bool:
     """Whether it cannot leave, and so holds all behind it. One that seeks a gap is only slow."""
     return state["exit_full"] or (vehicle["stalled_s"] > STALLED_AFTER_S and gap_headway_s == 0)
+
+
+@compiled
+def serving_stages(rule: np.void, state: np.void) -> int:
+    """The stages to plan a movement in: only those that protect it, once it has found no gap."""
+    protecting = rule["green_in"] & ~rule["permitted_in"]
+    return protecting if state["no_gap"] and protecting else rule["green_in"]
 
 
 @compiled_allocating
@@ -177,7 +183,8 @@ def _to_schedule(
         for job in vehicles[first:count]:
             rule, latest = rules[job["movement"]], max(latest, job["arrival"])
             job["lane"], job["arrival"], job["headway"] = lane, latest, rule["headway"]
-            job["green_in"], job["permitted_in"] = rule["green_in"], rule["permitted_in"]
+            job["green_in"] = serving_stages(rule, states[job["movement"]])
+            job["permitted_in"] = rule["permitted_in"] & job["green_in"]
             job["permitted_headway"] = max(rule["headway"], gaps[job["movement"]])
     return vehicles[:count], departures
 

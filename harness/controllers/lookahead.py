@@ -10,6 +10,7 @@ from harness.controllers.arrivals import (
     gap_headways,
     is_stuck,
     movement_rules,
+    serving_stages,
     stage_table,
 )
 from harness.junction import Junction, Stage
@@ -221,6 +222,9 @@ def _price(
         parcel["stop_cost"] *= price * tuning["stop_cost_s"]
         parcel["headway"] = rule["headway"]
         parcel["permitted_headway"] = max(rule["headway"], gaps[parcel["movement"]])
-        parcel["green_in"], parcel["permitted_in"] = rule["green_in"], rule["permitted_in"]
+        parcel["green_in"], parcel["permitted_in"] = (
+            serving_stages(rule, state),
+            rule["permitted_in"],
+        )
         if state["green"] and green_s <= 0:
             parcel["green_in"] |= 1 << BEFORE

@@ -27,7 +27,9 @@ class MaxPressure:
         self.reach_s, self.exit_weight = float(reach_s), float(exit_weight)
         # A permitted movement discharges more slowly; one that always runs takes no side.
         self._rates = np.zeros((len(self.stages), len(junction.movements)))
+        self._permitted = np.zeros(self._rates.shape, bool)
         for stage in self.stages:
+            self._permitted[stage.index, list(stage.permitted)] = True
             self._rates[stage.index, list(stage.movements)] = 1
             self._rates[stage.index, list(stage.permitted)] = permitted_weight
         self._rates[
@@ -38,10 +40,13 @@ class MaxPressure:
         weights = _weights(
             observation.vehicles, observation.movements, self.reach_s, self.exit_weight
         )
-        pressures, current = self._rates @ weights, observation.stage
+        rates, no_gap = self._rates, observation.movements["no_gap"]
+        if no_gap.any():
+            rates = np.where(no_gap & self._permitted, 0, rates)
+        pressures, current = rates @ weights, observation.stage
         best = self.stages[int(pressures.argmax())]
         # Only what the change would stop or start counts toward the margin.
-        kept = np.minimum(self._rates[best.index], self._rates[current.index]) @ weights
+        kept = np.minimum(rates[best.index], rates[current.index]) @ weights
         gained, lost = pressures[best.index] - kept, pressures[current.index] - kept
         return best if gained > self.switch_ratio * lost + 1e-9 else current
 
@@ -52,11 +57,10 @@ def _weights(
 ) -> np.ndarray:
     upstream, stalled_lane = np.zeros(len(movements)), -1
     for vehicle in vehicles:
-        if vehicle["stalled_s"] > STALLED_AFTER_S:
+        if vehicle["stalled_s"] > STALLED_AFTER_S and not movements[vehicle["waits_for"]]["no_gap"]:
             stalled_lane = vehicle["lane"]
-        if (vehicle["queued"] or vehicle["arrival_s"] <= reach_s) and vehicle[
-            "lane"
-        ] != stalled_lane:
+        is_near = vehicle["queued"] or vehicle["arrival_s"] <= reach_s
+        if is_near and vehicle["lane"] != stalled_lane:
             upstream[vehicle["waits_for"]] += 1
     for index in range(len(movements)):
         if upstream[index]:

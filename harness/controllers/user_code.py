@@ -40,6 +40,7 @@ def find_user_class(text: str) -> tuple[type, str, dict[str, Any]]:
         if not path.is_file():
             raise InputError(f"{module}: no such file. Check the controller's path.")
         home, module = path.parent, path.name
+        _refuse_namesakes(path)
     try:
         loaded = import_user(module, home)
     except (Exception, SystemExit) as error:
@@ -58,6 +59,16 @@ def find_user_class(text: str) -> tuple[type, str, dict[str, Any]]:
     if not module.endswith(".py"):
         home = file.parents[module.count(".") + (file.name == "__init__.py")]
     return controller, f"{module}:{name}", {"sources": local_modules(file, home), "home": str(home)}
+
+
+def _refuse_namesakes(file: Path) -> None:
+    """An import of the user's own `scheduler` or `harness` would silently get ours."""
+    for name in local_modules(file, file.parent).keys() - {file.name}:
+        if Path(name).parts[0].removesuffix(".py") in ("harness", "scheduler"):
+            raise InputError(
+                f"{file.parent / name} has the name of one of signalbench's own packages, "
+                f"so {file.name} cannot import it. Rename it."
+            )
 
 
 def describe_class(controller: type) -> tuple[str, dict[str, Any]]:

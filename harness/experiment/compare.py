@@ -7,14 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from harness.analysis.stored import FORMAT, INDEX, RUNS, Damaged, read_run, refuse_other_formats
-from harness.controllers.registry import resolve
+from harness.controllers.registry import ControllerSpec, resolve
 from harness.errors import InputError, unknown
 from harness.experiment.executors import all_cores, run_locally, run_on_cluster
 from harness.experiment.job import Job, simulation_code
 from harness.experiment.study import Study, check_unique, study_text
 from harness.experiment.supervise import Failure
 from harness.files import move_whole, write_whole
-from harness.scenario.load import load_scenario
+from harness.scenario.load import Scenario, load_scenario
+from harness.scenario.survey import is_on
+
+MOST_RUNS = 100_000
 
 
 class Listener:
@@ -38,6 +41,7 @@ class Plan:
 
     def __init__(self, study: Study, single: bool = False, gui: bool = False) -> None:
         self.study, self.is_reproduction = study, False
+        _check_size(study, len(study.scenarios) * max(len(study.demand), 1))
         controllers = [resolve(wanted) for wanted in study.controllers]
         self.labels = [controller.label for controller in controllers]
         check_unique("controller", self.labels)
@@ -45,6 +49,7 @@ class Plan:
             raise unknown("baseline", study.baseline, self.labels)
         loaded = [load_scenario(name, study.sumo_args) for name in study.scenarios]
         check_unique("scenario", [scenario.name for scenario in loaded])
+        _check_size(study, sum(len(study.demand or s.default_demands) for s in loaded))
         self.scenarios = {scenario.name: scenario for scenario in loaded}
         self.warnings = [warning for scenario in loaded for warning in scenario.warnings]
         self.notes = [
@@ -60,12 +65,7 @@ class Plan:
                     "duration": study.duration or scenario.duration_s,
                 }
             )
-            chosen = [s for s in scenario.network.signals if s.id in (settings.signals or [s.id])]
-            if all(s.keeps_program for s in chosen) and set(self.labels) != {"fixed"}:
-                raise InputError(
-                    f"{scenario.name}: no signal can be controlled, so only fixed can run. "
-                    "`signalbench inspect` says why."
-                )
+            _check_runnable(scenario, settings.signals, controllers)
             if settings.duration and study.warmup >= settings.duration:
                 raise InputError(f"--warmup must be shorter than the run's {settings.duration} s.")
             demands = map(
@@ -84,18 +84,52 @@ class Plan:
             self.study = study.model_copy(update={"demand": [self.jobs[0].demand.label]})
 
 
+def _check_size(study: Study, cases: int) -> None:
+    runs = cases * len(study.controllers) * len(study.seeds)
+    if runs > MOST_RUNS:
+        raise InputError(
+            f"That is {runs:,} runs, and the limit is {MOST_RUNS:,}. "
+            "Ask for fewer seeds, demands or controllers."
+        )
+
+
+def _check_runnable(
+    scenario: Scenario, signal_ids: tuple[str, ...], controllers: list[ControllerSpec]
+) -> None:
+    if not scenario.has_traffic:
+        raise InputError(
+            f"{scenario.name} has no vehicles or people. Give it route-files with some."
+        )
+    adaptive = [controller for controller in controllers if controller.label != "fixed"]
+    chosen = [s for s in scenario.network.signals if s.id in (signal_ids or [s.id])]
+    if adaptive and all(signal.keeps_program for signal in chosen):
+        raise InputError(
+            f"{scenario.name}: no signal can be controlled, so only fixed can run. "
+            "`signalbench inspect` says why."
+        )
+    obeys_lights = is_on(scenario.options, "meso-junction-control")
+    for controller in adaptive if scenario.is_mesoscopic else ():
+        if not (controller.inside_sumo and obeys_lights):
+            raise InputError(
+                f"{scenario.name} sets mesosim, whose vehicles have no place on a lane for "
+                f"{controller.label} to see. Remove mesosim, or run fixed alone."
+            )
+
+
 def run_plan(plan: Plan, folder: Path, scratch: Path, listener: Listener) -> None:
     """The caller has claimed the folder."""
     study = plan.study
     refuse_other_formats(folder)
     stored = _stored_runs(folder, listener)
+    reused, total = sum(job.key in stored for job in plan.jobs), len(plan.jobs)
+    listener.note(f"{reused:,} of {total:,} runs are already stored; {total - reused:,} to make.")
     for note in plan.notes:
         listener.note(note)
     for warning in plan.warnings:
         listener.warn(warning)
     # Two names for one run, such as `high` and `3710`, share it.
     missing = {j.key: j for j in reversed(plan.jobs) if j.key not in stored or j.backend == "gui"}
-    _explain_reruns(plan, list(missing.values()), stored, folder, listener)
+    _explain_reruns(list(missing.values()), stored, folder, listener)
     _keep_study(plan, folder)
     failures: dict[str, Failure] = {}
     _write_index(plan, folder, stored, failures)
@@ -138,10 +172,8 @@ def _stored_runs(folder: Path, listener: Listener) -> dict[str, str]:
 
 
 def _explain_reruns(
-    plan: Plan, missing: list[Job], stored: dict[str, str], folder: Path, listener: Listener
+    missing: list[Job], stored: dict[str, str], folder: Path, listener: Listener
 ) -> None:
-    if reused := sum(job.key in stored for job in plan.jobs):
-        listener.note(f"{reused} of {len(plan.jobs)} runs are already stored.")
     older = {name.rpartition("-")[0]: name for name in stored.values()}
     changes: Counter[str] = Counter()
     for job in missing:

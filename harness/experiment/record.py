@@ -74,6 +74,7 @@ def write_record(folder: Path, job: Job, scenario: Scenario, run: Simulated, wal
         "begin_s": record.begin_s,
         "end_s": record.end_s,
         "counts": run.counts,
+        "flags": [flag._asdict() for flag in run.flags],
         "timings": {
             "wall_s": wall_s,
             "memory_mb": peak_memory_mb(),
@@ -128,6 +129,7 @@ def _describe(scenario: Scenario, record: Recording) -> dict[str, Any]:
     return {
         "title": scenario.title,
         "is_corridor": scenario.layout is not None,
+        "has_lanes": not scenario.is_mesoscopic,
         "signals": [
             {"name": signal.junction.name, "x_m": signal.position[0], "y_m": signal.position[1]}
             for signal in roads.signals

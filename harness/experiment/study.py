@@ -4,7 +4,7 @@ import math
 import os
 import re
 from collections.abc import Mapping
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, Literal
 
@@ -116,11 +116,15 @@ def _sweep(text: str) -> list[str]:
     factor = "x" if "x" in text.lower() else ""
     try:
         first, last, step = (Decimal(part.lower().strip("x ")) for part in text.split(":"))
-        count = math.floor((last - first) / step) + 1 if step > 0 else 0
-    except (ValueError, InvalidOperation, OverflowError):
+        steps = (last - first) / step if step > 0 else -1
+        count = math.floor(steps) + 1 if 0 <= steps < MOST_DEMANDS else 0
+    except (ValueError, ArithmeticError):
         count = 0
-    if not 0 < count <= MOST_DEMANDS:
-        raise ValueError(f"'{text}' is no sweep; write first:last:step, such as 1000:6000:500")
+    if not count:
+        raise ValueError(
+            f"'{text:.60}' is no sweep of up to {MOST_DEMANDS:,} levels; "
+            "write first:last:step, such as 1000:6000:500"
+        )
     return [f"{first + step * index}{factor}" for index in range(count)]
 
 

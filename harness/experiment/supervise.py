@@ -12,9 +12,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from filelock import FileLock
+
 from harness.controllers.code import ROOT
 from harness.experiment.job import Job
-from harness.experiment.worker import FAILURE, HEARTBEAT, LOG, RECORD
+from harness.experiment.worker import FAILURE, HEARTBEAT, LOG, PARENT_LOCK, RECORD
 
 # Loading a large network, or compiling on first use, gives no sign of life.
 START_UP_S = 600
@@ -40,16 +42,17 @@ def supervise(
         "PYTHONHASHSEED": "0",
         "OPENBLAS_NUM_THREADS": "1",
     }
+    alive = FileLock(folder / PARENT_LOCK).acquire()
     with (folder / LOG).open("wb") as log:
         process = subprocess.Popen(
             [sys.executable, "-P", "-m", "harness.experiment.worker", *arguments],
-            stdin=subprocess.PIPE,
+            stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=log,
             env=environment,
             start_new_session=True,
         )
-    with process:
+    with alive, process:
         try:
             hung = _wait(process, folder, hang_timeout_s if job.backend != "gui" else None, stop)
         finally:

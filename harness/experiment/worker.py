@@ -13,7 +13,10 @@ import signal
 import sys
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
+
+from filelock import FileLock
 
 from harness.errors import InputError
 from harness.experiment.job import Job, simulation_code
@@ -25,11 +28,14 @@ from harness.simulation.simulate import simulate
 from harness.sumo_tools import SUMO_VERSION, explain
 
 LOG, HEARTBEAT, FAILURE, RECORD = "log.txt", "heartbeat", "failure.json", "record"
+PARENT_LOCK = "parent.lock"
 
 
-def _end_with_parent() -> None:
-    """The parent holds our input open. When it dies, so do we, with any SUMO that we started."""
-    os.read(0, 1)
+def _end_with_parent(lock: Path) -> None:
+    """The parent holds the lock. When it dies, so do we, with any SUMO that we started."""
+    # Waiting on a pipe would do too, but on Windows that blocks the loading of libraries.
+    with suppress(OSError):
+        FileLock(lock).acquire(poll_interval=0.2)
     if hasattr(os, "killpg"):
         os.killpg(0, signal.SIGKILL)
     os._exit(1)
@@ -65,11 +71,11 @@ def _run(job: Job, scenario_file: Path, folder: Path) -> None:
 
 
 def main() -> int:
-    threading.Thread(target=_end_with_parent, daemon=True).start()
     faulthandler.enable()
     # Otherwise every full collection walks all of Numba again.
     gc.freeze()
     job_file, scenario_file, folder = map(Path, sys.argv[1:])
+    threading.Thread(target=_end_with_parent, args=[folder / PARENT_LOCK], daemon=True).start()
     details = ""
     try:
         _run(pickle.loads(job_file.read_bytes()), scenario_file, folder)

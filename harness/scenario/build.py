@@ -15,7 +15,7 @@ from harness.scenario.layout import (
     fan_out,
     needs_own_lanes,
 )
-from harness.scenario.programs import StagePlan
+from harness.scenario.staging import StagePlan
 from harness.scenario.xmlfile import serialise
 from harness.sumo_tools import run_tool
 
@@ -96,6 +96,7 @@ def _add_signal(
                 links.append((direction, turn))
     plans = [
         StagePlan(
+            index,
             stage.name,
             "".join(_light(signal, stage.movements, *link) for link in links),
             stage.min_green_s,
@@ -104,7 +105,9 @@ def _add_signal(
             stage.all_red_s,
             following,
         )
-        for stage, following in zip(signal.stages, successors(signal), strict=True)
+        for index, (stage, following) in enumerate(
+            zip(signal.stages, successors(signal), strict=True)
+        )
     ]
     # netconvert derives the right of way from these states. Runs load a timed program instead.
     for plan in plans:

@@ -3,31 +3,30 @@
 import hashlib
 import json
 import math
-import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple
-from xml.etree.ElementTree import Element
 
 from pydantic import Field
 
 from harness.errors import InputError, unknown
+from harness.right_of_way import RightOfWay
 from harness.scenario.build import build_network
 from harness.scenario.corridor import load_corridor
 from harness.scenario.layout import Layout
 from harness.scenario.network import Network, read_network
-from harness.scenario.programs import StagePlan, Uncontrollable, derive_stages
+from harness.scenario.staging import StagePlan, Staging
 from harness.scenario.sumocfg import SumoFiles
+from harness.scenario.survey import begin_time, is_on, survey
 from harness.scenario.textfile import Strict, read_toml, validated
-from harness.scenario.xmlfile import parse
 
 PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the corridors inside the package; a checkout has them at its top.
 BUNDLED = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.parent
 MOST_VEHICLES_PER_HOUR = 200_000
 MOST_SCALE = 100
+MOST_WARNINGS = 12
 LONGEST_DURATION_S = 7 * 86400
 
 
@@ -55,6 +54,10 @@ class Scenario:
     """Set for corridors, whose vehicles we draw."""
     duration_s: int | None = None
     levels: dict[str, float] = field(default_factory=dict)
+    begin_s: float = 0
+    has_traffic: bool = True
+    scales_types: bool = False
+    """Whether a vehicle type has a scale of its own."""
 
     @cached_property
     def fingerprint(self) -> str:
@@ -97,27 +100,32 @@ class Scenario:
         return sorted({(ids | by_name)[name] for name in names})
 
     @property
+    def is_mesoscopic(self) -> bool:
+        return is_on(self.options, "mesosim")
+
+    def thins_traffic(self, options: dict[str, str]) -> bool:
+        """Whether SUMO, run with these options, leaves out a share of the vehicles on purpose."""
+        return self.scales_types or float(options.get("scale", 1)) < 1
+
+    @property
     def warnings(self) -> list[str]:
-        discards = not self.options.get("max-depart-delay", "-1").startswith("-")
-        flatters = (
-            f"{self.name} sets max-depart-delay. Vehicles that SUMO discards are in no figure, "
-            "which flatters a controller that blocks an entry."
-        )
-        stuck = [
-            f"Signal '{signal.junction.name}': {guess}."
-            for signal in self.network.signals
-            for guess in signal.guesses
-            if "`fixed`" in guess
-        ]
-        return (
-            [flatters] * discards
-            + stuck[:3]
-            + [
-                f"Signal '{signal.junction.name}' keeps its own program: {signal.keeps_program}."
-                for signal in self.network.signals
-                if signal.keeps_program
-            ]
-        )
+        said = []
+        if is_on(self.options, "tls.all-off"):
+            said.append(f"{self.name} sets tls.all-off, so under `fixed` its signals are off.")
+        for signal in self.network.signals:
+            name = f"Signal '{signal.junction.name}'"
+            said += [f"{name}: {guess}." for guess in signal.guesses if _is_serious(guess)]
+            said += [f"{name}: {loss}." for loss in signal.losses]
+            if signal.keeps_program:
+                said.append(f"{name} keeps its own program: {signal.keeps_program}.")
+        if len(said) > MOST_WARNINGS:
+            more = f"{len(said) - MOST_WARNINGS} more such warnings: `signalbench inspect` has them all."
+            said[MOST_WARNINGS:] = [more]
+        return said
+
+
+def _is_serious(guess: str) -> bool:
+    return "`fixed`" in guess or "condition" in guess
 
 
 def bundled_scenarios() -> dict[str, Path]:
@@ -154,16 +162,21 @@ def _load_toml(path: Path, sumo_args: str) -> Scenario:
     if fixed := {"begin", "end"} & set(gathered.options):
         raise InputError(f"--sumo-args: a corridor has no --{min(fixed)}. Use --duration.")
     names = {signal_id: name for name, signal_id in layout.ids.items()}
+    stagers = {signal_id: partial(_as_given, stages) for signal_id, stages in plans.items()}
     return Scenario(
         path.stem,
         corridor.title or path.stem,
         gathered.options,
         gathered.files,
-        read_network(net_file, plans, names, str(network_path)),
+        read_network(net_file, stagers, names, str(network_path)),
         layout,
         settings.duration_s,
         settings.demand,
     )
+
+
+def _as_given(stages: list[StagePlan], _: RightOfWay) -> Staging:
+    return Staging(stages)
 
 
 def _load_sumocfg(path: Path, sumo_args: str) -> Scenario:
@@ -173,34 +186,22 @@ def _load_sumocfg(path: Path, sumo_args: str) -> Scenario:
     if len(gathered.listed("net-file")) != 1:
         raise InputError(f"{path}: it must name one net-file.")
     _check_step(gathered.options, path)
-    programs: dict[str, Element] = {}
-    scheduled, rail = set(), set()
-    for element in _elements(
-        gathered, gathered.listed("net-file") + gathered.listed("additional-files")
-    ):
-        if element.tag == "tlLogic" and element.find("phase") is not None:
-            # SUMO runs the program that it loaded last.
-            programs[element.get("id", "")] = element
-        elif element.tag == "wautJunction":
-            scheduled.add(element.get("junctionID"))
-        elif element.tag == "junction" and re.match("rail_", element.get("type", "")):
-            rail.add(element.get("id"))
-    plans: dict[str, list[StagePlan]] = {i: [] for i in programs if i not in rail}
-    guesses: dict[str, list[str]] = {signal_id: [] for signal_id in plans}
-    reasons = {}
-    for signal_id in plans:
-        try:
-            if signal_id in scheduled:
-                raise Uncontrollable("a time-of-day schedule (WAUT) switches its programs")
-            plans[signal_id] = derive_stages(programs[signal_id], guesses[signal_id])
-        except Uncontrollable as reason:
-            reasons[signal_id] = str(reason)
-    network = read_network(gathered.files[gathered.options["net-file"]], plans, {}, str(path))
+    found = survey(gathered)
+    network = read_network(
+        gathered.files[gathered.options["net-file"]], found.stagers, {}, str(path)
+    )
     if not network.signals:
         raise InputError(f"{path}: its network has no traffic signals. Add some with netedit.")
-    for signal in network.signals:
-        signal.guesses, signal.keeps_program = guesses[signal.id], reasons.get(signal.id, "")
-    return Scenario(path.stem, path.stem, gathered.options, gathered.files, network)
+    return Scenario(
+        path.stem,
+        path.stem,
+        gathered.options,
+        gathered.files,
+        network,
+        begin_s=begin_time(gathered, path),
+        has_traffic=found.has_traffic,
+        scales_types=found.scales_types,
+    )
 
 
 def _check_step(options: dict[str, str], path: Path) -> None:
@@ -212,15 +213,3 @@ def _check_step(options: dict[str, str], path: Path) -> None:
         raise InputError(
             f"{path}: signals are controlled each second. Set step-length to 1 or less, such as 0.5."
         )
-
-
-def _elements(
-    gathered: SumoFiles, names: list[str], within: tuple[str, ...] = ()
-) -> Iterator[Element]:
-    for name in names:
-        if name in within:
-            raise InputError(f"{name} includes itself. Remove that include.")
-        for element in parse(gathered.files[name], name).iter():
-            if element.tag == "include":
-                yield from _elements(gathered, [element.get("href", "")], (*within, name))
-            yield element

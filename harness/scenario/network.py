@@ -3,7 +3,8 @@
 import math
 import tempfile
 from collections import defaultdict
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,12 +13,16 @@ import sumolib
 from harness.errors import InputError
 from harness.junction import Junction, Lane, Movement, Stage
 from harness.lights import Lights
-from harness.scenario.programs import StagePlan
+from harness.right_of_way import GOING, YIELDING, RightOfWay
+from harness.scenario.conflicts import Conflicts, crossing_lane, inner_lanes
+from harness.scenario.staging import StagePlan, Staging
 
 TURN_LETTERS = {"l": "L", "L": "L", "s": "T", "r": "R", "R": "R", "t": "U", "T": "U"}
 EXIT_REACH_M = 400
 
 Shape = list[tuple[float, float]]
+Groups = dict[tuple[int, str, str], list[Any]]
+"""Each movement's connections, by its lane, its exit and its letter in each stage."""
 
 
 class Link(NamedTuple):
@@ -27,6 +32,8 @@ class Link(NamedTuple):
     from_lane: str
     from_edge: str
     to_edge: str
+    inner_lanes: tuple[str, ...]
+    from_lane_m: float
 
 
 @dataclass
@@ -41,9 +48,10 @@ class Signal:
     """For each movement, the lanes that it can enter."""
     shapes: list[Shape]
     """For each movement, its path, for drawing."""
-    guesses: list[str] = field(default_factory=list)
-    keeps_program: str = ""
-    """Why it cannot be controlled; empty if it can."""
+    guesses: list[str]
+    losses: list[str]
+    keeps_program: str
+    """These three are those of its `Staging`."""
 
 
 @dataclass
@@ -55,26 +63,43 @@ class Network:
 
 
 def read_network(
-    net_file: bytes, plans: dict[str, list[StagePlan]], names: dict[str, str], subject: str
+    net_file: bytes,
+    stagers: Mapping[str, Callable[[RightOfWay], Staging]],
+    names: dict[str, str],
+    subject: str,
 ) -> Network:
-    """`plans` has an entry for each road signal; an empty one if it has no usable stages."""
+    """`stagers` has, for each road signal, a function that gives its stages."""
+    try:
+        return _network(_read(net_file), stagers, names)
+    except InputError:
+        raise
+    except Exception as error:
+        # sumolib checks nothing, so a damaged network can fail anywhere in it.
+        raise InputError(
+            f"{subject}: its network cannot be read ({error!r:.200}). Rebuild it with netconvert."
+        ) from None
+
+
+def _read(net_file: bytes) -> Any:
     with tempfile.TemporaryDirectory() as scratch:
         Path(scratch, "net.xml").write_bytes(net_file)
-        try:
-            net = sumolib.net.readNet(
-                str(Path(scratch, "net.xml")), withInternal=True, withPedestrianConnections=True
-            )
-        except Exception as error:
-            raise InputError(f"{subject}: its network cannot be read ({error!r}).") from None
+        return sumolib.net.readNet(
+            str(Path(scratch, "net.xml")), withInternal=True, withPedestrianConnections=True
+        )
+
+
+def _network(
+    net: Any, stagers: Mapping[str, Callable[[RightOfWay], Staging]], names: dict[str, str]
+) -> Network:
     controlled = defaultdict(list)
     for edge in net.getEdges():
         for lane in edge.getLanes():
             for connection in lane.getOutgoing():
-                if connection.getTLSID() in plans and connection.getTLLinkIndex() >= 0:
+                if connection.getTLSID() in stagers and connection.getTLLinkIndex() >= 0:
                     controlled[connection.getTLSID()].append(connection)
     signals = [
-        _signal(net, signal_id, names.get(signal_id, signal_id), controlled[signal_id], stages)
-        for signal_id, stages in plans.items()
+        _signal(net, signal_id, names.get(signal_id, signal_id), controlled[signal_id], stager)
+        for signal_id, stager in stagers.items()
         if controlled[signal_id]
     ]
     exits = {
@@ -86,107 +111,112 @@ def read_network(
     return Network(signals, exits, roads)
 
 
-def _is_crossing(connection: Any) -> bool:
-    return connection.getTo().getFunction() == "crossing"
-
-
 def _signal(
-    net: Any, signal_id: str, name: str, connections: list[Any], plans: list[StagePlan]
+    net: Any,
+    signal_id: str,
+    name: str,
+    connections: list[Any],
+    stager: Callable[[RightOfWay], Staging],
 ) -> Signal:
-    # A crossing's far end can have a link of its own, which shows the same stages' lights.
-    far_ends = [c for c in connections if c.getFrom().getFunction() == "crossing"]
-    if plans and max(c.getTLLinkIndex() for c in connections) >= len(plans[0].state):
+    connections = sorted(connections, key=lambda c: c.getTLLinkIndex())
+    conflicts = Conflicts(net, connections)
+    rules = conflicts.right_of_way()
+    staging = stager(rules)
+    plans = staging.stages
+    if plans and connections[-1].getTLLinkIndex() >= len(plans[0].state):
         raise InputError(f"Signal '{name}' has more links than its program's states have letters.")
-    lanes: dict[str, Lane] = {}
-    groups: dict[tuple[str, str, str], list[Any]] = defaultdict(list)
-    for connection in sorted(connections, key=lambda c: c.getTLLinkIndex()):
-        if connection in far_ends:
-            continue
-        walking = _is_crossing(connection)
-        lane = connection.getToLane() if walking else connection.getFromLane()
-        lanes.setdefault(
-            lane.getID(),
-            Lane(
-                index=len(lanes),
-                id=lane.getID(),
-                approach=lane.getEdge().getID(),
-                speed_mps=lane.getSpeed(),
-                is_crossing=walking,
-            ),
-        )
-        lights = "".join(plan.state[connection.getTLLinkIndex()] for plan in plans)
-        groups[lane.getID(), connection.getTo().getID(), lights].append(connection)
+    lanes, groups = _lanes_and_groups(connections, plans)
     members = list(groups.values())
+    movement_of = {c: index for index, group in enumerate(members) for c in group}
     movements = tuple(
         Movement(
             index=index,
-            lane=lanes[lane_id].index,
-            turn="P" if _is_crossing(group[0]) else TURN_LETTERS.get(group[0].getDirection(), "T"),
+            lane=lane,
+            turn="P" if crossing_lane(group[0]) else TURN_LETTERS.get(group[0].getDirection(), "T"),
             exit=exit_id,
-            yields_to=tuple(k for k, other in enumerate(members) if _yields(group[0], other)),
+            yields_to=tuple(sorted({movement_of[o] for c in group for o in conflicts.priority(c)})),
         )
-        for index, ((lane_id, exit_id, _), group) in enumerate(groups.items())
-    )
-    stages = tuple(
-        Stage(
-            index=index,
-            name=plan.name,
-            movements=frozenset(m for m, key in enumerate(groups) if key[2][index] in "GgoO"),
-            permitted=frozenset(m for m, key in enumerate(groups) if key[2][index] in "go"),
-            min_green_s=plan.min_green_s,
-            max_green_s=plan.max_green_s,
-            yellow_s=plan.yellow_s,
-            all_red_s=plan.all_red_s,
-            successors=plan.successors,
-        )
-        for index, plan in enumerate(plans)
+        for index, ((lane, exit_id, _), group) in enumerate(groups.items())
     )
     links = defaultdict(list)
-    for index, group in enumerate(members):
-        for c in group:
-            link = Link(index, c.getFromLane().getID(), c.getFrom().getID(), c.getTo().getID())
-            links[c.getTLLinkIndex()].append(link)
-    crossings = {c.getTLLinkIndex(): c.getFromLane().getLength() for c in far_ends}
-    crossings |= {
-        c.getTLLinkIndex(): c.getToLane().getLength() for c in connections if _is_crossing(c)
-    }
+    for c, index in movement_of.items():
+        inside = tuple(lane.getID() for lane in inner_lanes(net, c))
+        ends = (c.getFromLane().getID(), c.getFrom().getID(), c.getTo().getID())
+        links[c.getTLLinkIndex()].append(Link(index, *ends, inside, c.getFromLane().getLength()))
     points = [c.getJunction().getCoord() for c in connections]
+    stages = tuple(_stage(plan, groups, conflicts, rules) for plan in plans)
     return Signal(
         id=signal_id,
-        junction=Junction(
-            name=name, lanes=tuple(lanes.values()), movements=movements, stages=stages
-        ),
-        lights=Lights(tuple(plan.state for plan in plans), crossings),
+        junction=Junction(name=name, lanes=lanes, movements=movements, stages=stages),
+        lights=Lights(tuple(plan.state for plan in plans), rules),
         position=(
             math.fsum(x for x, _ in points) / len(points),
             math.fsum(y for _, y in points) / len(points),
         ),
         links=dict(links),
-        exit_lanes=[[c.getToLane().getID() for c in group] for group in members],
+        exit_lanes=[[(crossing_lane(c) or c.getToLane()).getID() for c in g] for g in members],
         shapes=[_path(net, group[0]) for group in members],
+        guesses=staging.guesses,
+        losses=staging.losses,
+        keeps_program=staging.keeps_program,
     )
 
 
-def _yields(connection: Any, others: list[Any]) -> bool:
-    node = connection.getJunction()
-    try:
-        return any(o.getJunction() is node and node.forbids(o, connection) for o in others)
-    except (KeyError, IndexError):
-        # Unregulated junctions have no right-of-way table.
-        return False
+def _lanes_and_groups(
+    connections: list[Any], plans: list[StagePlan]
+) -> tuple[tuple[Lane, ...], Groups]:
+    lanes: dict[tuple[str, str], Lane] = {}
+    groups: Groups = defaultdict(list)
+    for connection in connections:
+        crossing = crossing_lane(connection)
+        lane = crossing or connection.getFromLane()
+        lights = "".join(plan.state[connection.getTLLinkIndex()] for plan in plans)
+        # Where the two ends of a crossing show different lights, each has a queue of its own.
+        key = (lane.getID(), lights if crossing else "")
+        if key not in lanes:
+            lanes[key] = Lane(
+                index=len(lanes),
+                id=lane.getID(),
+                approach=lane.getEdge().getID(),
+                speed_mps=lane.getSpeed(),
+                is_crossing=crossing is not None,
+            )
+        exit_edge = crossing.getEdge() if crossing else connection.getTo()
+        groups[lanes[key].index, exit_edge.getID(), lights].append(connection)
+    return tuple(lanes.values()), groups
+
+
+def _stage(plan: StagePlan, groups: Groups, conflicts: Conflicts, rules: RightOfWay) -> Stage:
+    served, permitted = set(), set()
+    for movement, ((_, _, lights), group) in enumerate(groups.items()):
+        letter = lights[plan.index]
+        # Stop-then-go serves a movement that has no better light, and is red at other times.
+        is_its_green = letter == "s" and set(lights) == {"s", "r"}
+        if letter in GOING or is_its_green:
+            served.add(movement)
+            if letter in YIELDING and any(
+                rules.opponents(plan.state, c.getTLLinkIndex()) or conflicts.meets_unsignalled(c)
+                for c in group
+            ):
+                permitted.add(movement)
+    return Stage(
+        index=plan.index,
+        name=plan.name,
+        movements=frozenset(served),
+        permitted=frozenset(permitted),
+        min_green_s=plan.min_green_s,
+        max_green_s=plan.max_green_s,
+        yellow_s=plan.yellow_s,
+        all_red_s=plan.all_red_s,
+        successors=plan.successors,
+    )
 
 
 def _path(net: Any, connection: Any) -> Shape:
-    if _is_crossing(connection):
-        return connection.getToLane().getShape()
-    points, inside = connection.getFromLane().getShape()[-2:], connection.getViaLaneID()
-    while inside:
-        lane = net.getLane(inside)
-        points, inside = (
-            points + lane.getShape(),
-            next((c.getViaLaneID() for c in lane.getOutgoing()), ""),
-        )
-    return points + connection.getToLane().getShape()[:2]
+    if crossing := crossing_lane(connection):
+        return crossing.getShape()
+    inside = [point for lane in inner_lanes(net, connection) for point in lane.getShape()]
+    return connection.getFromLane().getShape()[-2:] + inside + connection.getToLane().getShape()[:2]
 
 
 def _exit_road(edge: Any) -> list[list[tuple[str, float]]]:

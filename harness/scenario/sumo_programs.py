@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from itertools import pairwise
 from xml.etree.ElementTree import Element, SubElement
 
-from harness.junction import Stage
+from harness.junction import Stage, safe_min_green_s
 from harness.scenario.network import Signal
 from harness.scenario.webster import Plan, single_ring
 
@@ -38,7 +38,7 @@ def adaptive_program(signal: Signal, kind: str, settings: Mapping[str, float]) -
         phases.append(green)
         for following in _choices(stages, position, may_skip=kind == "actuated"):
             steps = [
-                Element("phase", duration=str(seconds), state=state)
+                Element("phase", duration=str(math.ceil(seconds)), state=state)
                 for state, seconds in signal.lights.transition(stages[position], stages[following])
             ]
             phases += steps
@@ -51,12 +51,13 @@ def adaptive_program(signal: Signal, kind: str, settings: Mapping[str, float]) -
 
 
 def _green(signal: Signal, stage: Stage, cap_s: float) -> Element:
+    shortest = safe_min_green_s(stage)
     return Element(
         "phase",
-        duration=str(stage.min_green_s),
+        duration=str(shortest),
         state=signal.lights.states[stage.index],
-        minDur=str(stage.min_green_s),
-        maxDur=str(max(stage.min_green_s + 1, min(stage.max_green_s, cap_s))),
+        minDur=str(shortest),
+        maxDur=str(max(shortest + 1, min(stage.max_green_s, cap_s))),
     )
 
 

@@ -3,6 +3,7 @@
 Runs happen in a folder of their own, so every input is copied and every output is redirected.
 """
 
+import os
 import re
 import shlex
 import tempfile
@@ -10,11 +11,12 @@ from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path, PureWindowsPath
 from urllib.parse import unquote
+from xml.etree.ElementTree import Element, SubElement
 
 from harness.errors import InputError
 from harness.scenario.textfile import MAX_TEXT_BYTES, read_bytes
 from harness.scenario.xmlfile import parse, read_unpacked, serialise
-from harness.sumo_tools import run_tool
+from harness.sumo_tools import environment, run_tool
 
 OUTPUTS = "outputs"
 INPUT_OPTIONS = re.compile(
@@ -26,6 +28,10 @@ OUTPUT_TEXT_OPTIONS = ("device.ssm.file", "device.toc.file")
 DROPPED_OPTIONS = ("random", "seed", "remote-port", "num-clients", "game", "quit-on-end")
 READING_ELEMENTS = ("rerouter", "variableSpeedSign", "calibrator")
 MOST_FILES = 1000
+# SUMO fills these in when it opens an output.
+SUMO_VARIABLES = ("LOCALTIME", "UTC", "PID", "SUMO_LOGO")
+# A vehicle without this device would be in no figure.
+TRIP_DEVICE = {"has.tripinfo.device": "true", "device.tripinfo.probability": "1"}
 
 
 @dataclass
@@ -45,7 +51,7 @@ class SumoFiles:
     def add_arguments(self, text: str) -> None:
         """Adds `--sumo-args`. Additional and route files join the scenario's; the rest replace."""
         try:
-            arguments = shlex.split(text)
+            arguments = _split(text)
         except ValueError as error:
             raise InputError(f"--sumo-args: {error}. Check its quotes.") from None
         if "--seed" in (argument.split("=")[0] for argument in arguments):
@@ -69,12 +75,18 @@ class SumoFiles:
             name, value = option.tag, option.get("value")
             if value is None or name in DROPPED_OPTIONS:
                 continue
+            written, value = value, _expanded(value, subject)
             if name in ("output-prefix", "output-suffix"):
                 value = re.sub(r"[/\\]", "_", value)
             elif name in OUTPUT_TEXT_OPTIONS:
                 value = self._output(value, folder)
             elif name in _file_options() and value:
-                paths = [_saved_path(part, Path(scratch)) for part in value.split(",")]
+                paths = [
+                    # SUMO saves a path relative to the saved file, unless a variable begins it.
+                    _saved_path(part, folder if text.strip()[:1] in "$~" else Path(scratch))
+                    for text in written.split(",")
+                    for part in _expanded(text, subject).split(",")
+                ]
                 if name == "phemlight-path":
                     value = str(paths[0])
                 elif INPUT_OPTIONS.fullmatch(name):
@@ -109,19 +121,53 @@ class SumoFiles:
         """The file, with the files that it names moved to where the run has them."""
         if not data.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<") and path.suffix != ".xml":
             return data
-        root, changed = parse(data, path), False
+        root = parse(data, path)
+        changed = root.tag == "snapshot" and _add_trip_devices(root)
         for element in root.iter():
             for key, value in element.attrib.items():
                 reads = key == "file" and element.tag in READING_ELEMENTS
                 names_file = re.fullmatch(r"(.*\.)?file", element.get("key", ""))
                 if reads or key == "edgesFile" or (element.tag, key) == ("include", "href"):
                     element.set(key, self._input(path.parent / value))
+                elif key == "value" and element.get("key") in TRIP_DEVICE:
+                    element.set(key, TRIP_DEVICE[element.attrib["key"]])
                 elif key in ("file", "dest", "output") or (key == "value" and names_file):
                     element.set(key, self._output(value, path.parent))
                 else:
                     continue
                 changed = True
         return serialise(root) if changed else data
+
+
+def _add_trip_devices(state: Element) -> bool:
+    """A saved vehicle has only the devices that it had in the run that saved it."""
+    changed = False
+    for vehicle in state.findall("vehicle"):
+        name = f"tripinfo_{vehicle.get('id')}"
+        if all(device.get("id") != name for device in vehicle.findall("device")):
+            SubElement(vehicle, "device", id=name)
+            changed = True
+    return changed
+
+
+def _split(text: str) -> list[str]:
+    """As a shell does, but a backslash stays, as in Windows' paths, unless it guards a blank or quote."""
+    literal = r"\\" if os.name == "nt" else r"\\(?![\s\"'])"
+    words = shlex.split(re.sub(literal, "\0", text.replace("\0", "")))
+    return [word.replace("\0", "\\") for word in words]
+
+
+def _expanded(text: str, subject: str) -> str:
+    """With `${NAME}` and a leading `~` filled in, as SUMO does when it reads an option."""
+
+    def value(match: re.Match[str]) -> str:
+        if match[1] == "SUMO_HOME":
+            return environment()[match[1]]
+        if match[1] not in os.environ and match[1] not in SUMO_VARIABLES:
+            raise InputError(f"{subject} uses {match[0]}. Set that environment variable.")
+        return os.environ.get(match[1], match[0])
+
+    return os.path.expanduser(re.sub(r"\$\{([^}]+)\}", value, text))
 
 
 def _unused(name: str, taken: set[str]) -> str:

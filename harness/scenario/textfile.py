@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import re
 import tomllib
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,6 +12,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from harness.errors import InputError
 
 MAX_TEXT_BYTES = 2**20
+DEEPEST_NESTING, LARGEST_INTEGER = 32, 2**63
+KEY_PART = r"""\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -54,20 +57,48 @@ def read_text(path: Path) -> str:
 
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
+    # The time and memory that tomllib needs grow with the square of a key's parts.
+    if re.search(f"(?:{KEY_PART}){{{DEEPEST_NESTING}}}", text):
+        raise _too_deep(path)
     try:
-        return tomllib.loads(text)
+        data = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         curly = any(quote in text for quote in "\u201c\u201d")
         hint = 'Use straight quotes (") around text.' if curly else "Fix that line."
-        raise InputError(f"{path}: not valid TOML: {error}. {hint}") from None
+        raise InputError(f"{path}: not valid TOML: {error!s:.200}. {hint}") from None
+    except ValueError:
+        raise _too_large(path) from None
+    return _within_limits(data, path)
 
 
 def read_json(path: Path) -> Any:
     text = read_text(path)
     try:
-        return json.loads(text)
-    except (ValueError, RecursionError) as error:
+        data = json.loads(text)
+    except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{path}: not valid JSON: {error}. Fix that place.") from None
+    except ValueError:
+        raise _too_large(path) from None
+    return _within_limits(data, path)
+
+
+def _too_deep(path: Path) -> InputError:
+    return InputError(f"{path}: its keys nest over {DEEPEST_NESTING} deep. Remove that entry.")
+
+
+def _too_large(path: Path) -> InputError:
+    return InputError(f"{path}: a whole number in it has over 18 digits. Shorten it.")
+
+
+def _within_limits(value: Any, path: Path, depth: int = 0) -> Any:
+    if depth > DEEPEST_NESTING:
+        raise _too_deep(path)
+    if isinstance(value, int) and abs(value) >= LARGEST_INTEGER:
+        raise _too_large(path)
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            _within_limits(item, path, depth + 1)
+    return value
 
 
 def validated(model: type[Model], data: Any, source: Path | str, newest_format: int = 1) -> Model:

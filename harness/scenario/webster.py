@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 
-from harness.junction import Stage
+from harness.junction import Stage, safe_min_green_s
 from harness.scenario.corridor import turned
 from harness.scenario.demand import expected_flows
 from harness.scenario.layout import Layout
@@ -82,7 +82,7 @@ def _lost_s(stage: Stage) -> int:
 def _cycle(ratios: dict[Stage, float]) -> int:
     lost = sum(map(_lost_s, ratios))
     optimum = (1.5 * lost + 5) / max(1 - sum(ratios.values()), 0.01)
-    shortest = lost + sum(math.ceil(stage.min_green_s) for stage in ratios)
+    shortest = lost + sum(math.ceil(safe_min_green_s(stage)) for stage in ratios)
     cycle = max(round(min(optimum, LONGEST_CYCLE_S)), SHORTEST_CYCLE_S, shortest)
     # Minimum greens can leave the busy stages less than their flow needs; lengthen until not.
     while cycle < LONGEST_CYCLE_S and any(
@@ -93,7 +93,7 @@ def _cycle(ratios: dict[Stage, float]) -> int:
 
 
 def _split(ratios: dict[Stage, float], cycle: int) -> Plan:
-    greens = {stage: math.ceil(stage.min_green_s) for stage in ratios}
+    greens = {stage: math.ceil(safe_min_green_s(stage)) for stage in ratios}
     for _ in range(cycle - sum(map(_lost_s, ratios)) - sum(greens.values())):
         neediest = max(ratios, key=lambda s: (greens[s] < s.max_green_s, ratios[s] / greens[s]))
         greens[neediest] += 1

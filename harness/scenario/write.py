@@ -4,8 +4,6 @@ from collections.abc import Iterable
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement
 
-from sumolib.miscutils import parseTime
-
 from harness.scenario.demand import draw_vehicles
 from harness.scenario.load import Demand, Scenario
 from harness.scenario.sumo_programs import fixed_program
@@ -34,7 +32,7 @@ def write_scenario(
 
     duration_s = duration_s or scenario.duration_s
     if duration_s:
-        options["end"] = f"{parseTime(options.get('begin', '0')) + duration_s:.3f}"
+        options["end"] = f"{scenario.begin_s + duration_s:.3f}"
     additional = Element("additional")
     if scenario.layout and duration_s:
         vehicles = draw_vehicles(scenario.layout, demand.amount, duration_s, seed)

@@ -2,12 +2,13 @@
 
 import os
 import subprocess
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import chdir, contextmanager, redirect_stdout, suppress
 from io import StringIO
 from pathlib import Path
 from typing import Any
 
+from harness.scenario.sumocfg import OUTPUTS
 from harness.sumo_tools import binary, environment
 
 Readings = tuple[Sequence[str], Iterator[str], Iterator[float], Iterator[float]]
@@ -21,8 +22,19 @@ class SumoError(RuntimeError):
 class Sumo:
     """Through libsumo, where plain getters are the cheapest way to read."""
 
-    def __init__(self, api: Any) -> None:
-        self.api = api
+    def __init__(self, api: Any, refusal: type[Exception], outputs: Path) -> None:
+        self.api, self.outputs = api, outputs
+        self.refusal = refusal
+        """What SUMO raises when asked about something that it does not have."""
+
+    def getter(self, domain: str, name: str) -> Callable[..., Any]:
+        """A function of the API, for calls made every second."""
+        return getattr(self.api._libsumo, f"{domain}_{name}")
+
+    def step(self, until_s: float) -> None:
+        # Outputs that have a default name go to the working directory.
+        with chdir(self.outputs):
+            self.api.simulationStep(until_s)
 
     def vehicles(self) -> Readings:
         """The ids, lanes, positions and speeds of all vehicles on the road."""
@@ -39,6 +51,12 @@ class Sumo:
 
 class SocketSumo(Sumo):
     """Through a socket, where subscriptions save a round trip for each value."""
+
+    def getter(self, domain: str, name: str) -> Callable[..., Any]:
+        return getattr(getattr(self.api, domain), name)
+
+    def step(self, until_s: float) -> None:
+        self.api.simulationStep(until_s)
 
     def vehicles(self) -> Readings:
         from traci.constants import VAR_LANE_ID, VAR_LANEPOSITION, VAR_SPEED
@@ -69,13 +87,16 @@ def running_sumo(config: Path, backend: str) -> Iterator[Sumo]:
 def _in_process(config: Path) -> Iterator[Sumo]:
     import libsumo
 
+    outputs = config.parent / OUTPUTS
     try:
-        libsumo.start(["sumo", "-c", str(config)])
-        yield Sumo(libsumo)
+        with chdir(outputs):
+            libsumo.start(["sumo", "-c", str(config)])
+        yield Sumo(libsumo, libsumo.TraCIException, outputs)
     except (libsumo.TraCIException, libsumo.FatalTraCIError) as error:
         raise SumoError(str(error)) from None
     finally:
-        libsumo.close()
+        with chdir(outputs):
+            libsumo.close()
 
 
 @contextmanager
@@ -87,11 +108,12 @@ def _behind_socket(config: Path, backend: str) -> Iterator[Sumo]:
     command = [binary("sumo"), "-c", str(config), "--remote-port", str(port)]
     if backend == "gui":
         command = [binary("sumo-gui"), *command[1:], "--start", "--quit-on-end"]
-    process = subprocess.Popen(command, stdin=subprocess.DEVNULL)
+    outputs = config.parent / OUTPUTS
+    process = subprocess.Popen(command, stdin=subprocess.DEVNULL, cwd=outputs)
     try:
         with redirect_stdout(StringIO()):
             api = traci.connect(port, CONNECT_TRIES, "127.0.0.1", process, CONNECT_WAIT_S)
-        yield SocketSumo(api)
+        yield SocketSumo(api, traci.TraCIException, outputs)
         api.close()
     except (traci.TraCIException, traci.FatalTraCIError) as error:
         with suppress(subprocess.TimeoutExpired):

@@ -25,9 +25,13 @@ class Detectors:
             self._by_lane[self._approach[number], lane_id].append(number)
 
     def report(
-        self, tracker: Tracker, traffic: Traffic, passages: list[Passage]
+        self,
+        tracker: Tracker,
+        traffic: Traffic,
+        passages: list[Passage],
+        callers: list[tuple[str, int]],
     ) -> tuple[Traffic, list[Passage], np.ndarray]:
-        """The vehicles and passages that are seen, and the movements of the pedestrians seen."""
+        """The vehicles and passages that are seen, and the movements of the callers seen."""
         tracks, settings = tracker.tracks, self.settings
         if settings.detected_share < 1:
             for number, name, _ in tracker.moved:
@@ -46,12 +50,10 @@ class Detectors:
                 positions_m=traffic.positions_m + settings.position_noise * noise[0],
                 speeds_mps=np.maximum(traffic.speeds_mps + settings.speed_noise * noise[1], 0),
             )
-        pedestrians = [
-            movement
-            for name, movement in tracker.waiting_pedestrians()
-            if self._draw(name) < settings.detected_share
+        calls = [
+            movement for name, movement in callers if self._draw(name) < settings.detected_share
         ]
-        return traffic, passages, np.array(pedestrians, np.int64)
+        return traffic, passages, np.array(calls, np.int64)
 
     def _draw(self, name: str) -> float:
         """Depends on the name and seed alone, so that every controller misses the same vehicles."""

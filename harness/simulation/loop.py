@@ -7,20 +7,24 @@ from array import array
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
+from harness.flags import Flag
 from harness.junction import Junction, Stage
 from harness.observation import Controller, Observation
 from harness.scenario.network import Network, Signal
+from harness.simulation.callers import Callers
 from harness.simulation.connection import Sumo
 from harness.simulation.detectors import Detectors
 from harness.simulation.head import SignalHead
+from harness.simulation.lamps import Lamps
+from harness.simulation.ledger import Ledger
 from harness.simulation.neighbours import Neighbours
 from harness.simulation.roads import Roads
 from harness.simulation.sensing import Sensing
 from harness.simulation.settings import Settings
+from harness.simulation.starvation import StarvationWatch
 from harness.simulation.tracking import Passage, Tracker, Traffic, count_queues
 
 TRACE = np.dtype([("time_s", "f4"), ("vehicle", "i4"), ("movement", "i4"), ("distance_m", "f4")])
@@ -38,6 +42,7 @@ class ControllerError(RuntimeError):
 class Recording:
     roads: Roads
     begin_s: float
+    tick_s: float
     end_s: float = 0
     vehicle_ids: list[str] = field(default_factory=list)
     passages: list[Passage] = field(default_factory=list)
@@ -47,6 +52,8 @@ class Recording:
     decisions_s: array = field(default_factory=lambda: array("f"))
     searches: int = 0
     budget_hits: int = 0
+    overridden: dict[int, float] = field(default_factory=dict)
+    flags: list[Flag] = field(default_factory=list)
 
 
 @contextmanager
@@ -96,70 +103,55 @@ class _Controlled:
         return self.head.step(observation.time_s, wanted, observation.movements)
 
 
-class _Lamps:
-    """The lights that each signal shows, whoever sets them."""
-
-    def __init__(self, roads: Roads, changes: list[tuple[float, int, str]]) -> None:
-        self.roads, self.changes = roads, changes
-        self.states = [""] * len(roads.signals)
-        self.green = np.zeros(len(roads.movements), bool)
-        self._known: dict[tuple[int, str], np.ndarray] = {}
-
-    def show(self, now: float, number: int, state: str) -> None:
-        self.states[number] = state
-        self.changes.append((now, number, state))
-        first, stop = self.roads.first_movement[number : number + 2]
-        if (number, state) not in self._known:
-            self._known[number, state] = green = np.zeros(stop - first, bool)
-            for index, links in self.roads.signals[number].links.items():
-                green[[link.movement for link in links]] = state[index] in "GgoO"
-        self.green[first:stop] = self._known[number, state]
-
-
-def _seconds(api: Any) -> Iterator[tuple[float, float]]:
-    """Steps SUMO about a second at a time. Yields the time and how much of it has passed."""
-    step_s, end = api.simulation.getDeltaT(), api.simulation.getEndTime()
-    tick_s = math.ceil(round(1 / step_s, 6)) * step_s
-    now = api.simulation.getTime()
+def _seconds(sumo: Sumo, tick_s: float, ledger: Ledger) -> Iterator[float]:
+    """Steps SUMO a tick at a time. Yields the time before each step."""
+    simulation = sumo.api.simulation
+    now, end = simulation.getTime(), simulation.getEndTime()
     last = end if end >= 0 else now + LONGEST_OPEN_RUN_S
-    while now < last and (end >= 0 or api.simulation.getMinExpectedNumber() > 0):
-        yield now, tick_s
-        api.simulationStep(min(round(now + tick_s, 3), last))
-        now = api.simulation.getTime()
+    while now < last and (end >= 0 or simulation.getMinExpectedNumber() > 0):
+        yield now
+        sumo.step(min(round(now + tick_s, 3), last))
+        now = simulation.getTime()
+        ledger.update(now)
 
 
 def run_loop(
     sumo: Sumo,
     network: Network,
     controlled_ids: set[str],
-    make: Callable[[Junction], Controller] | None,
+    make: Callable[[Junction], Controller],
+    programs: dict[str, str],
     settings: Settings,
     seed: int,
+    ledger: Ledger,
     heartbeat: Callable[[float], None],
 ) -> Recording:
     api, roads = sumo.api, Roads(network)
-    record = Recording(roads, api.simulation.getTime())
-    tracker, lamps = Tracker(sumo, roads), _Lamps(roads, record.changes)
+    step_s = api.simulation.getDeltaT()
+    tick_s = round(math.ceil(round(1 / step_s, 6)) * step_s, 3)
+    record = Recording(roads, api.simulation.getTime(), tick_s)
+    tracker, lamps, callers = (
+        Tracker(sumo, roads),
+        Lamps(sumo, roads, programs),
+        Callers(sumo, roads),
+    )
     detectors, sensing = Detectors(roads, settings, seed), Sensing(roads, settings)
-    neighbours = Neighbours(roads, settings.horizon)
+    neighbours, watch = Neighbours(roads, settings.horizon), StarvationWatch(sumo, tick_s)
     controlled = {
         number: _Controlled(signal, make, settings, record.begin_s)
         for number, signal in enumerate(roads.signals)
-        if make and signal.id in controlled_ids
+        if signal.id in controlled_ids
     }
-    others = [(n, signal.id) for n, signal in enumerate(roads.signals) if n not in controlled]
+    for number in controlled:
+        lamps.take_over(number)
     spans = [slice(*roads.first_movement[n : n + 2]) for n in range(len(roads.signals))]
     outboxes = [neighbours.planned[span] for span in spans]
     announcing = any(signal.announce for signal in controlled.values())
     expected = np.zeros_like(neighbours.planned)
-    for now, tick_s in _seconds(api):
+    for now in _seconds(sumo, tick_s, ledger):
         heartbeat(now)
-        for number, signal_id in others:
-            # SUMO switches at the start of a step, so this light has been on for one.
-            if (state := api.trafficlight.getRedYellowGreenState(signal_id)) != lamps.states[
-                number
-            ]:
-                lamps.show(max(now - tick_s, record.begin_s), number, state)
+        lamps.read(max(now - tick_s, record.begin_s))
+        watch.update(now)
         traffic, passages = tracker.update(now)
         record.passages += passages
         record.queues.append((now, np.zeros(len(roads.approaches), np.int16)))
@@ -170,9 +162,10 @@ def run_loop(
             record.trace.append(_trace(now, traffic, tracker.tracks))
         if not controlled:
             continue
-        traffic, passages, pedestrians = detectors.report(tracker, traffic, passages)
+        waiting = callers.waiting(now, lamps.green)
+        traffic, passages, calls = detectors.report(tracker, traffic, passages, waiting)
         vehicles, starts, movements = sensing.sense(
-            traffic, pedestrians, tracker.tracks, detectors.departures, lamps.green, tick_s
+            traffic, calls, tracker.tracks, detectors.departures, lamps.green, tick_s
         )
         # The head reads these too, so no controller may change them.
         movements.flags.writeable = False
@@ -187,12 +180,15 @@ def run_loop(
                 vehicles[starts[number] : starts[number + 1]],
                 movements[spans[number]],
                 expected[spans[number]],
+                signal.head.can_switch(now),
             )
             state = signal.decide(observation, outboxes[number], record.decisions_s)
             if state != lamps.states[number]:
-                api.trafficlight.setRedYellowGreenState(roads.signals[number].id, state)
-                lamps.show(now, number, state)
+                lamps.set(now, number, state)
     record.end_s = api.simulation.getTime()
+    watch.update(record.end_s)
+    ledger.close()
+    record.changes, record.overridden, record.flags = lamps.changes, lamps.overridden, watch.flags
     record.passages += tracker.update(record.end_s)[1] + tracker.still_approaching()
     record.vehicle_ids = list(tracker.vehicle_numbers)
     # The first second's decisions include loading the compiled code.

@@ -9,8 +9,13 @@ from xml.etree import ElementTree
 from sumolib.miscutils import parseTime
 
 from harness.errors import InputError
+from harness.scenario.sumocfg import OUTPUTS
 
-OWN_FILES = {"tripinfo-output": "signalbench-trips", "statistic-output": "signalbench-statistics"}
+OWN_FILES = {
+    "tripinfo-output": "signalbench-trips",
+    "personinfo-output": "signalbench-people",
+    "statistic-output": "signalbench-statistics",
+}
 
 
 class Trip(NamedTuple):
@@ -28,13 +33,23 @@ class Trip(NamedTuple):
     co2_g: float
 
 
+class Outputs(NamedTuple):
+    trips: list[Trip]
+    counts: dict[str, float]
+    removed: int
+    """Vehicles that SUMO took off the road short of their destination."""
+    people: int
+
+
 def request_outputs(options: dict[str, str], co2: bool) -> dict[str, str]:
     """Adds our outputs to the options. Returns the user's own names for the same outputs."""
     theirs = {option: options[option] for option in OWN_FILES if option in options}
     formats = [options.get("output.format", "xml"), *theirs.values()]
     if any(name.removesuffix(".gz").endswith(("csv", "parquet")) for name in formats):
         raise InputError("Trips and statistics are read as XML. Leave those outputs as .xml files.")
-    options |= {option: f"{name}.xml" for option, name in OWN_FILES.items()}
+    # People are among the trips unless the user has asked for a file of their own.
+    needed = {"tripinfo-output", "statistic-output", *theirs}
+    options |= {option: f"{name}.xml" for option, name in OWN_FILES.items() if option in needed}
     # Without these, a controller that starves a road would look better for it.
     options |= {f"tripinfo-output.write-{kind}": "true" for kind in ("unfinished", "undeparted")}
     options |= {"device.tripinfo.probability": "1", "no-step-log": "true"}
@@ -43,18 +58,20 @@ def request_outputs(options: dict[str, str], co2: bool) -> dict[str, str]:
     return theirs
 
 
-def read_outputs(
-    folder: Path, theirs: dict[str, str], end_s: float
-) -> tuple[list[Trip], dict[str, float]]:
+def read_outputs(folder: Path, theirs: dict[str, str], end_s: float) -> Outputs:
     # The configuration may add a prefix and a suffix to every output's name.
-    paths = {option: next(folder.glob(f"*{name}*")) for option, name in OWN_FILES.items()}
-    trips, walks = [], []
-    for _, element in ElementTree.iterparse(paths["tripinfo-output"]):
-        if element.tag == "tripinfo":
-            trips.append(_trip(element, end_s))
-            element.clear()
-        elif element.tag == "walk" and element.get("waitingTime"):
-            walks.append(_time(element, "waitingTime"))
+    paths = {
+        option: path for option, name in OWN_FILES.items() for path in folder.glob(f"*{name}*")
+    }
+    trips, walks, removed = [], [], 0
+    for option in paths.keys() - {"statistic-output"}:
+        for _, element in ElementTree.iterparse(paths[option]):
+            if element.tag == "tripinfo":
+                trips.append(_trip(element, end_s))
+                removed += _was_removed(element)
+                element.clear()
+            elif element.tag == "walk" and element.get("waitingTime"):
+                walks.append(_time(element, "waitingTime"))
     statistics = ElementTree.parse(paths["statistic-output"]).getroot()
     found = {element.tag: element.attrib for element in statistics}
     counts: dict[str, float] = {
@@ -62,14 +79,31 @@ def read_outputs(
         "jam_teleports": int(found["teleports"]["jam"]),
         "collisions": int(found["safety"]["collisions"]),
         "pedestrian_wait_max": max(walks, default=math.nan),
+        "person_teleports": int(found["personTeleports"]["total"]),
     }
+    _hand_over(folder, paths, theirs)
+    return Outputs(trips, counts, removed, int(found["persons"]["loaded"]))
+
+
+def gather_strays(folder: Path, inputs: set[Path]) -> None:
+    """Moves what SUMO wrote beside its configuration, such as saved states, to the other outputs."""
+    for path in set(folder.iterdir()) - inputs:
+        path.replace(folder / OUTPUTS / path.name)
+
+
+def _hand_over(folder: Path, paths: dict[str, Path], theirs: dict[str, str]) -> None:
+    """Gives the user the outputs that we took over, under their own names."""
     for option, path in paths.items():
         if wanted := theirs.get(option, "").removeprefix("NUL"):
             prefix, suffix = path.stem.split(OWN_FILES[option])
             stem, dot, ending = Path(wanted).name.partition(".")
             data = gzip.compress(path.read_bytes()) if wanted.endswith(".gz") else path.read_bytes()
             (folder / wanted).with_name(f"{prefix}{stem}{suffix}{dot}{ending}").write_bytes(data)
-    return trips, counts
+        path.unlink()
+
+
+def _was_removed(trip: ElementTree.Element) -> bool:
+    return trip.get("vaporized", "") not in ("", "end") and not math.isnan(_time(trip, "arrival"))
 
 
 def _time(element: ElementTree.Element, name: str) -> float:
@@ -87,7 +121,7 @@ def _trip(element: ElementTree.Element, end_s: float) -> Trip:
         vehicle=element.attrib["id"],
         due_s=round((end_s if math.isnan(depart) else depart) - late, 3),
         depart_s=depart,
-        arrival_s=_time(element, "arrival"),
+        arrival_s=math.nan if _was_removed(element) else _time(element, "arrival"),
         time_loss_s=_time(element, "timeLoss"),
         depart_delay_s=late,
         waiting_s=_time(element, "waitingTime"),

@@ -17,6 +17,7 @@ ROAD_MOVEMENT = np.dtype(
         ("stop_exit_lane", "i8"),
         ("exit_ends_at_signal", "?"),
         ("is_crossing", "?"),
+        ("may_yield", "?"),
     ],
     align=True,
 )
@@ -65,6 +66,7 @@ class Roads:
                         len(exit_lanes),
                         any(name in stop_lanes for name, _ in road[-1]),
                         lane.is_crossing,
+                        any(movement.index in stage.permitted for stage in signal.junction.stages),
                     )
                 )
             lanes += len(signal.junction.lanes)
@@ -72,3 +74,10 @@ class Roads:
         self.movements = np.array(movements, ROAD_MOVEMENT)
         self.exit_lanes = np.array(exit_lanes, EXIT_LANE)
         self.lane_count, self.exit_count = lanes, len(exit_numbers)
+        self.exit_edges = [m.exit for signal in self.signals for m in signal.junction.movements]
+        self.links = {
+            (signal.id, index): [link._replace(movement=first + link.movement) for link in links]
+            for signal, first in zip(self.signals, self.first_movement, strict=False)
+            for index, links in signal.links.items()
+        }
+        """The connections under each signal's link indices, with movements in this numbering."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from harness.observation import MOVEMENT, QUEUE_SPEED_MPS, VEHICLE
+from harness.observation import MOVEMENT, NO_GAP_AFTER_S, QUEUE_SPEED_MPS, VEHICLE
 from harness.simulation.roads import Roads
 from harness.simulation.settings import Settings
 from harness.simulation.tracking import STOP_BAR_M, Traffic
@@ -24,7 +24,7 @@ class Sensing:
     def sense(
         self,
         traffic: Traffic,
-        pedestrians: np.ndarray,
+        callers: np.ndarray,
         tracks: np.ndarray,
         departures: np.ndarray,
         green: np.ndarray,
@@ -34,7 +34,7 @@ class Sensing:
         roads, settings = self.roads, self.settings
         vehicles, starts, self.movements = _sense(
             traffic,
-            pedestrians,
+            callers,
             tracks,
             roads.movements,
             roads.exit_lanes,
@@ -68,7 +68,7 @@ def arrival_time(distance_m: float, speed_mps: float, limit_mps: float) -> float
 @compiled_allocating
 def _sense(
     traffic: Traffic,
-    pedestrians: np.ndarray,
+    callers: np.ndarray,
     tracks: np.ndarray,
     road_movements: np.ndarray,
     exit_lanes: np.ndarray,
@@ -82,7 +82,7 @@ def _sense(
     unknown_turns: bool,
     elapsed_s: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    seen = np.zeros(len(traffic.numbers) + len(pedestrians), VEHICLE)
+    seen = np.zeros(len(traffic.numbers) + len(callers), VEHICLE)
     rows, distances, count = np.full(len(seen), -1), np.zeros(len(seen)), 0
     for row in range(len(traffic.numbers)):
         track, vehicle = tracks[traffic.numbers[row]], seen[count]
@@ -91,7 +91,9 @@ def _sense(
             max(track["stop_line_m"] - traffic.positions_m[row], 0),
             traffic.speeds_mps[row],
         )
-        if movement < 0 or distance >= range_m:
+        # Inside the junction, only who has to wait there is still the signal's concern.
+        has_passed = track["stop_line_m"] < 0 and speed >= QUEUE_SPEED_MPS
+        if movement < 0 or distance >= range_m or has_passed:
             continue
         vehicle["arrival_s"] = arrival_time(distance, speed, road_movements[movement]["speed_mps"])
         if vehicle["arrival_s"] <= horizon_s:
@@ -102,7 +104,7 @@ def _sense(
             )
             vehicle["queued"] = speed < QUEUE_SPEED_MPS
             rows[count], distances[count], count = row, distance, count + 1
-    for movement in pedestrians:
+    for movement in callers:
         seen[count]["movement"], seen[count]["arrival_s"], seen[count]["queued"] = movement, 0, True
         count += 1
     order = np.argsort(distances[:count])
@@ -125,16 +127,19 @@ def _sense(
             _time_stall(
                 vehicle, track, filled[needed["lane"]] == 0, green[vehicle["waits_for"]], elapsed_s
             )
+            if needed["may_yield"] and track["unserved_green_s"] >= NO_GAP_AFTER_S:
+                movements[vehicle["waits_for"]]["no_gap"] = True
         vehicle["lane"], vehicle["waits_for"] = needed["own_lane"], needed["own_index"]
         vehicle["movement"] = road_movements[vehicle["movement"]]["own_index"]
         vehicles[lane_starts[needed["lane"]] + filled[needed["lane"]]] = vehicle
         filled[needed["lane"]] += 1
+    _sense_exits(traffic, road_movements, exit_lanes, road_lane_count, range_m, movements)
     for index in range(len(movements)):
         state = movements[index]
         state["green"], state["departed"] = green[index], departures[index]
-        if state["queued"] and not green[index]:
+        state["no_gap"] = state["no_gap"] and not state["exit_full"]
+        if state["queued"] and (state["no_gap"] or not green[index]):
             state["waited_s"] = before[index]["waited_s"] + elapsed_s
-    _sense_exits(traffic, road_movements, exit_lanes, road_lane_count, range_m, movements)
     return vehicles, np.cumsum(signal_starts), movements
 
 
@@ -179,6 +184,11 @@ def _time_stall(
     elif green:
         track["stalled_s"] += elapsed_s
     vehicle["stalled_s"] = track["stalled_s"]
+    # This clock, unlike the first, runs on in the next green.
+    if not (vehicle["queued"] and is_first and vehicle["distance_m"] <= QUEUE_GAP_M):
+        track["unserved_green_s"] = 0
+    elif green:
+        track["unserved_green_s"] += elapsed_s
 
 
 @compiled_allocating

@@ -22,12 +22,16 @@ TRACK = np.dtype(
         ("believed_movement", "i8"),
         ("detected", "i8"),
         ("stalled_s", "f8"),
+        ("unserved_green_s", "f8"),
     ]
 )
+STALE = np.dtype([("row", "i8"), ("number", "i8"), ("movement", "i8"), ("stop_line_m", "f8")])
 # A route can change without the vehicle leaving its lane.
 ASK_AGAIN_S = 30
 # Only the first vehicle of a queue stands this near.
 STOP_BAR_M = 7.0
+# Where the stop line is for a vehicle that has entered the junction.
+JUST_BEHIND_M = -0.01
 
 
 class Passage(NamedTuple):
@@ -57,18 +61,21 @@ class Tracker:
         self.moved: list[tuple[int, str, str]] = []
         """The number, id and lane of those whose next stop line was looked up this second."""
         self._approach = [*roads.movements["approach"].tolist(), -1]
+        self._next_lights = sumo.getter("vehicle", "getNextTLS")
         self._loss_at_last_signal: dict[int, float] = {}
+        is_crossing = roads.movements["is_crossing"].tolist()
         self._links = {
-            (signal.id, index): [link._replace(movement=first + link.movement) for link in links]
-            for signal, first in zip(roads.signals, roads.first_movement, strict=False)
-            for index, links in signal.links.items()
+            key: [link for link in links if not is_crossing[link.movement]]
+            for key, links in roads.links.items()
         }
-        self._crossings = {
-            movement.exit: first + movement.index
-            for signal, first in zip(roads.signals, roads.first_movement, strict=False)
-            for movement in signal.junction.movements
-            if movement.turn == "P"
-        }
+        links = [link for own in self._links.values() for link in own]
+        self._from_edge = {link.movement: link.from_edge for link in links}
+        self._inner_movement = {lane: k.movement for k in links for lane in k.inner_lanes}
+        # SUMO names no light for a vehicle inside a junction, although two things can hold it
+        # there: traffic that it yields to, and a second stop line.
+        self._held_inside = {
+            lane: (link.movement, JUST_BEHIND_M) for link in links for lane in link.inner_lanes[:-1]
+        } | {k.from_lane: (k.movement, k.from_lane_m) for k in links if k.from_lane[0] == ":"}
 
     def update(self, now: float) -> tuple[Traffic, list[Passage]]:
         ids, lanes, positions, speeds = self.sumo.vehicles()
@@ -82,30 +89,22 @@ class Tracker:
         if len(self.vehicle_numbers) > len(self.tracks):
             self.tracks = np.concatenate([self.tracks, _new_tracks(len(self.vehicle_numbers))])
         stale = _stale(self.tracks, traffic.numbers, traffic.road_lanes, now)
-        passages, movements, distances, self.moved = [], [], [], []
-        for row, number, before in stale.tolist():
-            movement, distance_m = self._next_stop_line(ids[row], lane_ids[row], before)
-            if before >= 0 and self._approach[movement] != self._approach[before]:
-                passages.append(self._passage(ids[row], number, before, now, movement, distance_m))
+        passages, movements, stop_lines, self.moved = [], [], [], []
+        for row, number, before, line_m in stale.tolist():
+            name, lane, position_m = ids[row], lane_ids[row], traffic.positions_m.item(row)
+            movement, stop_line_m = self._next_stop_line(name, lane, position_m, before)
+            distance_m = stop_line_m - position_m
+            # A route round a block can lead back to the same approach.
+            is_new = self._approach[movement] != self._approach[before] or (
+                line_m + STOP_BAR_M < distance_m < np.inf
+            )
+            if before >= 0 and is_new and (taken := self._taken(name, lane, before)) >= 0:
+                passages.append(self._passage(name, number, taken, now, movement, distance_m))
             movements.append(movement)
-            distances.append(distance_m)
-            self.moved.append((number, ids[row], lane_ids[row]))
-        _store(
-            self.tracks,
-            stale,
-            np.array(movements, np.int64),
-            np.array(distances, float),
-            traffic.positions_m,
-        )
+            stop_lines.append(stop_line_m)
+            self.moved.append((number, name, lane))
+        _store(self.tracks, stale, np.array(movements, np.int64), np.array(stop_lines, float))
         return traffic, passages
-
-    def waiting_pedestrians(self) -> list[tuple[str, int]]:
-        """The id and movement of each person whose next step is onto a signalled crossing."""
-        if not self._crossings:
-            return []
-        person = self.sumo.api.person
-        nexts = ((name, person.getNextEdge(name)) for name in person.getIDList())
-        return [(name, self._crossings[edge]) for name, edge in nexts if edge in self._crossings]
 
     def still_approaching(self) -> list[Passage]:
         """The passages that the end of the run cuts short. They have no time."""
@@ -129,15 +128,31 @@ class Tracker:
         red_wait, red_waits[number] = float(red_waits[number]), 0
         return Passage(number, movement, now, delay, red_wait, following, distance_m)
 
-    def _next_stop_line(self, name: str, lane: str, before: int) -> tuple[int, float]:
+    def _next_stop_line(
+        self, name: str, lane: str, position_m: float, before: int
+    ) -> tuple[int, float]:
+        """The vehicle's movement there, and how far that line is from the start of its lane."""
         if not lane:
             # Parked beside the road: it will come back to the same signal.
             return before, np.inf
-        for signal, index, distance_m, _ in self.sumo.api.vehicle.getNextTLS(name):
+        if lane in self._held_inside:
+            return self._held_inside[lane]
+        for signal, index, distance_m, _ in self._next_lights(name):
             if links := self._links.get((signal, index)):
                 link = links[0] if len(links) == 1 else self._own_link(name, lane, links)
-                return link.movement, distance_m
-        return -1, 0.0
+                return link.movement, position_m + distance_m
+        return -1, position_m
+
+    def _taken(self, name: str, lane: str, before: int) -> int:
+        """The movement by which it left its approach; -1 if a new route led it round the signal."""
+        inner, edge = self._inner_movement.get(lane, -1), self._from_edge[before]
+        if self._approach[inner] == self._approach[before] and lane not in self._held_inside:
+            return inner
+        if edge[0] == ":" or lane.rpartition("_")[0] == self.roads.exit_edges[before]:
+            return before
+        vehicle = self.sumo.api.vehicle
+        behind = vehicle.getRoute(name)[: vehicle.getRouteIndex(name) + (lane[0] == ":")]
+        return before if edge in behind else -1
 
     def _own_link(self, name: str, lane: str, links: list[Link]) -> Link:
         """Which of the connections under one link index the vehicle will take."""
@@ -159,29 +174,25 @@ def _new_tracks(count: int) -> np.ndarray:
 
 @compiled_allocating
 def _stale(tracks: np.ndarray, numbers: np.ndarray, lanes: np.ndarray, now: float) -> np.ndarray:
-    """The row, number and old movement of each vehicle whose stop line has to be asked for."""
-    stale, count = np.empty((len(numbers), 3), np.int64), 0
+    """The vehicles whose stop line has to be asked for, with what was known of it."""
+    stale, count = np.empty(len(numbers), STALE), 0
     for row in range(len(numbers)):
         track = tracks[numbers[row]]
         if track["road_lane"] != lanes[row] or now - track["asked_s"] >= ASK_AGAIN_S:
-            stale[count, 0], stale[count, 1], stale[count, 2] = row, numbers[row], track["movement"]
+            entry, count = stale[count], count + 1
+            entry["row"], entry["number"] = row, numbers[row]
+            entry["movement"], entry["stop_line_m"] = track["movement"], track["stop_line_m"]
             track["road_lane"], track["asked_s"] = lanes[row], now
-            count += 1
     return stale[:count]
 
 
 @compiled
 def _store(
-    tracks: np.ndarray,
-    stale: np.ndarray,
-    movements: np.ndarray,
-    distances_m: np.ndarray,
-    positions_m: np.ndarray,
+    tracks: np.ndarray, stale: np.ndarray, movements: np.ndarray, stop_lines_m: np.ndarray
 ) -> None:
     for k in range(len(stale)):
-        track = tracks[stale[k, 1]]
-        track["movement"] = movements[k]
-        track["stop_line_m"] = distances_m[k] + positions_m[stale[k, 0]]
+        track = tracks[stale[k]["number"]]
+        track["movement"], track["stop_line_m"] = movements[k], stop_lines_m[k]
 
 
 @compiled
@@ -203,5 +214,5 @@ def count_queues(
             and distance_m < np.inf
         ):
             queues[movements[track["movement"]]["approach"]] += 1
-            if distance_m < STOP_BAR_M and not green[track["movement"]]:
+            if 0 <= distance_m < STOP_BAR_M and not green[track["movement"]]:
                 track["red_wait_s"] += elapsed_s

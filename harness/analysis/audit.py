@@ -1,0 +1,56 @@
+"""A run's flags: those that it stored, and those that its counts or the other runs show."""
+
+from typing import Any
+
+import pandas as pd
+
+from harness import flags
+from harness.flags import Flag, counted
+
+# A run is gridlocked if more than this share of its vehicles never enter.
+NEVER_ENTERED_LIMIT = 0.05
+SEPARATOR = "; "
+
+
+def whole_run(description: dict[str, Any]) -> dict[str, Any]:
+    """The measures with no warm-up left out."""
+    return description["measures"].get("whole_run", description["measures"]["overall"])
+
+
+def run_flags(description: dict[str, Any], most_vehicles: int) -> list[Flag]:
+    """`most_vehicles` is the most that any controller met on this seed."""
+    counts, whole = description["counts"], whole_run(description)
+    found = [Flag(flag["kind"], flag["detail"]) for flag in description.get("flags", ())]
+    for name, noun in (("teleports", "vehicle"), ("person_teleports", "person")):
+        if counts.get(name):
+            found.append(Flag(flags.TELEPORTS, f"SUMO teleported {counted(counts[name], noun)}"))
+    if counts["collisions"]:
+        found.append(Flag(flags.COLLISIONS, counted(counts["collisions"], "collision")))
+    if whole["never_entered"] > NEVER_ENTERED_LIMIT * whole["vehicles"]:
+        share = whole["never_entered"] / whole["vehicles"]
+        found.append(Flag(flags.GRIDLOCK, f"{share:.0%} of the vehicles never entered"))
+    elif counts["jam_teleports"]:
+        found.append(Flag(flags.GRIDLOCK, "a vehicle was teleported out of a jam"))
+    if whole["vehicles"] != most_vehicles:
+        met = (
+            f"it met {whole['vehicles']:,} vehicles where another controller met {most_vehicles:,}"
+        )
+        found.append(Flag(flags.UNEQUAL, met))
+    return found
+
+
+def flag_columns(found: list[Flag]) -> dict[str, Any]:
+    kinds = dict.fromkeys(flag.kind for flag in found)
+    return {
+        "gridlocked": flags.GRIDLOCK in kinds,
+        "flags": SEPARATOR.join(kinds),
+        "flag_details": SEPARATOR.join(flag.detail for flag in found),
+    }
+
+
+def summarise_flags(of_runs: pd.Series) -> str:
+    """Each kind of flag, with the number of these runs that have it."""
+    kinds = of_runs[of_runs != ""].str.split(SEPARATOR).explode().value_counts(sort=False)
+    if len(of_runs) == 1:
+        return SEPARATOR.join(kinds.index)
+    return SEPARATOR.join(f"{kind} in {n} of {len(of_runs)} runs" for kind, n in kinds.items())

@@ -1,0 +1,26 @@
+"""A signal's stages as a scenario gives them, before they are matched with its lanes."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class StagePlan:
+    index: int
+    name: str
+    state: str
+    min_green_s: float
+    max_green_s: float
+    yellow_s: float
+    all_red_s: float
+    successors: tuple[int, ...]
+
+
+@dataclass
+class Staging:
+    stages: list[StagePlan] = field(default_factory=list)
+    guesses: list[str] = field(default_factory=list)
+    """What the signal's program left open, and what was assumed."""
+    losses: list[str] = field(default_factory=list)
+    """Right of way that the program gives and the stages cannot."""
+    keeps_program: str = ""
+    """Why the signal cannot be controlled; empty if it can."""

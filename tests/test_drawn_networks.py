@@ -1,0 +1,110 @@
+"""Seeded junctions with untidy programs: the audit stays clean, and SUMO alone counts the same.
+
+Set SIGNALBENCH_DRAWS to try more of them than the few that every test run tries.
+"""
+
+import os
+import random
+
+import pytest
+from crossroads import LEGS, crossroads, flow, left_of, plain_trips, walker
+from support import own
+
+import signalbench
+
+DRAWS = int(os.environ.get("SIGNALBENCH_DRAWS", 6))
+REAL = ["actuated", "lookahead", "pdwspt", "dp", "max-pressure"]
+
+
+def turns(leg):
+    """The links that turn right, go through and turn left from a leg."""
+    left, through = left_of(leg), left_of(left_of(leg))
+    return leg + left_of(through), leg + through, leg + left
+
+
+def road_greens(draw, legs, has_crossings, has_bicycles, protects):
+    """The greens of one road's stages, each as letters by link."""
+    sides = {}
+    for leg in legs:
+        right, through, left = turns(leg)
+        sides[leg] = {right: "g", through: "G", left: "g"}
+        if has_bicycles:
+            # An indirect left goes straight on, and then with the road that it has joined.
+            sides[leg] |= {f"b{through}": "G", f"b{left}": "g", f"b{turns(left_of(leg))[2]}2": "G"}
+    main = sides[legs[0]] | sides[legs[1]]
+    lefts = {turns(leg)[2]: "G" for leg in legs}
+    walks = {f"x{left_of(leg)}": "G" for leg in legs} if has_crossings else {}
+    patterns = [[main | walks], [main | walks, sides[legs[0]]], [main | walks, main]]
+    if protects:
+        unopposed = {link: letter for link, letter in main.items() if link not in lefts}
+        patterns += [[lefts, main | walks], [main | walks, lefts], [lefts, unopposed | walks]]
+    return draw.choice(patterns)
+
+
+def phases(draw, greens, kind):
+    """The program's text, with a yellow, and perhaps an all-red, wherever a green ends."""
+    yellow_s, all_red_s, texts = draw.choice([3, 3.5, 4]), draw.choice([0, 1, 2]), []
+    for green, following in zip(greens, [*greens[1:], greens[0]], strict=True):
+        limits = f" minDur={draw.randint(1, 8)} maxDur=40" * (kind == "actuated")
+        steps = [(draw.randint(10, 25), green, limits)]
+        steps += [(draw.randint(2, 6), green, "")] * (draw.random() < 0.3)
+        kept = {k: v for k, v in green.items() if v + following.get(k, "r") in ("GG", "gg", "gG")}
+        if ending := {link: "y" for link in green if link not in kept and link[0] != "x"}:
+            steps += [(yellow_s, kept | ending, ""), (all_red_s, kept, "")]
+        texts += [
+            f"{seconds} {' '.join(map(':'.join, letters.items()))}{more}"
+            for seconds, letters, more in steps
+            if seconds
+        ]
+    return ", ".join(texts)
+
+
+def drawn(folder, draw):
+    has_crossings, has_bicycles, protects = (draw.random() < 0.5 for _ in range(3))
+    short = draw.choice([*LEGS, None, None])
+    lanes, traffic, people = [], ['<vType id="bike" vClass="bicycle"/>'], []
+    for leg in LEGS:
+        right, through, left = turns(leg)
+        lanes += [f"b{through}+b{left}"] * has_bicycles + [f"x{leg}"] * has_crossings
+        lanes.append(f"{right}+{through}{' ' if protects else draw.choice(' +')}{left}")
+        speed = {"departSpeed": 11} if leg == short else {}
+        traffic.append(flow(through, draw.randint(12, 30), 240, **speed))
+        traffic += [flow(link, draw.randint(40, 120), 240) for link in (right, left)]
+        if has_bicycles:
+            traffic += [flow(f"b{link}", 100, 240, type="bike") for link in (through, left)]
+        if has_crossings:
+            people.append((draw.randint(1, 200), leg, draw.random() < 0.5))
+    traffic += [walker(leg, leg, depart, back) for depart, leg, back in sorted(people)]
+    main, side = (
+        road_greens(draw, legs, has_crossings, has_bicycles, protects) for legs in ("WE", "NS")
+    )
+    greens = main + side
+    if draw.random() < 0.3:
+        greens += main[:1] + side[-1:]
+    if has_crossings and draw.random() < 0.3:
+        greens.append({f"x{leg}": "G" for leg in LEGS})
+    kind = draw.choice(["static", "actuated"])
+    return crossroads(
+        folder,
+        " ".join(lanes),
+        phases(draw, greens, kind),
+        "".join(traffic),
+        kind=kind,
+        metres={short: draw.randint(28, 45)},
+        end=draw.choice([900, None]),
+    )[0]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("seed", range(DRAWS))
+def test_a_drawn_junction_runs_clean(tmp_path, seed):
+    draw = random.Random(seed)
+    config = drawn(tmp_path, draw)
+    controllers = [own("Erratic"), *draw.sample(REAL, 2)]
+    sequence = draw.choice(["cyclic", "cyclic", "free"])
+    results = signalbench.compare(config, controllers=controllers, seeds=1, sequence=sequence)
+    runs = results.runs
+    assert list(results.failures["reason"]) == []
+    assert list(runs["flag_details"]) == [""] * 3
+    assert list(runs["vehicles"]) == [len(plain_trips(config))] * 3
+    assert runs["unfinished"].sum() == 0
