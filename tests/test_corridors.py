@@ -131,3 +131,12 @@ def test_a_scenario_is_the_same_wherever_it_lies(tmp_path):
     moved = load_scenario(str(tmp_path / "else where" / STREET.name))
     assert moved.fingerprint == load_scenario(str(STREET)).fingerprint
     assert street_with(tmp_path, COUNTS.replace("420", "421")).fingerprint != moved.fingerprint
+
+
+def test_a_caught_left_turn_does_not_wait_for_a_right_turn_whose_green_runs_on():
+    (signal,) = [s for s in load_scenario("marshall").network.signals if s.id == "brandt_school"]
+    entered = {}
+    for movement, lanes in zip(signal.junction.movements, signal.exit_lanes, strict=True):
+        way = signal.junction.lanes[movement.lane].approach[-2:] + movement.turn
+        entered.setdefault(way, set()).update(lanes)
+    assert not entered["NBL"] & entered["SBR"] and not entered["SBL"] & entered["NBR"]

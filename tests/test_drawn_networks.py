@@ -11,6 +11,7 @@ from crossroads import LEGS, crossroads, flow, left_of, plain_trips, walker
 from support import own
 
 import signalbench
+from harness.scenario.load import load_scenario
 
 DRAWS = int(os.environ.get("SIGNALBENCH_DRAWS", 6))
 REAL = ["actuated", "lookahead", "pdwspt", "dp", "max-pressure"]
@@ -67,7 +68,7 @@ def drawn(folder, draw):
         right, through, left = turns(leg)
         lanes += [f"b{through}+b{left}"] * has_bicycles + [f"x{leg}"] * has_crossings
         lanes.append(f"{right}+{through}{' ' if protects else draw.choice(' +')}{left}")
-        speed = {"departSpeed": 11} if leg == short else {}
+        speed = {"departSpeed": 11, "speedFactor": 1} if leg == short else {}
         traffic.append(flow(through, draw.randint(12, 30), 240, **speed))
         traffic += [flow(link, draw.randint(40, 120), 240) for link in (right, left)]
         if has_bicycles:
@@ -100,6 +101,7 @@ def drawn(folder, draw):
 def test_a_drawn_junction_runs_clean(tmp_path, seed):
     draw = random.Random(seed)
     config = drawn(tmp_path, draw)
+    assert load_scenario(str(config)).warnings == []
     controllers = [own("Erratic"), *draw.sample(REAL, 2)]
     sequence = draw.choice(["cyclic", "cyclic", "free"])
     results = signalbench.compare(config, controllers=controllers, seeds=1, sequence=sequence)

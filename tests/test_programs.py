@@ -60,12 +60,14 @@ def test_limits_come_from_conditions_or_from_the_defaults_with_a_warning(tmp_pat
     assert ("condition" in "".join(load_scenario(str(config)).warnings)) == (value != "44")
 
 
-def test_a_phase_that_only_stops_the_opposing_road_is_a_stage(tmp_path):
-    program = "25 WE WN:g EW, 3 WE WN:g EW:y, 20 WE WN:g, 3 WE:y WN:y, 15 NS, 3 NS:y"
+@pytest.mark.parametrize("all_red", ["", "2 WE WN:g,"])
+def test_a_phase_that_only_stops_the_opposing_road_is_a_stage(tmp_path, all_red):
+    program = f"25 WE WN:g EW, 3 WE WN:g EW:y, {all_red} 20 WE WN:g, 3 WE:y WN:y, 15 NS, 3 NS:y"
     traffic = flow("EW", 6) + flow("WN", 9) + flow("NS", 25)
     config, _ = crossroads(tmp_path, "WE WN EW NS", program, traffic)
     (signal,) = load_scenario(str(config)).network.signals
     assert [len(stage.permitted) for stage in signal.junction.stages] == [1, 0, 0]
+    assert signal.junction.stages[0].all_red_s == (2 if all_red else 0)
     runs = signalbench.compare(config, controllers="fixed,lookahead", seeds=1).runs
     assert runs["longest_wait_s"][1] < 120 and runs["delay_mean"][1] < 1.3 * runs["delay_mean"][0]
 

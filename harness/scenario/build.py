@@ -125,7 +125,7 @@ def _exit_lanes(sources: int, road: Road) -> list[tuple[int, int]]:
 
 
 def _kept_apart(turn: str, sources: int, lanes: int) -> list[tuple[int, int]]:
-    """The slip right takes the kerb lane, and the left turn the others."""
+    """The right turn takes the kerb lane, and the left turn the others."""
     if turn == "R":
         return fan_out(sources, 1)
     return [(s, t + 1) for s, t in fan_out(sources, lanes - 1)] if sources < lanes else []

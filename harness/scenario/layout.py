@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 
 from harness.errors import InputError
-from harness.scenario.corridor import DIRECTIONS, Approach, Corridor, Signal, turned
+from harness.scenario.corridor import DIRECTIONS, Approach, Corridor, Signal, successors, turned
 
 Point = tuple[float, float]
 JUNCTION_RADIUS_M = 14
@@ -127,14 +127,22 @@ class Layout:
 
 
 def needs_own_lanes(signal: Signal, leaving: str) -> bool:
-    """Whether a slip right meets a left turn that is now protected, now permitted.
-
-    SUMO has one right of way for a pair of links, so on a shared lane each would wait for the other.
-    """
+    """Whether the right turn and the left turn into an exit would trap each other on shared lanes."""
     right, left = turned(leaving, "L"), turned(leaving, "R")
-    slip = signal.approaches.get(right)
-    opposed = {(right, "T") in s.movements for s in signal.stages if (left, "L") in s.movements}
-    return bool(slip and slip.slip_right) and len(opposed) == 2
+    greens = [stage.movements for stage in signal.stages]
+    opposed = {(right, "T") in green for green in greens if (left, "L") in green}
+    if right in signal.approaches and signal.approaches[right].slip_right:
+        # SUMO has one right of way for a pair of links, but this left is now protected, now not.
+        return len(opposed) == 2
+    # A permitted left that is caught in the junction at yellow would wait there, in the way of the
+    # next stage, for as long as the right turn's green runs on.
+    return any(
+        {(left, "L"), (right, "T"), (right, "R")} <= green
+        and (right, "R") in greens[following]
+        and (left, "L") not in greens[following]
+        for green, after in zip(greens, successors(signal), strict=True)
+        for following in after
+    )
 
 
 def fan_out(sources: int, targets: int) -> list[tuple[int, int]]:

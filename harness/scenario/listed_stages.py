@@ -31,9 +31,23 @@ class _Reading:
         # For a link that has no green, stop-then-go is all the right of way that there is.
         self.going = [GOING if set(letters) & set(GOING) else "s" for letters in columns]
         self.steady = {i for i in phases if not self.is_changing(i) and self._green_links(i)}
+        self.steady -= set(filter(self._only_clears, self.steady))
 
     def is_changing(self, index: int) -> bool:
         return any(self.phases[index].state[link] in "yYu" for link in self.switched)
+
+    def _only_clears(self, index: int) -> bool:
+        """Whether it is the all-red after a yellow, before a phase that shows the same lights."""
+        phase = self.phases[index]
+        before = [i for i, other in self.phases.items() if index in other.following]
+        return (
+            phase.longest_s <= LONGEST_CLEARANCE_S
+            and all(self.phases[i].state == phase.state for i in phase.following)
+            and all(
+                self.is_changing(i) and self._green_links(index) <= self._green_links(i)
+                for i in before
+            )
+        )
 
     def _green_links(self, index: int) -> set[int]:
         state = self.phases[index].state
@@ -58,7 +72,8 @@ class _Reading:
         phase, old = self.phases[index], self.phases[before].state
         if phase.state == old:
             return False
-        green = self._green_links(index)
+        green, pieces = self._green_links(index), self.pieces(index)
+        longest_s = sum(piece.longest_s for piece in pieces)
         if any(STRENGTH.find(phase.state[k]) > STRENGTH.find(old[k]) for k in green):
             return True
         if not green - self.never_stop:
@@ -73,12 +88,11 @@ class _Reading:
         }
         # People are still on a crossing after its light has turned red.
         frees_a_turn = any(
-            not self.rules.is_footway(k)
-            or phase.longest_s > self.rules.walk_s(k) + LONGEST_CLEARANCE_S
+            not self.rules.is_footway(k) or longest_s > self.rules.walk_s(k) + LONGEST_CLEARANCE_S
             for k in stopped
         )
         return frees_a_turn and not (
-            phase.longest_s <= LONGEST_CLEARANCE_S and self._greens_run_on(index)
+            longest_s <= LONGEST_CLEARANCE_S and self._greens_run_on(index)
         )
 
     def _greens_run_on(self, index: int) -> bool:
