@@ -19,7 +19,7 @@ GAMES = Path(sumo.SUMO_HOME) / "tools" / "game"
 
 
 def own(name):
-    return f"{TESTS / 'controllers.py'}:{name}"
+    return f"{TESTS / 'user_controllers.py'}:{name}"
 
 
 def cli(*arguments, status=0, **options):

@@ -18,7 +18,7 @@ import pandas as pd
 from harness import api
 from harness.analysis.stored import INDEX, RUNS
 from harness.benchmark.speed import Figure
-from harness.controllers.code import ROOT
+from harness.loading.code import ROOT
 from harness.scenario.xmlfile import serialise
 from harness.sumo_tools import run_tool
 

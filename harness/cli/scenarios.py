@@ -8,10 +8,10 @@ from typer import Argument, Option
 
 from harness.cli.display import console, show_table
 from harness.cli.experiments import SCENARIO_HELP, Duration
-from harness.controllers.registry import BUILT_IN, built_in, defaults
 from harness.errors import InputError
 from harness.experiment.study import make_study
 from harness.files import claimed
+from harness.loading.registry import BUILT_IN, built_in, defaults
 from harness.scenario.load import bundled_scenarios, load_scenario
 from harness.scenario.network import Signal
 from harness.scenario.write import CONFIG, write_config, write_scenario

@@ -5,8 +5,8 @@ from xml.etree.ElementTree import Element
 
 from pydantic import Field
 
+from harness.scenario.inside_programs import adaptive_program
 from harness.scenario.network import Signal
-from harness.scenario.sumo_programs import adaptive_program
 
 Positive = Annotated[float, Field(gt=0, le=1000)]
 

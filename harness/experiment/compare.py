@@ -7,15 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from harness.analysis.stored import FORMAT, INDEX, RUNS, Damaged, read_run, refuse_other_formats
-from harness.controllers.registry import ControllerSpec, resolve
 from harness.errors import InputError, unknown
 from harness.experiment.executors import all_cores, run_locally, run_on_cluster
 from harness.experiment.job import Job, simulation_code
 from harness.experiment.study import Study, check_unique, study_text
 from harness.experiment.supervise import Failure
 from harness.files import move_whole, write_whole
+from harness.loading.registry import ControllerSpec, resolve
 from harness.scenario.load import Scenario, load_scenario
-from harness.scenario.survey import is_on
+from harness.scenario.sumo.survey import is_on
 
 MOST_RUNS = 100_000
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
 
-from harness.controllers.code import ROOT, fingerprint, own_modules
-from harness.controllers.registry import ControllerSpec
-from harness.controllers.user_code import by_content
+from harness.loading.code import ROOT, fingerprint, own_modules
+from harness.loading.registry import ControllerSpec
+from harness.loading.user_code import by_content
 from harness.scenario.load import Demand
 from harness.simulation.settings import Settings
 from harness.sumo_tools import SUMO_VERSION

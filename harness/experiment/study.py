@@ -11,8 +11,8 @@ from typing import Any, Literal
 import tomli_w
 from pydantic import Field, field_validator
 
-from harness.controllers.registry import PAPER_CONTROLLERS, split_list
 from harness.errors import InputError
+from harness.loading.registry import PAPER_CONTROLLERS, split_list
 from harness.scenario.load import bundled_scenarios
 from harness.scenario.textfile import read_toml, validated
 from harness.simulation.settings import Settings

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 from filelock import FileLock
 
-from harness.controllers.code import ROOT
 from harness.experiment.job import Job
 from harness.experiment.worker import FAILURE, HEARTBEAT, LOG, PARENT_LOCK, RECORD
+from harness.loading.code import ROOT
 
 # Loading a large network, or compiling on first use, gives no sign of life.
 START_UP_S = 600

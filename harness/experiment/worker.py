@@ -21,7 +21,7 @@ from filelock import FileLock
 from harness.errors import InputError
 from harness.experiment.job import Job, simulation_code
 from harness.experiment.record import write_record
-from harness.scenario.sumocfg import OUTPUTS
+from harness.scenario.sumo.config import OUTPUTS
 from harness.simulation.connection import SumoError
 from harness.simulation.loop import ControllerError
 from harness.simulation.simulate import simulate

@@ -12,13 +12,13 @@ from pydantic import Field
 
 from harness.errors import InputError, unknown
 from harness.right_of_way import RightOfWay
-from harness.scenario.build import build_network
-from harness.scenario.corridor import load_corridor
-from harness.scenario.layout import Layout
+from harness.scenario.corridor.build import build_network
+from harness.scenario.corridor.file import load_corridor
+from harness.scenario.corridor.layout import Layout
 from harness.scenario.network import Network, read_network
 from harness.scenario.staging import StagePlan, Staging
-from harness.scenario.sumocfg import SumoFiles
-from harness.scenario.survey import begin_time, is_on, survey
+from harness.scenario.sumo.config import SumoFiles
+from harness.scenario.sumo.survey import begin_time, is_on, survey
 from harness.scenario.textfile import Strict, read_toml, validated
 
 PACKAGE = Path(__file__).resolve().parents[1]

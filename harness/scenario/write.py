@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement
 
-from harness.scenario.demand import draw_vehicles
+from harness.scenario.corridor.demand import draw_vehicles
+from harness.scenario.corridor.webster import webster_plans
+from harness.scenario.inside_programs import fixed_program
 from harness.scenario.load import Demand, Scenario
-from harness.scenario.sumo_programs import fixed_program
-from harness.scenario.sumocfg import OUTPUTS
-from harness.scenario.webster import webster_plans
+from harness.scenario.sumo.config import OUTPUTS
 from harness.scenario.xmlfile import serialise
 
 CONFIG = "scenario.sumocfg"

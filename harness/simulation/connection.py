@@ -8,7 +8,7 @@ from io import StringIO
 from pathlib import Path
 from typing import Any
 
-from harness.scenario.sumocfg import OUTPUTS
+from harness.scenario.sumo.config import OUTPUTS
 from harness.sumo_tools import binary, environment
 
 Readings = tuple[Sequence[str], Iterator[str], Iterator[float], Iterator[float]]

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 from sumolib.miscutils import parseTime
 
 from harness.errors import InputError
-from harness.scenario.sumocfg import OUTPUTS
+from harness.scenario.sumo.config import OUTPUTS
 
 OWN_FILES = {
     "tripinfo-output": "signalbench-trips",

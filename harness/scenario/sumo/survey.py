@@ -8,10 +8,10 @@ from xml.etree.ElementTree import Element
 
 from harness.errors import InputError
 from harness.right_of_way import RightOfWay
-from harness.scenario.phases import seconds
-from harness.scenario.programs import derive_stages
 from harness.scenario.staging import Staging
-from harness.scenario.sumocfg import SumoFiles
+from harness.scenario.sumo.config import SumoFiles
+from harness.scenario.sumo.phases import seconds
+from harness.scenario.sumo.programs import derive_stages
 from harness.scenario.xmlfile import parse
 
 TRAFFIC = {"vehicle", "trip", "flow", "flowState", "person", "personFlow"}

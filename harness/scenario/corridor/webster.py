@@ -4,16 +4,16 @@ import math
 from collections import defaultdict
 
 from harness.junction import Stage, safe_min_green_s
-from harness.scenario.corridor import turned
-from harness.scenario.demand import expected_flows
-from harness.scenario.layout import Layout
+from harness.scenario.corridor.demand import expected_flows
+from harness.scenario.corridor.file import turned
+from harness.scenario.corridor.layout import Layout
+from harness.scenario.inside_programs import Plan, single_ring
 from harness.scenario.network import Signal
 
 SATURATION_VPH = 1900
 SHORTEST_CYCLE_S, LONGEST_CYCLE_S = 40, 150
 
 Flows = dict[tuple[str, str, str], float]
-Plan = list[tuple[Stage, int]]
 
 
 def webster_plans(
@@ -30,18 +30,6 @@ def webster_plans(
 
 def _direction(signal: Signal, movement: int) -> str:
     return signal.junction.lanes[signal.junction.movements[movement].lane].approach[-2:]
-
-
-def single_ring(signal: Signal) -> list[Stage]:
-    """The stages in order, less the dual-ring alternatives that serve nobody new."""
-    stages = list(signal.junction.stages)
-    for stage in signal.junction.stages:
-        position = stages.index(stage)
-        before, after = stages[position - 1], stages[(position + 1) % len(stages)]
-        others = set().union(*(other.movements for other in stages if other is not stage))
-        if after.index in before.successors and stage.movements <= others and len(stages) > 2:
-            stages.remove(stage)
-    return stages
 
 
 def _flow_ratios(signal: Signal, flows: Flows) -> dict[Stage, float]:

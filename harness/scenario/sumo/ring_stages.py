@@ -4,14 +4,14 @@ import math
 from itertools import product
 from xml.etree.ElementTree import Element
 
-from harness.scenario.phases import (
+from harness.scenario.staging import StagePlan
+from harness.scenario.sumo.phases import (
     DEFAULT_MAX_GREEN_S,
     DEFAULT_MIN_GREEN_S,
     SHORTEST_YELLOW_S,
     STRENGTH,
     seconds,
 )
-from harness.scenario.staging import StagePlan
 
 
 def _seconds(phase: Element, name: str, default: float = 0) -> float:

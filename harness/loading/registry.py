@@ -13,9 +13,9 @@ from typing import Any
 import cloudpickle
 from pydantic import TypeAdapter, ValidationError
 
-from harness.controllers.code import fingerprint, own_modules
-from harness.controllers.user_code import describe_class, find_user_class, import_user
 from harness.errors import InputError, unknown
+from harness.loading.code import fingerprint, own_modules
+from harness.loading.user_code import describe_class, find_user_class, import_user
 
 BUILT_IN = {
     "pdwspt": "connection_based:Pdwspt",

@@ -7,7 +7,7 @@ from support import EXAMPLES, STREET, audit_links, light_recorder, recorded_ligh
 
 import signalbench
 from harness.controllers.arrivals import ArrivalModel
-from harness.controllers.registry import BUILT_IN, built_in
+from harness.loading.registry import BUILT_IN, built_in
 from harness.observation import MOVEMENT, VEHICLE, Observation
 from harness.scenario.load import load_scenario
 from harness.simulation.roads import Roads

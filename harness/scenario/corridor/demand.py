@@ -5,8 +5,8 @@ from collections import defaultdict
 from itertools import accumulate
 from xml.etree.ElementTree import Element, SubElement
 
-from harness.scenario.corridor import turned
-from harness.scenario.layout import Layout
+from harness.scenario.corridor.file import turned
+from harness.scenario.corridor.layout import Layout
 from harness.scenario.xmlfile import serialise
 
 # SUMO's own spread of desired speeds for cars.

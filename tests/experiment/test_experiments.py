@@ -21,8 +21,8 @@ from pandas.testing import assert_frame_equal
 from support import COMMAND, STREET, TESTS, cli, own, rows
 
 import signalbench
-from harness.controllers.code import own_modules
-from harness.controllers.registry import resolve
+from harness.loading.code import own_modules
+from harness.loading.registry import resolve
 
 STUDY = ["compare", STREET, "--controllers", "pdwspt,actuated", "--seeds", 3, "--duration", 300]
 
@@ -122,9 +122,11 @@ def test_an_edited_controller_makes_new_runs_and_keeps_the_old(tmp_path):
 def test_a_runs_key_covers_the_code_that_decides_it():
     assert "scheduler/pruning.py" in own_modules("harness.controllers.connection_based")
     simulation = own_modules("harness.simulation.simulate")
-    assert {"harness/simulation/head.py", "harness/scenario/demand.py", "harness/lights.py"} <= set(
-        simulation
-    )
+    assert {
+        "harness/simulation/head.py",
+        "harness/scenario/corridor/demand.py",
+        "harness/lights.py",
+    } <= set(simulation)
     assert not any(name.startswith("harness/analysis") for name in simulation)
 
 

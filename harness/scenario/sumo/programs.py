@@ -4,11 +4,11 @@ from xml.etree.ElementTree import Element
 
 from harness.junction import MOVEMENT_MIN_GREEN_S
 from harness.right_of_way import RightOfWay
-from harness.scenario.coverage import cover
-from harness.scenario.listed_stages import listed_stages
-from harness.scenario.phases import read_phases
-from harness.scenario.ring_stages import ring_stages
 from harness.scenario.staging import StagePlan, Staging
+from harness.scenario.sumo.coverage import cover
+from harness.scenario.sumo.listed_stages import listed_stages
+from harness.scenario.sumo.phases import read_phases
+from harness.scenario.sumo.ring_stages import ring_stages
 
 MOST_STAGES, MOST_PHASES = 32, 500
 

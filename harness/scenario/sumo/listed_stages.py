@@ -4,7 +4,8 @@ import math
 from dataclasses import replace
 
 from harness.right_of_way import GOING, RightOfWay
-from harness.scenario.phases import (
+from harness.scenario.staging import StagePlan
+from harness.scenario.sumo.phases import (
     DEFAULT_MAX_GREEN_S,
     DEFAULT_MIN_GREEN_S,
     SHORTEST_YELLOW_S,
@@ -13,7 +14,6 @@ from harness.scenario.phases import (
     Program,
     ways_on,
 )
-from harness.scenario.staging import StagePlan
 
 IMPLAUSIBLE_PHASE_S = 300
 # A longer wait between two greens is not there to empty the junction.

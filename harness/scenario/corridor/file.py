@@ -7,7 +7,7 @@ from typing import Any, Literal
 from pydantic import Field, field_validator, model_validator
 
 from harness.errors import InputError
-from harness.scenario.counts import read_counts
+from harness.scenario.corridor.counts import read_counts
 from harness.scenario.textfile import Strict, validated
 
 DIRECTIONS = ("NB", "EB", "SB", "WB")

@@ -7,7 +7,21 @@ from xml.etree.ElementTree import Element, SubElement
 
 from harness.junction import Stage, safe_min_green_s
 from harness.scenario.network import Signal
-from harness.scenario.webster import Plan, single_ring
+
+Plan = list[tuple[Stage, int]]
+"""Stages in order, each with its seconds of green."""
+
+
+def single_ring(signal: Signal) -> list[Stage]:
+    """The stages in order, less the dual-ring alternatives that serve nobody new."""
+    stages = list(signal.junction.stages)
+    for stage in signal.junction.stages:
+        position = stages.index(stage)
+        before, after = stages[position - 1], stages[(position + 1) % len(stages)]
+        others = set().union(*(other.movements for other in stages if other is not stage))
+        if after.index in before.successors and stage.movements <= others and len(stages) > 2:
+            stages.remove(stage)
+    return stages
 
 
 def fixed_program(signal: Signal, plan: Plan, offset_s: int) -> Element:

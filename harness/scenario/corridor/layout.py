@@ -5,7 +5,14 @@ import re
 from dataclasses import dataclass
 
 from harness.errors import InputError
-from harness.scenario.corridor import DIRECTIONS, Approach, Corridor, Signal, successors, turned
+from harness.scenario.corridor.file import (
+    DIRECTIONS,
+    Approach,
+    Corridor,
+    Signal,
+    successors,
+    turned,
+)
 
 Point = tuple[float, float]
 JUNCTION_RADIUS_M = 14

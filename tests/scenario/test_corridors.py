@@ -11,7 +11,7 @@ from pytest import approx
 from support import EXAMPLES, STREET, TESTS, cli, tool
 
 import signalbench
-from harness.scenario.demand import draw_vehicles
+from harness.scenario.corridor.demand import draw_vehicles
 from harness.scenario.load import load_scenario
 
 COUNTS = (EXAMPLES / "main_street.csv").read_text()

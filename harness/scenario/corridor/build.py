@@ -6,8 +6,8 @@ import tempfile
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement
 
-from harness.scenario.corridor import Signal, successors, turned
-from harness.scenario.layout import (
+from harness.scenario.corridor.file import Signal, successors, turned
+from harness.scenario.corridor.layout import (
     JUNCTION_RADIUS_M,
     Layout,
     Road,

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from harness.lights import Lights
 from harness.right_of_way import GOING, RightOfWay
-from harness.scenario.listed_stages import IMPLAUSIBLE_PHASE_S, LONGEST_CLEARANCE_S
-from harness.scenario.phases import Phase, Program
 from harness.scenario.staging import StagePlan
+from harness.scenario.sumo.listed_stages import IMPLAUSIBLE_PHASE_S, LONGEST_CLEARANCE_S
+from harness.scenario.sumo.phases import Phase, Program
 
 
 class _Right(NamedTuple):

@@ -10,7 +10,7 @@ from support import cli, light_recorder, recorded_lights, spells
 import signalbench
 from harness.right_of_way import RightOfWay
 from harness.scenario.load import load_scenario
-from harness.scenario.programs import derive_stages
+from harness.scenario.sumo.programs import derive_stages
 
 TRAFFIC = flow("WE", 6) + flow("NS", 9)
 

@@ -11,8 +11,8 @@ from typing import Any
 
 import cloudpickle
 
-from harness.controllers.code import fingerprint, local_modules
 from harness.errors import InputError, unknown
+from harness.loading.code import fingerprint, local_modules
 
 
 def import_user(module: str, home: Path) -> ModuleType:
