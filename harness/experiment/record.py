@@ -17,8 +17,8 @@ from harness.analysis.measures import measure
 from harness.analysis.stored import FORMAT
 from harness.experiment.job import Job
 from harness.scenario.load import Scenario
-from harness.simulation.loop import Recording
 from harness.simulation.outputs import Trip
+from harness.simulation.recording import Recording
 from harness.simulation.simulate import Simulated
 
 PASSAGE_COLUMNS = ("vehicle", "movement", "time_s", "delay_s", "red_wait_s")

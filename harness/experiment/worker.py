@@ -23,7 +23,7 @@ from harness.experiment.job import Job, simulation_code
 from harness.experiment.record import write_record
 from harness.scenario.sumo.config import OUTPUTS
 from harness.simulation.connection import SumoError
-from harness.simulation.loop import ControllerError
+from harness.simulation.drivers import ControllerError
 from harness.simulation.simulate import simulate
 from harness.sumo_tools import SUMO_VERSION, explain
 
@@ -46,7 +46,7 @@ def _run(job: Job, scenario_file: Path, folder: Path) -> None:
         raise InputError("This worker has another signalbench or SUMO. Install the same versions.")
     began, scenario, last_beat = time.perf_counter(), pickle.loads(scenario_file.read_bytes()), 0.0
 
-    def heartbeat(now: float) -> None:
+    def heartbeat() -> None:
         nonlocal last_beat
         if time.monotonic() - last_beat > 0.2:
             (folder / HEARTBEAT).touch()
@@ -61,7 +61,7 @@ def _run(job: Job, scenario_file: Path, folder: Path) -> None:
         job.settings,
         folder / "sumo",
         job.backend,
-        heartbeat,
+        heartbeat=heartbeat,
     )
     (folder / HEARTBEAT).unlink(missing_ok=True)
     (folder / RECORD).mkdir()

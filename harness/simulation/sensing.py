@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from harness.observation import MOVEMENT, NO_GAP_AFTER_S, QUEUE_SPEED_MPS, VEHICLE
+from harness.simulation.exits import sense_exits
 from harness.simulation.roads import Roads
 from harness.simulation.settings import Settings
 from harness.simulation.tracking import STOP_BAR_M, Traffic
 from scheduler.compiled import compiled, compiled_allocating
 
 ACCELERATION_MPS2 = 2.2
-CAR_LENGTH_M, CAR_SPACING_M = 5.0, 7.5
 # No queue reaches a vehicle that stands this far behind the next one.
 QUEUE_GAP_M = 20.0
 
@@ -31,24 +31,19 @@ class Sensing:
         elapsed_s: float,
     ) -> tuple[np.ndarray, list[int], np.ndarray]:
         """All vehicles by signal, lane and distance; where each signal's begin; all movements."""
-        roads, settings = self.roads, self.settings
-        vehicles, starts, self.movements = _sense(
-            traffic,
-            callers,
-            tracks,
-            roads.movements,
-            roads.exit_lanes,
-            self.movements,
-            departures,
-            green,
-            len(roads.lane_numbers),
-            roads.lane_count,
-            float(settings.horizon),
-            settings.detection_range or math.inf,
-            settings.unknown_turns,
-            elapsed_s,
+        roads, settings, before = self.roads, self.settings, self.movements
+        road_lane_count, range_m = len(roads.lane_numbers), settings.detection_range or math.inf
+        reach = (float(settings.horizon), range_m, settings.unknown_turns)
+        seen, rows = _in_sight(traffic, callers, tracks, roads.movements, *reach)
+        _find_blockers(seen, rows, traffic.road_lanes, roads.movements, road_lane_count)
+        self.movements = movements = np.zeros(len(before), MOVEMENT)
+        sense_exits(traffic, roads.movements, roads.exit_lanes, road_lane_count, range_m, movements)
+        _time_stalls(
+            seen, rows, traffic.numbers, tracks, roads.movements, green, elapsed_s, movements
         )
-        return vehicles, starts.tolist(), self.movements
+        _sum_up(seen, before, departures, green, elapsed_s, movements)
+        vehicles, starts = _by_lane(seen, roads.movements, roads.lane_count)
+        return vehicles, starts.tolist(), movements
 
 
 @compiled
@@ -66,87 +61,42 @@ def arrival_time(distance_m: float, speed_mps: float, limit_mps: float) -> float
 
 
 @compiled_allocating
-def _sense(
+def _in_sight(
     traffic: Traffic,
     callers: np.ndarray,
     tracks: np.ndarray,
     road_movements: np.ndarray,
-    exit_lanes: np.ndarray,
-    before: np.ndarray,
-    departures: np.ndarray,
-    green: np.ndarray,
-    road_lane_count: int,
-    lane_count: int,
     horizon_s: float,
     range_m: float,
     unknown_turns: bool,
-    elapsed_s: float,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray]:
+    """Those whom a signal sees, nearest first, and the row of each in `traffic`; -1 for a caller."""
     seen = np.zeros(len(traffic.numbers) + len(callers), VEHICLE)
     rows, distances, count = np.full(len(seen), -1), np.zeros(len(seen)), 0
     for row in range(len(traffic.numbers)):
         track, vehicle = tracks[traffic.numbers[row]], seen[count]
         movement = track["believed_movement"] if unknown_turns else track["movement"]
-        distance, speed = (
-            max(track["stop_line_m"] - traffic.positions_m[row], 0),
-            traffic.speeds_mps[row],
-        )
+        distance = max(track["stop_line_m"] - traffic.positions_m[row], 0)
+        speed = traffic.speeds_mps[row]
         # Inside the junction, only who has to wait there is still the signal's concern.
         has_passed = track["stop_line_m"] < 0 and speed >= QUEUE_SPEED_MPS
         if movement < 0 or distance >= range_m or has_passed:
             continue
         vehicle["arrival_s"] = arrival_time(distance, speed, road_movements[movement]["speed_mps"])
         if vehicle["arrival_s"] <= horizon_s:
-            vehicle["movement"], vehicle["distance_m"], vehicle["speed_mps"] = (
-                movement,
-                distance,
-                speed,
-            )
-            vehicle["queued"] = speed < QUEUE_SPEED_MPS
+            vehicle["movement"], vehicle["queued"] = movement, speed < QUEUE_SPEED_MPS
+            vehicle["distance_m"], vehicle["speed_mps"] = distance, speed
             rows[count], distances[count], count = row, distance, count + 1
     for movement in callers:
         seen[count]["movement"], seen[count]["arrival_s"], seen[count]["queued"] = movement, 0, True
         count += 1
     order = np.argsort(distances[:count])
-    _find_blockers(seen, order, rows, traffic.road_lanes, road_movements, road_lane_count)
-
-    lane_starts = np.zeros(lane_count + 1, np.int64)
-    signal_starts = np.zeros(road_movements[-1]["signal"] + 2, np.int64)
-    movements = np.zeros(len(before), MOVEMENT)
-    for vehicle in seen[:count]:
-        lane_starts[road_movements[vehicle["waits_for"]]["lane"] + 1] += 1
-        signal_starts[road_movements[vehicle["waits_for"]]["signal"] + 1] += 1
-        movements[vehicle["waits_for"]]["queued"] += vehicle["queued"]
-    lane_starts, filled = np.cumsum(lane_starts), np.zeros(lane_count, np.int64)
-    vehicles = np.empty(count, VEHICLE)
-    for index in order:
-        vehicle = seen[index]
-        needed = road_movements[vehicle["waits_for"]]
-        if rows[index] >= 0:
-            track = tracks[traffic.numbers[rows[index]]]
-            _time_stall(
-                vehicle, track, filled[needed["lane"]] == 0, green[vehicle["waits_for"]], elapsed_s
-            )
-            if needed["may_yield"] and track["unserved_green_s"] >= NO_GAP_AFTER_S:
-                movements[vehicle["waits_for"]]["no_gap"] = True
-        vehicle["lane"], vehicle["waits_for"] = needed["own_lane"], needed["own_index"]
-        vehicle["movement"] = road_movements[vehicle["movement"]]["own_index"]
-        vehicles[lane_starts[needed["lane"]] + filled[needed["lane"]]] = vehicle
-        filled[needed["lane"]] += 1
-    _sense_exits(traffic, road_movements, exit_lanes, road_lane_count, range_m, movements)
-    for index in range(len(movements)):
-        state = movements[index]
-        state["green"], state["departed"] = green[index], departures[index]
-        state["no_gap"] = state["no_gap"] and not state["exit_full"]
-        if state["queued"] and (state["no_gap"] or not green[index]):
-            state["waited_s"] = before[index]["waited_s"] + elapsed_s
-    return vehicles, np.cumsum(signal_starts), movements
+    return seen[order], rows[order]
 
 
 @compiled_allocating
 def _find_blockers(
     seen: np.ndarray,
-    order: np.ndarray,
     rows: np.ndarray,
     road_lanes: np.ndarray,
     road_movements: np.ndarray,
@@ -155,7 +105,7 @@ def _find_blockers(
     """Who stands behind another lane's queue, short of its own bay, waits for that queue's green."""
     on_road, in_queue = np.full(road_lane_count, -1), np.full(len(road_movements), -1)
     on_approach = np.full(len(road_movements), -1)
-    for index in order:
+    for index in range(len(seen)):
         vehicle = seen[index]
         vehicle["waits_for"] = vehicle["movement"]
         if rows[index] < 0 or not vehicle["queued"]:
@@ -171,6 +121,30 @@ def _find_blockers(
                 break
         on_road[road_lane] = on_approach[own["approach"]] = index
         in_queue[road_movements[vehicle["waits_for"]]["lane"]] = index
+
+
+@compiled_allocating
+def _time_stalls(
+    seen: np.ndarray,
+    rows: np.ndarray,
+    numbers: np.ndarray,
+    tracks: np.ndarray,
+    road_movements: np.ndarray,
+    green: np.ndarray,
+    elapsed_s: float,
+    movements: np.ndarray,
+) -> None:
+    """Notes who stands at green, and which permitted turns find no gap."""
+    has_first = np.zeros(len(road_movements), np.bool_)
+    for index in range(len(seen)):
+        movement = seen[index]["waits_for"]
+        needed, state = road_movements[movement], movements[movement]
+        if rows[index] >= 0:
+            track, is_first = tracks[numbers[rows[index]]], not has_first[needed["lane"]]
+            _time_stall(seen[index], track, is_first, green[movement], elapsed_s)
+            if needed["may_yield"] and track["unserved_green_s"] >= NO_GAP_AFTER_S:
+                state["no_gap"] = not state["exit_full"]
+        has_first[needed["lane"]] = True
 
 
 @compiled
@@ -191,42 +165,39 @@ def _time_stall(
         track["unserved_green_s"] += elapsed_s
 
 
-@compiled_allocating
-def _sense_exits(
-    traffic: Traffic,
-    road_movements: np.ndarray,
-    exit_lanes: np.ndarray,
-    road_lane_count: int,
-    range_m: float,
+@compiled
+def _sum_up(
+    seen: np.ndarray,
+    before: np.ndarray,
+    departures: np.ndarray,
+    green: np.ndarray,
+    elapsed_s: float,
     movements: np.ndarray,
 ) -> None:
-    tail_m = np.full(road_lane_count, np.inf)
-    vehicles, queued = np.zeros(road_lane_count), np.zeros(road_lane_count)
-    behind_tail = np.zeros(road_lane_count)
-    for row in range(len(traffic.numbers)):
-        lane, position = traffic.road_lanes[row], traffic.positions_m[row]
-        if position < range_m and traffic.speeds_mps[row] < QUEUE_SPEED_MPS:
-            tail_m[lane], queued[lane] = min(tail_m[lane], position), queued[lane] + 1
-    for row in range(len(traffic.numbers)):
-        lane, position = traffic.road_lanes[row], traffic.positions_m[row]
-        vehicles[lane] += position < range_m
-        behind_tail[lane] += position < min(tail_m[lane], range_m)
+    for index in range(len(seen)):
+        movements[seen[index]["waits_for"]]["queued"] += seen[index]["queued"]
     for index in range(len(movements)):
-        road, state = road_movements[index], movements[index]
-        blocked_edge, before_m, edge_m, edge, open_m = -1, 0.0, 0.0, 0, 0.0
-        for lane in exit_lanes[road["first_exit_lane"] : road["stop_exit_lane"]]:
-            if lane["edge"] > edge:
-                edge, before_m = lane["edge"], before_m + edge_m
-            number, edge_m = lane["lane"], lane["length_m"]
-            if before_m >= range_m:
-                break
-            state["exit_vehicles"] += vehicles[number]
-            state["exit_queued"] += queued[number]
-            if blocked_edge < 0 or edge == blocked_edge:
-                free_m = min(tail_m[number] - CAR_LENGTH_M, edge_m)
-                state["exit_room"] += max(free_m / CAR_SPACING_M - behind_tail[number], 0)
-                open_m = max(open_m, before_m + free_m)
-                blocked_edge = edge if queued[number] else blocked_edge
-        state["exit_full"] = blocked_edge >= 0 and open_m < CAR_SPACING_M
-        if blocked_edge < 0 and not road["exit_ends_at_signal"]:
-            state["exit_room"] = np.inf
+        state = movements[index]
+        state["green"], state["departed"] = green[index], departures[index]
+        if state["queued"] and (state["no_gap"] or not green[index]):
+            state["waited_s"] = before[index]["waited_s"] + elapsed_s
+
+
+@compiled_allocating
+def _by_lane(
+    seen: np.ndarray, road_movements: np.ndarray, lane_count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The vehicles lane by lane, in their own signal's numbering, and where each signal's begin."""
+    lane_starts = np.zeros(lane_count + 1, np.int64)
+    signal_starts = np.zeros(road_movements[-1]["signal"] + 2, np.int64)
+    for vehicle in seen:
+        lane_starts[road_movements[vehicle["waits_for"]]["lane"] + 1] += 1
+        signal_starts[road_movements[vehicle["waits_for"]]["signal"] + 1] += 1
+    vehicles, free_place = np.empty(len(seen), VEHICLE), np.cumsum(lane_starts)
+    for vehicle in seen:
+        needed = road_movements[vehicle["waits_for"]]
+        vehicle["lane"], vehicle["waits_for"] = needed["own_lane"], needed["own_index"]
+        vehicle["movement"] = road_movements[vehicle["movement"]]["own_index"]
+        vehicles[free_place[needed["lane"]]] = vehicle
+        free_place[needed["lane"]] += 1
+    return vehicles, np.cumsum(signal_starts)

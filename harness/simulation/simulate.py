@@ -1,6 +1,7 @@
 """One run, from a scenario to its recording, SUMO's trips and what its audit found."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,15 +9,18 @@ from typing import Any, NamedTuple
 from harness import flags
 from harness.errors import InputError
 from harness.flags import Flag
+from harness.junction import Stage
 from harness.scenario.load import Demand, Scenario
 from harness.scenario.network import Signal
 from harness.scenario.write import write_config, write_scenario
 from harness.simulation.connection import running_sumo
+from harness.simulation.drivers import Driver, add_effort
 from harness.simulation.ledger import Ledger
 from harness.simulation.light_audit import audit_lights
-from harness.simulation.loop import Recording, run_loop
 from harness.simulation.outputs import Trip, gather_strays, read_outputs, request_outputs
+from harness.simulation.recording import Recording
 from harness.simulation.settings import Settings
+from harness.simulation.stepping import Simulation
 
 
 class Simulated(NamedTuple):
@@ -26,55 +30,90 @@ class Simulated(NamedTuple):
     flags: list[Flag]
 
 
-def simulate(
-    scenario: Scenario,
-    demand: Demand,
-    controller: type,
-    parameters: dict[str, Any],
-    seed: int,
-    settings: Settings,
-    folder: Path,
-    backend: str = "libsumo",
-    heartbeat: Callable[[float], None] = lambda now: None,
-) -> Simulated:
-    folder, chosen = folder.resolve(), scenario.signal_ids(settings.signals)
-    asked = [signal for signal in scenario.network.signals if not chosen or signal.id in chosen]
-    signals = [signal for signal in asked if not signal.keeps_program]
-    make = partial(controller, **parameters)
-    behind_head = hasattr(controller, "choose")
-    programs = [] if behind_head else [make(signal).program for signal in signals]
-    programs = [program for program in programs if program is not None]
-    replaced = {signal.id for signal in signals} if behind_head or programs else set()
-    needs_own = len(replaced) < len(scenario.network.signals)
-    options = write_scenario(scenario, folder, demand, seed, settings.duration, programs, needs_own)
-    theirs = request_outputs(options, settings.co2)
-    config = write_config(folder, options)
-    inputs = set(folder.iterdir())
-    with running_sumo(config, backend) as sumo:
-        ledger = Ledger(sumo, scenario.thins_traffic(options))
-        recording = run_loop(
-            sumo,
-            scenario.network,
-            replaced if behind_head else set(),
-            make,
-            {program.attrib["id"]: program.attrib["programID"] for program in programs},
-            settings,
-            seed,
-            ledger,
-            heartbeat,
+class Run:
+    """Starts SUMO in a folder, with a controller at each signal that the caller does not step.
+
+    Use it as a context manager: call `step` until `simulation.is_over`, and then `finish`.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        demand: Demand,
+        controller: type,
+        parameters: dict[str, Any],
+        seed: int,
+        settings: Settings,
+        folder: Path,
+        backend: str = "libsumo",
+        by_caller: Collection[int] = (),
+    ) -> None:
+        self._scenario, self._folder = scenario, folder.resolve()
+        signals, chosen = scenario.network.signals, scenario.signal_ids(settings.signals)
+        asked = [n for n, signal in enumerate(signals) if not chosen or signal.id in chosen]
+        driven = [n for n in asked if not signals[n].keeps_program and n not in by_caller]
+        make, programs = partial(controller, **parameters), []
+        if not hasattr(controller, "choose"):
+            programs = [p for n in driven if (p := make(signals[n]).program) is not None]
+            driven = []
+        program_ids = {program.attrib["id"]: program.attrib["programID"] for program in programs}
+        self._replaced = {signals[n].id for n in (*driven, *by_caller)} | set(program_ids)
+        self._asked = [signals[n] for n in asked] if self._replaced else []
+        needs_own = len(self._replaced) < len(signals)
+        options = write_scenario(
+            scenario, self._folder, demand, seed, settings.duration, programs, needs_own
         )
-    outputs = read_outputs(folder, theirs, recording.end_s)
-    gather_strays(folder, inputs)
-    trips, found = ledger.settle(outputs, set(recording.vehicle_ids))
-    if not (trips or outputs.people or scenario.layout):
-        raise InputError(
-            f"No vehicle or person is due between {recording.begin_s:g} and {recording.end_s:g} s. "
-            "Check the scenario's route files, and its begin and end."
-        )
-    timed = {signal.id for signal in scenario.network.signals} if scenario.layout else replaced
-    found += _not_in_control(recording, asked if replaced else [])
-    found += audit_lights(scenario.network.signals, recording.changes, timed, recording.tick_s)
-    return Simulated(recording, trips, outputs.counts, found + recording.flags)
+        self._their_outputs = request_outputs(options, settings.co2)
+        config = write_config(self._folder, options)
+        self._inputs = set(self._folder.iterdir())
+        with ExitStack() as stack:
+            sumo = stack.enter_context(running_sumo(config, backend))
+            self._ledger = Ledger(sumo, scenario.thins_traffic(options))
+            controlled = {*driven, *by_caller}
+            self.simulation = Simulation(
+                sumo, scenario.network, controlled, program_ids, settings, seed, self._ledger
+            )
+            self._drivers = [Driver(self.simulation, number, make) for number in driven]
+            self._running = stack.pop_all()
+
+    def __enter__(self) -> "Run":
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._running.__exit__(*error)
+
+    def step(self, wanted: Mapping[int, Stage] | None = None) -> None:
+        """`wanted` has a stage for each of the caller's signals."""
+        chosen = {driver.number: driver.choose() for driver in self._drivers}
+        self.simulation.step({**chosen, **wanted} if wanted else chosen)
+
+    def finish(self) -> Simulated:
+        """Stops SUMO, reads what it wrote, and audits the run."""
+        scenario, recording = self._scenario, self.simulation.finish()
+        add_effort(self.simulation, self._drivers)
+        self._running.close()
+        outputs = read_outputs(self._folder, self._their_outputs, recording.end_s)
+        gather_strays(self._folder, self._inputs)
+        trips, found = self._ledger.settle(outputs, set(recording.vehicle_ids))
+        if not (trips or outputs.people or scenario.layout):
+            raise InputError(
+                f"No vehicle or person is due between {recording.begin_s:g} and {recording.end_s:g} s. "
+                "Check the scenario's route files, and its begin and end."
+            )
+        signals = scenario.network.signals
+        timed = {signal.id for signal in signals} if scenario.layout else self._replaced
+        found += _not_in_control(recording, self._asked)
+        found += audit_lights(signals, recording.changes, timed, recording.tick_s)
+        return Simulated(recording, trips, outputs.counts, found + recording.flags)
+
+
+def simulate(*arguments: Any, heartbeat: Callable[[], None] = lambda: None) -> Simulated:
+    """Makes a whole run under one controller. The arguments are those of `Run`."""
+    with Run(*arguments) as run:
+        while not run.simulation.is_over:
+            heartbeat()
+            run.step()
+        return run.finish()
 
 
 def _not_in_control(recording: Recording, asked: list[Signal]) -> Iterator[Flag]:

@@ -151,7 +151,7 @@ def test_a_failing_run_costs_only_itself(plain, tmp_path):
     ):
         assert expected in reason
     assert "signal 'First Avenue', time 7 s" in failures["reason"][2]
-    assert "controllers.py" in done.stderr and "loop.py" not in done.stderr
+    assert "controllers.py" in done.stderr and "drivers.py" not in done.stderr
     assert "1 / 0" in (tmp_path / failures["log"][2]).read_text()
 
 

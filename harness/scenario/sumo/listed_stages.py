@@ -31,7 +31,7 @@ class _Reading:
         # For a link that has no green, stop-then-go is all the right of way that there is.
         self.going = [GOING if set(letters) & set(GOING) else "s" for letters in columns]
         self.steady = {i for i in phases if not self.is_changing(i) and self._green_links(i)}
-        self.steady -= set(filter(self._only_clears, self.steady))
+        self.steady -= {index for index in self.steady if self._only_clears(index)}
 
     def is_changing(self, index: int) -> bool:
         return any(self.phases[index].state[link] in "yYu" for link in self.switched)
