@@ -12,9 +12,10 @@ for _package in ("harness", "scheduler"):
             f"{_found.origin} hides signalbench's own package '{_package}'. Rename or move it."
         )
 
-from harness.api import Results, RunError, compare, run, solve
-from harness.errors import InputError
+from harness.api import Results, compare, gym_env, load, parallel_env, run, solve
+from harness.errors import InputError, RunError
 from harness.junction import Junction, Lane, Movement, Stage
+from harness.learning.policy import Policy
 from harness.observation import Arrival, Controller, Observation
 from scheduler.schedule import Schedule
 
@@ -26,11 +27,15 @@ __all__ = [
     "Lane",
     "Movement",
     "Observation",
+    "Policy",
     "Results",
     "RunError",
     "Schedule",
     "Stage",
     "compare",
+    "gym_env",
+    "load",
+    "parallel_env",
     "run",
     "solve",
 ]

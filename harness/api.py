@@ -3,20 +3,23 @@
 import os
 import tempfile
 import warnings
-from collections.abc import Iterable, Mapping
-from contextlib import ExitStack
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from harness.errors import InputError
+from harness.errors import InputError, RunError
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from harness.analysis.report import TraceChoice
-    from harness.analysis.results import Comparison
+    from harness.analysis.results import Comparison, StoredRun
     from harness.experiment.compare import Listener, Plan
+    from harness.learning.gym_env import SignalEnv
+    from harness.learning.parallel_env import SignalsEnv
     from scheduler.instance import Instance
     from scheduler.schedule import Schedule
 
@@ -24,10 +27,6 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 ControllerLike = str | type | tuple[str | type, Mapping[str, Any]]
-
-
-class RunError(RuntimeError):
-    """The one run that `run` was asked for failed."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,12 +38,30 @@ class Results:
     differences: "pd.DataFrame"
     """Each controller against the baseline, paired by seed."""
     failures: "pd.DataFrame"
+    _stored: Sequence["StoredRun"] = field(default=(), repr=False, compare=False)
+
+    @cached_property
+    def trips(self) -> "pd.DataFrame":
+        """One row for each vehicle of each run, warm-up included. It is read when first used."""
+        from harness.analysis.details import trips
+
+        return trips(self._stored)
+
+    @cached_property
+    def passages(self) -> "pd.DataFrame":
+        """The same for each vehicle at each signal."""
+        from harness.analysis.details import passages
+
+        return passages(self._stored)
 
 
 def compare(
     scenarios: PathLike | Iterable[PathLike],
     *,
-    controllers: ControllerLike | Iterable[ControllerLike] | None = None,
+    controllers: ControllerLike
+    | Iterable[ControllerLike]
+    | Mapping[str, ControllerLike]
+    | None = None,
     demand: str | float | Iterable[str | float] | None = None,
     seeds: int | str | Iterable[int] | None = None,
     out: PathLike | None = None,
@@ -53,7 +70,8 @@ def compare(
     """Runs every controller on every scenario, demand and seed.
 
     `options` are those of `signalbench compare`, with underscores. With `out`, the runs and the
-    report are stored there and stored runs are reused; without it nothing is kept.
+    report are stored there and stored runs are reused; without it nothing is kept. A mapping of
+    `controllers` gives each a label.
     """
     chosen = {"scenarios": scenarios, "controllers": controllers, "demand": demand, "seeds": seeds}
     results = _study(options | chosen, out)
@@ -84,6 +102,44 @@ def run(
     for failure in results.failures.itertuples():
         raise RunError(f"{failure.reason}\n{failure.traceback}".strip())
     return results.runs.iloc[0]
+
+
+def load(folder: PathLike, *, baseline: str | None = None, warmup: float | None = None) -> Results:
+    """The results that the last command stored in a folder. Nothing is simulated or written."""
+    from harness.analysis.results import Comparison
+
+    return _results(Comparison(Path(folder).resolve(), baseline, warmup))
+
+
+def parallel_env(scenario: PathLike, **options: Any) -> "SignalsEnv":
+    """A PettingZoo environment with an agent for each signal. docs/learning.md has the options."""
+    with needing_extra("learning"):
+        from harness.learning.parallel_env import SignalsEnv
+
+    return SignalsEnv(scenario, **options)
+
+
+def gym_env(
+    scenario: PathLike,
+    *,
+    signal: str | None = None,
+    others: ControllerLike = "fixed",
+    **options: Any,
+) -> "SignalEnv":
+    """A Gymnasium environment for one signal, while the controller `others` runs the rest."""
+    with needing_extra("learning"):
+        from harness.learning.gym_env import SignalEnv
+
+    return SignalEnv(scenario, signal, others, **options)
+
+
+@contextmanager
+def needing_extra(extra: str) -> Iterator[None]:
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        fix = f"In signalbench's folder: pip install '.[{extra}]'"
+        raise InputError(f"This needs {error.name}, from the extra '{extra}'. {fix}") from None
 
 
 def solve(
@@ -132,18 +188,25 @@ def _study(options: dict[str, Any], out: PathLike | None, single: bool = False) 
     with ExitStack() as stack:
         folder = Path(
             out if out is not None else stack.enter_context(tempfile.TemporaryDirectory())
-        )
+        ).resolve()
         done = carry_out(
             plan, folder, Warner(), out is not None and (not single or plan.study.trace)
         )
         if (done.runs["flags"] != "").any():
             warnings.warn("\n".join(audit_lines(done)), stacklevel=3)
-        return Results(
-            runs=done.runs,
-            summary=done.summary,
-            differences=done.differences,
-            failures=done.failures,
-        )
+        for stored in done.stored if out is None else ():
+            stored.hold()
+        return _results(done)
+
+
+def _results(done: "Comparison") -> Results:
+    return Results(
+        runs=done.runs,
+        summary=done.summary,
+        differences=done.differences,
+        failures=done.failures,
+        _stored=done.stored,
+    )
 
 
 def carry_out(plan: "Plan", folder: Path, listener: "Listener", with_report: bool) -> "Comparison":

@@ -1,4 +1,4 @@
-"""The one exception that bad input raises."""
+"""The exceptions that users meet."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -15,6 +15,10 @@ class InputError(ValueError):
         if len(line) > LONGEST_MESSAGE:
             line = f"{line[: LONGEST_MESSAGE // 2]} ... {line[-LONGEST_MESSAGE // 2 :]}"
         super().__init__(line, *more)
+
+
+class RunError(RuntimeError):
+    """The one run that `run` was asked for, or an environment's episode, failed."""
 
 
 def unknown(kind: str, name: str, known: Iterable[str], otherwise: str = "") -> InputError:

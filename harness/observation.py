@@ -79,6 +79,13 @@ class Observation:
         self.expected = expected
         """By movement and second ahead, the vehicles that the signals upstream plan to send."""
 
+    def __repr__(self) -> str:
+        queued = {m: count for m, count in enumerate(self.movements["queued"].tolist()) if count}
+        return (
+            f"Observation(time_s={self.time_s:g}, stage={self.stage.name!r}, green_s={self.green_s:g}, "
+            f"can_switch={self.can_switch}, {len(self.vehicles)} vehicles, queued by movement {queued})"
+        )
+
     def queued(self, stage: Stage) -> int:
         """How many stand waiting for a movement that this stage serves."""
         counts = self.movements["queued"].tolist()

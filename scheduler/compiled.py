@@ -1,6 +1,7 @@
 """How the search is compiled. `NUMBA_DISABLE_JIT=1` runs the same code in the interpreter."""
 
 import hashlib
+import importlib
 import os
 import re
 from collections.abc import Callable
@@ -11,9 +12,11 @@ from typing import Any, TypeVar
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
+Versions = dict[tuple[str, str], list[Any]]
+"""The argument types of compiled functions, by each one's module and name."""
 
 ROOT = Path(__file__).resolve().parents[1]
+_FUNCTIONS: list[Any] = []
 
 
 @cache
@@ -38,7 +41,8 @@ def _compile(function: Function, **options: bool) -> Function:
     configured = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = _cache_folder(function.__module__)
     try:
-        return numba.njit(cache=True, error_model="numpy", **options)(function)
+        _FUNCTIONS.append(numba.njit(cache=True, error_model="numpy", **options)(function))
+        return _FUNCTIONS[-1]
     finally:
         numba.config.CACHE_DIR = configured
 
@@ -55,3 +59,15 @@ def compiled_inline(function: Function) -> Function:
 
 def compiled_allocating(function: Function) -> Function:
     return _compile(function, _nrt=True)
+
+
+def loaded_versions() -> Versions:
+    return {(f.__module__, f.__name__): getattr(f, "signatures", []) for f in _FUNCTIONS}
+
+
+def load_versions(versions: Versions) -> None:
+    """Loads what another process has compiled, without calling it."""
+    for (module, name), signatures in versions.items():
+        function = getattr(importlib.import_module(module), name)
+        for signature in signatures:
+            function.compile(signature)

@@ -1,11 +1,12 @@
 """A run's flags: those that it stored, and those that its counts or the other runs show."""
 
-from typing import Any
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any
 
 from harness import flags
 from harness.flags import Flag, counted
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # A run is gridlocked if more than this share of its vehicles never enter.
 NEVER_ENTERED_LIMIT = 0.05
@@ -48,7 +49,7 @@ def flag_columns(found: list[Flag]) -> dict[str, Any]:
     }
 
 
-def summarise_flags(of_runs: pd.Series) -> str:
+def summarise_flags(of_runs: "pd.Series") -> str:
     """Each kind of flag, with the number of these runs that have it."""
     kinds = of_runs[of_runs != ""].str.split(SEPARATOR).explode().value_counts(sort=False)
     if len(of_runs) == 1:

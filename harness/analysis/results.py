@@ -1,7 +1,8 @@
 """A results folder as data frames."""
 
+import io
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import pandas as pd
 
 from harness.analysis import audit, statistics
 from harness.analysis.measures import measure
+from harness.analysis.rows import row_of
 from harness.analysis.stored import RUNS, read_index, read_run
 from harness.errors import InputError, unknown
 
@@ -28,11 +30,21 @@ class StoredRun:
     labels: dict[str, Any]
     folder: Path
     description: dict[str, Any]
+    _held: dict[str, bytes] = field(default_factory=dict)
+
+    def hold(self) -> None:
+        """Keeps in memory what `Details` reads, for when the folder is about to go."""
+        for name in ("trips.csv.gz", "passages.csv.gz", "network.json"):
+            self._held[name] = self._read(name)
+
+    def _read(self, name: str) -> bytes:
+        return self._held.get(name) or (self.folder / name).read_bytes()
 
     def table(self, name: str) -> pd.DataFrame:
         try:
             return pd.read_csv(
-                self.folder / f"{name}.csv.gz",
+                io.BytesIO(self._read(f"{name}.csv.gz")),
+                compression="gzip",
                 converters={"vehicle": str, "state": str},
             )
         except (OSError, ValueError, EOFError):
@@ -46,7 +58,7 @@ class StoredRun:
 
     @cached_property
     def network(self) -> dict[str, Any]:
-        return json.loads((self.folder / "network.json").read_bytes())
+        return json.loads(self._read("network.json"))
 
 
 class Comparison:
@@ -171,21 +183,7 @@ def _rows(runs: list[StoredRun]) -> list[dict[str, Any]]:
     most: dict[tuple, int] = {}
     for key, run in zip(traffic, runs, strict=True):
         most[key] = max(most.get(key, 0), audit.whole_run(run.description)["vehicles"])
-    return [_row(run, most[key]) for key, run in zip(traffic, runs, strict=True)]
-
-
-def _row(run: StoredRun, most_vehicles: int) -> dict[str, Any]:
-    description = run.description
-    overall = description["measures"]["overall"]
-    figures = overall | description["counts"] | description["timings"]
-    return {
-        **run.labels,
-        **{name: np.nan if value is None else value for name, value in figures.items()},
-        "unfinished_share": overall["unfinished"] / (overall["vehicles"] or np.nan),
-        **audit.flag_columns(audit.run_flags(description, most_vehicles)),
-        "demand_amount": description["identity"]["demand"],
-        "duration_s": description["end_s"] - description["begin_s"],
-        "sequence": description["identity"]["settings"]["sequence"],
-        "inside_sumo": description["inside_sumo"],
-        "run": run.folder.name,
-    }
+    return [
+        run.labels | row_of(run.description, most[key]) | {"run": run.folder.name}
+        for key, run in zip(traffic, runs, strict=True)
+    ]

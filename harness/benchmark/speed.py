@@ -21,7 +21,7 @@ from scheduler.instance import Instance
 
 Figure = tuple[str, str, str]
 INSTANCES, INTERPRETED_BUDGET, ROUNDS = 215, 200, 3
-LOOP_TARGETS = {"actuated": (2, None), "pdwspt": (4, 20), "lookahead": (2.5, 1)}
+LOOP_TARGETS = {"pdwspt": (4, 20), "lookahead": (2.5, 1)}
 
 
 def time_searches(instances: list[str], budget: int) -> tuple[float, int]:
@@ -55,10 +55,10 @@ def _search_figures() -> Iterator[Figure]:
     )
 
 
-def _plain_sumo_s() -> float:
-    scenario = load_scenario("st_albert")
+def plain_sumo_s(name: str, seed: int = 1) -> float:
+    scenario = load_scenario(name)
     with tempfile.TemporaryDirectory() as scratch:
-        options = write_scenario(scenario, Path(scratch), scenario.demand("high"), 1, None)
+        options = write_scenario(scenario, Path(scratch), scenario.demand("high"), seed, None)
         config = write_config(
             Path(scratch), options | {"no-step-log": "true", "tripinfo-output": "trips.xml"}
         )
@@ -74,7 +74,7 @@ def _loop_figures() -> Iterator[Figure]:
     plain: list[float] = []
     rows: dict[str, list] = {controller: [] for controller in LOOP_TARGETS}
     for _ in range(ROUNDS):
-        plain.append(_plain_sumo_s())
+        plain.append(plain_sumo_s("st_albert"))
         for controller, own in rows.items():
             own.append(api.run("st_albert", controller=controller, demand="high"))
     # Other load on the machine only ever adds time, so each side counts its fastest round.
@@ -85,13 +85,8 @@ def _loop_figures() -> Iterator[Figure]:
             f"{wall_s / min(plain):.2f} times ({wall_s:.1f} s against {min(plain):.1f} s)",
             f"{most_times} times at most",
         )
-        if most_ms:
-            p99 = median(row["decision_ms_p99"] for row in rows[controller])
-            yield (
-                f"99th percentile of a {controller} decision",
-                f"{p99:.2f} ms",
-                f"under {most_ms} ms",
-            )
+        p99 = median(row["decision_ms_p99"] for row in rows[controller])
+        yield f"99th percentile of a {controller} decision", f"{p99:.2f} ms", f"under {most_ms} ms"
     peak = max(row["memory_mb"] for own in rows.values() for row in own)
     yield "Peak memory of one run", f"{peak:.0f} MB", "under 500 MB"
 

@@ -24,9 +24,11 @@ messages = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, s
 class ShowProgress(Listener):
     """A bar on a terminal; a line at each tenth in a log."""
 
-    def __init__(self) -> None:
+    def __init__(self, with_bar: bool = True) -> None:
         columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
-        self.bar = Progress(*columns, console=messages, disable=not messages.is_terminal)
+        self.bar = Progress(
+            *columns, console=messages, disable=not (with_bar and messages.is_terminal)
+        )
 
     def __enter__(self) -> "ShowProgress":
         return self

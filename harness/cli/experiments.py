@@ -42,6 +42,7 @@ UnknownTurns = Annotated[bool | None, Option("--unknown-turns", help="Guess turn
 HangTimeout = Annotated[
     float | None, Option(metavar="SECONDS", help="Stop a run stuck this long: 120.")
 ]
+Rerun = Annotated[bool | None, Option("--rerun", help="Make stored runs again.")]
 SCENARIO_HELP = "marshall, st_albert, a corridor's .toml or a .sumocfg"
 
 
@@ -51,7 +52,9 @@ def compare(
     ] = None,
     controllers: Annotated[
         str | None,
-        Option(help="Names, file.py:Class or name(key=value). Default: the paper's five."),
+        Option(
+            help="Names, file.py:Class, name(key=value) or label=name. Default: the paper's five."
+        ),
     ] = None,
     demand: Annotated[
         str | None, Option(help="high,low, 4500 (veh/h), 1.2x or 1000:6000:500.")
@@ -78,6 +81,7 @@ def compare(
     speed_noise: SpeedNoise = None,
     unknown_turns: UnknownTurns = None,
     hang_timeout: HangTimeout = None,
+    rerun: Rerun = None,
 ) -> None:
     """Compare controllers over scenarios, demands and seeds."""
     options = _without(locals(), "out") | {"scenarios": scenarios or None}
@@ -93,6 +97,9 @@ def run(
     seed: Annotated[int, Option(min=0)] = 1,
     out: Out = Path("out/run"),
     gui: Annotated[bool, Option("--gui", help="Watch it in sumo-gui.")] = False,
+    debug: Annotated[
+        bool | None, Option("--debug", help="Run in this process, for print and breakpoint().")
+    ] = None,
     warmup: Warmup = None,
     duration: Duration = None,
     backend: Backend = None,
@@ -108,6 +115,7 @@ def run(
     speed_noise: SpeedNoise = None,
     unknown_turns: UnknownTurns = None,
     hang_timeout: HangTimeout = None,
+    rerun: Rerun = None,
 ) -> None:
     """Make one run."""
     options = _without(locals(), "out", "gui", "scenario", "controller", "seed")
@@ -156,7 +164,8 @@ def _without(options: dict[str, Any], *names: str) -> dict[str, Any]:
 
 
 def _carry_out(plan: Plan, out: Path, with_report: bool) -> None:
-    with ShowProgress() as progress:
+    # A moving bar would overwrite a debugger's prompt.
+    with ShowProgress(with_bar=not plan.study.debug) as progress:
         results = api.carry_out(plan, out, progress, with_report)
     show_results(results)
     if results.stored:

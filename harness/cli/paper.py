@@ -111,14 +111,25 @@ def solve(
 
 def benchmark(
     scale: Annotated[bool, Option("--scale", help="Measure growth with size instead.")] = False,
+    short: Annotated[
+        bool, Option("--short", help="Measure short runs and episodes instead.")
+    ] = False,
+    sumo_rl: Annotated[
+        Path | None,
+        Option(metavar="PYTHON", exists=True, help="With --short: a Python that has sumo-rl."),
+    ] = None,
+    episode: Annotated[
+        list[Path] | None, Option(metavar="SUMOCFG", help="Where to race sumo-rl. May be repeated.")
+    ] = None,
 ) -> None:
     """Measure speed and memory on this machine, beside the targets."""
     import pandas as pd
 
-    from harness.benchmark import growth, speed
+    from harness.benchmark import growth, short_runs, speed
 
     rows = []
-    for row in growth.figures() if scale else speed.figures():
-        console.print(f"Measured: {row[0]}")
+    usual = growth.figures() if scale else speed.figures()
+    for row in short_runs.figures(episode or [], sumo_rl) if short else usual:
+        console.print(f"{row[0]}: {row[1]}")
         rows.append(row)
     show_table(pd.DataFrame(rows, columns=["Figure", "Measured", "Target"]))

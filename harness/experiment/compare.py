@@ -2,20 +2,28 @@
 
 import json
 from collections import Counter
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
 from harness.analysis.stored import FORMAT, INDEX, RUNS, Damaged, read_run, refuse_other_formats
 from harness.errors import InputError, unknown
-from harness.experiment.executors import all_cores, run_locally, run_on_cluster
+from harness.experiment.executors import (
+    Outcomes,
+    all_cores,
+    run_for_debugging,
+    run_locally,
+    run_on_cluster,
+)
 from harness.experiment.job import Job, simulation_code
 from harness.experiment.study import Study, check_unique, study_text
-from harness.experiment.supervise import Failure
 from harness.files import move_whole, write_whole
 from harness.loading.registry import ControllerSpec, resolve
 from harness.scenario.load import Scenario, load_scenario
 from harness.scenario.sumo.survey import is_on
+from harness.sumo_tools import SUMO_VERSION
+from harness.workers.channel import Failure
+from harness.workers.worker import Pool
 
 MOST_RUNS = 100_000
 
@@ -42,7 +50,8 @@ class Plan:
     def __init__(self, study: Study, single: bool = False, gui: bool = False) -> None:
         self.study, self.is_reproduction = study, False
         _check_size(study, len(study.scenarios) * max(len(study.demand), 1))
-        controllers = [resolve(wanted) for wanted in study.controllers]
+        controllers = [resolve(wanted, study.debug) for wanted in study.controllers]
+        self.texts = [controller.text for controller in controllers]
         self.labels = [controller.label for controller in controllers]
         check_unique("controller", self.labels)
         if study.baseline and study.baseline not in self.labels:
@@ -71,7 +80,13 @@ class Plan:
             demands = map(
                 scenario.demand, study.demand or scenario.default_demands[: 1 if single else None]
             )
-            common = (settings, "gui" if gui else study.backend, simulation_code())
+            common = (
+                settings,
+                "gui" if gui else study.backend,
+                simulation_code(),
+                SUMO_VERSION,
+                study.debug,
+            )
             self.jobs += [
                 Job(scenario.name, scenario.fingerprint, demand, controller, seed, *common)
                 for demand in dict.fromkeys(demands)
@@ -100,7 +115,7 @@ def _check_runnable(
         raise InputError(
             f"{scenario.name} has no vehicles or people. Give it route-files with some."
         )
-    adaptive = [controller for controller in controllers if controller.label != "fixed"]
+    adaptive = [controller for controller in controllers if not controller.is_fixed]
     chosen = [s for s in scenario.network.signals if s.id in (signal_ids or [s.id])]
     if adaptive and all(signal.keeps_program for signal in chosen):
         raise InputError(
@@ -116,19 +131,22 @@ def _check_runnable(
             )
 
 
-def run_plan(plan: Plan, folder: Path, scratch: Path, listener: Listener) -> None:
-    """The caller has claimed the folder."""
+def run_plan(
+    plan: Plan, folder: Path, scratch: Path, listener: Listener, pool: Pool | None = None
+) -> None:
+    """The caller has claimed the folder. It may bring workers that are warm already."""
     study = plan.study
     refuse_other_formats(folder)
     stored = _stored_runs(folder, listener)
-    reused, total = sum(job.key in stored for job in plan.jobs), len(plan.jobs)
+    reusable = set() if study.rerun or study.debug else set(stored)
+    reused, total = sum(job.key in reusable for job in plan.jobs), len(plan.jobs)
     listener.note(f"{reused:,} of {total:,} runs are already stored; {total - reused:,} to make.")
     for note in plan.notes:
         listener.note(note)
     for warning in plan.warnings:
         listener.warn(warning)
     # Two names for one run, such as `high` and `3710`, share it.
-    missing = {j.key: j for j in reversed(plan.jobs) if j.key not in stored or j.backend == "gui"}
+    missing = {j.key: j for j in reversed(plan.jobs) if j.key not in reusable or j.backend == "gui"}
     _explain_reruns(list(missing.values()), stored, folder, listener)
     _keep_study(plan, folder)
     failures: dict[str, Failure] = {}
@@ -136,26 +154,41 @@ def run_plan(plan: Plan, folder: Path, scratch: Path, listener: Listener) -> Non
     # Long runs first, so that no core is left alone with one at the end.
     queue = sorted(missing.values(), key=lambda job: job.demand.amount)[::-1]
     listener.begin(len(queue))
-    if study.cluster and queue:
-        outcomes = run_on_cluster(
-            queue, plan.scenarios, scratch, study.cluster, study.hang_timeout, listener.warn
+    with ExitStack() as stack:
+        outcomes = _outcomes(
+            plan, queue, scratch, listener, pool or stack.enter_context(closing(Pool()))
         )
-    else:
-        outcomes = run_locally(
-            queue, plan.scenarios, scratch, study.jobs or all_cores(), study.hang_timeout
-        )
-    with closing(outcomes):  # type: ignore[type-var]
+        stack.enter_context(closing(outcomes))  # type: ignore[type-var]
         for job, outcome in outcomes:
             log = folder / "failures" / f"{job.folder_name}.log"
             if isinstance(outcome, Failure):
                 write_whole(log, f"{outcome.reason}\n\n{outcome.log}")
                 failures[job.key] = outcome._replace(log=log.relative_to(folder).as_posix())
-            elif job.key not in stored:
+            elif job.key not in reusable:
+                if job.key in stored:
+                    _set_aside(folder / RUNS / stored[job.key], folder / "replaced")
                 move_whole(outcome, folder / RUNS / job.folder_name)
                 stored[job.key] = job.folder_name
                 log.unlink(missing_ok=True)
             listener.advance()
     _write_index(plan, folder, stored, failures)
+
+
+def _outcomes(
+    plan: Plan, queue: list[Job], scratch: Path, listener: Listener, pool: Pool
+) -> Outcomes:
+    study, work = plan.study, (queue, plan.scenarios, scratch)
+    if study.debug:
+        return run_for_debugging(*work)
+    if study.cluster and queue:
+        return run_on_cluster(*work, study.cluster, study.hang_timeout, listener.warn)
+    return run_locally(*work, pool, study.jobs or all_cores(), study.hang_timeout)
+
+
+def _set_aside(run: Path, place: Path) -> Path:
+    aside = place / f"{run.name}.{len(list(place.glob('*')))}"
+    move_whole(run, aside)
+    return aside
 
 
 def _stored_runs(folder: Path, listener: Listener) -> dict[str, str]:
@@ -165,9 +198,7 @@ def _stored_runs(folder: Path, listener: Listener) -> dict[str, str]:
         try:
             stored[read_run(path)["key"]] = path.name
         except Damaged as error:
-            aside = folder / "damaged" / f"{path.name}.{len(list(folder.glob('damaged/*')))}"
-            move_whole(path, aside)
-            listener.warn(f"{error} Moved it to {aside}.")
+            listener.warn(f"{error} Moved it to {_set_aside(path, folder / 'damaged')}.")
     return stored
 
 
@@ -179,7 +210,9 @@ def _explain_reruns(
     for job in missing:
         if job.key not in stored and (name := older.get(job.folder_name.rpartition("-")[0])):
             before = read_run(folder / RUNS / name)["identity"]
-            changes[", ".join(k for k, v in job.identity.items() if before.get(k) != v)] += 1
+            changes[
+                ", ".join(k for k, v in job.identity.items() if before.get(k) != v) or "debug"
+            ] += 1
     for change, count in changes.items():
         listener.warn(
             f"{count} stored run(s) cannot be reused (changed: {change}). "
@@ -189,7 +222,7 @@ def _explain_reruns(
 
 def _keep_study(plan: Plan, folder: Path) -> None:
     """Writes study.toml. A different one that is already there, perhaps the user's, is kept too."""
-    path, text = folder / "study.toml", study_text(plan.study, plan.labels, folder)
+    path, text = folder / "study.toml", study_text(plan.study, plan.texts, folder)
     if path.exists() and path.read_bytes() != text.encode():
         earlier = folder / "earlier-studies"
         write_whole(earlier / f"{len(list(earlier.glob('*.toml'))) + 1}.toml", path.read_bytes())

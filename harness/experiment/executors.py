@@ -4,59 +4,88 @@ import os
 import pickle
 import shutil
 import tempfile
-import threading
+import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
 from harness.errors import InputError
 from harness.experiment.job import Job
-from harness.experiment.supervise import Failure, supervise
+from harness.experiment.make_run import in_this_process, in_worker
 from harness.scenario.load import Scenario
+from harness.workers.channel import LOG, Failure
+from harness.workers.worker import Pool
 
 Outcomes = Iterator[tuple[Job, Path | Failure]]
 CONNECT_TIMEOUT_S, IDLE_NOTICE_S = 15, 60
+_CLUSTER_POOL = Pool()
+"""On a Dask worker, our workers last as long as it does."""
 
 
 def all_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _supervise(
+    pool: Pool, job: Job, scenario_file: Path, folder: Path, hang_timeout_s: float
+) -> Path | Failure:
+    """Has the run made in an empty folder. Returns where its record is."""
+    with pool.borrowed() as worker:
+        worker.start(partial(in_worker, job, scenario_file), folder)
+        outcome = worker.receive(hang_timeout_s if job.backend != "gui" else None)
+        worker.end_task()
+        if isinstance(outcome, Failure):
+            return outcome._replace(log=f"{worker.log()}\n{outcome.traceback}")
+    (folder / LOG).rename(outcome / LOG)
+    return outcome
+
+
 def run_locally(
     jobs: list[Job],
     scenarios: Mapping[str, Scenario],
     scratch: Path,
-    workers: int,
+    pool: Pool,
+    at_once: int,
     timeout_s: float,
 ) -> Outcomes:
     """Yields each run as it ends. Its folder is deleted when the next is asked for."""
     for name in {job.scenario for job in jobs}:
         (scratch / scenarios[name].fingerprint).write_bytes(pickle.dumps(scenarios[name]))
-    stop = threading.Event()
 
     def work(job: Job) -> Path | Failure:
         (scratch / job.key).mkdir()
-        return supervise(job, scratch / job.inputs, scratch / job.key, timeout_s, stop)
+        return _supervise(pool, job, scratch / job.inputs, scratch / job.key, timeout_s)
 
-    pool = ThreadPoolExecutor(workers)
+    threads, futures = ThreadPoolExecutor(at_once), {}
     try:
-        futures = {pool.submit(work, job): job for job in jobs}
+        futures = {threads.submit(work, job): job for job in jobs}
         for future in as_completed(futures):
             job = futures.pop(future)
             yield job, future.result()
             shutil.rmtree(scratch / job.key, ignore_errors=True)
     finally:
-        stop.set()
-        pool.shutdown(cancel_futures=True)
+        threads.shutdown(wait=False, cancel_futures=True)
+        while any(future.running() for future in futures):
+            pool.interrupt()
+            time.sleep(0.05)
+
+
+def run_for_debugging(
+    jobs: list[Job], scenarios: Mapping[str, Scenario], scratch: Path
+) -> Outcomes:
+    for job in jobs:
+        (scratch / job.key).mkdir()
+        yield job, in_this_process(job, scenarios[job.scenario], scratch / job.key)
 
 
 def _run_remotely(job: bytes, scenario: bytes, timeout_s: float) -> dict[str, bytes] | Failure:
     with tempfile.TemporaryDirectory(prefix="signalbench-") as scratch:
         folder = Path(scratch)
         (folder / "scenario").write_bytes(scenario)
-        outcome = supervise(
-            pickle.loads(job), folder / "scenario", folder, timeout_s, threading.Event()
+        outcome = _supervise(
+            _CLUSTER_POOL, pickle.loads(job), folder / "scenario", folder, timeout_s
         )
         if isinstance(outcome, Failure):
             return outcome

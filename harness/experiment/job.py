@@ -9,7 +9,6 @@ from typing import Any
 
 from harness.loading.code import ROOT, fingerprint, own_modules
 from harness.loading.registry import ControllerSpec
-from harness.loading.user_code import by_content
 from harness.scenario.load import Demand
 from harness.simulation.settings import Settings
 from harness.sumo_tools import SUMO_VERSION
@@ -35,21 +34,24 @@ class Job:
     backend: str
     code: str
     sumo: str = SUMO_VERSION
+    debug: bool = False
 
     @cached_property
     def identity(self) -> dict[str, Any]:
         """All that decides the run. The back end does not: both give the same trips."""
-        parameters = sorted(self.controller.parameters.items())
         return {
             "input files": self.inputs,
             "demand": self.demand.amount,
             "controller": self.controller.target.rpartition(":")[2],
-            "parameters": {key: by_content(value) for key, value in parameters},
+            "parameters": self.controller.parameters,
+            "files that parameters name": self.controller.files,
             "controller's code": self.controller.code,
             "seed": self.seed,
             "settings": self.settings.model_dump(mode="json"),
             "simulation code": self.code,
             "SUMO version": self.sumo,
+            # In a debugger anything can be changed, so no other command may reuse such a run.
+            **({"debug": True} if self.debug else {}),
         }
 
     @cached_property

@@ -12,17 +12,18 @@ import tomli_w
 from pydantic import Field, field_validator
 
 from harness.errors import InputError
-from harness.loading.registry import PAPER_CONTROLLERS, split_list
-from harness.scenario.load import bundled_scenarios
+from harness.loading.registry import PAPER_CONTROLLERS, Labelled, split_label, split_list
 from harness.scenario.textfile import read_toml, validated
 from harness.simulation.settings import Settings
 
 MOST_SEEDS, MOST_DEMANDS, LARGEST_SEED = 10_000, 1000, 2**31 - 1
+# How the runs are made decides nothing, and would not hold on another day or machine.
+ONE_COMMAND_ONLY = ("jobs", "cluster", "rerun", "debug")
 
 
 class Study(Settings):
     format: Literal[1] = 1
-    scenarios: list[str] = Field(default_factory=lambda: list(bundled_scenarios()), min_length=1)
+    scenarios: list[str] = Field(["marshall", "st_albert"], min_length=1)
     controllers: list[Any] = Field(list(PAPER_CONTROLLERS), min_length=1)
     demand: list[str] = []
     seeds: list[int] = Field([1, 2, 3, 4, 5], min_length=1)
@@ -33,6 +34,8 @@ class Study(Settings):
     jobs: int | None = Field(None, ge=1, le=1024)
     cluster: str | None = None
     hang_timeout: float = Field(120, gt=0)
+    rerun: bool = False
+    debug: bool = False
 
     @field_validator("scenarios", mode="before")
     @classmethod
@@ -42,6 +45,8 @@ class Study(Settings):
     @field_validator("controllers", "signals", mode="before")
     @classmethod
     def _names(cls, value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return [Labelled(str(label), wanted) for label, wanted in value.items()]
         has_parameters = isinstance(value, tuple) and isinstance(value[-1:] and value[-1], Mapping)
         return [value] if has_parameters else _listed(value)
 
@@ -78,8 +83,7 @@ def make_study(options: Mapping[str, Any]) -> Study:
 
 def study_text(study: Study, controllers: list[str], folder: Path) -> str:
     """The file that remakes a results folder, with paths relative to that folder."""
-    # How the runs were spread decides nothing, and would not hold on another machine.
-    data = study.model_dump(exclude_none=True, exclude={"jobs", "cluster"})
+    data = study.model_dump(exclude_none=True, exclude={"controllers", *ONE_COMMAND_ONLY})
     data["scenarios"] = [_moved(name, Path(), folder) for name in study.scenarios]
     data["controllers"] = [_moved(name, Path(), folder) for name in controllers]
     if study.baseline:
@@ -94,6 +98,8 @@ def study_text(study: Study, controllers: list[str], folder: Path) -> str:
 
 def _moved(name: Any, origin: Path, target: Path) -> Any:
     """A name whose path, if it has one, is relative to `target` instead of `origin`."""
+    if isinstance(name, str) and ".py:" in name and (parts := split_label(name))[0]:
+        return f"{parts[0]}={_moved(parts[1], origin, target)}"
     match = re.match(r"(.+?\.py(?=:)|.+\.(?:toml|sumocfg|cfg)$)", str(name), re.IGNORECASE)
     if not (isinstance(name, str) and match):
         return name

@@ -5,9 +5,27 @@ import hashlib
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parents[2]
 OWN_PACKAGES = ("harness", "scheduler", "signalbench")
+
+
+class Sources(NamedTuple):
+    """Some of a user's files, as they were when the command began."""
+
+    home: Path
+    files: Mapping[str, bytes]
+
+    def folder(self, spare: Path) -> Path:
+        """In its own folder code finds its data files. Elsewhere, or once edited, a copy runs."""
+        paths = {name: self.home / name for name in self.files}
+        if all(p.is_file() and p.read_bytes() == self.files[name] for name, p in paths.items()):
+            return self.home
+        for name, text in self.files.items():
+            (spare / name).parent.mkdir(parents=True, exist_ok=True)
+            (spare / name).write_bytes(text)
+        return spare
 
 
 def fingerprint(sources: Mapping[str, bytes]) -> str:

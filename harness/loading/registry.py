@@ -4,18 +4,22 @@ import ast
 import importlib
 import importlib.util
 import inspect
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from pathlib import Path, PurePath
+from typing import Any, NamedTuple
 
-import cloudpickle
 from pydantic import TypeAdapter, ValidationError
 
+from harness.controllers.inside_sumo import InsideSumo
 from harness.errors import InputError, unknown
-from harness.loading.code import fingerprint, own_modules
-from harness.loading.user_code import describe_class, find_user_class, import_user
+from harness.loading.code import OWN_PACKAGES, Sources, fingerprint, own_modules
+from harness.loading.content import by_content, named_files
+from harness.loading.packing import Packed, pack
+from harness.loading.user_code import find_user_class, import_user
+from harness.simulation.drivers import asks_for_seed
 
 BUILT_IN = {
     "pdwspt": "connection_based:Pdwspt",
@@ -32,39 +36,48 @@ BUILT_IN = {
 PAPER_CONTROLLERS = ("pdwspt", "eris", "dijkstra", "dp", "actuated")
 
 
+class Labelled(NamedTuple):
+    label: str
+    wanted: Any
+
+
 @dataclass(frozen=True)
 class ControllerSpec:
     """All that another process, or machine, needs to build the controller."""
 
     label: str
+    text: str
+    """How `--controllers` would name it, with its label if it has one of its own."""
     target: str
-    """`module:Class`."""
-    parameters: dict[str, Any]
+    """`module:Class`, with no module for a class that travels in `packed`."""
     code: str
-    inside_sumo: bool = False
-    sources: Mapping[str, bytes] | None = None
-    """A user's file and the files beside it that it imports, as they were when the command began."""
-    home: str | None = None
-    pickled: bytes | None = None
+    parameters: dict[str, str]
+    """The content of each, as text."""
+    files: dict[str, str]
+    """A digest of each file that a parameter names."""
+    inside_sumo: bool
+    sources: Sources | None
+    packed: Packed | None
+    """The class, if need be, and the parameters."""
+    live: tuple[type, dict[str, Any]] | None
+    """The same as they are in the user's process. They never leave it."""
 
-    def load(self, scratch: Path) -> type:
-        if self.pickled:
-            return cloudpickle.loads(self.pickled)
-        module, _, name = self.target.partition(":")
-        if self.sources and self.home:
-            home = Path(self.home)
-            unchanged = all(
-                (home / file).is_file() and (home / file).read_bytes() == text
-                for file, text in self.sources.items()
-            )
-            # In its own folder it finds its data files; elsewhere, or once edited, the copy runs.
-            if not unchanged:
-                home = scratch / "controller"
-                for file, text in self.sources.items():
-                    (home / file).parent.mkdir(parents=True, exist_ok=True)
-                    (home / file).write_bytes(text)
-            return getattr(import_user(module, home), name)
-        return getattr(importlib.import_module(module), name)
+    @property
+    def is_fixed(self) -> bool:
+        return self.target == f"harness.controllers.{BUILT_IN['fixed']}"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"live": None}
+
+    def load(self, scratch: Path) -> tuple[type, dict[str, Any]]:
+        if self.live:
+            return self.live
+        assert self.packed
+        controller, parameters = self.packed.unpack(scratch)
+        module, _, name = self.target.rpartition(":")
+        if self.sources:
+            controller = getattr(import_user(module, self.sources.folder(scratch / "own")), name)
+        return controller, parameters
 
 
 def built_in(name: str) -> type:
@@ -77,37 +90,88 @@ def defaults(controller: type) -> dict[str, Any]:
     return {p.name: p.default for p in parameters if p.default is not p.empty}
 
 
-def resolve(wanted: str | type | tuple[str | type, Mapping[str, Any]]) -> ControllerSpec:
-    """Takes a name, `file.py:Class`, `module:Class` or a class, each with or without parameters."""
-    which, given = wanted if isinstance(wanted, tuple) else (wanted, {})
+def resolve(wanted: Any, stays_here: bool = False) -> ControllerSpec:
+    """Takes a name, `file.py:Class`, `module:Class` or a class, each with or without parameters.
+
+    `stays_here`: it will run in this process, so it need not be fit to send.
+    """
+    label, wanted = wanted if isinstance(wanted, Labelled) else (None, wanted)
+    is_pair = isinstance(wanted, tuple) and len(wanted) == 2 and isinstance(wanted[1], Mapping)
+    which, given = wanted if is_pair else (wanted, {})
     if not isinstance(which, str | type):
         raise InputError(f"{which!r} is no controller. Give a name, file.py:Class or a class.")
     if isinstance(which, str):
-        which, written = _split_parameters(which.strip())
-        given = written | dict(given)
-    extra: dict[str, Any] = {}
-    if isinstance(which, type):
-        label, controller, target = which.__name__, which, f":{which.__name__}"
-        code, extra = describe_class(which)
-    elif which.lower() in BUILT_IN:
-        label = which.lower()
-        controller, target = built_in(label), f"harness.controllers.{BUILT_IN[label]}"
-        code = fingerprint(own_modules(controller.__module__))
-        extra = {"inside_sumo": hasattr(controller, "program")}
-    elif ":" in which:
-        label = which
-        controller, target, extra = find_user_class(which)
-        code = fingerprint(extra["sources"])
-    elif which.endswith(".py"):
-        raise InputError(f"Name the controller's class too, as in {which}:MyClass.")
-    else:
-        raise unknown("controller", which, BUILT_IN, ", or file.py:Class")
-    if not (extra.get("inside_sumo") or callable(getattr(controller, "choose", None))):
-        raise InputError(f"Controller {label} has no method choose(observation). Add one.")
-    parameters = _checked(label, controller, dict(given))
+        written_label, which = split_label(which.strip())
+        which, written = _split_parameters(which)
+        label, given = label or written_label, written | dict(given)
+    text, controller, target, sources = _find(which)
+    inside_sumo = issubclass(controller, InsideSumo)
+    if not (inside_sumo or callable(getattr(controller, "choose", None))):
+        raise InputError(f"Controller {text} has no method choose(observation). Add one.")
+    parameters = _checked(text, controller, dict(given))
+    is_ours = controller.__module__.partition(".")[0] in OWN_PACKAGES
+    by_value = None if sources or is_ours else controller.__module__
+    packed = _packed(text, (None if sources else controller, parameters), by_value, stays_here)
+    code = dict(own_modules(controller.__module__) if is_ours else sources.files if sources else {})
+    if by_value:
+        code["class"] = by_content(controller).encode()
+    for helper in packed.helpers if packed else ():
+        code |= helper.files
     if given:
-        label += f"({','.join(f'{key}={value}' for key, value in given.items())})"
-    return ControllerSpec(label, target, parameters, code, **extra)
+        text += f"({','.join(f'{key}={_shown(value)}' for key, value in given.items())})"
+    folders = dict.fromkeys([Path.cwd(), *([sources.home] if sources else [])])
+    values = parameters if is_ours else defaults(controller) | parameters
+    return ControllerSpec(
+        label=label or text,
+        text=f"{label}={text}" if label else text,
+        target=target,
+        code=fingerprint(code),
+        parameters={key: by_content(value) for key, value in sorted(parameters.items())},
+        files=named_files(values.values(), folders),
+        inside_sumo=inside_sumo,
+        sources=sources,
+        packed=packed,
+        live=(controller, parameters),
+    )
+
+
+def _find(which: str | type) -> tuple[str, type, str, Sources | None]:
+    """Its name in tables, its class, its `target`, and a user's files."""
+    if isinstance(which, type):
+        return which.__name__, which, f":{which.__name__}", None
+    if (name := which.lower()) in BUILT_IN:
+        return name, built_in(name), f"harness.controllers.{BUILT_IN[name]}", None
+    if ":" in which:
+        return which, *find_user_class(which)
+    if which.endswith(".py"):
+        raise InputError(f"Name the controller's class too, as in {which}:MyClass.")
+    raise unknown("controller", which, BUILT_IN, ", or file.py:Class")
+
+
+def _packed(name: str, content: object, by_value: str | None, stays_here: bool) -> Packed | None:
+    try:
+        return None if stays_here else pack(content, by_value)
+    except Exception as error:
+        raise InputError(
+            f"{name} or a parameter of it cannot be sent to other processes ({error}). Save the "
+            "model to a file and load it in __init__, or run in this process with debug=True."
+        ) from None
+
+
+def _shown(value: Any) -> str:
+    """An object's own text may hold an address, or pages of weights."""
+    text = str(value)
+    if isinstance(value, str | PurePath) or not re.search(r" at 0x|\n|^<|.{200}", text):
+        return text
+    return getattr(value, "__name__", type(value).__name__).strip("<>")
+
+
+def split_label(text: str) -> tuple[str | None, str]:
+    """`label=controller`, unless the equals sign belongs to a path or a parameter."""
+    match = re.fullmatch(r"([^=()/\\:]+)=(.+)", text)
+    if not match or os.path.isfile(text.partition(".py:")[0] + ".py"):
+        return None, text
+    return match[1].strip(), match[2].strip()
 
 
 def split_list(text: str) -> list[str]:
@@ -149,13 +213,13 @@ def _checked(label: str, controller: type, given: dict[str, Any]) -> dict[str, A
             if not known:
                 raise InputError(f"Controller {label} takes no parameters. Remove '{key}'.")
             raise unknown(f"parameter of {label}", key, known)
-        if controller.__module__.startswith("harness."):
+        if controller.__module__.startswith("harness.controllers."):
             try:
                 given[key] = TypeAdapter(known[key].annotation).validate_python(value)
             except ValidationError as error:
                 raise InputError(f"{label}({key}={value}): {error.errors()[0]['msg']}.") from None
     try:
-        signature.bind(None, **given)
+        signature.bind(None, **({"seed": 0} if asks_for_seed(controller) else {}) | given)
     except TypeError as error:
         fix = "Give it __init__(self, junction, ...), and set each parameter that has no default"
         raise InputError(f"Controller {label} cannot be built ({error}). {fix}.") from None

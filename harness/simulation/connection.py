@@ -34,7 +34,7 @@ class Sumo:
     def step(self, until_s: float) -> None:
         # Outputs that have a default name go to the working directory.
         with chdir(self.outputs):
-            self.api.simulationStep(until_s)
+            self.api._libsumo.simulation_step(until_s)
 
     def vehicles(self) -> Readings:
         """The ids, lanes, positions and speeds of all vehicles on the road."""

@@ -1,8 +1,13 @@
 """Builds a controller for each signal, asks them each second, and says which one failed."""
 
+import inspect
+import random
+import sys
 import time
 import traceback
 from collections.abc import Callable, Iterable
+
+import numpy as np
 
 from harness.junction import Junction, Stage
 from harness.observation import Controller
@@ -13,6 +18,20 @@ class ControllerError(RuntimeError):
     """A controller raised or answered nonsense. `details` holds its own traceback."""
 
     details = ""
+
+
+def seed_generators(seed: int) -> None:
+    """Seeds the global generators that a controller may draw from."""
+    random.seed(seed)
+    np.random.seed(seed)
+    if torch := sys.modules.get("torch"):
+        torch.manual_seed(seed)
+
+
+def asks_for_seed(controller: type) -> bool:
+    """Whether it has a parameter `seed` with no value of its own."""
+    parameter = inspect.signature(controller).parameters.get("seed")
+    return parameter is not None and parameter.default in (None, parameter.empty)
 
 
 def _blame(junction: Junction, now: float, error: BaseException) -> ControllerError:

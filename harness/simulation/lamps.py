@@ -34,9 +34,8 @@ class Lamps:
     def take_over(self, number: int) -> None:
         """Gives the signal a program of ours, whose lights change only when `set` says so."""
         signal = self.roads.signals[number]
-        first = signal.lights.states[0]
         # SUMO warns of a new program in which some link lacks green or yellow. Only the first runs.
-        states = [first, *(letter * len(first) for letter in "ygy")]
+        states = [state for green in signal.lights.states for state in (green, "y" * len(green))]
         self._lights.setProgramLogic(signal.id, self._logic(states))
         self._ours.add(number)
         self._programs[signal.id] = OUR_PROGRAM

@@ -1,6 +1,6 @@
 """One run, from a scenario to its recording, SUMO's trips and what its audit found."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -14,7 +14,7 @@ from harness.scenario.load import Demand, Scenario
 from harness.scenario.network import Signal
 from harness.scenario.write import write_config, write_scenario
 from harness.simulation.connection import running_sumo
-from harness.simulation.drivers import Driver, add_effort
+from harness.simulation.drivers import Driver, add_effort, asks_for_seed, seed_generators
 from harness.simulation.ledger import Ledger
 from harness.simulation.light_audit import audit_lights
 from harness.simulation.outputs import Trip, gather_strays, read_outputs, request_outputs
@@ -52,6 +52,8 @@ class Run:
         signals, chosen = scenario.network.signals, scenario.signal_ids(settings.signals)
         asked = [n for n, signal in enumerate(signals) if not chosen or signal.id in chosen]
         driven = [n for n in asked if not signals[n].keeps_program and n not in by_caller]
+        seed_generators(seed)
+        parameters = {"seed": seed} | parameters if asks_for_seed(controller) else parameters
         make, programs = partial(controller, **parameters), []
         if not hasattr(controller, "choose"):
             programs = [p for n in driven if (p := make(signals[n]).program) is not None]
@@ -107,11 +109,10 @@ class Run:
         return Simulated(recording, trips, outputs.counts, found + recording.flags)
 
 
-def simulate(*arguments: Any, heartbeat: Callable[[], None] = lambda: None) -> Simulated:
+def simulate(*arguments: Any) -> Simulated:
     """Makes a whole run under one controller. The arguments are those of `Run`."""
     with Run(*arguments) as run:
         while not run.simulation.is_over:
-            heartbeat()
             run.step()
         return run.finish()
 

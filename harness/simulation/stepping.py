@@ -113,7 +113,8 @@ class Simulation:
         return record
 
     def _look(self) -> None:
-        self.is_over = self.now >= self._last_s or (
+        self.is_time_up = self.now >= self._last_s
+        self.is_over = self.is_time_up or (
             self._is_open_ended and not self._sumo.api.simulation.getMinExpectedNumber()
         )
         self._watch.update(self.now)

@@ -1,6 +1,7 @@
 """Follows each vehicle to its next stop line, and notes when it passes one."""
 
 from itertools import pairwise
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,15 @@ TRACK = np.dtype(
         ("unserved_green_s", "f8"),
     ]
 )
-STALE = np.dtype([("row", "i8"), ("number", "i8"), ("movement", "i8"), ("stop_line_m", "f8")])
+STALE = np.dtype(
+    [
+        ("row", "i8"),
+        ("number", "i8"),
+        ("movement", "i8"),
+        ("stop_line_m", "f8"),
+        ("position_m", "f8"),
+    ]
+)
 # A route can change without the vehicle leaving its lane.
 ASK_AGAIN_S = 30
 # Only the first vehicle of a queue stands this near.
@@ -62,6 +71,7 @@ class Tracker:
         """The number, id and lane of those whose next stop line was looked up this second."""
         self._approach = [*roads.movements["approach"].tolist(), -1]
         self._next_lights = sumo.getter("vehicle", "getNextTLS")
+        self._time_loss = sumo.getter("vehicle", "getTimeLoss")
         self._loss_at_last_signal: dict[int, float] = {}
         is_crossing = roads.movements["is_crossing"].tolist()
         self._links = {
@@ -88,22 +98,25 @@ class Tracker:
         )
         if len(self.vehicle_numbers) > len(self.tracks):
             self.tracks = np.concatenate([self.tracks, _new_tracks(len(self.vehicle_numbers))])
-        stale = _stale(self.tracks, traffic.numbers, traffic.road_lanes, now)
-        passages, movements, stop_lines, self.moved = [], [], [], []
-        for row, number, before, line_m in stale.tolist():
-            name, lane, position_m = ids[row], lane_ids[row], traffic.positions_m.item(row)
+        stale = _stale(self.tracks, traffic.numbers, traffic.road_lanes, traffic.positions_m, now)
+        passages, movements, stop_lines, approach = [], [], [], self._approach
+        self.moved = []
+        for row, number, before, line_m, position_m in stale.tolist():
+            name, lane = ids[row], lane_ids[row]
             movement, stop_line_m = self._next_stop_line(name, lane, position_m, before)
             distance_m = stop_line_m - position_m
             # A route round a block can lead back to the same approach.
-            is_new = self._approach[movement] != self._approach[before] or (
-                line_m + STOP_BAR_M < distance_m < np.inf
-            )
-            if before >= 0 and is_new and (taken := self._taken(name, lane, before)) >= 0:
-                passages.append(self._passage(name, number, taken, now, movement, distance_m))
+            if before >= 0 and (
+                approach[movement] != approach[before] or line_m + STOP_BAR_M < distance_m < inf
+            ):
+                taken = self._taken(name, lane, before)
+                if taken >= 0:
+                    passages.append(self._passage(name, number, taken, now, movement, distance_m))
             movements.append(movement)
             stop_lines.append(stop_line_m)
             self.moved.append((number, name, lane))
-        _store(self.tracks, stale, np.array(movements, np.int64), np.array(stop_lines, float))
+        if movements:
+            _store(self.tracks, stale, np.array(movements, np.int64), np.array(stop_lines, float))
         return traffic, passages
 
     def still_approaching(self) -> list[Passage]:
@@ -121,7 +134,7 @@ class Tracker:
     def _passage(
         self, name: str, number: int, movement: int, now: float, following: int, distance_m: float
     ) -> Passage:
-        loss = self.sumo.api.vehicle.getTimeLoss(name)
+        loss = self._time_loss(name)
         delay = loss - self._loss_at_last_signal.get(number, 0)
         self._loss_at_last_signal[number] = loss
         red_waits = self.tracks["red_wait_s"]
@@ -134,7 +147,7 @@ class Tracker:
         """The vehicle's movement there, and how far that line is from the start of its lane."""
         if not lane:
             # Parked beside the road: it will come back to the same signal.
-            return before, np.inf
+            return before, inf
         if lane in self._held_inside:
             return self._held_inside[lane]
         for signal, index, distance_m, _ in self._next_lights(name):
@@ -173,14 +186,16 @@ def _new_tracks(count: int) -> np.ndarray:
 
 
 @compiled_allocating
-def _stale(tracks: np.ndarray, numbers: np.ndarray, lanes: np.ndarray, now: float) -> np.ndarray:
+def _stale(
+    tracks: np.ndarray, numbers: np.ndarray, lanes: np.ndarray, positions_m: np.ndarray, now: float
+) -> np.ndarray:
     """The vehicles whose stop line has to be asked for, with what was known of it."""
     stale, count = np.empty(len(numbers), STALE), 0
     for row in range(len(numbers)):
         track = tracks[numbers[row]]
         if track["road_lane"] != lanes[row] or now - track["asked_s"] >= ASK_AGAIN_S:
             entry, count = stale[count], count + 1
-            entry["row"], entry["number"] = row, numbers[row]
+            entry["row"], entry["number"], entry["position_m"] = row, numbers[row], positions_m[row]
             entry["movement"], entry["stop_line_m"] = track["movement"], track["stop_line_m"]
             track["road_lane"], track["asked_s"] = lanes[row], now
     return stale[:count]
@@ -211,7 +226,7 @@ def count_queues(
         if (
             track["movement"] >= 0
             and traffic.speeds_mps[row] < QUEUE_SPEED_MPS
-            and distance_m < np.inf
+            and distance_m < inf
         ):
             queues[movements[track["movement"]]["approach"]] += 1
             if 0 <= distance_m < STOP_BAR_M and not green[track["movement"]]:

@@ -1,0 +1,94 @@
+"""Makes one job's run and writes its record: in a worker, or for debugging in this process."""
+
+import pickle
+import random
+import shutil
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from harness.errors import InputError
+from harness.experiment.job import Job, simulation_code
+from harness.experiment.record import write_record
+from harness.scenario.load import Scenario
+from harness.scenario.sumo.config import OUTPUTS
+from harness.simulation.connection import SumoError
+from harness.simulation.drivers import ControllerError, seed_generators
+from harness.simulation.simulate import Run
+from harness.sumo_tools import SUMO_VERSION, explain
+from harness.workers.channel import LOG, Alive, Channel, Failure
+
+RECORD = "record"
+EXPECTED_ERRORS = (ControllerError, SumoError, InputError, ImportError, OSError)
+
+
+def start_run(job: Job, scenario: Scenario, folder: Path, by_caller: tuple[int, ...] = ()) -> Run:
+    if (job.code, job.sumo) != (simulation_code(), SUMO_VERSION):
+        raise InputError("This worker has another signalbench or SUMO. Install the same versions.")
+    # A controller's file may draw numbers as it is imported.
+    seed_generators(job.seed)
+    controller, parameters = job.controller.load(folder)
+    where = (folder / "sumo", job.backend, by_caller)
+    return Run(scenario, job.demand, controller, parameters, job.seed, job.settings, *where)
+
+
+def _make_run(job: Job, scenario: Scenario, folder: Path, tell: Callable[[Alive], None]) -> Path:
+    began, last_sign = time.perf_counter(), 0.0
+    with start_run(job, scenario, folder) as run:
+        while not run.simulation.is_over:
+            if time.monotonic() - last_sign > 0.2:
+                tell(Alive())
+                last_sign = time.monotonic()
+            run.step()
+        tell(Alive(needs_patience=True))
+        simulated = run.finish()
+    (folder / RECORD).mkdir()
+    write_record(folder / RECORD, job, scenario, simulated, time.perf_counter() - began)
+    if any((folder / "sumo" / OUTPUTS).iterdir()):
+        shutil.move(folder / "sumo" / OUTPUTS, folder / RECORD / OUTPUTS)
+    return folder / RECORD
+
+
+def in_worker(job: Job, scenario_file: Path, channel: Channel, folder: Path) -> Path | Failure:
+    try:
+        return _make_run(job, pickle.loads(scenario_file.read_bytes()), folder, channel.send)
+    except EXPECTED_ERRORS as error:
+        return failure_of(error, folder)
+
+
+def in_this_process(job: Job, scenario: Scenario, folder: Path) -> Path | Failure:
+    """A controller's own exception is raised as it is, so that a debugger can look into it."""
+    try:
+        with _generators_restored():
+            return _make_run(job, scenario, folder, lambda sign: None)
+    except ControllerError as error:
+        own = error.__cause__ or error
+        own.add_note(f"The controller failed {error}")
+    except EXPECTED_ERRORS as error:
+        return failure_of(error, folder)
+    raise own
+
+
+@contextmanager
+def _generators_restored() -> Iterator[None]:
+    python, numpy = random.getstate(), np.random.get_state()
+    try:
+        yield
+    finally:
+        random.setstate(python)
+        np.random.set_state(numpy)
+
+
+def failure_of(error: Exception, folder: Path) -> Failure:
+    if isinstance(error, ControllerError):
+        return Failure(f"The controller failed {error}", traceback=error.details)
+    if isinstance(error, SumoError):
+        log = (folder / LOG).read_text(errors="replace") if (folder / LOG).exists() else ""
+        said = explain(log) if "Error: " in log or "shared object" in log else ""
+        return Failure(f"SUMO stopped: {said or ' '.join(str(error).split())}")
+    if isinstance(error, OSError):
+        return Failure(f"Cannot write the run: {error.strerror or error}.")
+    return Failure(explain(str(error)) if isinstance(error, ImportError) else str(error))

@@ -1,0 +1,1 @@
+"""Environments for training a policy, and a trained policy as a controller."""

@@ -1,0 +1,203 @@
+"""What both environments share: their options, their agents, and a worker that runs the episodes."""
+
+import os
+import pickle
+import shutil
+import tempfile
+import warnings
+import weakref
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from harness.errors import InputError, RunError
+from harness.experiment.compare import Plan
+from harness.experiment.study import LARGEST_SEED, make_study
+from harness.learning.episode import Episode, Sight
+from harness.learning.views import DECISION_S, Observe, Reward, View
+from harness.observation import Observation
+from harness.simulation.stepping import junction_of
+from harness.workers.channel import Failure
+from harness.workers.worker import Worker
+
+# Training must not meet the traffic of the small seeds on which policies are judged.
+FIRST_DRAWN_SEED = 1_000_000
+NOT_FOR_EPISODES = ("out", "trace", "debug", "rerun", "jobs", "cluster", "seeds", "controller")
+
+
+class Step(NamedTuple):
+    """Each list has an entry for each agent."""
+
+    observations: list[np.ndarray]
+    rewards: list[float]
+    infos: list[dict[str, Any]]
+    terminated: bool
+    truncated: bool
+
+
+class _Session:
+    """A worker and its scratch folder, which both go when this does."""
+
+    def __init__(self) -> None:
+        self.worker, self.folder = Worker(), Path(tempfile.mkdtemp(prefix="signalbench-"))
+        self.owner = os.getpid()
+        self.close = weakref.finalize(self, _clean_up, self.worker, self.folder, self.owner)
+
+
+def _clean_up(worker: Worker, folder: Path, owner: int) -> None:
+    if os.getpid() == owner:
+        worker.close()
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+class Episodes:
+    def __init__(
+        self,
+        scenario: object,
+        agent: str | bool = False,
+        others: object = "fixed",
+        *,
+        decision_s: float = DECISION_S,
+        layout: str = "own",
+        observe: Observe | None = None,
+        reward: Reward | None = None,
+        seed: int | None = None,
+        gui: bool = False,
+        render_mode: None = None,
+        **options: Any,
+    ) -> None:
+        """`agent` is the name of the one signal to learn, True for the only one, or False for all."""
+        for name in set(NOT_FOR_EPISODES) & set(options):
+            raise InputError(f"An environment has no option '{name}'. Leave it to run or compare.")
+        options |= {"scenarios": [scenario], "controllers": [others], "seeds": 1}
+        plan = Plan(make_study(options), single=True, gui=gui)
+        for warning in plan.warnings:
+            warnings.warn(warning, stacklevel=4)
+        (self._scenario,), job = plan.scenarios.values(), plan.jobs[0]
+        self._agents = self._find_agents(agent, job.settings.signals)
+        signals = [self._scenario.network.signals[number] for number in self._agents]
+        if agent is not False and (job.controller.is_fixed or job.settings.signals):
+            controlled = {signals[0].id, *(() if job.controller.is_fixed else job.settings.signals)}
+            job = replace(
+                job, settings=job.settings.model_copy(update={"signals": tuple(controlled)})
+            )
+        # A copy, which holds none of the user's objects.
+        self._job, self._study = (
+            pickle.loads(pickle.dumps(job)),
+            plan.study.model_copy(update={"controllers": []}),
+        )
+        self._junctions = [junction_of(signal, job.settings) for signal in signals]
+        self.views = [View(junction, decision_s, layout, observe) for junction in self._junctions]
+        bounds = (-np.inf, np.inf) if observe else (0, 1)
+        self.observation_spaces = [
+            spaces.Box(*bounds, view.of_an_empty_road(job.settings.horizon).shape, np.float32)
+            for view in self.views
+        ]
+        self.action_spaces = [spaces.Discrete(view.action_count) for view in self.views]
+        self._reward, self.first_seed = reward, seed
+        self._session: _Session | None = None
+        self._seen: list[Observation] | None = None
+
+    def _find_agents(self, agent: str | bool, chosen: tuple[str, ...]) -> tuple[int, ...]:
+        scenario, signals = self._scenario, self._scenario.network.signals
+        if scenario.is_mesoscopic:
+            raise InputError(f"{scenario.name} sets mesosim, so no agent could see. Remove it.")
+        wanted = scenario.signal_ids((agent,)) if isinstance(agent, str) else chosen
+        agents = [
+            n for n, s in enumerate(signals) if s.id in (wanted or [s.id]) and not s.keeps_program
+        ]
+        if not agents:
+            raise InputError(
+                f"{scenario.name}: no such signal can be controlled. `signalbench inspect` says why."
+            )
+        if agent is True and len(agents) > 1:
+            names = ", ".join(signals[number].junction.name for number in agents)
+            raise InputError(f"{scenario.name} has several signals. Give signal= one of: {names}.")
+        return tuple(agents)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy starts with no episode, and gets a worker of its own."""
+        return self.__dict__ | {"_session": None, "_seen": None}
+
+    def reset(self, seed: int | None, generator: np.random.Generator) -> Step:
+        if seed is None:
+            seed = int(generator.integers(FIRST_DRAWN_SEED, LARGEST_SEED))
+        self._abandon()
+        if self._session is None:
+            self._session = _Session()
+            (self._session.folder / "scenario").write_bytes(pickle.dumps(self._scenario))
+        folder, job = self._session.folder, replace(self._job, seed=int(seed) % (LARGEST_SEED + 1))
+        shutil.rmtree(folder / "episode", ignore_errors=True)
+        (folder / "episode").mkdir()
+        timing = (self.views[0].decision_s, self._study.warmup)
+        episode = Episode(job, folder / "scenario", self._agents, *timing)
+        self._session.worker.start(episode, folder / "episode")
+        step = self._next_step(None)
+        return step._replace(infos=[info | {"seed": job.seed} for info in step.infos])
+
+    def step(self, actions: list[Any]) -> Step:
+        """An action of None keeps that signal's stage."""
+        if self._seen is None or self._session is None:
+            raise InputError("No episode is running. Call reset() first.")
+        indices = [
+            (seen.stage if action is None else view.stage(action, seen)).index
+            for view, action, seen in zip(self.views, actions, self._seen, strict=True)
+        ]
+        self._session.worker.send(indices)
+        return self._next_step(self._seen)
+
+    def _next_step(self, before: list[Observation] | None) -> Step:
+        sight = self._receive()
+        after, is_over = sight.observations(self._junctions), sight.row is not None
+        self._seen = None if is_over else after
+        ending = {"run": sight.row} if is_over else {}
+        return Step(
+            [view.observe(seen) for view, seen in zip(self.views, after, strict=True)],
+            list(map(self._reward_of, self.views, before, after)) if before else [],
+            [
+                {"action_mask": v.mask(seen), **ending}
+                for v, seen in zip(self.views, after, strict=True)
+            ],
+            is_over and not sight.is_time_up,
+            is_over and sight.is_time_up,
+        )
+
+    def _reward_of(self, view: View, before: Observation, after: Observation) -> float:
+        if self._reward:
+            return float(self._reward(view.junction, before, after))
+        return view.default_reward(before, after)
+
+    def _receive(self) -> Sight:
+        assert self._session
+        worker, self._seen = self._session.worker, None
+        try:
+            message = worker.receive(
+                None if self._job.backend == "gui" else self._study.hang_timeout
+            )
+        except BaseException:
+            # After Ctrl-C its answer is still on the way, and would be taken for the next one.
+            self.close()
+            raise
+        if isinstance(message, Failure) or message.row:
+            worker.end_task()
+        if isinstance(message, Failure):
+            said = f"The episode failed. {message.reason} Call reset() to start another."
+            raise RunError(f"{said}\n{message.traceback}".strip())
+        return message
+
+    def _abandon(self) -> None:
+        if self._session and self._session.owner != os.getpid():
+            self._session = None
+        if self._session and self._seen:
+            self._session.worker.send(None)
+            self._session.worker.receive(self._study.hang_timeout)
+            self._session.worker.end_task()
+        self._seen = None
+
+    def close(self) -> None:
+        if self._session:
+            self._session.close()
+        self._session = self._seen = None

@@ -1,0 +1,44 @@
+"""One signal as a Gymnasium environment."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from harness.learning.episodes import Episodes
+
+
+class SignalEnv(gymnasium.Env):
+    metadata: dict[str, Any] = {"render_modes": []}
+
+    def __init__(
+        self, scenario: object, signal: str | None, others: object, **options: Any
+    ) -> None:
+        self._episodes = Episodes(
+            scenario, True if signal is None else str(signal), others, **options
+        )
+        self.junction = self._episodes.views[0].junction
+        (self.observation_space,) = self._episodes.observation_spaces
+        (self.action_space,) = self._episodes.action_spaces
+        self._mask = np.ones(self.action_space.n, bool)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        seed, self._episodes.first_seed = self._episodes.first_seed if seed is None else seed, None
+        super().reset(seed=seed)
+        step = self._episodes.reset(seed, self.np_random)
+        self._mask = step.infos[0]["action_mask"].astype(bool)
+        return step.observations[0], step.infos[0]
+
+    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        step = self._episodes.step([action])
+        self._mask = step.infos[0]["action_mask"].astype(bool)
+        return step.observations[0], step.rewards[0], step.terminated, step.truncated, step.infos[0]
+
+    def action_masks(self) -> np.ndarray:
+        """The mask of the last info, under the name that maskable learners look for."""
+        return self._mask
+
+    def close(self) -> None:
+        self._episodes.close()

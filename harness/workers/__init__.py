@@ -1,0 +1,1 @@
+"""Processes that run SUMO, so that a crash or a hang costs one run and nothing else."""
