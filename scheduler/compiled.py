@@ -61,12 +61,18 @@ def compiled_allocating(function: Function) -> Function:
     return _compile(function, _nrt=True)
 
 
+@compiled
+def _start_numba() -> None:
+    """The first call of any compiled function sets Numba up, which takes longer than the rest."""
+
+
 def loaded_versions() -> Versions:
     return {(f.__module__, f.__name__): getattr(f, "signatures", []) for f in _FUNCTIONS}
 
 
 def load_versions(versions: Versions) -> None:
     """Loads what another process has compiled, without calling it."""
+    _start_numba()
     for (module, name), signatures in versions.items():
         function = getattr(importlib.import_module(module), name)
         for signature in signatures:

@@ -28,7 +28,7 @@ from sumo_rl import SumoEnvironment
 given = {{e.tag: e.get("value") for e in ElementTree.parse(sys.argv[1]).iter()}}
 env = SumoEnvironment(given["net-file"], given["route-files"], begin_time=int(given.get("begin", 0)),
                       num_seconds=3600, delta_time=5, sumo_warnings=False)
-for seed in (101, 1):
+for seed in (101, 102, 1):
     began, step, done = time.perf_counter(), 0, False
     env.reset(seed=seed)
     while not done:
@@ -65,9 +65,9 @@ def _compare_s(*arguments: str) -> float:
 
 
 def _episode_s(config: Path) -> float:
-    """The second of two episodes, in which every signal asks for its stages in turn."""
+    """The last of three episodes, in which every signal asks for its stages in turn."""
     env = api.parallel_env(config, duration=3600, sumo_args="--no-warnings")
-    for seed in (101, 1):
+    for seed in (101, 102, 1):
         began, step = time.perf_counter(), 0
         env.reset(seed=seed)
         while env.agents:

@@ -22,11 +22,13 @@ from harness.sumo_tools import SUMO_VERSION, explain
 from harness.workers.channel import LOG, Alive, Channel, Failure
 
 RECORD = "record"
+# Taken as this module loads, so that a warm worker reads its sources once.
+OWN_CODE = simulation_code()
 EXPECTED_ERRORS = (ControllerError, SumoError, InputError, ImportError, OSError)
 
 
 def start_run(job: Job, scenario: Scenario, folder: Path, by_caller: tuple[int, ...] = ()) -> Run:
-    if (job.code, job.sumo) != (simulation_code(), SUMO_VERSION):
+    if (job.code, job.sumo) != (OWN_CODE, SUMO_VERSION):
         raise InputError("This worker has another signalbench or SUMO. Install the same versions.")
     # A controller's file may draw numbers as it is imported.
     seed_generators(job.seed)

@@ -27,6 +27,7 @@ from scheduler.compiled import load_versions, loaded_versions
 FORKS = sys.platform == "linux"
 # These start no threads, which a fork would lose.
 KEPT_WARM = ("harness", "scheduler", "signalbench", "libsumo", "traci", "scipy")
+ALWAYS_NEEDED = ("harness.experiment.make_run", "libsumo")
 
 
 def _end_with_owner(lock: Path) -> None:
@@ -69,14 +70,16 @@ def _carry_out(order: Order, channel: Channel, loaded: IO[bytes]) -> NoReturn:
 
 def _warm_up(loaded: IO[bytes]) -> None:
     """Loads what the last task had to load."""
+    modules, versions = ALWAYS_NEEDED, {}
     if loaded.tell():
         loaded.seek(0)
         modules, versions = pickle.load(loaded)
-        for name in modules:
-            with suppress(ImportError):
-                importlib.import_module(name)
-        load_versions(versions)
         loaded.seek(0)
+    for name in modules:
+        # The task will meet the same error, and report it.
+        with suppress(ImportError):
+            importlib.import_module(name)
+    load_versions(versions)
     # Otherwise every full collection walks all of Numba again.
     gc.freeze()
 

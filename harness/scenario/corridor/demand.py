@@ -3,11 +3,9 @@
 import random
 from collections import defaultdict
 from itertools import accumulate
-from xml.etree.ElementTree import Element, SubElement
 
 from harness.scenario.corridor.file import turned
 from harness.scenario.corridor.layout import Layout
-from harness.scenario.xmlfile import serialise
 
 # SUMO's own spread of desired speeds for cars.
 SPEED_FACTOR_SD = 0.1
@@ -26,21 +24,16 @@ def draw_vehicles(layout: Layout, vehicles_per_hour: float, duration_s: int, see
     entries = layout.corridor.entries
     turns = {approach: _turns(layout, approach) for approach in layout.arriving}
     count = round(vehicles_per_hour * duration_s / 3600)
-    root = Element("routes")
+    ways, totals, lines = list(entries), list(accumulate(entries.values())), []
     for number, depart in enumerate(sorted(int(draw.random() * duration_s) for _ in range(count))):
         speed_factor = min(max(draw.normalvariate(1, SPEED_FACTOR_SD), 0.7), 1.3)
-        vehicle = SubElement(
-            root,
-            "vehicle",
-            id=str(number),
-            depart=str(depart),
-            departLane="best",
-            departSpeed="max",
-            speedFactor=f"{speed_factor:.3f}",
+        edges = _draw_route(layout, turns, draw.choices(ways, cum_weights=totals)[0], draw)
+        # Edges' ids are ours, and need no escaping. Building a tree would take ten times as long.
+        lines.append(
+            f'<vehicle id="{number}" depart="{depart}" departLane="best" departSpeed="max" '
+            f'speedFactor="{speed_factor:.3f}"><route edges="{" ".join(edges)}"/></vehicle>\n'
         )
-        entry = draw.choices(list(entries), list(entries.values()))[0]
-        SubElement(vehicle, "route", edges=" ".join(_draw_route(layout, turns, entry, draw)))
-    return serialise(root)
+    return f"<routes>\n{''.join(lines)}</routes>\n".encode()
 
 
 def _turns(layout: Layout, approach: Way) -> Turns:
