@@ -7,6 +7,8 @@ import numpy as np
 from harness.junction import Lane, Stage
 
 QUEUE_SPEED_MPS = 2.0
+# Each lane's longest queue is noted once in this time.
+QUEUE_WINDOW_S = 120
 # Longer than a driver needs to move off at green.
 STALLED_AFTER_S = 3.0
 # A permitted turn that has stood first in line through this much green is not being served.

@@ -18,6 +18,8 @@ class RightOfWay:
     """The length of the pedestrian crossing at each link that has one."""
     shared: frozenset[int] = frozenset()
     """The crossings' links that vehicles obey too."""
+    walk_clearances_s: Mapping[int, int] = field(default_factory=dict)
+    """Those that the scenario gives, from the end of a walk to the next green."""
 
     def opponents(self, state: str, link: int) -> frozenset[int]:
         """The links whose traffic this one has to wait for. Traffic still flows at yellow."""
@@ -31,4 +33,5 @@ class RightOfWay:
 
     def walk_s(self, link: int) -> int:
         """How long whoever stepped out last needs to get across; 0 if the link has no crossing."""
-        return math.ceil(self.crossings_m.get(link, 0) / WALKING_SPEED_MPS)
+        across_s = math.ceil(self.crossings_m.get(link, 0) / WALKING_SPEED_MPS)
+        return max(across_s, self.walk_clearances_s.get(link, 0))

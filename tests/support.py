@@ -14,6 +14,7 @@ from harness.sumo_tools import run_tool
 TESTS = Path(__file__).parent
 EXAMPLES = TESTS.parent / "docs" / "examples"
 STREET = EXAMPLES / "main_street.toml"
+MILL_ROAD = EXAMPLES / "mill_road.toml"
 COMMAND = [sys.executable, "-m", "harness.cli.main"]
 GAMES = Path(sumo.SUMO_HOME) / "tools" / "game"
 

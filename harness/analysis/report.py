@@ -19,6 +19,7 @@ from harness.analysis.plots.signal_timing import signal_timing
 from harness.analysis.plots.style import save
 from harness.analysis.plots.time_space import middle_window, time_space
 from harness.analysis.results import CELL, Comparison, StoredRun
+from harness.analysis.service_tables import Section, ServiceReport
 from harness.analysis.stored import DERIVED, remove_derived
 from harness.analysis.tables import is_figures, to_csv, write_table
 from harness.errors import InputError
@@ -62,8 +63,11 @@ def write_report(
     folder = results.folder
     write_rows(results)
     tables, details, pictures = [*extra_tables], [], [*extra_pictures]
+    sections, more_sections = list[Section](), 0
     if results.stored:
-        tables += findings.main_tables(results)
+        for_engineers = ServiceReport(results)
+        tables += [*findings.main_tables(results), *for_engineers.tables()]
+        sections, more_sections = for_engineers.sections()
         details = findings.place_tables(results)
         pictures = [
             *_pictures(results),
@@ -85,6 +89,8 @@ def write_report(
         durations=sorted({round(seconds) for seconds in results.runs.get("duration_s", ())}),
         tables=tables,
         details=details,
+        sections=sections,
+        more_sections=more_sections,
         images=images,
         is_figures=is_figures,
         most_rows=MOST_ROWS_SHOWN,

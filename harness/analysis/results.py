@@ -14,10 +14,13 @@ from harness.analysis import audit, statistics
 from harness.analysis.measures import measure
 from harness.analysis.rows import row_of
 from harness.analysis.stored import RUNS, read_index, read_run
+from harness.analysis.turn_measures import measure_turns
 from harness.errors import InputError, unknown
 
 LABELS = ["scenario", "demand", "controller", "seed"]
 CELL = ["scenario", "demand"]
+# The two directions of each road, where a corridor names them.
+AXES = {"EB": 0, "WB": 0, "NB": 1, "SB": 1, "NE": 2, "SW": 2, "NW": 3, "SE": 3}
 FIRST_COLUMNS = [
     *LABELS,
     *("vehicles", "unfinished", "teleports", "collisions", "gridlocked"),
@@ -73,7 +76,8 @@ class Comparison:
         self.warmup_s = index["warmup_s"] if warmup_s is None else warmup_s
         self.controllers = list(dict.fromkeys(entry["controller"] for entry in index["runs"]))
         usual = next(
-            (c for c in ("actuated", "fixed") if c in self.controllers), self.controllers[0]
+            (c for c in ("coordinated", "actuated", "fixed") if c in self.controllers),
+            self.controllers[0],
         )
         self.baseline = baseline or index["baseline"] or usual
         if self.baseline not in self.controllers:
@@ -103,11 +107,17 @@ class Comparison:
         period = (run.description["begin_s"] + self.warmup_s, run.description["end_s"])
         if not run.description["begin_s"] < period[0] < period[1]:
             raise InputError("--warmup must be 0 or more, and shorter than the runs.")
-        trips, passages = (
-            {c: t[c].to_numpy() for c in t} for t in map(run.table, ("trips", "passages"))
+        trips, passages, changes = (
+            {c: t[c].to_numpy() for c in t}
+            for t in map(run.table, ("trips", "passages", "signals"))
         )
         queues, network = run.arrays("queues"), self.networks[run.labels["scenario"]]
         measures = measure(trips, passages, queues["time_s"], queues["queued"], network, period)
+        if "turns" in run.description["measures"]:
+            whole_s = (run.description["begin_s"], period[1])
+            measures |= measure_turns(
+                trips, passages, changes, queues["longest_m"], network, whole_s, self.warmup_s
+            )
         # Gridlock is a property of the whole run.
         return measures | {"whole_run": run.description["measures"]["overall"]}
 
@@ -145,27 +155,19 @@ class Comparison:
         return frame.assign(road=self._roads(frame))
 
     def _roads(self, frame: pd.DataFrame) -> list[str]:
-        """The main road is the east-west one on a corridor, elsewhere a signal's two busiest approaches."""
-        place = ["scenario", "signal", "approach"]
-        ranks = (
-            frame.groupby(place)["vehicles"].sum().groupby(place[:2]).rank("first", ascending=False)
-        )
-        main = {
-            key: key[2] in ("EB", "WB") if self.networks[key[0]]["is_corridor"] else rank <= 2
-            for key, rank in ranks.items()
-        }
-        for scenario, signal in dict.fromkeys(key[:2] for key in main):
-            # On a spur, or a corridor that runs north, the busier pair is the other one.
-            own = frame[(frame["scenario"] == scenario) & (frame["signal"] == signal)]
-            east_west = own["vehicles"][own["approach"].isin(["EB", "WB"])].sum()
-            if self.networks[scenario]["is_corridor"] and 2 * east_west < own["vehicles"].sum():
-                main |= {
-                    key: not is_main
-                    for key, is_main in main.items()
-                    if key[:2] == (scenario, signal)
-                }
+        """The main road is a signal's busiest on a corridor, and elsewhere its two busiest approaches."""
+        place, main = ["scenario", "signal", "approach"], set()
+        for (scenario, signal), own in frame.groupby(place[:2]):
+            vehicles = own.groupby("approach")["vehicles"].sum()
+            if self.networks[scenario]["is_corridor"]:
+                axes = vehicles.index.map(AXES)
+                busiest = vehicles.index[axes == vehicles.groupby(axes).sum().idxmax()]
+            else:
+                busiest = vehicles.nlargest(2).index
+            main |= {(scenario, signal, approach) for approach in busiest}
         return [
-            "main" if main[key] else "side" for key in zip(*(frame[c] for c in place), strict=True)
+            "main" if key in main else "side"
+            for key in zip(*(frame[c] for c in place), strict=True)
         ]
 
     def delay_by(self, *keys: str) -> pd.DataFrame:

@@ -42,6 +42,10 @@ UnknownTurns = Annotated[bool | None, Option("--unknown-turns", help="Guess turn
 HangTimeout = Annotated[
     float | None, Option(metavar="SECONDS", help="Stop a run stuck this long: 120.")
 ]
+Period = Annotated[
+    str | None,
+    Option(help="Of a corridor's counts: AM, PM or 16:30-18:30. Default: the peak hour."),
+]
 Rerun = Annotated[bool | None, Option("--rerun", help="Make stored runs again.")]
 SCENARIO_HELP = "marshall, st_albert, a corridor's .toml or a .sumocfg"
 
@@ -59,6 +63,7 @@ def compare(
     demand: Annotated[
         str | None, Option(help="high,low, 4500 (veh/h), 1.2x or 1000:6000:500.")
     ] = None,
+    period: Period = None,
     seeds: Seeds = None,
     out: Out = Path("out/compare"),
     jobs: Jobs = None,
@@ -94,6 +99,7 @@ def run(
     demand: Annotated[
         str | None, Option(help="high, 4500 (veh/h) or 1.2x. Default: the first.")
     ] = None,
+    period: Period = None,
     seed: Annotated[int, Option(min=0)] = 1,
     out: Out = Path("out/run"),
     gui: Annotated[bool, Option("--gui", help="Watch it in sumo-gui.")] = False,

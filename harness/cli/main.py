@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from harness.cli import experiments, paper, scenarios
+from harness.cli import experiments, inspection, paper, scenarios
 from harness.errors import InputError
 from harness.experiment.record import versions
 
@@ -27,10 +27,11 @@ for command in (
     paper.timing,
     paper.solve,
     paper.benchmark,
-    scenarios.inspect,
+    inspection.inspect,
     scenarios.export,
 ):
     app.command()(command)
+app.command("import")(scenarios.import_synchro)
 app.command("list")(scenarios.list_all)
 
 

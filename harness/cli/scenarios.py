@@ -1,4 +1,4 @@
-"""The commands that show what there is, and what signalbench makes of a scenario."""
+"""The commands that list scenarios, and bring them in and out."""
 
 import re
 from pathlib import Path
@@ -6,14 +6,14 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from harness.cli.display import console, show_table
-from harness.cli.experiments import SCENARIO_HELP, Duration
+from harness.cli.display import console, messages
+from harness.cli.experiments import SCENARIO_HELP, Duration, Period
 from harness.errors import InputError
 from harness.experiment.study import make_study
-from harness.files import claimed
+from harness.files import claimed, write_whole
+from harness.flags import counted
 from harness.loading.registry import BUILT_IN, built_in, defaults
 from harness.scenario.load import bundled_scenarios, load_scenario
-from harness.scenario.network import Signal
 from harness.scenario.write import CONFIG, write_config, write_scenario
 
 Name = Annotated[str, Argument(help=SCENARIO_HELP)]
@@ -39,81 +39,22 @@ def list_all() -> None:
         )
 
 
-def inspect(
-    scenario: Name,
-    signals: Annotated[str | None, Option(help="Show only these.")] = None,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Default: out/inspect/NAME.")] = None,
-) -> None:
-    """Show and draw the lanes and stages derived for each signal."""
-    import pandas as pd
-
-    from harness.analysis.plots.stages import stage_diagram
-    from harness.analysis.plots.style import save
-
-    loaded = load_scenario(scenario)
-    out = out or Path("out/inspect", loaded.name)
-    chosen = loaded.signal_ids(make_study({"signals": signals}).signals)
-    for number, signal in enumerate(loaded.network.signals, 1):
-        junction = signal.junction
-        if chosen and signal.id not in chosen:
-            continue
-        console.print(
-            f"\nSignal {junction.name}: {len(junction.lanes)} lanes, {len(junction.movements)} movements"
-        )
-        if signal.keeps_program:
-            console.print(f"Warning: it keeps its own program, as {signal.keeps_program}.")
-            continue
-        for warning in signal.guesses + signal.losses:
-            console.print(f"Warning: {warning}.")
-        served = frozenset().union(*(stage.movements for stage in junction.stages))
-        if unserved := frozenset(range(len(junction.movements))) - served:
-            console.print(
-                f"Warning: never green in its program, nor here: {_movements(signal, unserved)}."
-            )
-        rows = [
-            {
-                "Stage": stage.name,
-                "Green (s)": f"{stage.min_green_s:g}-{stage.max_green_s:g}",
-                "Yellow": f"{stage.yellow_s:g}",
-                "All-red": f"{stage.all_red_s:g}",
-                "Next": ", ".join(junction.stages[index].name for index in stage.successors),
-                "Protected": _movements(signal, stage.movements - stage.permitted),
-                "Permitted": _movements(signal, stage.permitted),
-            }
-            for stage in junction.stages
-        ]
-        console.print(
-            f"Lanes: {_movements(signal, frozenset(range(len(junction.movements))), by_lane=True)}"
-        )
-        show_table(pd.DataFrame(rows))
-        save(
-            stage_diagram(signal), out, f"{number}-{re.sub(r'[^A-Za-z0-9_]', '_', signal.id)[:40]}"
-        )
-    console.print(f"\nDrawings: {out}")
-
-
-def _movements(signal: Signal, indices: frozenset[int], by_lane: bool = False) -> str:
-    junction, turns = signal.junction, dict[str, set[str]]()
-    for index in sorted(indices):
-        movement = junction.movements[index]
-        lane = junction.lanes[movement.lane]
-        place = (lane.id if by_lane else lane.approach).removeprefix(f"{signal.id}.")
-        turns.setdefault(place, set()).add(movement.turn)
-    return " ".join(
-        f"{place}:{''.join(sorted(own, key='ULTRP'.index))}" for place, own in turns.items()
-    )
-
-
 def export(
     scenario: Name,
     out: Annotated[Path, Option(metavar="DIR", help="A new or empty folder.")] = Path("out/export"),
     demand: Annotated[str | None, Option(help="Default: the scenario's first.")] = None,
     seed: Annotated[int, Option(min=0, max=2**31 - 1)] = 1,
     duration: Duration = None,
+    period: Period = None,
 ) -> None:
     """Write a scenario as plain SUMO files, with the programs that `fixed` runs."""
-    loaded, duration = load_scenario(scenario), make_study({"duration": duration}).duration
+    loaded, duration = (
+        load_scenario(scenario, period=period),
+        make_study({"duration": duration}).duration,
+    )
     level = loaded.demand(demand or loaded.default_demands[0])
+    for warning in loaded.site.warnings() if loaded.site else ():
+        messages.print(f"Warning: {warning}")
     with claimed(out) as scratch:
         write_config(scratch, write_scenario(loaded, scratch, level, seed, duration))
         files = [path for path in scratch.iterdir() if path.is_file()]
@@ -126,3 +67,31 @@ def export(
             if not (out / path.name).exists():
                 path.rename(out / path.name)
     console.print(f"Wrote {out / CONFIG}, for sumo -c or sumo-gui -c.")
+
+
+def import_synchro(
+    model: Annotated[Path, Argument(help="A UTDF file, as Synchro exports it.")],
+    nodes: Annotated[
+        str | None, Option(help="The signals to take, such as 1,9,7. Default: all.")
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Default: the model's name, as .toml.")
+    ] = None,
+) -> None:
+    """Turn a Synchro model into a corridor file."""
+    from harness.synchro.convert import import_model
+
+    out = out or Path(f"{model.name.partition('.')[0] or 'corridor'}.toml")
+    if out.suffix.lower() != ".toml":
+        raise InputError(f"--out {out}: a corridor file's name ends in .toml.")
+    imported = import_model(model, re.findall(r"[^,;\s]+", nodes or ""))
+    if out.exists() and out.read_bytes() != imported.text.encode():
+        raise InputError(f"{out} exists and would be overwritten. Move it, or pick another --out.")
+    write_whole(out, imported.text)
+    for note in imported.notes:
+        console.print(f"Note: {note}")
+    for warning in imported.warnings:
+        messages.print(f"Warning: {warning}")
+    console.print(
+        f"Wrote {out}, with {counted(imported.signals, 'signal')}. Check it with `signalbench inspect`."
+    )

@@ -18,7 +18,7 @@ class InsideSumo:
 
 
 class Fixed(InsideSumo):
-    """The scenario's own programs; on a corridor file, a coordinated Webster plan."""
+    """The scenario's own programs; on a corridor, its timing plan or else Webster's."""
 
     def __init__(self, signal: Signal) -> None:
         pass

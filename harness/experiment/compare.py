@@ -56,7 +56,7 @@ class Plan:
         check_unique("controller", self.labels)
         if study.baseline and study.baseline not in self.labels:
             raise unknown("baseline", study.baseline, self.labels)
-        loaded = [load_scenario(name, study.sumo_args) for name in study.scenarios]
+        loaded = [load_scenario(name, study.sumo_args, study.period) for name in study.scenarios]
         check_unique("scenario", [scenario.name for scenario in loaded])
         _check_size(study, sum(len(study.demand or s.default_demands) for s in loaded))
         self.scenarios = {scenario.name: scenario for scenario in loaded}
@@ -64,7 +64,10 @@ class Plan:
         self.notes = [
             f"{scenario.name} runs as it is, so routes and random draws may differ between controllers."
             for scenario in loaded
-            if not scenario.layout
+            if not scenario.site
+        ]
+        self.notes += [
+            f"{s.name}: {s.site.profile.said}" for s in loaded if s.site and s.site.profile.said
         ]
         self.jobs: list[Job] = []
         for scenario in loaded:
@@ -115,6 +118,12 @@ def _check_runnable(
         raise InputError(
             f"{scenario.name} has no vehicles or people. Give it route-files with some."
         )
+    for controller in controllers if not scenario.site else ():
+        if controller.is_coordinated:
+            raise InputError(
+                f"{controller.label} needs a corridor file's plan, which {scenario.name} is not. "
+                "Use fixed, which runs its own programs, actuated ones too."
+            )
     adaptive = [controller for controller in controllers if not controller.is_fixed]
     chosen = [s for s in scenario.network.signals if s.id in (signal_ids or [s.id])]
     if adaptive and all(signal.keeps_program for signal in chosen):

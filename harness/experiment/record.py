@@ -4,6 +4,7 @@ import csv
 import gzip
 import io
 import json
+import math
 import platform
 import re
 from collections.abc import Iterable, Sequence
@@ -15,13 +16,24 @@ import numpy as np
 
 from harness.analysis.measures import measure
 from harness.analysis.stored import FORMAT
+from harness.analysis.turn_measures import measure_turns
+from harness.experiment.description import describe_network, describe_plan
 from harness.experiment.job import Job
 from harness.scenario.load import Scenario
 from harness.simulation.outputs import Trip
 from harness.simulation.recording import Recording
 from harness.simulation.simulate import Simulated
 
-PASSAGE_COLUMNS = ("vehicle", "movement", "time_s", "delay_s", "red_wait_s")
+PASSAGE_COLUMNS = (
+    "vehicle",
+    "movement",
+    "time_s",
+    "delay_s",
+    "red_wait_s",
+    "control_delay_s",
+    "arrival_s",
+)
+CHANGE_COLUMNS = ("time_s", "signal", "state")
 DECISION_PERCENTILES = (50, 95, 99, 100)
 
 
@@ -43,17 +55,31 @@ def peak_memory_mb() -> float:
 
 
 def write_record(folder: Path, job: Job, scenario: Scenario, run: Simulated, wall_s: float) -> None:
-    record, network = run.recording, _describe_network(scenario, run.recording)
+    record, network = run.recording, describe_network(scenario, run.recording.roads)
     times, queues = _queues(record)
+    passages, backs_m = _passages(record), np.array(record.queue_backs_m).round(1)
     _write_csv(folder / "trips.csv.gz", Trip._fields, run.trips)
-    _write_csv(folder / "passages.csv.gz", PASSAGE_COLUMNS, _passages(record))
-    _write_csv(folder / "signals.csv.gz", ("time_s", "signal", "state"), record.changes)
-    np.savez_compressed(folder / "queues.npz", time_s=times, queued=queues)
+    _write_csv(folder / "passages.csv.gz", PASSAGE_COLUMNS, passages)
+    _write_csv(folder / "signals.csv.gz", CHANGE_COLUMNS, record.changes)
+    np.savez_compressed(folder / "queues.npz", time_s=times, queued=queues, longest_m=backs_m)
     if record.trace:
         trace = np.concatenate(record.trace)
         np.savez_compressed(folder / "trace.npz", trace=trace, vehicles=record.vehicle_ids)
     (folder / "network.json").write_text(json.dumps(network, separators=(",", ":")), "utf-8")
     description = describe_run(job, scenario, run)
+    if network["has_lanes"] and len(backs_m):
+        tables = (
+            (Trip._fields, run.trips),
+            (PASSAGE_COLUMNS, passages),
+            (CHANGE_COLUMNS, record.changes),
+        )
+        trips, passed, changes = (_columns(*table) for table in tables)
+        period_s = (record.begin_s, record.end_s)
+        description["measures"] |= measure_turns(trips, passed, changes, backs_m, network, period_s)
+    names = {signal.id: signal.junction.name for signal in scenario.network.signals}
+    description["plan"] = [
+        row for key, plan in run.plans.items() for row in describe_plan(names[key], plan)
+    ]
     description |= {"versions": versions(), "timings": _timings(record, wall_s)}
     # JSON has no NaN: what was not measured is null.
     plain = json.loads(json.dumps(description), parse_constant=lambda _: None)
@@ -69,7 +95,7 @@ def describe_run(
         _columns(Trip._fields, run.trips),
         _columns(PASSAGE_COLUMNS, _passages(record)),
         *_queues(record),
-        _describe_network(scenario, record),
+        describe_network(scenario, record.roads),
     )
     measures = measure(*data, (record.begin_s, record.end_s))
     if warmup_s:
@@ -93,8 +119,12 @@ def describe_run(
 def _passages(record: Recording) -> list[tuple]:
     names = record.vehicle_ids
     return [
-        (names[p.vehicle], p.movement, p.time_s, round(p.delay_s, 2), round(p.red_wait_s, 2))
-        for p in record.passages
+        (
+            *(names[p.vehicle], p.movement, p.time_s, round(p.delay_s, 2), round(p.red_wait_s, 2)),
+            round(p.approach_loss_s + recovery_s, 2),
+            round((record.end_s if math.isnan(p.time_s) else p.time_s) - p.approach_loss_s, 2),
+        )
+        for p, recovery_s in zip(record.passages, record.recoveries_s(), strict=True)
     ]
 
 
@@ -129,32 +159,3 @@ def _write_csv(path: Path, header: Sequence[str], rows: Iterable[tuple]) -> None
     writer.writerow(header)
     writer.writerows(rows)
     path.write_bytes(gzip.compress(text.getvalue().encode(), compresslevel=3, mtime=0))
-
-
-def _describe_network(scenario: Scenario, record: Recording) -> dict[str, Any]:
-    """What the analysis needs of the network, so that a results folder stands on its own."""
-    roads = record.roads
-    movements = []
-    for number, signal in enumerate(roads.signals):
-        link_of = {link.movement: index for index, links in signal.links.items() for link in links}
-        for movement in signal.junction.movements:
-            approach = roads.approaches[number, signal.junction.lanes[movement.lane].approach]
-            movements.append(
-                {"approach": approach, "turn": movement.turn, "link": link_of[movement.index]}
-            )
-    approaches = [
-        {"signal": number, "name": edge.rpartition(".")[2] if scenario.layout else edge}
-        for number, edge in roads.approaches
-    ]
-    return {
-        "title": scenario.title,
-        "is_corridor": scenario.layout is not None,
-        "has_lanes": not scenario.is_mesoscopic,
-        "signals": [
-            {"name": signal.junction.name, "x_m": signal.position[0], "y_m": signal.position[1]}
-            for signal in roads.signals
-        ],
-        "approaches": approaches,
-        "movements": movements,
-        "roads": [[(round(x), round(y)) for x, y in road] for road in scenario.network.roads],
-    }

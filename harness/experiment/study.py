@@ -26,6 +26,7 @@ class Study(Settings):
     scenarios: list[str] = Field(["marshall", "st_albert"], min_length=1)
     controllers: list[Any] = Field(list(PAPER_CONTROLLERS), min_length=1)
     demand: list[str] = []
+    period: str | None = None
     seeds: list[int] = Field([1, 2, 3, 4, 5], min_length=1)
     sumo_args: str = ""
     baseline: str | None = None

@@ -30,6 +30,7 @@ BUILT_IN = {
     "lookahead": "lookahead:Lookahead",
     "max-pressure": "max_pressure:MaxPressure",
     "fixed": "inside_sumo:Fixed",
+    "coordinated": "coordinated:Coordinated",
     "sumo-actuated": "inside_sumo:SumoActuated",
     "sumo-delay-based": "inside_sumo:SumoDelayBased",
 }
@@ -65,6 +66,10 @@ class ControllerSpec:
     @property
     def is_fixed(self) -> bool:
         return self.target == f"harness.controllers.{BUILT_IN['fixed']}"
+
+    @property
+    def is_coordinated(self) -> bool:
+        return self.target == f"harness.controllers.{BUILT_IN['coordinated']}"
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"live": None}
@@ -106,7 +111,11 @@ def resolve(wanted: Any, stays_here: bool = False) -> ControllerSpec:
         label, given = label or written_label, written | dict(given)
     text, controller, target, sources = _find(which)
     inside_sumo = issubclass(controller, InsideSumo)
-    if not (inside_sumo or callable(getattr(controller, "choose", None))):
+    if not (
+        inside_sumo
+        or controller is built_in("coordinated")
+        or callable(getattr(controller, "choose", None))
+    ):
         raise InputError(f"Controller {text} has no method choose(observation). Add one.")
     parameters = _checked(text, controller, dict(given))
     is_ours = controller.__module__.partition(".")[0] in OWN_PACKAGES

@@ -1,4 +1,4 @@
-"""Signal programs that run inside SUMO: a fixed plan, and SUMO's own adaptive types."""
+"""Signal programs that run inside SUMO: its own adaptive types."""
 
 import math
 from collections.abc import Mapping
@@ -7,9 +7,6 @@ from xml.etree.ElementTree import Element, SubElement
 
 from harness.junction import Stage, safe_min_green_s
 from harness.scenario.network import Signal
-
-Plan = list[tuple[Stage, int]]
-"""Stages in order, each with its seconds of green."""
 
 
 def single_ring(signal: Signal) -> list[Stage]:
@@ -22,19 +19,6 @@ def single_ring(signal: Signal) -> list[Stage]:
         if after.index in before.successors and stage.movements <= others and len(stages) > 2:
             stages.remove(stage)
     return stages
-
-
-def fixed_program(signal: Signal, plan: Plan, offset_s: int) -> Element:
-    program = Element(
-        "tlLogic", id=signal.id, type="static", programID="webster", offset=str(offset_s)
-    )
-    for position, (stage, green_s) in enumerate(plan):
-        steps = signal.lights.transition(stage, plan[(position + 1) % len(plan)][0])
-        # A change that ends no green needs no intergreen, but the cycle must keep its length.
-        spare = 0 if steps else math.ceil(stage.yellow_s) + math.ceil(stage.all_red_s)
-        for state, seconds in [(signal.lights.states[stage.index], green_s + spare), *steps]:
-            SubElement(program, "phase", duration=str(math.ceil(seconds)), state=state)
-    return program
 
 
 def adaptive_program(signal: Signal, kind: str, settings: Mapping[str, float]) -> Element:

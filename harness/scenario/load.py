@@ -4,19 +4,15 @@ import hashlib
 import json
 import math
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
 from harness.errors import InputError, unknown
-from harness.right_of_way import RightOfWay
-from harness.scenario.corridor.build import build_network
-from harness.scenario.corridor.file import load_corridor
-from harness.scenario.corridor.layout import Layout
+from harness.scenario.corridor.site import Site
 from harness.scenario.network import Network, read_network
-from harness.scenario.staging import StagePlan, Staging
 from harness.scenario.sumo.config import SumoFiles
 from harness.scenario.sumo.survey import begin_time, is_on, survey
 from harness.scenario.textfile import Strict, read_toml, validated
@@ -33,7 +29,7 @@ LONGEST_DURATION_S = 7 * 86400
 class ScenarioFile(Strict):
     format: Literal[1] = 1
     network: str
-    duration_s: int = Field(3600, ge=1, le=LONGEST_DURATION_S)
+    duration_s: int | None = Field(None, ge=1, le=LONGEST_DURATION_S)
     demand: dict[str, Annotated[float, Field(gt=0, le=MOST_VEHICLES_PER_HOUR)]] = {}
 
 
@@ -50,7 +46,7 @@ class Scenario:
     options: dict[str, str]
     files: dict[str, bytes]
     network: Network
-    layout: Layout | None = None
+    site: Site | None = None
     """Set for corridors, whose vehicles we draw."""
     duration_s: int | None = None
     levels: dict[str, float] = field(default_factory=dict)
@@ -62,7 +58,7 @@ class Scenario:
     @cached_property
     def fingerprint(self) -> str:
         """Covers everything that was read from the user's files, and nothing of where they are."""
-        corridor = self.layout and self.layout.corridor.model_dump(exclude={"title", "counts"})
+        corridor = self.site and self.site.content
         contents = {name: hashlib.sha256(data).hexdigest() for name, data in self.files.items()}
         text = json.dumps([self.options, contents, corridor], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:16]
@@ -77,7 +73,7 @@ class Scenario:
         try:
             number = float(text.lower().removesuffix("x"))
         except ValueError:
-            totals = ", vehicles per hour such as 4500," if self.layout else ""
+            totals = ", vehicles per hour such as 4500," if self.site else ""
             choices = self.default_demands
             raise unknown("demand", text, choices, f"{totals} or a factor such as 1.2x") from None
         is_factor = text.lower().endswith("x")
@@ -86,9 +82,9 @@ class Scenario:
             raise InputError(
                 f"Demand '{text}' is out of range. Give a number above 0, up to {limit}."
             )
-        if not is_factor and not self.layout:
+        if not is_factor and not self.site:
             raise InputError(f"{self.name} brings its own traffic. Scale it, as in --demand 1.2x.")
-        base = sum(self.layout.corridor.entries.values()) if is_factor and self.layout else 1
+        base = self.site.flows.total_vph if is_factor and self.site else 1
         return Demand(f"{number:g}{'x' * is_factor}", number * base)
 
     def signal_ids(self, names: tuple[str, ...]) -> list[str]:
@@ -109,7 +105,7 @@ class Scenario:
 
     @property
     def warnings(self) -> list[str]:
-        said = []
+        said = self.site.warnings() if self.site else []
         if is_on(self.options, "tls.all-off"):
             said.append(f"{self.name} sets tls.all-off, so under `fixed` its signals are off.")
         for signal in self.network.signals:
@@ -132,10 +128,12 @@ def bundled_scenarios() -> dict[str, Path]:
     return {path.stem: path for path in sorted((BUNDLED / "scenarios").glob("*.toml"))}
 
 
-def load_scenario(name: str, sumo_args: str = "") -> Scenario:
+def load_scenario(name: str, sumo_args: str = "", period: str | None = None) -> Scenario:
     path = bundled_scenarios().get(name, Path(name).expanduser())
     if path.suffix.lower() == ".toml":
-        return _load_toml(path, sumo_args)
+        return _load_toml(path, sumo_args, period)
+    if period and path.is_file():
+        raise InputError(f"--period picks from a corridor's count sheets, and {path} has none.")
     if path.suffix.lower() in (".sumocfg", ".cfg"):
         return _load_sumocfg(path, sumo_args)
     if ".net.xml" in path.name:
@@ -143,40 +141,29 @@ def load_scenario(name: str, sumo_args: str = "") -> Scenario:
     raise unknown("scenario", name, bundled_scenarios(), ", or a .toml or .sumocfg file")
 
 
-def _load_toml(path: Path, sumo_args: str) -> Scenario:
+def _load_toml(path: Path, sumo_args: str, period: str | None) -> Scenario:
     data, network_path = read_toml(path), path
     settings = ScenarioFile.model_validate({"network": path.name})
     if "network" in data:
         settings = validated(ScenarioFile, data, path)
         network_path = path.parent / settings.network.replace("\\", "/")
         data = read_toml(network_path)
-    corridor = load_corridor(data, network_path)
-    try:
-        layout = Layout(corridor)
-    except InputError as error:
-        raise InputError(f"{network_path}: {error}") from None
-    net_file, plans = build_network(layout, str(network_path))
-    gathered = SumoFiles({"net-file": "corridor.net.xml"}, {"corridor.net.xml": net_file})
+    site = Site(data, network_path, period)
+    gathered = SumoFiles({"net-file": "corridor.net.xml"}, {"corridor.net.xml": site.net_file})
     gathered.add_arguments(sumo_args)
     _check_step(gathered.options, path)
     if fixed := {"begin", "end"} & set(gathered.options):
         raise InputError(f"--sumo-args: a corridor has no --{min(fixed)}. Use --duration.")
-    names = {signal_id: name for name, signal_id in layout.ids.items()}
-    stagers = {signal_id: partial(_as_given, stages) for signal_id, stages in plans.items()}
     return Scenario(
         path.stem,
-        corridor.title or path.stem,
+        site.corridor.title or path.stem,
         gathered.options,
         gathered.files,
-        read_network(net_file, stagers, names, str(network_path)),
-        layout,
-        settings.duration_s,
+        site.network,
+        site,
+        settings.duration_s or site.profile.duration_s,
         settings.demand,
     )
-
-
-def _as_given(stages: list[StagePlan], _: RightOfWay) -> Staging:
-    return Staging(stages)
 
 
 def _load_sumocfg(path: Path, sumo_args: str) -> Scenario:

@@ -4,7 +4,7 @@ import math
 import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ import sumolib
 from harness.errors import InputError
 from harness.junction import Junction, Lane, Movement, Stage
 from harness.lights import Lights
+from harness.plans.plan import RingPlan
 from harness.right_of_way import GOING, YIELDING, RightOfWay
 from harness.scenario.conflicts import Conflicts, crossing_lane, inner_lanes
 from harness.scenario.staging import StagePlan, Staging
@@ -52,6 +53,8 @@ class Signal:
     losses: list[str]
     keeps_program: str
     """These three are those of its `Staging`."""
+    plan: RingPlan | None = None
+    """A corridor's signal is given one for the run that needs it."""
 
 
 @dataclass
@@ -122,7 +125,7 @@ def _signal(
     conflicts = Conflicts(net, connections)
     rules = conflicts.right_of_way()
     staging = stager(rules)
-    plans = staging.stages
+    plans, rules = staging.stages, replace(rules, walk_clearances_s=staging.walk_clearances_s)
     if plans and connections[-1].getTLLinkIndex() >= len(plans[0].state):
         raise InputError(f"Signal '{name}' has more links than its program's states have letters.")
     lanes, groups = _lanes_and_groups(connections, plans)
@@ -132,7 +135,7 @@ def _signal(
         Movement(
             index=index,
             lane=lane,
-            turn="P" if crossing_lane(group[0]) else TURN_LETTERS.get(group[0].getDirection(), "T"),
+            turn=_turn(group[0], staging.turns),
             exit=exit_id,
             yields_to=tuple(sorted({movement_of[o] for c in group for o in conflicts.priority(c)})),
         )
@@ -160,6 +163,13 @@ def _signal(
         losses=staging.losses,
         keeps_program=staging.keeps_program,
     )
+
+
+def _turn(connection: Any, declared: dict[int, str]) -> str:
+    by_angle = (
+        "P" if crossing_lane(connection) else TURN_LETTERS.get(connection.getDirection(), "T")
+    )
+    return declared.get(connection.getTLLinkIndex(), by_angle)[0]
 
 
 def _lanes_and_groups(
@@ -223,7 +233,8 @@ def _exit_road(edge: Any) -> list[list[tuple[str, float]]]:
     road: list[list[tuple[str, float]]] = []
     metres = 0.0
     while metres < EXIT_REACH_M and len(road) < 50:
-        road.append([(lane.getID(), lane.getLength()) for lane in edge.getLanes()])
+        lanes = [lane for lane in edge.getLanes() if lane.getPermissions() != {"pedestrian"}]
+        road.append([(lane.getID(), lane.getLength()) for lane in lanes or edge.getLanes()])
         metres += edge.getLength()
         onward = {
             following: connections

@@ -24,3 +24,6 @@ class Staging:
     """Right of way that the program gives and the stages cannot."""
     keeps_program: str = ""
     """Why the signal cannot be controlled; empty if it can."""
+    turns: dict[int, str] = field(default_factory=dict)
+    """Each link's turn, where the scenario declares it. Otherwise its angle decides."""
+    walk_clearances_s: dict[int, int] = field(default_factory=dict)

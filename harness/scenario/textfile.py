@@ -36,7 +36,10 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def read_text(path: Path) -> str:
-    data = read_bytes(path, MAX_TEXT_BYTES)
+    return decoded(read_bytes(path, MAX_TEXT_BYTES), path)
+
+
+def decoded(data: bytes, path: Path) -> str:
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encodings = ["utf-32"]
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

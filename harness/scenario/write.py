@@ -4,9 +4,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement
 
-from harness.scenario.corridor.demand import draw_vehicles
-from harness.scenario.corridor.webster import webster_plans
-from harness.scenario.inside_programs import fixed_program
+from harness.plans.pretimed import static_program
+from harness.scenario.corridor.demand import draw_traffic
 from harness.scenario.load import Demand, Scenario
 from harness.scenario.sumo.config import OUTPUTS
 from harness.scenario.xmlfile import serialise
@@ -34,13 +33,11 @@ def write_scenario(
     if duration_s:
         options["end"] = f"{scenario.begin_s + duration_s:.3f}"
     additional = Element("additional")
-    if scenario.layout and duration_s:
-        vehicles = draw_vehicles(scenario.layout, demand.amount, duration_s, seed)
-        add("route-files", "signalbench.rou.xml", vehicles)
+    if (site := scenario.site) and duration_s:
+        traffic = draw_traffic(site.flows, site.profile, demand.amount, duration_s, seed)
+        add("route-files", "signalbench.rou.xml", traffic)
         if needs_own_programs:
-            signals = scenario.network.signals
-            plans = webster_plans(scenario.layout, signals, demand.amount)
-            additional.extend([fixed_program(signal, *plans[signal.id]) for signal in signals])
+            additional.extend([static_program(*item) for item in site.plans(demand.amount).items()])
     elif demand.amount != 1:
         options["scale"] = str(float(options.get("scale", 1)) * demand.amount)
     additional.extend(list(programs))

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from harness import flags
 from harness.errors import InputError
 from harness.flags import Flag
 from harness.junction import Stage
+from harness.plans.plan import RingPlan
 from harness.scenario.load import Demand, Scenario
 from harness.scenario.network import Signal
 from harness.scenario.write import write_config, write_scenario
@@ -28,6 +30,8 @@ class Simulated(NamedTuple):
     trips: list[Trip]
     counts: dict[str, float]
     flags: list[Flag]
+    plans: dict[str, RingPlan]
+    """By the id of each signal that ran on its timing plan."""
 
 
 class Run:
@@ -55,13 +59,21 @@ class Run:
         seed_generators(seed)
         parameters = {"seed": seed} | parameters if asks_for_seed(controller) else parameters
         make, programs = partial(controller, **parameters), []
-        if not hasattr(controller, "choose"):
+        headless: list[int] = []
+        if hasattr(controller, "lights") and not hasattr(controller, "choose"):
+            headless, driven = driven, []
+        elif not hasattr(controller, "choose"):
             programs = [p for n in driven if (p := make(signals[n]).program) is not None]
             driven = []
         program_ids = {program.attrib["id"]: program.attrib["programID"] for program in programs}
         self._replaced = {signals[n].id for n in (*driven, *by_caller)} | set(program_ids)
         self._asked = [signals[n] for n in asked] if self._replaced else []
-        needs_own = len(self._replaced) < len(signals)
+        on_plan = [signal.id for signal in signals if signal.id not in self._replaced]
+        plans = scenario.site.plans(demand.amount) if scenario.site and on_plan else {}
+        self._plans = {signal_id: plans[signal_id] for signal_id in on_plan if plans}
+        self._headless = {n: make(replace(signals[n], plan=plans[signals[n].id])) for n in headless}
+        self._may_miss_calls = not settings.senses_perfectly
+        needs_own = len(headless) < len(on_plan)
         options = write_scenario(
             scenario, self._folder, demand, seed, settings.duration, programs, needs_own
         )
@@ -73,7 +85,14 @@ class Run:
             self._ledger = Ledger(sumo, scenario.thins_traffic(options))
             controlled = {*driven, *by_caller}
             self.simulation = Simulation(
-                sumo, scenario.network, controlled, program_ids, settings, seed, self._ledger
+                sumo,
+                scenario.network,
+                controlled,
+                program_ids,
+                settings,
+                seed,
+                self._ledger,
+                headless,
             )
             self._drivers = [Driver(self.simulation, number, make) for number in driven]
             self._running = stack.pop_all()
@@ -86,8 +105,14 @@ class Run:
 
     def step(self, wanted: Mapping[int, Stage] | None = None) -> None:
         """`wanted` has a stage for each of the caller's signals."""
+        simulation = self.simulation
+        for number, controller in self._headless.items():
+            vehicles = simulation.detected(number)
+            simulation.show(
+                number, controller.lights(simulation.now, vehicles, self._may_miss_calls)
+            )
         chosen = {driver.number: driver.choose() for driver in self._drivers}
-        self.simulation.step({**chosen, **wanted} if wanted else chosen)
+        simulation.step({**chosen, **wanted} if wanted else chosen)
 
     def finish(self) -> Simulated:
         """Stops SUMO, reads what it wrote, and audits the run."""
@@ -97,16 +122,16 @@ class Run:
         outputs = read_outputs(self._folder, self._their_outputs, recording.end_s)
         gather_strays(self._folder, self._inputs)
         trips, found = self._ledger.settle(outputs, set(recording.vehicle_ids))
-        if not (trips or outputs.people or scenario.layout):
+        if not (trips or outputs.people or scenario.site):
             raise InputError(
                 f"No vehicle or person is due between {recording.begin_s:g} and {recording.end_s:g} s. "
                 "Check the scenario's route files, and its begin and end."
             )
         signals = scenario.network.signals
-        timed = {signal.id for signal in signals} if scenario.layout else self._replaced
+        timed = {signal.id for signal in signals} if scenario.site else self._replaced
         found += _not_in_control(recording, self._asked)
-        found += audit_lights(signals, recording.changes, timed, recording.tick_s)
-        return Simulated(recording, trips, outputs.counts, found + recording.flags)
+        found += audit_lights(signals, recording.changes, timed, recording.tick_s, self._plans)
+        return Simulated(recording, trips, outputs.counts, found + recording.flags, self._plans)
 
 
 def simulate(*arguments: Any) -> Simulated:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from harness.junction import Junction, Stage
-from harness.observation import Observation
+from harness.observation import QUEUE_WINDOW_S, Observation
 from harness.scenario.network import Network, Signal
 from harness.simulation.callers import Callers
 from harness.simulation.connection import Sumo
@@ -15,13 +15,14 @@ from harness.simulation.detectors import Detectors
 from harness.simulation.head import SignalHead
 from harness.simulation.lamps import Lamps
 from harness.simulation.ledger import Ledger
+from harness.simulation.metering import add_control_delay, count_queues, follow_queue_backs
 from harness.simulation.neighbours import Neighbours
 from harness.simulation.recording import Recording
 from harness.simulation.roads import Roads
 from harness.simulation.sensing import Sensing
 from harness.simulation.settings import Settings
 from harness.simulation.starvation import StarvationWatch
-from harness.simulation.tracking import Passage, Tracker, Traffic, count_queues
+from harness.simulation.tracking import Passage, Tracker, Traffic
 
 # Without an end time a run lasts until the roads are empty, which a jam may never let happen.
 LONGEST_OPEN_RUN_S = 2 * 86400
@@ -43,8 +44,12 @@ class Simulation:
         settings: Settings,
         seed: int,
         ledger: Ledger,
+        headless: Collection[int] = (),
     ) -> None:
-        """`controlled` signals go behind a signal head. `programs` are as for `Lamps`."""
+        """`controlled` signals go behind a signal head, and `headless` ones are set with `show`.
+
+        `programs` are as for `Lamps`.
+        """
         self._sumo, self._settings, self._ledger = sumo, settings, ledger
         clock, roads = sumo.api.simulation, Roads(network)
         self._read_time = sumo.getter("simulation", "getTime")
@@ -58,6 +63,7 @@ class Simulation:
         self._detectors, self._sensing = Detectors(roads, settings, seed), Sensing(roads, settings)
         self._neighbours, self._is_announcing = Neighbours(roads, settings.horizon), False
         self._expected = np.zeros_like(self._neighbours.planned)
+        self._backs_m = np.zeros(roads.lane_count)
         self._spans = [slice(*roads.first_movement[n : n + 2]) for n in range(len(roads.signals))]
         self.heads = {
             number: SignalHead(
@@ -69,7 +75,8 @@ class Simulation:
             for number, signal in enumerate(roads.signals)
             if number in controlled
         }
-        for number in self.heads:
+        self._is_sensing = bool(self.heads or headless)
+        for number in (*self.heads, *headless):
             self._lamps.take_over(number)
         self._look()
 
@@ -85,6 +92,14 @@ class Simulation:
             head.can_switch(self.now),
         )
 
+    def detected(self, number: int) -> np.ndarray:
+        """The vehicles of `observe`, for a signal without a head."""
+        return self._vehicles[self._starts[number] : self._starts[number + 1]]
+
+    def show(self, number: int, state: str) -> None:
+        if state != self._lamps.states[number]:
+            self._lamps.set(self.now, number, state)
+
     def outbox(self, number: int) -> np.ndarray:
         """Where a signal writes the departures that it plans, for its neighbours to expect."""
         self._is_announcing = True
@@ -92,11 +107,9 @@ class Simulation:
 
     def step(self, wanted: Mapping[int, Stage]) -> None:
         """Moves each controlled signal toward its wanted stage, and lets a tick pass."""
-        now, lamps = self.now, self._lamps
+        now = self.now
         for number, head in self.heads.items():
-            state = head.step(now, wanted[number], self._movements[self._spans[number]])
-            if state != lamps.states[number]:
-                lamps.set(now, number, state)
+            self.show(number, head.step(now, wanted[number], self._movements[self._spans[number]]))
         self._sumo.step(min(round(now + self.tick_s, 3), self._last_s))
         self.now = self._read_time()
         self._ledger.update(self.now)
@@ -109,6 +122,7 @@ class Simulation:
         record.end_s, record.flags = self.now, self._watch.flags
         record.changes, record.overridden = lamps.changes, lamps.overridden
         record.passages += self._tracker.still_approaching()
+        record.last_recovery_s = self._tracker.tracks["recovery_loss_s"].tolist()
         record.vehicle_ids = list(self._tracker.vehicle_numbers)
         return record
 
@@ -122,7 +136,7 @@ class Simulation:
         self.recording.passages += passages
         if not self.is_over:
             self._record(traffic)
-        if self.heads:
+        if self._is_sensing:
             self._sense(traffic, passages)
 
     def _record(self, traffic: Traffic) -> None:
@@ -131,6 +145,12 @@ class Simulation:
         queues = np.zeros(len(roads.approaches), np.int16)
         count_queues(traffic, tracks, roads.movements, self._lamps.green, self.tick_s, queues)
         record.queues.append((self.now, queues))
+        add_control_delay(traffic, tracks, self.tick_s)
+        if self.now - record.begin_s >= QUEUE_WINDOW_S * len(record.queue_backs_m):
+            record.queue_backs_m.append(np.zeros(roads.lane_count))
+        follow_queue_backs(
+            traffic, tracks, roads.movements, self._backs_m, record.queue_backs_m[-1]
+        )
         if self._settings.trace:
             record.add_trace(self.now, traffic, tracks)
 

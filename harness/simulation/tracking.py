@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.observation import QUEUE_SPEED_MPS
 from harness.scenario.network import Link
 from harness.simulation.connection import Sumo
 from harness.simulation.roads import Numbering, Roads
@@ -19,6 +18,13 @@ TRACK = np.dtype(
         ("stop_line_m", "f8"),  # Measured from the start of its present lane.
         ("asked_s", "f8"),
         ("red_wait_s", "f8"),
+        # Kept for the control delay:
+        ("allowed_mps", "f8"),
+        ("is_inside", "i8"),
+        ("approach_loss_s", "f8"),
+        ("recovery_loss_s", "f8"),
+        ("recovering_s", "f8"),  # How much longer it may be regaining speed.
+        ("fastest_mps", "f8"),
         # Kept for the sensing:
         ("believed_movement", "i8"),
         ("detected", "i8"),
@@ -41,6 +47,7 @@ ASK_AGAIN_S = 30
 STOP_BAR_M = 7.0
 # Where the stop line is for a vehicle that has entered the junction.
 JUST_BEHIND_M = -0.01
+LONGEST_RECOVERY_S = 30
 
 
 class Passage(NamedTuple):
@@ -51,6 +58,10 @@ class Passage(NamedTuple):
     red_wait_s: float
     next_movement: int
     next_distance_m: float
+    approach_loss_s: float
+    """The control delay before this stop line."""
+    earlier_recovery_s: float
+    """The control delay after the stop line before."""
 
 
 class Traffic(NamedTuple):
@@ -72,6 +83,7 @@ class Tracker:
         self._approach = [*roads.movements["approach"].tolist(), -1]
         self._next_lights = sumo.getter("vehicle", "getNextTLS")
         self._time_loss = sumo.getter("vehicle", "getTimeLoss")
+        self._allowed_speed = sumo.getter("vehicle", "getAllowedSpeed")
         self._loss_at_last_signal: dict[int, float] = {}
         is_crossing = roads.movements["is_crossing"].tolist()
         self._links = {
@@ -117,6 +129,11 @@ class Tracker:
             self.moved.append((number, name, lane))
         if movements:
             _store(self.tracks, stale, np.array(movements, np.int64), np.array(stop_lines, float))
+            limits = [
+                (self._allowed_speed(name), lane[0] == ":") if lane else (0, 0)
+                for _, name, lane in self.moved
+            ]
+            _store_limits(self.tracks, stale, np.array(limits, float))
         return traffic, passages
 
     def still_approaching(self) -> list[Passage]:
@@ -137,9 +154,12 @@ class Tracker:
         loss = self._time_loss(name)
         delay = loss - self._loss_at_last_signal.get(number, 0)
         self._loss_at_last_signal[number] = loss
-        red_waits = self.tracks["red_wait_s"]
-        red_wait, red_waits[number] = float(red_waits[number]), 0
-        return Passage(number, movement, now, delay, red_wait, following, distance_m)
+        red_wait, before, earlier = _pass_line(self.tracks, number)
+        # SUMO's own figure leaves out the time at a bus stop.
+        before = max(min(before, delay), 0)
+        return Passage(
+            number, movement, now, delay, red_wait, following, distance_m, before, earlier
+        )
 
     def _next_stop_line(
         self, name: str, lane: str, position_m: float, before: int
@@ -211,23 +231,17 @@ def _store(
 
 
 @compiled
-def count_queues(
-    traffic: Traffic,
-    tracks: np.ndarray,
-    movements: np.ndarray,
-    green: np.ndarray,
-    elapsed_s: float,
-    queues: np.ndarray,
-) -> None:
-    """Adds up the true queue of each approach, and the time spent at a red stop bar."""
-    for row in range(len(traffic.numbers)):
-        track = tracks[traffic.numbers[row]]
-        distance_m = track["stop_line_m"] - traffic.positions_m[row]
-        if (
-            track["movement"] >= 0
-            and traffic.speeds_mps[row] < QUEUE_SPEED_MPS
-            and distance_m < inf
-        ):
-            queues[movements[track["movement"]]["approach"]] += 1
-            if 0 <= distance_m < STOP_BAR_M and not green[track["movement"]]:
-                track["red_wait_s"] += elapsed_s
+def _store_limits(tracks: np.ndarray, stale: np.ndarray, limits: np.ndarray) -> None:
+    for k in range(len(stale)):
+        track = tracks[stale[k]["number"]]
+        track["allowed_mps"], track["is_inside"] = limits[k, 0], limits[k, 1]
+
+
+@compiled
+def _pass_line(tracks: np.ndarray, number: int) -> tuple[float, float, float]:
+    """Hands over the times that belong to a passage, and starts them again."""
+    track = tracks[number]
+    times_s = track["red_wait_s"], track["approach_loss_s"], track["recovery_loss_s"]
+    track["red_wait_s"] = track["approach_loss_s"] = track["recovery_loss_s"] = 0
+    track["recovering_s"], track["fastest_mps"] = LONGEST_RECOVERY_S, 0
+    return times_s

@@ -11,7 +11,7 @@ from pytest import approx
 from support import EXAMPLES, STREET, TESTS, cli, tool
 
 import signalbench
-from harness.scenario.corridor.demand import draw_vehicles
+from harness.scenario.corridor.demand import draw_traffic
 from harness.scenario.load import load_scenario
 
 COUNTS = (EXAMPLES / "main_street.csv").read_text()
@@ -47,8 +47,8 @@ def test_simulated_turning_counts_match_the_site(tmp_path, name, total):
 
 
 def test_a_seed_decides_the_vehicles():
-    layout = load_scenario("marshall").layout
-    first, again, other = (draw_vehicles(layout, 1855, 3600, seed) for seed in (1, 1, 2))
+    site = load_scenario("marshall").site
+    first, again, other = (draw_traffic(site.flows, site.profile, 1855, 3600, s) for s in (1, 1, 2))
     assert first == again != other
     assert first.count(b"<vehicle ") == 1855
 
@@ -98,7 +98,7 @@ def test_counts_are_read_as_spreadsheets_save_them(tmp_path, counts):
         ("First Avenue,NB", "First Avenue,EB", "line 4.*twice"),
         ("First Avenue,NB,25,60,30\n", "", "NB has no counts"),
         ("EB,,400", "EB,5,400", "left count but no lane"),
-        ("through", "straight", "no header"),
+        ("left,through,right", "a,b,c", "no header"),
     ],
 )
 def test_doubtful_counts_are_refused(tmp_path, old, new, message):

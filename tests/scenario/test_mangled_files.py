@@ -5,14 +5,18 @@ import random
 import re
 import shutil
 
+import openpyxl
 import pytest
 from crossroads import crossroads, flow
 from support import EXAMPLES, STREET, cli
+from synchro_model import model
 
 import signalbench
 from harness.experiment.compare import Plan
 from harness.experiment.study import make_study
 from harness.scenario.load import load_scenario
+from harness.scenario.write import write_scenario
+from harness.synchro.convert import import_model
 
 ODD_VALUES = [
     *("", "0", "-1", "1e999", "nan", "inf", "9" * 5000, "1e-320", "true", "null", "[]", "{}"),
@@ -55,10 +59,38 @@ def refusals(path, read, count):
     return refused
 
 
-@pytest.mark.parametrize("name", ["main_street.toml", "main_street.csv"])
+@pytest.mark.parametrize(
+    "name", ["main_street.toml", "main_street.csv", "mill_road.toml", "mill_road.csv"]
+)
 def test_corridors_and_counts(tmp_path, name):
     shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
-    assert refusals(tmp_path / name, lambda: load_scenario(str(tmp_path / STREET.name)), 120) > 20
+
+    def read():
+        scenario = load_scenario(str((tmp_path / name).with_suffix(".toml")))
+        write_scenario(scenario, tmp_path / "written", scenario.demand("1x"), 1, 60)
+
+    assert refusals(tmp_path / name, read, 80) > 15
+
+
+def test_workbooks(tmp_path):
+    book = openpyxl.Workbook()
+    for line in (EXAMPLES / "main_street.csv").read_text().splitlines():
+        book.active.append(line.split(","))
+    book.save(tmp_path / "counts.xlsx")
+    (tmp_path / STREET.name).write_text(
+        STREET.read_text().replace("main_street.csv", "counts.xlsx")
+    )
+    assert (
+        refusals(tmp_path / "counts.xlsx", lambda: load_scenario(str(tmp_path / STREET.name)), 30)
+        > 10
+    )
+
+
+def test_synchro_models(tmp_path):
+    (tmp_path / "model.csv").write_text(model(), "utf-8")
+    assert (
+        refusals(tmp_path / "model.csv", lambda: import_model(tmp_path / "model.csv", []), 300) > 30
+    )
 
 
 def test_studies(tmp_path):

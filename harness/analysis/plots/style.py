@@ -27,6 +27,7 @@ COLOURS = {
     "fixed": "#000000",
     "sumo-actuated": "#999933",
     "sumo-delay-based": "#888888",
+    "coordinated": "#8C510A",
 }
 SPARE_COLOURS = ("#882255", "#44AA99", "#AA4499", "#117733", "#DDCC77", "#661100", "#6699CC")
 MARKERS = "osD^v*PXhp<>d"

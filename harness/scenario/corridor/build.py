@@ -1,146 +1,166 @@
 """Builds the SUMO network of a corridor with netconvert."""
 
-import math
 import re
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement
 
-from harness.scenario.corridor.file import Signal, successors, turned
-from harness.scenario.corridor.layout import (
-    JUNCTION_RADIUS_M,
-    Layout,
-    Road,
-    bay_connections,
-    fan_out,
-    needs_own_lanes,
-)
-from harness.scenario.staging import StagePlan
+from harness.scenario.corridor.compass import Point, Way, opposite
+from harness.scenario.corridor.layout import JUNCTION_RADIUS_M, Layout, needs_own_lanes
+from harness.scenario.corridor.lighting import CROSSING, stages_of, walk_clearances_s
+from harness.scenario.corridor.roads import LanePairs, Road, bay_connections, fan_out
+from harness.scenario.staging import Staging
 from harness.scenario.xmlfile import serialise
 from harness.sumo_tools import run_tool
 
+# From a junction's centre to the middle of the node at which a bay of no length would begin.
+BAY_SETBACK_M = JUNCTION_RADIUS_M + 4
 
-def build_network(layout: Layout, subject: str) -> tuple[bytes, dict[str, list[StagePlan]]]:
-    """The network file, and the stages of each signal by its SUMO id."""
-    nodes, edges = Element("nodes"), Element("edges")
-    connections, programs = Element("connections"), Element("tlLogics")
-    points: dict[str, tuple[float, float]] = {}
+
+class Built(NamedTuple):
+    net_file: bytes
+    stagings: dict[str, Staging]
+    """By each signal's id in SUMO."""
+    links: dict[str, list[Way]]
+    """By each signal's name, the way of each link index."""
+
+
+def build_network(layout: Layout, subject: str) -> Built:
+    plain = _PlainFiles(layout)
     for road in {r.id: r for r in (*layout.arriving.values(), *layout.leaving.values())}.values():
-        points |= _add_road(road, layout.corridor.speed_mps, edges, connections)
-    for node, (x, y) in points.items():
-        kind = "traffic_light" if node in layout.ids.values() else "priority"
-        SubElement(nodes, "node", id=node, x=f"{x:.2f}", y=f"{y:.2f}", type=kind)
-    plans = {
-        layout.ids[name]: _add_signal(layout, name, connections, programs)
-        for name in layout.corridor.signals
-    }
-    inputs = {"node": nodes, "edge": edges, "connection": connections, "tllogic": programs}
+        plain.add_road(road)
+    plain.add_nodes()
+    links, stagings = {}, {}
+    for name in layout.corridor.signals:
+        links[name] = plain.add_links(name)
+        stagings[layout.ids[name]] = plain.add_program(name, links[name])
     with tempfile.TemporaryDirectory() as scratch:
         arguments = ["--no-turnarounds", "--offset.disable-normalization", "-o", "net.xml"]
         arguments.append("--check-lane-foes.all")
-        for kind, root in inputs.items():
+        for kind, root in plain.roots.items():
             Path(scratch, kind).write_bytes(serialise(root))
             arguments += [f"--{kind}-files", kind]
         run_tool("netconvert", arguments, Path(scratch), subject)
         built = Path(scratch, "net.xml").read_bytes()
     # The header's time stamp would give every build another fingerprint.
-    return re.sub(rb"<!--.*?-->\s*", b"", built, count=1, flags=re.DOTALL), plans
+    return Built(re.sub(rb"<!--.*?-->\s*", b"", built, count=1, flags=re.DOTALL), stagings, links)
 
 
-def _connect(origin: str, target: str, origin_lane: int, target_lane: int) -> dict[str, str]:
-    return {"from": origin, "to": target, "fromLane": str(origin_lane), "toLane": str(target_lane)}
+class _PlainFiles:
+    """What netconvert reads."""
 
+    def __init__(self, layout: Layout) -> None:
+        self.layout, self.points = layout, dict[str, Point]()
+        tags = {
+            "node": "nodes",
+            "edge": "edges",
+            "connection": "connections",
+            "tllogic": "tlLogics",
+        }
+        self.roots = {kind: Element(tag) for kind, tag in tags.items()}
+        self.footways = int(
+            any(r.approach and r.approach.pedestrians for r in layout.arriving.values())
+        )
+        """The lanes at the kerb of every road that are not for vehicles."""
+        self.programs: dict[str, Element] = {}
 
-def _add_road(
-    road: Road, speed_mps: float, edges: Element, connections: Element
-) -> dict[str, tuple[float, float]]:
-    def add_edge(name: str, origin: str, target: str, lanes: int) -> Element:
-        attributes = {"id": name, "from": origin, "to": target, "numLanes": str(lanes)}
-        return SubElement(edges, "edge", attributes, speed=str(speed_mps))
+    def add_road(self, road: Road) -> None:
+        self.points |= dict(zip(road.nodes, (road.line[0], road.line[-1]), strict=True))
+        later = road.sections[1:]
+        nodes = [road.nodes[0], *(f"{section.edge}.bay" for section in later), road.nodes[1]]
+        bays_m = [*(section.begins_m or 0 for section in later), 0]
+        ends_m = [road.length_m, *(bay_m + BAY_SETBACK_M for bay_m in bays_m[:-1]), 0]
+        for index, section in enumerate(road.sections):
+            line = road.stretch(*ends_m[index : index + 2])
+            ends = {"id": section.edge, "from": nodes[index], "to": nodes[index + 1]}
+            edge = SubElement(self.roots["edge"], "edge", ends, speed=str(road.speed_mps))
+            edge.set("numLanes", str(section.lanes + self.footways))
+            if len(line) > 2:
+                edge.set("shape", " ".join(f"{x:.2f},{y:.2f}" for x, y in line))
+            if self.footways:
+                edge.set("disallow", "pedestrian")
+                SubElement(edge, "lane", index="0", allow="pedestrian", width="2")
+            if index:
+                before = road.sections[index - 1]
+                self.points[nodes[index]] = line[0]
+                edge.set("length", str(bays_m[index - 1] - bays_m[index]))
+                for source, target in section.fed:
+                    # SUMO counts lanes from the right.
+                    lanes = (before.lanes - 1 - source, section.lanes - 1 - target)
+                    self._connect(before.edge, section.edge, *lanes)
 
-    points = dict(zip(road.nodes, road.ends, strict=True))
-    if not (road.bay_m and road.approach):
-        add_edge(road.id, *road.nodes, road.lanes)
-        return points
-    (x0, y0), (x1, y1) = road.ends
-    share = (road.bay_m + JUNCTION_RADIUS_M + 4) / math.dist(*road.ends)
-    split, turns = f"{road.id}.bay", road.approach.lane_turns
-    points[split] = (x1 + (x0 - x1) * share, y1 + (y0 - y1) * share)
-    add_edge(road.edges[0], road.nodes[0], split, road.lanes)
-    add_edge(road.id, split, road.nodes[1], len(turns)).set("length", str(road.bay_m))
-    for source, target in bay_connections(turns, road.lanes):
-        # SUMO counts lanes from the right.
-        lanes = (road.lanes - 1 - source, len(turns) - 1 - target)
-        SubElement(connections, "connection", _connect(road.edges[0], road.id, *lanes))
-    return points
+    def add_nodes(self) -> None:
+        kinds = {}
+        for name, signal in self.layout.corridor.signals.items():
+            on_red = any(a.right_on_red and a.last_right for a in signal.approaches.values())
+            kinds[self.layout.ids[name]] = "traffic_light" + "_right_on_red" * on_red
+        for node, (x, y) in self.points.items():
+            kind = kinds.get(node, "priority")
+            SubElement(self.roots["node"], "node", id=node, x=f"{x:.2f}", y=f"{y:.2f}", type=kind)
 
+    def _connect(self, origin: str, target: str, *lanes: int) -> dict[str, str]:
+        from_lane, to_lane = (str(lane + self.footways) for lane in lanes)
+        link = {"from": origin, "to": target, "fromLane": from_lane, "toLane": to_lane}
+        SubElement(self.roots["connection"], "connection", link)
+        return link
 
-def _add_signal(
-    layout: Layout, name: str, connections: Element, programs: Element
-) -> list[StagePlan]:
-    signal, signal_id = layout.corridor.signals[name], layout.ids[name]
-    program = SubElement(programs, "tlLogic", id=signal_id, type="static", programID="stages")
-    links: list[tuple[str, str]] = []
-    for direction, approach in signal.approaches.items():
-        road = layout.arriving[name, direction]
-        for turn in approach.counts:
-            exit_road = layout.leaving[name, turned(direction, turn)]
-            sources = [i for i, turns in enumerate(reversed(approach.lane_turns)) if turn in turns]
+    def add_links(self, name: str) -> list[Way]:
+        layout, links = self.layout, list[Way]()
+        signal, signal_id, programs = (
+            layout.corridor.signals[name],
+            layout.ids[name],
+            self.roots["tllogic"],
+        )
+        self.programs[name] = SubElement(
+            programs, "tlLogic", id=signal_id, type="static", programID="stages"
+        )
+        for way in signal.ways:
+            leaving = layout.exits[name, *way]
+            road, exit_road = layout.arriving[name, way.direction], layout.leaving[name, leaving]
+            lanes = reversed(signal.approaches[way.direction].lane_turns)
+            sources = [index for index, turns in enumerate(lanes) if way.turn in turns]
             pairs = _exit_lanes(len(sources), exit_road)
-            if turn != "T" and needs_own_lanes(signal, turned(direction, turn)):
-                pairs = _kept_apart(turn, len(sources), exit_road.lanes) or pairs
+            if way.turn in ("L", "R") and needs_own_lanes(signal, leaving):
+                pairs = _kept_apart(way.turn, len(sources), exit_road.lanes) or pairs
             for source, target in pairs:
-                link = _connect(road.id, exit_road.edges[0], sources[source], target)
-                SubElement(connections, "connection", link)
+                link = self._connect(road.id, exit_road.edges[0], sources[source], target)
                 SubElement(programs, "connection", link, tl=signal_id, linkIndex=str(len(links)))
-                links.append((direction, turn))
-    plans = [
-        StagePlan(
-            index,
-            stage.name,
-            "".join(_light(signal, stage.movements, *link) for link in links),
-            stage.min_green_s,
-            stage.max_green_s,
-            stage.yellow_s,
-            stage.all_red_s,
-            following,
-        )
-        for index, (stage, following) in enumerate(
-            zip(signal.stages, successors(signal), strict=True)
-        )
-    ]
-    # netconvert derives the right of way from these states. Runs load a timed program instead.
-    for plan in plans:
-        SubElement(program, "phase", duration="30", state=plan.state)
-        SubElement(program, "phase", duration="4", state=re.sub("[Gg]", "y", plan.state))
-    return plans
+                links.append(way)
+        for direction, approach in signal.approaches.items():
+            if approach.pedestrians:
+                edges = " ".join(crossed_edges(layout, name, direction))
+                place = {"node": signal_id, "edges": edges, "linkIndex": str(len(links))}
+                SubElement(self.roots["connection"], "crossing", place, priority="true")
+                links.append(Way(direction, CROSSING))
+        return links
+
+    def add_program(self, name: str, links: list[Way]) -> Staging:
+        signal = self.layout.corridor.signals[name]
+        stages = stages_of(signal, links)
+        # netconvert derives the right of way from these states. Runs load a timed program instead.
+        for stage in stages:
+            for seconds, state in (("30", stage.state), ("4", re.sub("[Gg]", "y", stage.state))):
+                SubElement(self.programs[name], "phase", duration=seconds, state=state)
+        turns = {index: way.turn for index, way in enumerate(links)}
+        return Staging(stages, turns=turns, walk_clearances_s=walk_clearances_s(signal, links))
 
 
-def _exit_lanes(sources: int, road: Road) -> list[tuple[int, int]]:
+def crossed_edges(layout: Layout, name: str, direction: str) -> tuple[str, str]:
+    """The edge that arrives on an approach's leg, and the one that leaves on it."""
+    return layout.arriving[name, direction].id, layout.leaving[name, opposite(direction)].edges[0]
+
+
+def _exit_lanes(sources: int, road: Road) -> LanePairs:
     """Pairs of lanes, counted from the right."""
-    if road.approach and not road.bay_m and sources <= road.lanes:
+    if road.approach and len(road.sections) == 1 and sources <= road.lanes:
         pairs = bay_connections(road.approach.lane_turns, sources)
         return sorted((sources - 1 - source, road.lanes - 1 - target) for source, target in pairs)
     return fan_out(sources, road.lanes)
 
 
-def _kept_apart(turn: str, sources: int, lanes: int) -> list[tuple[int, int]]:
+def _kept_apart(turn: str, sources: int, lanes: int) -> LanePairs:
     """The right turn takes the kerb lane, and the left turn the others."""
     if turn == "R":
         return fan_out(sources, 1)
     return [(s, t + 1) for s, t in fan_out(sources, lanes - 1)] if sources < lanes else []
-
-
-def _light(signal: Signal, green: set[tuple[str, str]], direction: str, turn: str) -> str:
-    if turn == "R" and signal.approaches[direction].slip_right:
-        return "g"
-    if (direction, turn) not in green:
-        return "r"
-    opposite, crossing = turned(direction, "U"), turned(direction, "R")
-    if turn == "L" and (opposite, "T") in green:
-        return "g"
-    if turn == "R" and (crossing, "T") in green:
-        return "g"
-    if turn == "R" and (opposite, "L") in green and (direction, "T") not in green:
-        return "g"
-    return "G"

@@ -1,239 +1,268 @@
-"""The corridor file: roads, turning counts and stages, as a traffic engineer writes them."""
+"""The corridor file: roads, turning counts and timings, as a traffic engineer writes them."""
 
 import re
-from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from harness.errors import InputError
-from harness.scenario.corridor.counts import read_counts
-from harness.scenario.textfile import Strict, validated
+from harness.scenario.corridor.compass import (
+    DIRECTIONS,
+    TURN_PATTERN,
+    TURNS,
+    Way,
+    opposite,
+    rotated,
+    turned,
+    turns_in,
+    ways_in,
+)
+from harness.scenario.textfile import Strict
 
-DIRECTIONS = ("NB", "EB", "SB", "WB")
-TURNS = {"L": "left", "T": "through", "R": "right"}
+MOST_LANES, MOST_STAGES, MOST_SIGNALS = 8, 32, 500
 
 
-def turned(direction: str, turn: str) -> str:
-    """The direction of travel after a turn; `U` gives the opposite direction."""
-    return DIRECTIONS[(DIRECTIONS.index(direction) + "TRUL".index(turn)) % 4]
+def _as_text(value: object) -> object:
+    return str(value) if type(value) is int else value
+
+
+def _as_direction(value: object) -> str:
+    if (direction := str(value).strip().upper()) not in DIRECTIONS:
+        raise ValueError(f"write a direction of travel: {', '.join(DIRECTIONS)}")
+    return direction
+
+
+def _as_ways(value: object) -> str:
+    text = re.sub(r"\s*:\s*", ":", str(value).upper().replace(",", " ")).strip()
+    if not re.fullmatch(rf"(?:(?:{'|'.join(DIRECTIONS)}):{TURN_PATTERN}+\s*)*", text):
+        raise ValueError("write directions with turns, such as 'EB:LTR WB:TR'")
+    return text
+
+
+Name = Annotated[str, BeforeValidator(_as_text), Field(min_length=1)]
+Direction = Annotated[str, BeforeValidator(_as_direction)]
+Ways = Annotated[str, BeforeValidator(_as_ways)]
+Coordinate = Annotated[float, Field(ge=-1e8, le=1e8)]
+Bearing = Annotated[float, Field(ge=0, le=360)]
+Count = Annotated[float, Field(ge=0, le=1e5)]
+Speed = Annotated[float, Field(ge=3, le=40)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Cycle = Annotated[float, Field(ge=10, le=900)]
 
 
 class Approach(Strict):
     lanes: str
-    from_deg: float | None = Field(None, ge=0, le=360)
-    comes_from: str | None = None
+    from_deg: Bearing | None = None
+    comes_from: Name | None = None
+    via_m: list[tuple[Coordinate, Coordinate]] = Field([], max_length=100)
+    speed_mps: Speed | None = None
     bay_m: float | None = Field(None, ge=5, le=2000)
-    lanes_upstream: int | None = Field(None, ge=1, le=8)
+    bays_m: list[Annotated[float, Field(ge=0, le=2000)]] = []
+    lanes_upstream: int | None = Field(None, ge=1, le=MOST_LANES)
     length_m: float = Field(250, ge=50, le=5000)
     slip_right: bool = False
-    left: float | None = Field(None, ge=0, le=1e5)
-    through: float | None = Field(None, ge=0, le=1e5)
-    right: float | None = Field(None, ge=0, le=1e5)
+    right_on_red: bool | None = None
+    exits: dict[str, Direction] = {}
+    u_turn: Count | None = None
+    hard_left: Count | None = None
+    left: Count | None = None
+    through: Count | None = None
+    right: Count | None = None
+    hard_right: Count | None = None
+    heavy_share: Share | None = None
+    pedestrians: float = Field(0, ge=0, le=5000)
 
     @field_validator("lanes")
     @classmethod
     def _tidy_lanes(cls, text: str) -> str:
-        lanes = [re.sub(r"\s", "", lane).upper() for lane in text.split("|")]
-        if len(lanes) > 8 or not all(re.fullmatch("[LTR]{1,3}", lane) for lane in lanes):
-            raise ValueError("list up to 8 lanes from left to right, such as 'L|T|TR'")
-        lanes = ["".join(turn for turn in TURNS if turn in lane) for lane in lanes]
-        if not re.fullmatch("L*T*R*", "".join(lanes)):
+        texts = [re.sub(r"\s", "", lane).upper() for lane in text.split("|")]
+        if len(texts) > MOST_LANES or not all(re.fullmatch(f"{TURN_PATTERN}+", t) for t in texts):
+            raise ValueError(f"list up to {MOST_LANES} lanes from left to right, such as 'L|T|TR'")
+        lanes = [turns_in(lane) for lane in texts]
+        in_order = [turn for lane in lanes for turn in lane]
+        if in_order != sorted(in_order, key=list(TURNS).index):
             raise ValueError("these lanes cross; list them from left to right, such as 'L|T|TR'")
-        return "|".join(lanes)
+        return "|".join(map("".join, lanes))
 
     @model_validator(mode="after")
-    def _check_bays(self) -> "Approach":
-        if self.lanes_upstream and self.lanes_upstream > len(self.lane_turns):
+    def _check(self) -> "Approach":
+        lanes = len(self.lane_turns)
+        if self.lanes_upstream and self.lanes_upstream > lanes:
             raise ValueError("lanes_upstream is more than the lanes at the stop line")
-        if self.lanes_upstream and self.lanes_upstream < len(self.lane_turns) and not self.bay_m:
+        if self.bays_m and (self.bay_m or self.lanes_upstream):
+            raise ValueError("give bays_m, or bay_m with lanes_upstream, but not both")
+        if self.lanes_upstream and self.lanes_upstream < lanes and not self.bay_m:
             raise ValueError("lanes_upstream is fewer than the lanes, so give bay_m too")
-        if self.slip_right and "R" not in self.lanes:
+        if self.bays_m and (len(self.bays_m) != lanes or all(self.bays_m)):
+            raise ValueError("give bays_m a length for each lane, with 0 for those that are no bay")
+        if any(0 < length < 5 for length in self.bays_m):
+            raise ValueError("a bay must be 5 m long or more")
+        if self.slip_right and not self.last_right:
             raise ValueError("slip_right needs a lane with R")
+        if self.via_m and not self.comes_from:
+            raise ValueError("via_m bends a road between two signals, so give comes_from too")
+        self.exits = {turn.upper(): direction for turn, direction in self.exits.items()}
+        if strangers := sorted(set(self.exits) - set(self.turns)):
+            raise ValueError(f"exits names {strangers[0]}, which no lane has")
         return self
 
     @property
-    def lane_turns(self) -> list[str]:
-        return self.lanes.split("|")
+    def lane_turns(self) -> list[list[str]]:
+        return [turns_in(lane) for lane in self.lanes.split("|")]
+
+    @property
+    def turns(self) -> list[str]:
+        return turns_in(self.lanes)
+
+    @property
+    def last_right(self) -> str | None:
+        """The turn at the kerb, which a slip lane or right on red is for."""
+        return self.turns[-1] if self.turns[-1][0] == "R" else None
+
+    @property
+    def has_counts(self) -> bool:
+        return any(getattr(self, key) is not None for key in TURNS.values())
 
     @property
     def counts(self) -> dict[str, float]:
-        return {t: getattr(self, name) or 0.0 for t, name in TURNS.items() if t in self.lanes}
+        return {turn: getattr(self, TURNS[turn]) or 0.0 for turn in self.turns}
 
 
-class StageSpec(Strict):
-    name: str = Field(min_length=1)
-    green: str
+class Timed(Strict):
+    """What a stage and a phase have in common."""
+
+    green: Ways = ""
     min_green_s: float = Field(7, ge=1, le=200)
     max_green_s: float = Field(60, ge=3, le=600)
     yellow_s: float = Field(4, ge=1, le=15)
     all_red_s: float = Field(2, ge=0, le=30)
-    next: list[str] | None = Field(None, min_length=1)
+    split_s: float | None = Field(None, ge=3, le=900)
+    extension_s: float = Field(3, ge=0, le=30)
+    recall: Literal["none", "min", "max"] = "none"
+    crosses: list[Direction] | None = None
+    walk_s: float = Field(7, ge=4, le=200)
+    walk_clearance_s: float | None = Field(None, ge=0, le=200)
+
+    _has_own_maximum: bool = False
+
+    @property
+    def has_own_maximum(self) -> bool:
+        return self._has_own_maximum
 
     @model_validator(mode="after")
-    def _check(self) -> "StageSpec":
-        self.green = re.sub(r"\s*:\s*", ":", self.green.upper().replace(",", " ")).strip()
-        if not re.fullmatch(r"([NESW]B:[LTR]+\s*)+", self.green):
-            raise ValueError("write green as directions with turns, such as 'EB:LTR WB:TR'")
+    def _check_greens(self) -> "Timed":
+        self._has_own_maximum = "max_green_s" in self.model_fields_set
+        if self.split_s:
+            green_s = round(self.split_s - self.yellow_s - self.all_red_s, 3)
+            if "min_green_s" not in self.model_fields_set:
+                self.min_green_s = max(min(self.min_green_s, green_s), 1)
+            if "max_green_s" not in self.model_fields_set:
+                self.max_green_s = max(self.max_green_s, green_s)
+            if green_s < self.min_green_s:
+                raise ValueError("split_s must hold min_green_s, yellow_s and all_red_s")
         if self.min_green_s > self.max_green_s:
             raise ValueError("min_green_s is above max_green_s")
         return self
 
     @property
-    def movements(self) -> set[tuple[str, str]]:
-        parts = re.findall(r"(\w\w):([LTR]+)", self.green)
-        return {(direction, turn) for direction, turns in parts for turn in turns}
+    def movements(self) -> set[Way]:
+        return ways_in(self.green)
+
+
+class StageSpec(Timed):
+    name: Name
+    green: Ways = Field(min_length=1)
+    next: list[Name] | None = Field(None, min_length=1)
+
+
+class PhaseSpec(Timed):
+    permitted: Ways = ""
+
+    @property
+    def movements(self) -> set[Way]:
+        return ways_in(self.green) | ways_in(self.permitted)
 
 
 class Signal(Strict):
-    x_m: float = Field(ge=-1e8, le=1e8)
-    y_m: float = Field(ge=-1e8, le=1e8)
+    x_m: Coordinate
+    y_m: Coordinate
+    node: Name | None = None
+    counts: str | None = None
     NB: Approach | None = None
     EB: Approach | None = None
     SB: Approach | None = None
     WB: Approach | None = None
-    stages: list[StageSpec] = Field([], max_length=32)
+    NE: Approach | None = None
+    SE: Approach | None = None
+    SW: Approach | None = None
+    NW: Approach | None = None
+    exits_deg: dict[Direction, Bearing] = {}
+    stages: list[StageSpec] = Field([], max_length=MOST_STAGES)
+    phases: dict[Name, PhaseSpec] = Field({}, max_length=MOST_STAGES)
+    rings: list[str] = Field([], max_length=4)
+    cycle_s: Cycle | None = None
+    offset_s: float | None = Field(None, ge=0, le=900)
+    offset_to: Literal["first green", "last green", "yellow", "red"] = "first green"
+    coordinated: list[Name] = []
+    free: bool = False
 
     @property
     def approaches(self) -> dict[str, Approach]:
         return {d: approach for d in DIRECTIONS if (approach := getattr(self, d))}
 
+    @property
+    def ways(self) -> list[Way]:
+        return [Way(d, turn) for d, approach in self.approaches.items() for turn in approach.turns]
+
+    @property
+    def timed(self) -> dict[str, Timed]:
+        """Its phases if it has any, or else its stages, by name."""
+        return dict(self.phases) or {stage.name: stage for stage in self.stages}
+
+    @property
+    def has_splits(self) -> bool:
+        return any(spec.split_s for spec in self.timed.values())
+
+    def exit_of(self, direction: str, turn: str) -> str:
+        """The direction of travel after a turn: square, or onto the one leg that is nearly so."""
+        approach = getattr(self, direction)
+        if turn in approach.exits:
+            return approach.exits[turn]
+        legs = {*map(opposite, self.approaches), *self.exits_deg}
+        square = turned(direction, turn)
+        taken = {turned(direction, other) for other in (*approach.turns, "U")}
+        near = {rotated(square, -1), rotated(square, 1)} & legs - taken
+        return near.pop() if square not in legs and len(near) == 1 else square
+
+    def path_of(self, way: Way) -> tuple[str, str]:
+        return way.direction, self.exit_of(*way)
+
 
 class Corridor(Strict):
     format: Literal[1] = 1
     title: str = ""
-    speed_mps: float = Field(13.9, ge=3, le=40)
+    speed_mps: Speed = 13.9
     counts: str | None = None
-    signals: dict[str, Signal] = Field(min_length=1, max_length=500)
+    period: str | None = None
+    driveways: bool | None = None
+    lane_drops: bool = False
+    heavy_share: Share = 0
+    right_on_red: bool = False
+    cycle_s: Cycle | None = None
+    signals: dict[str, Signal] = Field(min_length=1, max_length=MOST_SIGNALS)
 
-    @property
-    def entries(self) -> dict[tuple[str, str], float]:
-        """Vehicles per hour on each approach that begins at the boundary."""
-        return {
-            (name, direction): sum(approach.counts.values())
-            for name, signal in self.signals.items()
-            for direction, approach in signal.approaches.items()
-            if not approach.comes_from
-        }
+    def approach(self, name: str, direction: str) -> Approach:
+        return getattr(self.signals[name], direction)
 
-
-def load_corridor(data: dict[str, Any], path: Path) -> Corridor:
-    corridor = validated(Corridor, _fold_keys(data), path)
-    if corridor.counts:
-        _apply_counts(corridor, path.parent / corridor.counts.replace("\\", "/"))
-    for name, signal in corridor.signals.items():
-        try:
-            _check_approaches(corridor, name, signal)
-            signal.stages = signal.stages or _two_stages(signal)
-            _check_stages(signal)
-        except InputError as error:
-            raise InputError(f"{path}: signal '{name}': {error}") from None
-    if not sum(corridor.entries.values()):
-        raise InputError(f"{path}: no traffic enters. Give left, through and right counts.")
-    return corridor
+    def find_signal(self, text: str) -> str | None:
+        """The signal that has this name, however it is spaced and capitalised, or this node."""
+        if text in self.signals:
+            return text
+        wanted = _plain(text)
+        by_name = (name for name in self.signals if _plain(name) == wanted)
+        by_node = (name for name, s in self.signals.items() if _plain(s.node or name) == wanted)
+        return next(by_name, None) or next(by_node, None)
 
 
-def _fold_keys(data: Any, are_names: bool = False) -> Any:
-    """Keys may be typed in any case; signals' names stay as typed."""
-    if isinstance(data, list):
-        return [_fold_keys(item) for item in data]
-    if not isinstance(data, dict):
-        return data
-    folded = {}
-    for key, value in data.items():
-        tidy = key if are_names else key.upper() if key.upper() in DIRECTIONS else key.lower()
-        # A second spelling of one key stays as it is, to be refused as unknown.
-        folded[key if tidy != key and tidy in data else tidy] = _fold_keys(
-            value, tidy == "signals" and not are_names
-        )
-    return folded
-
-
-def _find_signal(corridor: Corridor, text: str) -> str | None:
-    def plain(name: str) -> str:
-        return re.sub(r"[\s_]+", " ", name).strip().casefold()
-
-    if text in corridor.signals:
-        return text
-    return next((name for name in corridor.signals if plain(name) == plain(text)), None)
-
-
-def _apply_counts(corridor: Corridor, path: Path) -> None:
-    seen = set()
-    for row in read_counts(path):
-        where = f"{path}, line {row.line}"
-        name = _find_signal(corridor, row.signal)
-        if name is None:
-            raise InputError(f"{where}: the corridor has no signal '{row.signal}'. Check its name.")
-        approach = corridor.signals[name].approaches.get(row.direction)
-        if approach is None:
-            raise InputError(f"{where}: '{name}' has no {row.direction} approach in the corridor.")
-        if (name, row.direction) in seen:
-            raise InputError(f"{where}: '{name}' {row.direction} stands twice. Keep one row.")
-        seen.add((name, row.direction))
-        approach.left, approach.through, approach.right = row.counts
-
-
-def _check_approaches(corridor: Corridor, name: str, signal: Signal) -> None:
-    if len(signal.approaches) < 2:
-        raise InputError("give at least two of the approaches NB, EB, SB and WB.")
-    for direction, approach in signal.approaches.items():
-        if approach.comes_from:
-            upstream = _find_signal(corridor, approach.comes_from)
-            if upstream is None or upstream == name:
-                raise InputError(
-                    f"{direction} comes_from '{approach.comes_from}', which is no other signal."
-                )
-            approach.comes_from = upstream
-        if all(getattr(approach, word) is None for word in TURNS.values()):
-            raise InputError(f"{direction} has no counts. Give left, through or right (0 will do).")
-        if approach.comes_from and not sum(approach.counts.values()):
-            raise InputError(f"{direction} needs a count above 0 to split the traffic it receives.")
-        for turn, word in TURNS.items():
-            if getattr(approach, word) and turn not in approach.lanes:
-                raise InputError(f"{direction} has a {word} count but no lane with {turn}.")
-
-
-def _two_stages(signal: Signal) -> list[StageSpec]:
-    greens = {
-        name: " ".join(
-            f"{d}:{''.join(a.counts)}" for d, a in signal.approaches.items() if d in road
-        )
-        for name, road in (("2+6", ("EB", "WB")), ("4+8", ("NB", "SB")))
-    }
-    return [StageSpec.model_validate({"name": n, "green": g}) for n, g in greens.items() if g]
-
-
-def _check_stages(signal: Signal) -> None:
-    names = [stage.name for stage in signal.stages]
-    if len(set(names)) < max(2, len(names)):
-        raise InputError("give at least two stages, each with a name of its own.")
-    present = {(d, turn) for d, approach in signal.approaches.items() for turn in approach.counts}
-    unserved = present - {(d, "R") for d, a in signal.approaches.items() if a.slip_right}
-    for stage in signal.stages:
-        unserved -= stage.movements
-        if absent := sorted(stage.movements - present):
-            raise InputError(
-                f"stage '{stage.name}' serves {':'.join(absent[0])}, which has no lane."
-            )
-        if len({d in ("EB", "WB") for d, turn in stage.movements if turn != "R"}) > 1:
-            raise InputError(f"stage '{stage.name}' is green for two crossing roads. Split it.")
-        if strangers := sorted(set(stage.next or ()) - set(names)):
-            raise InputError(f"stage '{stage.name}' has next '{strangers[0]}', which is no stage.")
-    if unserved:
-        raise InputError(f"no stage serves {':'.join(min(unserved))}. Add it to a stage's green.")
-    following = successors(signal)
-    for start in range(len(names)):
-        reached = {start}
-        for _ in names:
-            reached |= {after for stage in reached for after in following[stage]}
-        if len(reached) < len(names):
-            raise InputError(f"not every stage can follow '{names[start]}'. Check the next lists.")
-
-
-def successors(signal: Signal) -> list[tuple[int, ...]]:
-    names = [stage.name for stage in signal.stages]
-    return [
-        tuple(map(names.index, stage.next)) if stage.next else ((index + 1) % len(names),)
-        for index, stage in enumerate(signal.stages)
-    ]
+def _plain(name: str) -> str:
+    spaced = re.sub(r"\s*(?:[&@]|\band\b|\bat\b)\s*", " & ", name.casefold())
+    return re.sub(r"[\s_]+", " ", spaced).strip()

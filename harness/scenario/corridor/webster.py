@@ -1,126 +1,104 @@
-"""A coordinated fixed-time plan for a corridor, by Webster's method."""
+"""Cycles and splits by Webster's method, within each phase's limits."""
 
 import math
-from collections import defaultdict
+from collections.abc import Iterable
 
-from harness.junction import Stage, safe_min_green_s
-from harness.scenario.corridor.demand import expected_flows
-from harness.scenario.corridor.file import turned
-from harness.scenario.corridor.layout import Layout
-from harness.scenario.inside_programs import Plan, single_ring
-from harness.scenario.network import Signal
+from harness.junction import MOVEMENT_MIN_GREEN_S
+from harness.plans.plan import Phase, Side
+from harness.scenario.corridor.capacity import LaneGroup
 
-SATURATION_VPH = 1900
 SHORTEST_CYCLE_S, LONGEST_CYCLE_S = 40, 150
-
-Flows = dict[tuple[str, str, str], float]
-
-
-def webster_plans(
-    layout: Layout, signals: list[Signal], vehicles_per_hour: float
-) -> dict[str, tuple[Plan, int]]:
-    """For each signal's id: its stages with their greens, and its offset, on a common cycle."""
-    flows = expected_flows(layout, vehicles_per_hour)
-    ratios = {signal.id: _flow_ratios(signal, flows) for signal in signals}
-    cycle = max(_cycle(stages) for stages in ratios.values())
-    plans = {signal.junction.name: _split(ratios[signal.id], cycle) for signal in signals}
-    offsets = _offsets(layout, {s.junction.name: s for s in signals}, plans, flows)
-    return {layout.ids[name]: (plan, round(offsets[name]) % cycle) for name, plan in plans.items()}
+# To stay in step with a signal that cannot run so long, the common cycle may shrink to this share.
+LEAST_SHARE_OF_WANTED = 0.8
 
 
-def _direction(signal: Signal, movement: int) -> str:
-    return signal.junction.lanes[signal.junction.movements[movement].lane].approach[-2:]
+def least_green_s(phase: Phase) -> int:
+    walked_s = phase.walk_s + phase.walk_clearance_s - phase.clearance_s if phase.crossings else 0
+    return math.ceil(max(phase.min_green_s, MOVEMENT_MIN_GREEN_S, phase.walk_s, walked_s))
 
 
-def _flow_ratios(signal: Signal, flows: Flows) -> dict[Stage, float]:
-    """The least share of the cycle for each stage that gives every lane group its capacity."""
-    from scipy.optimize import linprog  # Slow to import, and only this controller needs it.
-
-    junction, stages = signal.junction, single_ring(signal)
-    groups = defaultdict(list)
-    for movement in junction.movements:
-        groups[_direction(signal, movement.index), movement.turn].append(movement)
-    capacities, needs = [], []
-    for (direction, turn), movements in groups.items():
-        lanes = {movement.lane for movement in movements}
-        # Other turns on a shared lane take their part of it.
-        flow = sum(
-            flows[junction.name, *key] * len(lanes & {m.lane for m in others}) / len(others)
-            for key, others in groups.items()
-        )
-        opposing = flows[junction.name, turned(direction, "U"), "T"] if turn == "L" else 0
-        permitted_vph = SATURATION_VPH * 0.75 * math.exp(-opposing / 900)
-        index = movements[0].index
-        capacities.append(
-            [
-                -(index in stage.movements)
-                * (permitted_vph if index in stage.permitted else SATURATION_VPH)
-                for stage in stages
-            ]
-        )
-        needs.append(-flow / len(lanes))
-    shares = linprog([1] * len(stages), A_ub=capacities, b_ub=needs).x
-    return {stage: max(round(share, 6), 1e-4) for stage, share in zip(stages, shares, strict=True)}
+def most_green_s(phase: Phase) -> int:
+    return max(math.floor(phase.max_green_s), least_green_s(phase))
 
 
-def _lost_s(stage: Stage) -> int:
-    return math.ceil(stage.yellow_s) + math.ceil(stage.all_red_s)
+class Webster:
+    """For one signal."""
 
+    def __init__(self, sides: tuple[Side, ...], groups: Iterable[LaneGroup]) -> None:
+        self._sides = [[ring for ring in side if ring] for side in sides]
+        self._phases = [phase for side in sides for ring in side for phase in ring]
+        self._ratios = self._flow_ratios(list(groups))
+        self.shortest_s = sum(map(self._least_s, self._sides))
+        self.longest_s = sum(map(self._most_s, self._sides))
 
-def _cycle(ratios: dict[Stage, float]) -> int:
-    lost = sum(map(_lost_s, ratios))
-    optimum = (1.5 * lost + 5) / max(1 - sum(ratios.values()), 0.01)
-    shortest = lost + sum(math.ceil(safe_min_green_s(stage)) for stage in ratios)
-    cycle = max(round(min(optimum, LONGEST_CYCLE_S)), SHORTEST_CYCLE_S, shortest)
-    # Minimum greens can leave the busy stages less than their flow needs; lengthen until not.
-    while cycle < LONGEST_CYCLE_S and any(
-        green * 0.9 < ratios[stage] * cycle for stage, green in _split(ratios, cycle)
-    ):
-        cycle += 1
-    return cycle
+    def _flow_ratios(self, groups: list[LaneGroup]) -> dict[Phase, float]:
+        """The least share of the cycle for each phase that gives every lane group its capacity."""
+        from scipy.optimize import linprog  # Slow to import, and only plans need it.
 
+        phases, sides = self._phases, range(len(self._sides))
+        groups = [group for group in groups if any(map(group.saturation_vph, phases))]
+        rows = [[-group.saturation_vph(p) for p in phases] + [0] * len(sides) for group in groups]
+        limits = [-group.lane_vph for group in groups]
+        # Each side's share is a variable too, which none of its rings may exceed.
+        for number, side in enumerate(self._sides):
+            rows += [[p in ring for p in phases] + [-(k == number) for k in sides] for ring in side]
+            limits += [0] * len(side)
+        shares = linprog([1e-3] * len(phases) + [1] * len(sides), A_ub=rows, b_ub=limits).x
+        return {
+            phase: max(round(share, 6), 1e-4) for phase, share in zip(phases, shares, strict=False)
+        }
 
-def _split(ratios: dict[Stage, float], cycle: int) -> Plan:
-    greens = {stage: math.ceil(safe_min_green_s(stage)) for stage in ratios}
-    for _ in range(cycle - sum(map(_lost_s, ratios)) - sum(greens.values())):
-        neediest = max(ratios, key=lambda s: (greens[s] < s.max_green_s, ratios[s] / greens[s]))
-        greens[neediest] += 1
-    return list(greens.items())
+    @staticmethod
+    def _least_s(side: list[tuple[Phase, ...]]) -> int:
+        return max(sum(least_green_s(p) + p.clearance_s for p in ring) for ring in side)
 
+    def _most_s(self, side: list[tuple[Phase, ...]]) -> int:
+        """A ring that waits for the other at the barrier stays green, whatever its maximum."""
+        return max(sum(most_green_s(p) + p.clearance_s for p in ring) for ring in side)
 
-def _offsets(
-    layout: Layout, signals: dict[str, Signal], plans: dict[str, Plan], flows: Flows
-) -> dict[str, float]:
-    """A green wave along the busier direction of each link, busiest links first."""
-
-    def green_middle(name: str, direction: str, turn: str) -> float:
-        signal, clock, greens = signals[name], 0.0, []
-        for stage, green in plans[name]:
-            served = {
-                (_direction(signal, m), signal.junction.movements[m].turn) for m in stage.movements
-            }
-            if (direction, turn) in served:
-                greens.append((green, clock + green / 2))
-            clock += green + _lost_s(stage)
-        return max(greens)[1]
-
-    links = []
-    for (origin, heading), (target, direction) in layout.leads_to.items():
-        feeding = [
-            k for k in flows if k[0] == origin and turned(k[1], k[2]) == heading and flows[k]
+    def optimum_s(self) -> int:
+        critical = [
+            max(side, key=lambda ring: sum(map(self._ratios.__getitem__, ring)))
+            for side in self._sides
         ]
-        leaving = [k for k in flows if k[:2] == (target, direction) and flows[k]]
-        if feeding and leaving:
-            source, sink = max(feeding, key=flows.__getitem__), max(leaving, key=flows.__getitem__)
-            travel = math.dist(layout.centre(origin), layout.centre(target))
-            lag = green_middle(*source) + travel / layout.corridor.speed_mps - green_middle(*sink)
-            links.append((flows[source], origin, target, lag))
-    offsets = dict.fromkeys(plans, 0.0)
-    group = {name: {name} for name in plans}
-    for _, origin, target, lag in sorted(links, reverse=True):
-        if target not in group[origin]:
-            shift = offsets[origin] + lag - offsets[target]
-            for name in group[target]:
-                offsets[name] += shift
-            group |= dict.fromkeys(group[origin] | group[target], group[origin] | group[target])
-    return offsets
+        phases = [phase for ring in critical for phase in ring]
+        lost_s, ratio = sum(p.clearance_s for p in phases), sum(self._ratios[p] for p in phases)
+        optimum = (1.5 * lost_s + 5) / max(1 - ratio, 0.01)
+        cycle = max(round(min(optimum, LONGEST_CYCLE_S)), SHORTEST_CYCLE_S, self.shortest_s)
+        # Minimum greens can leave the busy phases less than their flow needs; lengthen until not.
+        while cycle < LONGEST_CYCLE_S and any(
+            green * 0.9 < self._ratios[phase] * cycle for phase, green in self.greens(cycle).items()
+        ):
+            cycle += 1
+        return min(cycle, self.longest_s)
+
+    def fitting(self, wanted_s: float) -> float:
+        """That cycle if the limits allow it, or half of it, or else its own."""
+        fits = (
+            s for s in (wanted_s, round(wanted_s / 2, 1)) if self.shortest_s <= s <= self.longest_s
+        )
+        return next(fits, None) or self.optimum_s()
+
+    def greens(self, cycle_s: int) -> dict[Phase, int]:
+        """Each second goes to the phase with the most flow for its green."""
+        greens = {phase: least_green_s(phase) for phase in self._phases}
+
+        def need(phase: Phase) -> tuple[bool, float]:
+            return greens[phase] < most_green_s(phase), self._ratios[phase] / greens[phase]
+
+        for side in self._sides:
+            for ring in side:
+                for _ in range(self._least_s(side) - sum(greens[p] + p.clearance_s for p in ring)):
+                    greens[max(ring, key=need)] += 1
+        for _ in range(cycle_s - self.shortest_s):
+            for ring in max(
+                self._sides, key=lambda side: max(need(p) for own in side for p in own)
+            ):
+                greens[max(ring, key=need)] += 1
+        return greens
+
+
+def common_cycle_s(signals: list[Webster]) -> int:
+    wanted_s = max(signal.optimum_s() for signal in signals)
+    floor_s = max(LEAST_SHARE_OF_WANTED * wanted_s, *(signal.shortest_s for signal in signals))
+    return min([wanted_s, *(s.longest_s for s in signals if s.longest_s >= floor_s)])

@@ -1,0 +1,1 @@
+"""Timing plans, and the dual-ring controller that runs them."""

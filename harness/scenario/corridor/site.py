@@ -1,0 +1,87 @@
+"""A corridor file made runnable: its roads, its traffic and its timing plans."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from harness.errors import InputError
+from harness.plans.plan import RingPlan
+from harness.right_of_way import RightOfWay
+from harness.scenario.corridor.build import build_network
+from harness.scenario.corridor.capacity import overfull_lanes
+from harness.scenario.corridor.flows import Flows
+from harness.scenario.corridor.layout import Layout
+from harness.scenario.corridor.plans import Planner, sides_of
+from harness.scenario.corridor.reading import load_corridor
+from harness.scenario.network import read_network
+from harness.scenario.staging import Staging
+
+
+class Site:
+    def __init__(self, data: dict[str, Any], path: Path, period: str | None = None) -> None:
+        self._said_of_counts: list[str] = []
+        self.corridor, self.profile = load_corridor(data, path, period, self._said_of_counts)
+        try:
+            self.layout = Layout(self.corridor)
+            self.flows = Flows(self.layout)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        self.net_file, stagings, self.links = build_network(self.layout, str(path))
+        self.names = {signal_id: name for name, signal_id in self.layout.ids.items()}
+        stagers = {
+            signal_id: partial(_as_given, staging) for signal_id, staging in stagings.items()
+        }
+        self.network = read_network(self.net_file, stagers, self.names, str(path))
+        self._sides, self._plans = {}, dict[float, dict[str, RingPlan]]()
+        for signal in self.network.signals:
+            name = signal.junction.name
+            try:
+                self._sides[name] = sides_of(
+                    self.corridor.signals[name], self.links[name], signal.lights.rules
+                )
+            except InputError as error:
+                raise InputError(f"{path}: signal '{name}': {error}") from None
+
+    def warnings(self, in_full: bool = False) -> list[str]:
+        unbalanced = (
+            self.flows.disagreements(len(self.layout.arriving))
+            if in_full
+            else self.flows.disagreements()
+        )
+        return [
+            *overfull_lanes(self.corridor),
+            *self.layout.likely_mistakes(),
+            *self._said_of_counts,
+            *unbalanced,
+        ]
+
+    @property
+    def content(self) -> list[Any]:
+        """All that was read, and nothing of where it came from."""
+        signals = {"__all__": {"counts", "node"}}
+        left_out: Any = {"title": True, "counts": True, "period": True, "signals": signals}
+        bins = [sorted(volumes.items()) for volumes in self.profile.bins]
+        maxima = [
+            [p.max_green_s for side in own for ring in side for p in ring]
+            for own in self._sides.values()
+        ]
+        return [
+            self.corridor.model_dump(exclude=left_out),
+            bins,
+            bins and self.profile.duration_s,
+            maxima,
+        ]
+
+    def planner(self, vehicles_per_hour: float) -> Planner:
+        return Planner(self.layout, self.links, self._sides, self.flows.expected(vehicles_per_hour))
+
+    def plans(self, vehicles_per_hour: float) -> dict[str, RingPlan]:
+        """By each signal's id in SUMO."""
+        if vehicles_per_hour not in self._plans:
+            plans = self.planner(vehicles_per_hour).plans()
+            self._plans[vehicles_per_hour] = {self.layout.ids[n]: plan for n, plan in plans.items()}
+        return self._plans[vehicles_per_hour]
+
+
+def _as_given(staging: Staging, _: RightOfWay) -> Staging:
+    return staging

@@ -1,0 +1,1 @@
+"""Turns a Synchro model, exported as UTDF, into a corridor file."""
