@@ -17,9 +17,11 @@ from harness.errors import InputError, RunError
 from harness.junction import Junction, Lane, Movement, Stage
 from harness.learning.policy import Policy
 from harness.observation import Arrival, Controller, Observation
+from harness.road_users import ROAD_USERS
 from scheduler.schedule import Schedule
 
 __all__ = [
+    "ROAD_USERS",
     "Arrival",
     "Controller",
     "InputError",

@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from harness.junction import Lane, Stage
+from harness.road_users import DEFAULT_OCCUPANCY, ROAD_USERS
 
 QUEUE_SPEED_MPS = 2.0
 # Each lane's longest queue is noted once in this time.
@@ -24,6 +25,8 @@ VEHICLE = np.dtype(
         ("arrival_s", "f8"),
         ("stalled_s", "f8"),
         ("queued", "?"),
+        ("class_index", "i8"),
+        ("occupancy", "f8"),
     ],
     align=True,
 )
@@ -43,15 +46,21 @@ MOVEMENT = np.dtype(
 )
 
 
-class Arrival(NamedTuple):
-    """A vehicle on its way to the stop line, or a pedestrian at the kerb."""
-
+class _Motion(NamedTuple):
     movement: int
     arrival_s: float
     """Seconds from now until it would reach the stop line if nothing held it."""
     queued: bool
     distance_m: float
     speed_mps: float
+
+
+class Arrival(_Motion):
+    """A vehicle on its way to the stop line, or a pedestrian at the kerb."""
+
+    # These two stay out of the tuple, so that programs which unpack its five fields keep working.
+    vehicle_class: str = ROAD_USERS[0]
+    occupancy: float = DEFAULT_OCCUPANCY[vehicle_class]
 
 
 class Observation:
@@ -96,7 +105,12 @@ class Observation:
     def arrivals(self, lane: Lane) -> list[Arrival]:
         """The lane's vehicles, nearest first."""
         rows = self.vehicles[self.vehicles["lane"] == lane.index]
-        return [Arrival(*row) for row in rows[list(Arrival._fields)].tolist()]
+        arrivals = [Arrival(*row) for row in rows[list(Arrival._fields)].tolist()]
+        for arrival, (index, people) in zip(
+            arrivals, rows[["class_index", "occupancy"]].tolist(), strict=True
+        ):
+            arrival.vehicle_class, arrival.occupancy = ROAD_USERS[index], people
+        return arrivals
 
 
 class Controller(Protocol):

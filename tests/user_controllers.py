@@ -90,3 +90,29 @@ class Saboteur:
             libsumo.route.add("extra", ["NC", "CS"])
             libsumo.vehicle.add("extra", "extra")
         return max((observation.stage, *self.stages), key=observation.queued)
+
+
+class Dawdler:
+    """Serves whoever waits, but later the further `knob` is from 7. `shuns` never gets its turn."""
+
+    def __init__(self, junction, knob=2.0, shuns=""):
+        self.stages, self.late_s, self.shuns = junction.stages, 8 * abs(knob - 7), shuns
+
+    def choose(self, observation):
+        other = self.stages[1 - observation.stage.index]
+        is_due = observation.queued(other) and observation.movements["waited_s"].max() > self.late_s
+        return other if is_due and other.name != self.shuns else observation.stage
+
+
+class Census:
+    """Writes down the classes and occupancies that it meets."""
+
+    def __init__(self, junction, path):
+        self.lanes, self.path, self.met = junction.lanes, Path(path), set()
+
+    def choose(self, observation):
+        for arrival in (own for lane in self.lanes for own in observation.arrivals(lane)):
+            _movement, _arrival_s, _queued, _distance_m, _speed_mps = arrival
+            self.met.add((arrival.vehicle_class, arrival.occupancy))
+        self.path.write_text(json.dumps(sorted(self.met)))
+        return observation.stage

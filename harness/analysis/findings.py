@@ -8,6 +8,7 @@ import pandas as pd
 from harness.analysis import statistics
 from harness.analysis.results import CELL, Comparison
 from harness.analysis.tables import plus_minus
+from harness.road_users import ROAD_USERS, occupancies
 
 # Below these, filling the empty roads and cutting off the last trips weigh too much.
 SHORTEST_RUN_S, FEWEST_VEHICLES, MOST_UNFINISHED = 900, 100, 0.15
@@ -212,6 +213,33 @@ def incidents(results: Comparison) -> pd.DataFrame:
     return table.assign(**{"What the audit found": flagged["flag_details"]})
 
 
+def road_users(results: Comparison) -> list[Table]:
+    """A table, if there is more than one class of them."""
+    summary = results.summary
+    present = [
+        name for name in ROAD_USERS if pd.notna(summary.get(f"{name}_delay_mean", [None])).any()
+    ]
+    if len(present) < 2:
+        return []
+    figures = {f"{name}_delay_mean": (name.capitalize(), 1) for name in present}
+    figures |= {
+        "person_delay_mean": ("Per person", 1),
+        "pedestrian_wait_max": ("Longest pedestrian wait", 0),
+    }
+    people = occupancies(results.stored[0].description["identity"]["settings"]["occupancy"])
+    stated = ", ".join(f"{people[name]:g} in a {name}" for name in present if name != "pedestrian")
+    caption = f"Mean delay in seconds. Per person counts {stated}; --occupancy sets these."
+    return [
+        Table(
+            "road_users",
+            "Delay by road user",
+            caption,
+            _formatted(results, summary, {}, figures),
+            summary,
+        )
+    ]
+
+
 def main_tables(results: Comparison) -> list[Table]:
     interval = "± is the 95% confidence interval across seeds."
     differences = results.differences
@@ -250,6 +278,7 @@ def main_tables(results: Comparison) -> list[Table]:
             paired,
             differences,
         ),
+        *road_users(results),
         Table(
             "incidents",
             "Flagged runs",

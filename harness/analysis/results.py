@@ -12,6 +12,7 @@ import pandas as pd
 
 from harness.analysis import audit, statistics
 from harness.analysis.measures import measure
+from harness.analysis.people import measure_people
 from harness.analysis.rows import row_of
 from harness.analysis.stored import RUNS, read_index, read_run
 from harness.analysis.turn_measures import measure_turns
@@ -113,6 +114,10 @@ class Comparison:
         )
         queues, network = run.arrays("queues"), self.networks[run.labels["scenario"]]
         measures = measure(trips, passages, queues["time_s"], queues["queued"], network, period)
+        if "vehicle_class" in trips:
+            walks = {name: column.to_numpy() for name, column in run.table("walks").items()}
+            occupancy = run.description["identity"]["settings"]["occupancy"]
+            measures["overall"] |= measure_people(trips, walks, occupancy, period[0])
         if "turns" in run.description["measures"]:
             whole_s = (run.description["begin_s"], period[1])
             measures |= measure_turns(

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr, stdtrit
 
+from harness.analysis import people
 from harness.analysis.audit import summarise_flags
 
 LEVEL = 0.95
@@ -14,6 +15,7 @@ MEASURES = [
     *("delay_mean", "stops_mean", "delay_sd", "stops_sd", "delay_median", "delay_p95"),
     *("throughput_vph", "longest_wait_s", "queue_mean", "queue_max", "co2_g_mean"),
     *("decision_ms_p50", "decision_ms_p99", "budget_share", "unfinished_share"),
+    *(*people.COLUMNS, "pedestrian_wait_max"),
 ]
 LOWER, HIGHER, UNCLEAR, ONE_SEED = "lower", "higher", "no clear difference", "one seed cannot tell"
 

@@ -82,6 +82,8 @@ def show_results(results: "Comparison") -> None:
     if results.stored:
         heading = "Means per vehicle; ± is the 95% confidence interval across seeds."
         show_table(findings.paper_layout(results), f"{heading} {findings.legend(results)}")
+        for table in findings.road_users(results):
+            show_table(table.shown, table.caption)
         console.print()
         for place, sentence in findings.answers(results):
             console.print(f"{place}: {sentence}")

@@ -15,6 +15,11 @@ from harness.experiment.study import make_study
 
 Out = Annotated[Path, Option(metavar="DIR", help="The results folder.")]
 Jobs = Annotated[int | None, Option(help="Runs at a time. Default: all cores.")]
+Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
+Demands = Annotated[
+    str | None,
+    Option(help="high,low, 4500 (veh/h), 1.2x, 1000:6000:500, or for one scenario marshall=4500."),
+]
 Seeds = Annotated[str | None, Option(help="5 means 1 to 5 (the default); also 11-15, 3,7 or 7-7.")]
 Duration = Annotated[int | None, Option(metavar="SECONDS", help="Default: the scenario's own.")]
 Backend = Annotated[str | None, Option(help="libsumo (in process, the default) or traci (socket).")]
@@ -46,6 +51,7 @@ Period = Annotated[
     str | None,
     Option(help="Of a corridor's counts: AM, PM or 16:30-18:30. Default: the peak hour."),
 ]
+Occupancy = Annotated[str | None, Option(help="People per vehicle, such as bus=30,car=1.2.")]
 Rerun = Annotated[bool | None, Option("--rerun", help="Make stored runs again.")]
 SCENARIO_HELP = "marshall, st_albert, a corridor's .toml or a .sumocfg"
 
@@ -60,16 +66,12 @@ def compare(
             help="Names, file.py:Class, name(key=value) or label=name. Default: the paper's five."
         ),
     ] = None,
-    demand: Annotated[
-        str | None, Option(help="high,low, 4500 (veh/h), 1.2x or 1000:6000:500.")
-    ] = None,
+    demand: Demands = None,
     period: Period = None,
     seeds: Seeds = None,
     out: Out = Path("out/compare"),
     jobs: Jobs = None,
-    cluster: Annotated[
-        str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")
-    ] = None,
+    cluster: Cluster = None,
     baseline: Baseline = None,
     warmup: Warmup = None,
     duration: Duration = None,
@@ -79,6 +81,7 @@ def compare(
     sequence: Sequence = None,
     horizon: Horizon = None,
     trace: Trace = None,
+    occupancy: Occupancy = None,
     co2: Co2 = None,
     detection_range: Range = None,
     detected_share: Share = None,
@@ -114,6 +117,7 @@ def run(
     sequence: Sequence = None,
     horizon: Horizon = None,
     trace: Trace = None,
+    occupancy: Occupancy = None,
     co2: Co2 = None,
     detection_range: Range = None,
     detected_share: Share = None,

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from harness.cli import experiments, inspection, paper, scenarios
+from harness.cli import experiments, inspection, paper, scenarios, tuning
 from harness.errors import InputError
 from harness.experiment.record import versions
 
@@ -23,6 +23,7 @@ for command in (
     experiments.compare,
     experiments.run,
     experiments.report,
+    tuning.tune,
     paper.reproduce,
     paper.timing,
     paper.solve,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from harness.controllers.arrivals import CRITICAL_GAP_S, ArrivalModel
-from harness.controllers.connection_based import Headway, Seconds, StartupLoss
+from harness.controllers.arrivals import CRITICAL_GAP_S, PROTECT_QUEUE, ArrivalModel
+from harness.controllers.connection_based import Headway, Queue, Seconds, StartupLoss
 from harness.junction import Junction, Stage
 from harness.observation import Observation
 from scheduler import dp, solver
@@ -21,8 +21,12 @@ class ApproachBased:
         critical_gap_s: Headway = CRITICAL_GAP_S,
         startup_loss_s: StartupLoss = solver.STARTUP_LOSS_S,
         full: bool = True,
+        protect_queue: Queue = PROTECT_QUEUE,
     ) -> None:
-        self.junction, self.model = junction, ArrivalModel(junction, headway_s, critical_gap_s)
+        self.junction, self.model = (
+            junction,
+            ArrivalModel(junction, headway_s, critical_gap_s, protect_queue),
+        )
         self.settings = (float(merge_gap_s), float(cluster_limit_s), full)
         self.startup_loss_s = startup_loss_s
 

@@ -10,13 +10,21 @@ from scheduler.compiled import compiled, compiled_allocating
 from scheduler.problem import STAGE, VEHICLE
 
 RULE = np.dtype(
-    [("lane", "i8"), ("green_in", "i8"), ("permitted_in", "i8"), ("headway", "f8"), ("free", "?")],
+    [
+        ("lane", "i8"),
+        ("green_in", "i8"),
+        ("permitted_in", "i8"),
+        ("headway", "f8"),
+        ("free", "?"),
+        ("is_crossing", "?"),
+    ],
     align=True,
 )
 PEDESTRIAN_HEADWAY_S = 0.1
 BRAKING_MPS2 = 4.5
 # Gap acceptance as in the Highway Capacity Manual's model of a permitted left.
 CRITICAL_GAP_S, FOLLOW_UP_S = 4.5, 2.5
+PROTECT_QUEUE = 5
 OPPOSING_WINDOW_S = 20.0
 LONGEST_HEADWAY_S = 20.0
 
@@ -49,6 +57,7 @@ def movement_rules(junction: Junction, headway_s: float) -> tuple[np.ndarray, np
             sum(1 << stage.index for stage in permitted),
             PEDESTRIAN_HEADWAY_S if movement.turn == "P" else headway_s,
             False,
+            movement.turn == "P",
         )
         for other in movement.yields_to:
             yields[movement.index, other] = any(other in stage.movements for stage in permitted)
@@ -62,9 +71,13 @@ class ArrivalModel:
     """What the four schedule-driven controllers share."""
 
     def __init__(
-        self, junction: Junction, headway_s: float, critical_gap_s: float = CRITICAL_GAP_S
+        self,
+        junction: Junction,
+        headway_s: float,
+        critical_gap_s: float = CRITICAL_GAP_S,
+        protect_queue: int = PROTECT_QUEUE,
     ) -> None:
-        self._critical_gap_s = float(critical_gap_s)
+        self._critical_gap_s, self._protect_queue = float(critical_gap_s), protect_queue
         self.stages = stage_table(junction)
         self._rules, self._yields = movement_rules(junction, headway_s)
         self._departures = np.empty((0, 0))
@@ -77,6 +90,7 @@ class ArrivalModel:
             self._rules,
             self._yields,
             self._critical_gap_s,
+            self._protect_queue,
         )
         return vehicles
 
@@ -100,10 +114,14 @@ def is_stuck(vehicle: np.void, state: np.void, gap_headway_s: float) -> bool:
 
 
 @compiled
-def serving_stages(rule: np.void, state: np.void) -> int:
-    """The stages to plan a movement in: only those that protect it, once it has found no gap."""
+def serving_stages(rule: np.void, state: np.void, protect_queue: int) -> int:
+    """The stages to plan a movement in: only those that protect it, once gaps are not enough.
+
+    A plan that counts on gaps puts off the protected stage for ever, while the bay overflows.
+    """
     protecting = rule["green_in"] & ~rule["permitted_in"]
-    return protecting if state["no_gap"] and protecting else rule["green_in"]
+    lacks_gaps = state["no_gap"] or state["queued"] >= protect_queue
+    return protecting if lacks_gaps and protecting else rule["green_in"]
 
 
 @compiled_allocating
@@ -141,6 +159,7 @@ def _to_schedule(
     rules: np.ndarray,
     yields: np.ndarray,
     critical_gap_s: float,
+    protect_queue: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The vehicles to schedule, and the departures of those who need no scheduling."""
     horizon = expected.shape[1]
@@ -183,7 +202,7 @@ def _to_schedule(
         for job in vehicles[first:count]:
             rule, latest = rules[job["movement"]], max(latest, job["arrival"])
             job["lane"], job["arrival"], job["headway"] = lane, latest, rule["headway"]
-            job["green_in"] = serving_stages(rule, states[job["movement"]])
+            job["green_in"] = serving_stages(rule, states[job["movement"]], protect_queue)
             job["permitted_in"] = rule["permitted_in"] & job["green_in"]
             job["permitted_headway"] = max(rule["headway"], gaps[job["movement"]])
     return vehicles[:count], departures

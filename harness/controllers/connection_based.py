@@ -5,13 +5,14 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from harness.controllers.arrivals import CRITICAL_GAP_S, ArrivalModel
+from harness.controllers.arrivals import CRITICAL_GAP_S, PROTECT_QUEUE, ArrivalModel
 from harness.junction import Junction, Stage
 from harness.observation import Observation
 from scheduler import solver
 
 Seconds = Annotated[float, Field(ge=0, le=300)]
 Headway = Annotated[float, Field(ge=0.5, le=10)]
+Queue = Annotated[int, Field(ge=1, le=10_000)]
 StartupLoss = Annotated[float, Field(ge=0, le=solver.STARTUP_LOSS_S)]
 
 
@@ -30,8 +31,12 @@ class _ConnectionBased:
         upper_bound: bool = True,
         always_search: bool = False,
         time_limit_s: Seconds | None = None,
+        protect_queue: Queue = PROTECT_QUEUE,
     ) -> None:
-        self.junction, self.model = junction, ArrivalModel(junction, headway_s, critical_gap_s)
+        self.junction, self.model = (
+            junction,
+            ArrivalModel(junction, headway_s, critical_gap_s, protect_queue),
+        )
         self.budget, self.time_limit_s = budget, time_limit_s
         self.clustering, self.startup_loss_s = (cluster_gap_s, cluster_limit_s), startup_loss_s
         self.upper_bound, self.always_search = upper_bound, always_search

@@ -6,6 +6,7 @@ import numpy as np
 
 from harness.plans.machine import Calls, RingMachine
 from harness.plans.plan import Phase, RingPlan
+from harness.plans.timings import PlanParameter
 from harness.scenario.network import Signal
 from harness.simulation.head import LONGEST_WAIT_S
 
@@ -15,7 +16,10 @@ DETECTOR_M = 15.0
 class Coordinated:
     """The corridor's plan, in which side phases gap out and give their time to the main road."""
 
-    def __init__(self, signal: Signal) -> None:
+    takes_plan = True
+
+    def __init__(self, signal: Signal, plan: PlanParameter = None) -> None:
+        """The signal comes with its plan, already retimed by `plan`."""
         assert signal.plan
         self._plan = signal.plan
         self._machine: RingMachine | None = None

@@ -5,7 +5,8 @@ from xml.etree.ElementTree import Element
 
 from pydantic import Field
 
-from harness.scenario.inside_programs import adaptive_program
+from harness.plans.timings import PlanParameter, retimed
+from harness.scenario.inside_programs import adaptive_program, stage_plan, stage_program
 from harness.scenario.network import Signal
 
 Positive = Annotated[float, Field(gt=0, le=1000)]
@@ -20,8 +21,13 @@ class InsideSumo:
 class Fixed(InsideSumo):
     """The scenario's own programs; on a corridor, its timing plan or else Webster's."""
 
-    def __init__(self, signal: Signal) -> None:
-        pass
+    takes_plan = True
+
+    def __init__(self, signal: Signal, plan: PlanParameter = None) -> None:
+        # A corridor's plans are written with its other files.
+        if plan and signal.junction.name in plan and not signal.plan:
+            name = signal.junction.name
+            self.program = stage_program(signal, retimed(name, stage_plan(signal), plan[name]))
 
 
 class SumoActuated(InsideSumo):

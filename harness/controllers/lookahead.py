@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from harness.controllers.arrivals import (
+    PROTECT_QUEUE,
     cannot_stop,
     gap_headways,
     is_stuck,
@@ -15,10 +16,13 @@ from harness.controllers.arrivals import (
 )
 from harness.junction import Junction, Stage
 from harness.observation import Observation
-from scheduler.beam import BEFORE, MOST_GREENS, PARCEL, Model, search
+from harness.road_users import DEFAULT_OCCUPANCY
+from scheduler.beam import search
 from scheduler.compiled import compiled, compiled_allocating
+from scheduler.greens import BEFORE, MOST_GREENS, PARCEL, Model
 
 Amount = Annotated[float, Field(ge=0, le=1000)]
+Positive = Annotated[float, Field(gt=0, le=1e9)]
 TUNING = np.dtype(
     [
         ("width", "i8"),
@@ -31,13 +35,22 @@ TUNING = np.dtype(
         ("critical_gap_s", "f8"),
         ("startup_loss_s", "f8"),
         ("yellow_used_s", "f8"),
+        ("protect_queue", "i8"),
+        ("per_person", "?"),
+        ("late_share", "f8"),
+        ("patience_s", "f8"),
+        ("walker_patience_s", "f8"),
     ]
 )
+STANDING = np.dtype([("seconds", "f8"), ("departed", "i8")])
+# A wait hardly counts extra until the patience is nearly used up, and then soon outweighs all else.
+IMPATIENCE_POWER = 4
 # Expected vehicles are pooled over this many seconds, and taken to come at the end of them.
 BIN_S = 3
 SMALLEST_PARCEL = 0.005
 PLAN_BEYOND_HORIZON_S = 15.0
 DEFAULT_RULE_GAP_S = 1.5
+CAR_OCCUPANCY = DEFAULT_OCCUPANCY["car"]
 
 
 class Lookahead:
@@ -47,20 +60,26 @@ class Lookahead:
         self,
         junction: Junction,
         width: Annotated[int, Field(ge=1, le=1000)] = 2,
-        depth: Annotated[int, Field(ge=1, le=MOST_GREENS)] = 3,
+        depth: Annotated[int, Field(ge=0, le=MOST_GREENS)] = 3,
         stop_cost_s: Amount = 4.0,
-        half_weight_s: Annotated[float, Field(gt=0, le=1e9)] = 12.0,
+        half_weight_s: Positive = 12.0,
         queue_weight: Amount = 0.15,
         neighbour_trust: Annotated[float, Field(ge=0, le=1)] = 1.0,
         headway_s: Annotated[float, Field(ge=0.5, le=10)] = 1.6,
         critical_gap_s: Annotated[float, Field(ge=0.5, le=10)] = 6.5,
         startup_loss_s: Amount = 1.0,
         yellow_used_s: Amount = 1.5,
+        protect_queue: Annotated[int, Field(ge=1, le=10_000)] = PROTECT_QUEUE,
+        per_person: bool = False,
+        late_share: Annotated[float, Field(gt=0, le=1)] = 0.25,
+        patience_s: Positive = 90.0,
+        walker_patience_s: Positive = 25.0,
     ) -> None:
         given = locals()
         self.junction, self._stages = junction, stage_table(junction)
         self._tuning = np.array([tuple(given[name] for name in TUNING.names or ())], TUNING)
         self._rules, self._yields = movement_rules(junction, headway_s)
+        self._standing = np.zeros(len(junction.movements), STANDING)
         self._speeds = np.array([junction.lanes[m.lane].speed_mps for m in junction.movements])
 
     def choose(self, observation: Observation) -> Stage:
@@ -71,6 +90,7 @@ class Lookahead:
             self._rules,
             self._yields,
             self._speeds,
+            self._standing,
             self._stages,
             self._tuning,
             self.junction.cyclic,
@@ -91,6 +111,7 @@ def _decide(
     rules: np.ndarray,
     yields: np.ndarray,
     speeds: np.ndarray,
+    standing: np.ndarray,
     stages: np.ndarray,
     tunings: np.ndarray,
     cyclic: bool,
@@ -98,6 +119,7 @@ def _decide(
     green_s: float,
 ) -> tuple[int, np.ndarray]:
     tuning, horizon = tunings[0], expected.shape[1]
+    _time_standing(standing, states, rules)
     gaps, departures = gap_headways(seen, yields, tuning["critical_gap_s"]), np.zeros_like(expected)
     parcels = np.zeros(len(seen) + len(rules) * (horizon // BIN_S + 1), PARCEL)
     lane_starts, lanes, count, position = np.zeros(len(rules) + 1, np.int64), 0, 0, 0
@@ -113,7 +135,7 @@ def _decide(
             count = _add_expected(
                 lane, expected, rules, tuning["neighbour_trust"], parcels, count, departures
             )
-        _price(parcels[first:count], states, rules, gaps, tuning, green_s)
+        _price(parcels[first:count], states, rules, gaps, tuning, green_s, standing)
         if count > first:
             lanes += 1
             lane_starts[lanes] = count
@@ -126,6 +148,7 @@ def _decide(
         tuning["startup_loss_s"],
         tuning["yellow_used_s"],
         DEFAULT_RULE_GAP_S,
+        tuning["late_share"],
     )
     # While the signal cannot act, a shallow plan is enough to tell the neighbours.
     depth = tuning["depth"] if green_s >= stages[stage]["min_green"] else min(tuning["depth"], 1)
@@ -134,6 +157,20 @@ def _decide(
         if parcel["start"] < horizon:
             departures[parcel["movement"], int(parcel["start"])] += parcel["size"]
     return (int(moves[0, 1]) if moves[0, 0] <= 0 else stage), departures
+
+
+@compiled
+def _time_standing(standing: np.ndarray, states: np.ndarray, rules: np.ndarray) -> None:
+    """How long each movement's queue has not moved. A green with a full exit is no service."""
+    for movement in range(len(states)):
+        own, state = standing[movement], states[movement]
+        has_moved = (
+            state["green"]
+            if rules[movement]["is_crossing"]
+            else state["departed"] != own["departed"]
+        )
+        own["seconds"] = 0 if has_moved or not state["queued"] else own["seconds"] + 1
+        own["departed"] = state["departed"]
 
 
 @compiled
@@ -166,6 +203,7 @@ def _add_seen(
                 vehicle["arrival_s"],
                 1.0,
             )
+            parcel["weight"] = vehicle["occupancy"] / CAR_OCCUPANCY
             # Who stands already has no speed left to lose.
             parcel["stop_cost"] = min(vehicle["speed_mps"] / speeds[movement], 1.0)
     return count, blocked
@@ -195,7 +233,7 @@ def _add_expected(
             if size > SMALLEST_PARCEL and not rules[movement]["free"]:
                 parcel, count = parcels[count], count + 1
                 parcel["movement"], parcel["arrival"] = movement, begin + BIN_S
-                parcel["size"] = parcel["stop_cost"] = size
+                parcel["size"] = parcel["weight"] = parcel["stop_cost"] = size
     return count
 
 
@@ -207,6 +245,7 @@ def _price(
     gaps: np.ndarray,
     tuning: np.void,
     green_s: float,
+    standing: np.ndarray,
 ) -> None:
     """Gives one lane's parcels their lights, their headways and the price of holding them."""
     latest = ahead = 0.0
@@ -216,14 +255,20 @@ def _price(
         latest = parcel["arrival"] = max(latest, parcel["arrival"])
         # The plan will be made again many times before a distant vehicle arrives.
         price = 1 / (1 + latest / tuning["half_weight_s"])
+        if index == 0:
+            patience_s = (
+                tuning["walker_patience_s"] if rule["is_crossing"] else tuning["patience_s"]
+            )
+            price *= 1 + (standing[parcel["movement"]]["seconds"] / patience_s) ** IMPATIENCE_POWER
+        people = parcel["weight"] if tuning["per_person"] else parcel["size"]
         # Least delay alone starves a slow lane, whose queue then blocks the lanes beside it.
-        parcel["weight"] = price * parcel["size"] * (1 + tuning["queue_weight"] * ahead)
+        parcel["weight"] = price * people * (1 + tuning["queue_weight"] * ahead)
         ahead += parcel["size"]
         parcel["stop_cost"] *= price * tuning["stop_cost_s"]
         parcel["headway"] = rule["headway"]
         parcel["permitted_headway"] = max(rule["headway"], gaps[parcel["movement"]])
         parcel["green_in"], parcel["permitted_in"] = (
-            serving_stages(rule, state),
+            serving_stages(rule, state, tuning["protect_queue"]),
             rule["permitted_in"],
         )
         if state["green"] and green_s <= 0:

@@ -47,7 +47,14 @@ class Listener:
 class Plan:
     """Checks all the input, before anything is written."""
 
-    def __init__(self, study: Study, single: bool = False, gui: bool = False) -> None:
+    def __init__(
+        self,
+        study: Study,
+        single: bool = False,
+        gui: bool = False,
+        loaded: list[Scenario] | None = None,
+    ) -> None:
+        """`loaded` are the study's scenarios, if the caller has them already."""
         self.study, self.is_reproduction = study, False
         _check_size(study, len(study.scenarios) * max(len(study.demand), 1))
         controllers = [resolve(wanted, study.debug) for wanted in study.controllers]
@@ -56,9 +63,12 @@ class Plan:
         check_unique("controller", self.labels)
         if study.baseline and study.baseline not in self.labels:
             raise unknown("baseline", study.baseline, self.labels)
-        loaded = [load_scenario(name, study.sumo_args, study.period) for name in study.scenarios]
+        loaded = loaded or [
+            load_scenario(name, study.sumo_args, study.period) for name in study.scenarios
+        ]
         check_unique("scenario", [scenario.name for scenario in loaded])
-        _check_size(study, sum(len(study.demand or s.default_demands) for s in loaded))
+        _check_size(study, sum(len(_demands(study, s, single)) for s in loaded))
+        _check_named_demands(study, loaded)
         self.scenarios = {scenario.name: scenario for scenario in loaded}
         self.warnings = [warning for scenario in loaded for warning in scenario.warnings]
         self.notes = [
@@ -80,9 +90,7 @@ class Plan:
             _check_runnable(scenario, settings.signals, controllers)
             if settings.duration and study.warmup >= settings.duration:
                 raise InputError(f"--warmup must be shorter than the run's {settings.duration} s.")
-            demands = map(
-                scenario.demand, study.demand or scenario.default_demands[: 1 if single else None]
-            )
+            demands = map(scenario.demand, _demands(study, scenario, single))
             common = (
                 settings,
                 "gui" if gui else study.backend,
@@ -100,6 +108,20 @@ class Plan:
             raise InputError("run makes one run. For several demands or scenarios, use compare.")
         if single:
             self.study = study.model_copy(update={"demand": [self.jobs[0].demand.label]})
+
+
+def _demands(study: Study, scenario: Scenario, single: bool) -> list[str]:
+    """`name=level` is for the scenario of that name alone."""
+    parts = (("", "", t) if t in scenario.levels else t.rpartition("=") for t in study.demand)
+    own = [level for name, _, level in parts if name in ("", scenario.name)]
+    return own or scenario.default_demands[: 1 if single else None]
+
+
+def _check_named_demands(study: Study, loaded: list[Scenario]) -> None:
+    names, levels = [s.name for s in loaded], {level for s in loaded for level in s.levels}
+    for text in study.demand:
+        if text not in levels and (name := text.rpartition("=")[0]) and name not in names:
+            raise unknown("scenario in --demand", name, names)
 
 
 def _check_size(study: Study, cases: int) -> None:
@@ -124,6 +146,9 @@ def _check_runnable(
                 f"{controller.label} needs a corridor file's plan, which {scenario.name} is not. "
                 "Use fixed, which runs its own programs, actuated ones too."
             )
+    for controller in controllers:
+        if controller.timings:
+            scenario.plans(scenario.demand("1x"), controller.timings)
     adaptive = [controller for controller in controllers if not controller.is_fixed]
     chosen = [s for s in scenario.network.signals if s.id in (signal_ids or [s.id])]
     if adaptive and all(signal.keeps_program for signal in chosen):
@@ -141,7 +166,12 @@ def _check_runnable(
 
 
 def run_plan(
-    plan: Plan, folder: Path, scratch: Path, listener: Listener, pool: Pool | None = None
+    plan: Plan,
+    folder: Path,
+    scratch: Path,
+    listener: Listener,
+    pool: Pool | None = None,
+    keeps_study: bool = True,
 ) -> None:
     """The caller has claimed the folder. It may bring workers that are warm already."""
     study = plan.study
@@ -157,7 +187,8 @@ def run_plan(
     # Two names for one run, such as `high` and `3710`, share it.
     missing = {j.key: j for j in reversed(plan.jobs) if j.key not in reusable or j.backend == "gui"}
     _explain_reruns(list(missing.values()), stored, folder, listener)
-    _keep_study(plan, folder)
+    if keeps_study:
+        _keep_study(plan, folder)
     failures: dict[str, Failure] = {}
     _write_index(plan, folder, stored, failures)
     # Long runs first, so that no core is left alone with one at the end.

@@ -17,7 +17,7 @@ from harness.sumo_tools import SUMO_VERSION
 @cache
 def simulation_code() -> str:
     """Covers the code that simulates, and the code that measures and stores the result."""
-    recording = [f"harness/analysis/{name}.py" for name in ("measures", "turn_measures")]
+    recording = [f"harness/analysis/{name}.py" for name in ("measures", "turn_measures", "people")]
     recording += [f"harness/experiment/{name}.py" for name in ("record", "description")]
     sources = {name: (ROOT / name).read_bytes() for name in recording}
     return fingerprint(own_modules("harness.simulation.simulate") | sources)

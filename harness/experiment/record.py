@@ -15,12 +15,13 @@ from typing import Any
 import numpy as np
 
 from harness.analysis.measures import measure
+from harness.analysis.people import measure_people
 from harness.analysis.stored import FORMAT
 from harness.analysis.turn_measures import measure_turns
 from harness.experiment.description import describe_network, describe_plan
 from harness.experiment.job import Job
 from harness.scenario.load import Scenario
-from harness.simulation.outputs import Trip
+from harness.simulation.outputs import Trip, Walk
 from harness.simulation.recording import Recording
 from harness.simulation.simulate import Simulated
 
@@ -59,6 +60,7 @@ def write_record(folder: Path, job: Job, scenario: Scenario, run: Simulated, wal
     times, queues = _queues(record)
     passages, backs_m = _passages(record), np.array(record.queue_backs_m).round(1)
     _write_csv(folder / "trips.csv.gz", Trip._fields, run.trips)
+    _write_csv(folder / "walks.csv.gz", Walk._fields, run.walks)
     _write_csv(folder / "passages.csv.gz", PASSAGE_COLUMNS, passages)
     _write_csv(folder / "signals.csv.gz", CHANGE_COLUMNS, record.changes)
     np.savez_compressed(folder / "queues.npz", time_s=times, queued=queues, longest_m=backs_m)
@@ -101,6 +103,9 @@ def describe_run(
     if warmup_s:
         period = (record.begin_s + warmup_s, record.end_s)
         measures = measure(*data, period) | {"whole_run": measures["overall"]}
+    since_s = record.begin_s + warmup_s if warmup_s else -math.inf
+    walks = _columns(Walk._fields, run.walks)
+    measures["overall"] |= measure_people(data[0], walks, job.settings.occupancy, since_s)
     return {
         "format": FORMAT,
         "key": job.key,

@@ -120,6 +120,9 @@ def _listed(value: Any, split: bool = True) -> list[Any]:
 def _sweep(text: str) -> list[str]:
     if ":" not in text:
         return [text]
+    if "=" in text:
+        name, _, levels = text.rpartition("=")
+        return [f"{name}={level}" for level in _sweep(levels)]
     factor = "x" if "x" in text.lower() else ""
     try:
         first, last, step = (Decimal(part.lower().strip("x ")) for part in text.split(":"))

@@ -19,6 +19,7 @@ from harness.loading.code import OWN_PACKAGES, Sources, fingerprint, own_modules
 from harness.loading.content import by_content, named_files
 from harness.loading.packing import Packed, pack
 from harness.loading.user_code import find_user_class, import_user
+from harness.plans.timings import Timings
 from harness.simulation.drivers import asks_for_seed
 
 BUILT_IN = {
@@ -71,6 +72,15 @@ class ControllerSpec:
     def is_coordinated(self) -> bool:
         return self.target == f"harness.controllers.{BUILT_IN['coordinated']}"
 
+    @property
+    def timings(self) -> Timings | None:
+        """The plan that `fixed` or `coordinated` was given."""
+        return (
+            self.live[1].get("plan")
+            if self.live and (self.is_fixed or self.is_coordinated)
+            else None
+        )
+
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"live": None}
 
@@ -107,7 +117,7 @@ def resolve(wanted: Any, stays_here: bool = False) -> ControllerSpec:
         raise InputError(f"{which!r} is no controller. Give a name, file.py:Class or a class.")
     if isinstance(which, str):
         written_label, which = split_label(which.strip())
-        which, written = _split_parameters(which)
+        which, written = split_parameters(which)
         label, given = label or written_label, written | dict(given)
     text, controller, target, sources = _find(which)
     inside_sumo = issubclass(controller, InsideSumo)
@@ -195,7 +205,7 @@ def split_list(text: str) -> list[str]:
     return [item.strip() for item in items if item.strip()]
 
 
-def _split_parameters(text: str) -> tuple[str, dict[str, Any]]:
+def split_parameters(text: str) -> tuple[str, dict[str, Any]]:
     match = re.fullmatch(r"(.*?[\w-])\s*\(([^()]*(?:\([^()]*\)[^()]*)*)\)", text)
     if not match:
         return text, {}
@@ -226,7 +236,8 @@ def _checked(label: str, controller: type, given: dict[str, Any]) -> dict[str, A
             try:
                 given[key] = TypeAdapter(known[key].annotation).validate_python(value)
             except ValidationError as error:
-                raise InputError(f"{label}({key}={value}): {error.errors()[0]['msg']}.") from None
+                problem = error.errors()[0]["msg"].removeprefix("Value error, ").rstrip(".")
+                raise InputError(f"{label}({key}={value}): {problem}.") from None
     try:
         signature.bind(None, **({"seed": 0} if asks_for_seed(controller) else {}) | given)
     except TypeError as error:

@@ -115,7 +115,7 @@ class RingMachine:
         if self._pretimed or self._is_main(phase):
             return False
         if self._is_free and (
-            ring.waited_since is None or now - ring.waited_since >= phase.max_green_s
+            ring.waited_since is None or now - ring.waited_since >= phase.free_maximum_s
         ):
             return ring.waited_since is not None
         return phase.recall != "max" and phase.name not in self._calls.extending

@@ -18,6 +18,8 @@ class Phase:
     split_s: float
     min_green_s: float
     max_green_s: float
+    has_own_maximum: bool = True
+    """Without one, a given split is all that limits its green."""
     yellow_s: int
     all_red_s: int
     extension_s: float = 3
@@ -34,6 +36,10 @@ class Phase:
     @property
     def green_s(self) -> float:
         return self.split_s - self.clearance_s
+
+    @property
+    def free_maximum_s(self) -> float:
+        return self.max_green_s if self.has_own_maximum else self.green_s
 
     @property
     def least_green_s(self) -> int:

@@ -19,6 +19,7 @@ SEPARATORS = ",;\t|"
 SAMPLE_CHARACTERS = 30_000
 ZIP_MAGIC, XLS_MAGIC = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 WORKBOOK_TIMEOUT_S = 300
+UNCALCULATED = "=formula"
 
 
 class Row(NamedTuple):
@@ -81,7 +82,7 @@ def _tidy(rows: list[Row]) -> list[Row]:
 
 
 def _workbook(data: bytes, path: Path) -> dict[str, list[list[str]]]:
-    command = [sys.executable, "-P", str(Path(__file__).with_name("workbook.py"))]
+    command = [sys.executable, "-P", str(Path(__file__).with_name("workbook.py")), UNCALCULATED]
     try:
         if data.startswith(ZIP_MAGIC):
             parts = zipfile.ZipFile(io.BytesIO(data)).infolist()

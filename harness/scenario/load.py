@@ -11,7 +11,10 @@ from typing import Annotated, Literal, NamedTuple
 from pydantic import Field
 
 from harness.errors import InputError, unknown
+from harness.plans.plan import RingPlan
+from harness.plans.timings import Timings, retimed
 from harness.scenario.corridor.site import Site
+from harness.scenario.inside_programs import stage_plan
 from harness.scenario.network import Network, read_network
 from harness.scenario.sumo.config import SumoFiles
 from harness.scenario.sumo.survey import begin_time, is_on, survey
@@ -86,6 +89,17 @@ class Scenario:
             raise InputError(f"{self.name} brings its own traffic. Scale it, as in --demand 1.2x.")
         base = self.site.flows.total_vph if is_factor and self.site else 1
         return Demand(f"{number:g}{'x' * is_factor}", number * base)
+
+    def plans(self, demand: Demand, timings: Timings | None = None) -> dict[str, RingPlan]:
+        """By signal id: all of a corridor's, and of a SUMO configuration those that are retimed."""
+        plans = dict(self.site.plans(demand.amount)) if self.site else {}
+        signals = {s.junction.name: s for s in self.network.signals if not s.keeps_program}
+        for name, timing in (timings or {}).items():
+            if name not in signals:
+                raise unknown(f"signal in the plan for {self.name}", name, signals)
+            signal = signals[name]
+            plans[signal.id] = retimed(name, plans.get(signal.id) or stage_plan(signal), timing)
+        return plans
 
     def signal_ids(self, names: tuple[str, ...]) -> list[str]:
         ids = {signal.id: signal.id for signal in self.network.signals}

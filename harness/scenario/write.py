@@ -1,9 +1,10 @@
 """Writes a scenario, at one demand and seed, as plain SUMO files."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement
 
+from harness.plans.plan import RingPlan
 from harness.plans.pretimed import static_program
 from harness.scenario.corridor.demand import draw_traffic
 from harness.scenario.load import Demand, Scenario
@@ -20,9 +21,12 @@ def write_scenario(
     seed: int,
     duration_s: int | None,
     programs: Iterable[Element] = (),
-    needs_own_programs: bool = True,
+    plans: Mapping[str, RingPlan] | None = None,
 ) -> dict[str, str]:
-    """Writes the inputs and returns SUMO's options. `programs` replace the scenario's own."""
+    """Writes the inputs and returns SUMO's options. `programs` replace the scenario's own.
+
+    `plans` are those to write for a corridor's signals; by default, all of its own.
+    """
     files, options = dict(scenario.files), {**scenario.options, "seed": str(seed)}
 
     def add(option: str, name: str, content: bytes) -> None:
@@ -36,8 +40,8 @@ def write_scenario(
     if (site := scenario.site) and duration_s:
         traffic = draw_traffic(site.flows, site.profile, demand.amount, duration_s, seed)
         add("route-files", "signalbench.rou.xml", traffic)
-        if needs_own_programs:
-            additional.extend([static_program(*item) for item in site.plans(demand.amount).items()])
+        plans = site.plans(demand.amount) if plans is None else plans
+        additional.extend([static_program(*item) for item in plans.items()])
     elif demand.amount != 1:
         options["scale"] = str(float(options.get("scale", 1)) * demand.amount)
     additional.extend(list(programs))

@@ -5,6 +5,7 @@ from collections.abc import Container
 
 from harness import flags
 from harness.flags import Flag, counted
+from harness.road_users import road_user
 from harness.simulation.connection import Sumo
 from harness.simulation.outputs import Outputs, Trip
 
@@ -43,6 +44,8 @@ class Ledger:
         self._loaded = self._count("loaded") - self._loaded_before
         self._entered = self._count("inserted") - self._finished_before
         self._still_there = set(api.vehicle.getLoadedIDList())
+        types = api.vehicletype
+        self.classes = {name: road_user(types.getVehicleClass(name)) for name in types.getIDList()}
         self._waiting = set(api.simulation.getPendingVehicles())
 
     def settle(self, outputs: Outputs, seen: Container[str]) -> tuple[list[Trip], list[Flag]]:

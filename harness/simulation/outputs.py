@@ -31,6 +31,14 @@ class Trip(NamedTuple):
     stops: int
     route_m: float
     co2_g: float
+    vehicle_class: str = "car"
+
+
+class Walk(NamedTuple):
+    person: str
+    depart_s: float
+    delay_s: float
+    waiting_s: float
 
 
 class Outputs(NamedTuple):
@@ -39,6 +47,7 @@ class Outputs(NamedTuple):
     removed: int
     """Vehicles that SUMO took off the road short of their destination."""
     people: int
+    walks: list[Walk]
 
 
 def request_outputs(options: dict[str, str], co2: bool) -> dict[str, str]:
@@ -58,7 +67,10 @@ def request_outputs(options: dict[str, str], co2: bool) -> dict[str, str]:
     return theirs
 
 
-def read_outputs(folder: Path, theirs: dict[str, str], end_s: float) -> Outputs:
+def read_outputs(
+    folder: Path, theirs: dict[str, str], end_s: float, classes: dict[str, str]
+) -> Outputs:
+    """`classes` has the class of road user of each vehicle type."""
     # The configuration may add a prefix and a suffix to every output's name.
     paths = {
         option: path for option, name in OWN_FILES.items() for path in folder.glob(f"*{name}*")
@@ -67,22 +79,23 @@ def read_outputs(folder: Path, theirs: dict[str, str], end_s: float) -> Outputs:
     for option in paths.keys() - {"statistic-output"}:
         for _, element in ElementTree.iterparse(paths[option]):
             if element.tag == "tripinfo":
-                trips.append(_trip(element, end_s))
+                trips.append(_trip(element, end_s, classes))
                 removed += _was_removed(element)
                 element.clear()
-            elif element.tag == "walk" and element.get("waitingTime"):
-                walks.append(_time(element, "waitingTime"))
+            elif element.tag == "personinfo":
+                walks += _walks(element)
+                element.clear()
     statistics = ElementTree.parse(paths["statistic-output"]).getroot()
     found = {element.tag: element.attrib for element in statistics}
     counts: dict[str, float] = {
         "teleports": int(found["teleports"]["total"]),
         "jam_teleports": int(found["teleports"]["jam"]),
         "collisions": int(found["safety"]["collisions"]),
-        "pedestrian_wait_max": max(walks, default=math.nan),
+        "pedestrian_wait_max": max((walk.waiting_s for walk in walks), default=math.nan),
         "person_teleports": int(found["personTeleports"]["total"]),
     }
     _hand_over(folder, paths, theirs)
-    return Outputs(trips, counts, removed, int(found["persons"]["loaded"]))
+    return Outputs(trips, counts, removed, int(found["persons"]["loaded"]), walks)
 
 
 def gather_strays(folder: Path, inputs: set[Path]) -> None:
@@ -114,7 +127,22 @@ def _time(element: ElementTree.Element, name: str) -> float:
     return float(parseTime(text)) if ":" in text else float(text)
 
 
-def _trip(element: ElementTree.Element, end_s: float) -> Trip:
+def _walks(person: ElementTree.Element) -> list[Walk]:
+    """SUMO gives no time loss for a walk that the end of the run cuts short, but its wait."""
+    return [
+        Walk(
+            person.attrib["id"],
+            _time(walk, "depart"),
+            max(_time(walk, "timeLoss"), waiting_s),
+            waiting_s,
+        )
+        for walk in person.iter("walk")
+        if walk.get("waitingTime") and not math.isnan(_time(walk, "depart"))
+        for waiting_s in [_time(walk, "waitingTime")]
+    ]
+
+
+def _trip(element: ElementTree.Element, end_s: float, classes: dict[str, str]) -> Trip:
     depart, late = _time(element, "depart"), _time(element, "departDelay")
     emissions = element.find("emissions")
     return Trip(
@@ -130,4 +158,6 @@ def _trip(element: ElementTree.Element, end_s: float) -> Trip:
         co2_g=math.nan
         if emissions is None
         else round(float(emissions.attrib["CO2_abs"]) / 1000, 2),
+        # SUMO names a type that one vehicle has changed `type@vehicle`.
+        vehicle_class=classes.get(element.get("vType", "").partition("@")[0], "car"),
     )

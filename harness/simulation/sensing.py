@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from harness.observation import MOVEMENT, NO_GAP_AFTER_S, QUEUE_SPEED_MPS, VEHICLE
+from harness.road_users import PEDESTRIAN, occupancies
 from harness.simulation.exits import sense_exits
 from harness.simulation.roads import Roads
 from harness.simulation.settings import Settings
@@ -20,6 +21,7 @@ class Sensing:
     def __init__(self, roads: Roads, settings: Settings) -> None:
         self.roads, self.settings = roads, settings
         self.movements = np.zeros(len(roads.movements), MOVEMENT)
+        self._people = np.array(list(occupancies(settings.occupancy).values()), float)
 
     def sense(
         self,
@@ -34,7 +36,7 @@ class Sensing:
         roads, settings, before = self.roads, self.settings, self.movements
         road_lane_count, range_m = len(roads.lane_numbers), settings.detection_range or math.inf
         reach = (float(settings.horizon), range_m, settings.unknown_turns)
-        seen, rows = _in_sight(traffic, callers, tracks, roads.movements, *reach)
+        seen, rows = _in_sight(traffic, callers, tracks, roads.movements, self._people, *reach)
         _find_blockers(seen, rows, traffic.road_lanes, roads.movements, road_lane_count)
         self.movements = movements = np.zeros(len(before), MOVEMENT)
         sense_exits(traffic, roads.movements, roads.exit_lanes, road_lane_count, range_m, movements)
@@ -66,6 +68,7 @@ def _in_sight(
     callers: np.ndarray,
     tracks: np.ndarray,
     road_movements: np.ndarray,
+    people: np.ndarray,
     horizon_s: float,
     range_m: float,
     unknown_turns: bool,
@@ -86,9 +89,16 @@ def _in_sight(
         if vehicle["arrival_s"] <= horizon_s:
             vehicle["movement"], vehicle["queued"] = movement, speed < QUEUE_SPEED_MPS
             vehicle["distance_m"], vehicle["speed_mps"] = distance, speed
+            vehicle["class_index"], vehicle["occupancy"] = (
+                track["class_index"],
+                people[track["class_index"]],
+            )
             rows[count], distances[count], count = row, distance, count + 1
     for movement in callers:
         seen[count]["movement"], seen[count]["arrival_s"], seen[count]["queued"] = movement, 0, True
+        # Of a vehicle that waits to enter, only its call is known.
+        kind = PEDESTRIAN if road_movements[movement]["is_crossing"] else 0
+        seen[count]["class_index"], seen[count]["occupancy"] = kind, people[kind]
         count += 1
     order = np.argsort(distances[:count])
     return seen[order], rows[order]
@@ -108,18 +118,25 @@ def _find_blockers(
     for index in range(len(seen)):
         vehicle = seen[index]
         vehicle["waits_for"] = vehicle["movement"]
-        if rows[index] < 0 or not vehicle["queued"]:
+        if rows[index] < 0:
             continue
         road_lane, own = road_lanes[rows[index]], road_movements[vehicle["movement"]]
-        # With no leader on its lane or in its queue, the tail of the queue beside it is in the way.
-        beside = on_approach[own["approach"]] if vehicle["distance_m"] > STOP_BAR_M else -1
-        for ahead in (on_road[road_lane], in_queue[own["lane"]], beside):
+        leader, on_road[road_lane] = on_road[road_lane], index
+        if not vehicle["queued"]:
+            continue
+        # With no leader on its lane or in its queue, the tail of the queue beside it is in the way,
+        # unless it is in its own lane already.
+        has_arrived = road_lane == own["road_lane"] or vehicle["distance_m"] <= STOP_BAR_M
+        beside = -1 if has_arrived else on_approach[own["approach"]]
+        for ahead in (leader, in_queue[own["lane"]], beside):
             if ahead >= 0 and vehicle["distance_m"] - seen[ahead]["distance_m"] < QUEUE_GAP_M:
                 theirs = road_movements[seen[ahead]["waits_for"]]
-                if own["approach"] == theirs["approach"] and own["lane"] != theirs["lane"]:
+                is_other = own["approach"] == theirs["approach"] and own["lane"] != theirs["lane"]
+                # Behind a leader that is moving off, it is about to move too.
+                if is_other and seen[ahead]["queued"]:
                     vehicle["waits_for"] = seen[ahead]["waits_for"]
                 break
-        on_road[road_lane] = on_approach[own["approach"]] = index
+        on_approach[own["approach"]] = index
         in_queue[road_movements[vehicle["waits_for"]]["lane"]] = index
 
 

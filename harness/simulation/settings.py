@@ -1,9 +1,10 @@
 """The settings that, with a scenario, a demand, a controller and a seed, decide a run."""
 
-from typing import Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
+from harness.road_users import ROAD_USERS
 from harness.scenario.load import LONGEST_DURATION_S
 from harness.scenario.textfile import Strict
 
@@ -18,8 +19,19 @@ class Settings(Strict):
     position_noise: float = Field(0, ge=0, le=50)
     speed_noise: float = Field(0, ge=0, le=10)
     unknown_turns: bool = False
+    occupancy: dict[str, Annotated[float, Field(ge=0, le=2000)]] = {}
     co2: bool = False
     trace: bool = False
+
+    @field_validator("occupancy", mode="before")
+    @classmethod
+    def _occupancy(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            pairs = (item.partition("=") for item in value.lower().split(",") if item.strip())
+            value = {name.strip(): people.strip() for name, _, people in pairs}
+        if isinstance(value, dict) and not set(value) <= set(ROAD_USERS):
+            raise ValueError(f"write people per vehicle, as in bus=30, for {', '.join(ROAD_USERS)}")
+        return value
 
     @property
     def senses_perfectly(self) -> bool:

@@ -19,7 +19,7 @@ from harness.simulation.connection import running_sumo
 from harness.simulation.drivers import Driver, add_effort, asks_for_seed, seed_generators
 from harness.simulation.ledger import Ledger
 from harness.simulation.light_audit import audit_lights
-from harness.simulation.outputs import Trip, gather_strays, read_outputs, request_outputs
+from harness.simulation.outputs import Trip, Walk, gather_strays, read_outputs, request_outputs
 from harness.simulation.recording import Recording
 from harness.simulation.settings import Settings
 from harness.simulation.stepping import Simulation
@@ -32,6 +32,7 @@ class Simulated(NamedTuple):
     flags: list[Flag]
     plans: dict[str, RingPlan]
     """By the id of each signal that ran on its timing plan."""
+    walks: list[Walk]
 
 
 class Run:
@@ -58,24 +59,38 @@ class Run:
         driven = [n for n in asked if not signals[n].keeps_program and n not in by_caller]
         seed_generators(seed)
         parameters = {"seed": seed} | parameters if asks_for_seed(controller) else parameters
-        make, programs = partial(controller, **parameters), []
-        headless: list[int] = []
-        if hasattr(controller, "lights") and not hasattr(controller, "choose"):
-            headless, driven = driven, []
-        elif not hasattr(controller, "choose"):
-            programs = [p for n in driven if (p := make(signals[n]).program) is not None]
-            driven = []
+        make, chooses = partial(controller, **parameters), hasattr(controller, "choose")
+        # Planning takes time, and a controller that has every signal needs no plan.
+        plans = {}
+        if not chooses or len(driven) + len(by_caller) < len(signals):
+            timings = (
+                parameters.get("plan")
+                if hasattr(controller, "takes_plan") and not chooses
+                else None
+            )
+            plans = scenario.plans(demand, timings)
+        own_plans = plans if scenario.site else {}
+        made = {
+            n: make(replace(signals[n], plan=own_plans.get(signals[n].id)))
+            for n in driven
+            if not chooses
+        }
+        driven = driven if chooses else []
+        self._headless = {n: own for n, own in made.items() if hasattr(own, "lights")}
+        self._may_miss_calls = not settings.senses_perfectly
+        programs = [p for own in made.values() if (p := getattr(own, "program", None)) is not None]
         program_ids = {program.attrib["id"]: program.attrib["programID"] for program in programs}
         self._replaced = {signals[n].id for n in (*driven, *by_caller)} | set(program_ids)
         self._asked = [signals[n] for n in asked] if self._replaced else []
-        on_plan = [signal.id for signal in signals if signal.id not in self._replaced]
-        plans = scenario.site.plans(demand.amount) if scenario.site and on_plan else {}
-        self._plans = {signal_id: plans[signal_id] for signal_id in on_plan if plans}
-        self._headless = {n: make(replace(signals[n], plan=plans[signals[n].id])) for n in headless}
-        self._may_miss_calls = not settings.senses_perfectly
-        needs_own = len(headless) < len(on_plan)
+        self._plans = {
+            key: plan
+            for key, plan in plans.items()
+            if (key in self._replaced) != (key in own_plans)
+        }
+        ours = {signals[n].id for n in self._headless}
+        static = {key: plan for key, plan in self._plans.items() if key not in ours}
         options = write_scenario(
-            scenario, self._folder, demand, seed, settings.duration, programs, needs_own
+            scenario, self._folder, demand, seed, settings.duration, programs, static
         )
         self._their_outputs = request_outputs(options, settings.co2)
         config = write_config(self._folder, options)
@@ -92,7 +107,7 @@ class Run:
                 settings,
                 seed,
                 self._ledger,
-                headless,
+                self._headless,
             )
             self._drivers = [Driver(self.simulation, number, make) for number in driven]
             self._running = stack.pop_all()
@@ -119,7 +134,9 @@ class Run:
         scenario, recording = self._scenario, self.simulation.finish()
         add_effort(self.simulation, self._drivers)
         self._running.close()
-        outputs = read_outputs(self._folder, self._their_outputs, recording.end_s)
+        outputs = read_outputs(
+            self._folder, self._their_outputs, recording.end_s, self._ledger.classes
+        )
         gather_strays(self._folder, self._inputs)
         trips, found = self._ledger.settle(outputs, set(recording.vehicle_ids))
         if not (trips or outputs.people or scenario.site):
@@ -130,8 +147,16 @@ class Run:
         signals = scenario.network.signals
         timed = {signal.id for signal in signals} if scenario.site else self._replaced
         found += _not_in_control(recording, self._asked)
-        found += audit_lights(signals, recording.changes, timed, recording.tick_s, self._plans)
-        return Simulated(recording, trips, outputs.counts, found + recording.flags, self._plans)
+        found += audit_lights(
+            signals,
+            recording.changes,
+            timed,
+            recording.tick_s,
+            self._plans if scenario.site else {},
+        )
+        return Simulated(
+            recording, trips, outputs.counts, found + recording.flags, self._plans, outputs.walks
+        )
 
 
 def simulate(*arguments: Any) -> Simulated:

@@ -1,11 +1,13 @@
 """Follows each vehicle to its next stop line, and notes when it passes one."""
 
+from functools import cache
 from itertools import pairwise
 from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
+from harness.road_users import ROAD_USERS, road_user
 from harness.scenario.network import Link
 from harness.simulation.connection import Sumo
 from harness.simulation.roads import Numbering, Roads
@@ -27,6 +29,7 @@ TRACK = np.dtype(
         ("fastest_mps", "f8"),
         # Kept for the sensing:
         ("believed_movement", "i8"),
+        ("class_index", "i8"),
         ("detected", "i8"),
         ("stalled_s", "f8"),
         ("unserved_green_s", "f8"),
@@ -83,6 +86,7 @@ class Tracker:
         self._approach = [*roads.movements["approach"].tolist(), -1]
         self._next_lights = sumo.getter("vehicle", "getNextTLS")
         self._time_loss = sumo.getter("vehicle", "getTimeLoss")
+        self._sumo_class = sumo.getter("vehicle", "getVehicleClass")
         self._allowed_speed = sumo.getter("vehicle", "getAllowedSpeed")
         self._loss_at_last_signal: dict[int, float] = {}
         is_crossing = roads.movements["is_crossing"].tolist()
@@ -101,6 +105,7 @@ class Tracker:
 
     def update(self, now: float) -> tuple[Traffic, list[Passage]]:
         ids, lanes, positions, speeds = self.sumo.vehicles()
+        known = len(self.vehicle_numbers)
         lane_ids, count = list(lanes), len(ids)
         traffic = Traffic(
             np.fromiter(map(self.vehicle_numbers.__getitem__, ids), np.int64, count),
@@ -115,6 +120,8 @@ class Tracker:
         self.moved = []
         for row, number, before, line_m, position_m in stale.tolist():
             name, lane = ids[row], lane_ids[row]
+            if number >= known:
+                self.tracks["class_index"][number] = _class_index(self._sumo_class(name))
             movement, stop_line_m = self._next_stop_line(name, lane, position_m, before)
             distance_m = stop_line_m - position_m
             # A route round a block can lead back to the same approach.
@@ -196,6 +203,11 @@ class Tracker:
                 same_side = [k for k in on_route if k.from_lane[-2:] == lane[-2:]]
                 return (same_side or on_route)[0]
         return links[0]
+
+
+@cache
+def _class_index(sumo_class: str) -> int:
+    return ROAD_USERS.index(road_user(sumo_class))
 
 
 def _new_tracks(count: int) -> np.ndarray:

@@ -21,7 +21,7 @@ from harness.synchro.notes import Notes
 from harness.synchro.signals import BESIDE_BAYS_M, Drawing
 from harness.synchro.text import Keys, corridor_text, with_common_keys, without_defaults
 from harness.synchro.timing import Timing, controllers
-from harness.synchro.utdf import EXPORT, SIGNAL, Model, node_id, read_model
+from harness.synchro.utdf import EXPORT, ROUNDABOUT, SIGNAL, Model, node_id, read_model
 
 PLAN_KEYS = ("cycle_s", "offset_s", "offset_to", "coordinated", "free")
 # A lane's width at walking speed, with room for a skewed crossing.
@@ -231,7 +231,9 @@ class _Conversion:
             elif not {node, origin} & self._cut:
                 joined[direction] = self._names[origin], trace
                 for other in trace.between:
-                    if other in self._model.lanes:
+                    if self._model.kind(other) == ROUNDABOUT:
+                        self.notes.add("Roundabouts become a plain road with a driveway", other)
+                    elif other in self._model.lanes:
                         self.notes.add("Junctions between the signals become driveways", other)
         return joined
 

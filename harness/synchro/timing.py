@@ -203,10 +203,14 @@ class Timing:
     def _phases_for(self, arm: Arm, way: Way) -> tuple[list[int], list[int]]:
         record, place = arm.movements[way.turn], f"{self._node} {way}"
         protecting, permitting = self._own_phases(record)
-        if UNCONTROLLED in phases_of(record, "PermPhase"):
+        host = arm.hosts.get(way.turn)
+        if any(
+            UNCONTROLLED in phases_of(own, "PermPhase")
+            for own in (record, arm.movements[host or way.turn])
+        ):
             self._notes.add("Uncontrolled movements are permitted in every phase", place)
             return [], list(self.records)
-        if host := arm.hosts.get(way.turn):
+        if host:
             shared = [*chain(*self._own_phases(arm.movements[host]))]
             if protecting and not permitting and not set(shared) & set(protecting):
                 self._notes.add(

@@ -39,10 +39,11 @@ class Record:
             value = float(text.lstrip("*").replace(",", "."))
         except ValueError:
             value = math.nan
-        if not abs(value) < LARGEST_NUMBER:
+        # A spreadsheet may have put a comma in for thousands.
+        if re.fullmatch(r"\*?-?[1-9]\d{0,2},\d{3}", text) or not abs(value) < LARGEST_NUMBER:
             line = self.cells[_key(name)][1]
             raise InputError(
-                f"{self.place}, line {line}: {name} is '{text:.30}', which is no number. Mend it, or export again."
+                f"{self.place}, line {line}: {name} is '{text:.30}', which is no plain number. Mend it."
             )
         return value
 

@@ -80,7 +80,7 @@ def test_the_report_opens_offline_in_a_browser(folder, tmp_path):
     )
     title = re.search("<title>(.*)</title>", done.stdout)[1]
     seen = json.loads(title.replace("&lt;", "<").replace("&gt;", ">").replace("&amp;", "&"))
-    assert seen["tables"] == 8 and len(seen["images"]) == 7 and min(seen["images"]) > 500
+    assert seen["tables"] == 28 and len(seen["images"]) == 7 and min(seen["images"]) > 500
     assert seen["requests"] == 0 and seen["overflow"] <= 0 and "CONSOLE" not in done.stderr
     assert seen["opening"].startswith(AWKWARD)
     assert not re.search(r"""(src|href)="(?!data:|#)|url\(|@import""", page)

@@ -55,6 +55,8 @@ def observation(junction, stage, traffic, full_exits=(), stalled_s=0):
                     seconds,
                     stalled,
                     not seconds,
+                    0,
+                    1.3,
                 )
             )
     seen = np.array(sorted(vehicles), VEHICLE)
@@ -115,6 +117,25 @@ def test_a_permitted_left_is_as_slow_as_the_opposing_flow_makes_it(street):
     assert headway([3, 6, 9, 12, 15, 18]) == approx(6.784, abs=0.001)
 
 
+def test_a_long_queue_of_permitted_lefts_is_planned_in_its_protected_stage(street):
+    junction = street.signals[1].junction
+    left = movement_of(junction, "WB L").index
+
+    def stages(queue):
+        seen = observation(junction, "main", {"WB L": [0] * queue, "EB T": [3, 9, 15]})
+        vehicles = ArrivalModel(junction, 1.9, 4.5, protect_queue=5).vehicles(seen)
+        return set(vehicles[vehicles["movement"] == left]["green_in"])
+
+    assert (stages(4), stages(5)) == ({0b011}, {0b001})
+
+
+def test_the_default_rule_alone_lets_a_discharging_queue_through(street):
+    junction, rule = street.signals[1].junction, built_in("lookahead")
+    for coming, stage in (([2.5, 4.2, 6], "main"), ([12], "side")):
+        seen = observation(junction, "main", {"EB T": coming, "NB L": [0]})
+        assert rule(junction, depth=0).choose(seen).name == stage
+
+
 def test_who_is_stuck_behind_a_full_bay_waits_for_its_green(street):
     roads, junction = Roads(street), street.signals[0].junction
     left, through = (movement_of(junction, name).index for name in ("EB L", "EB T"))
@@ -135,6 +156,21 @@ def test_who_is_stuck_behind_a_full_bay_waits_for_its_green(street):
         (left, left),
         (through, left),
     ]
+
+
+def test_a_queue_that_is_moving_off_is_not_taken_for_the_one_beside_it(street):
+    roads, junction = Roads(street), street.signals[0].junction
+    left, through = (movement_of(junction, name).index for name in ("EB L", "EB T"))
+    # The first left-turner is under way and the second still stands, beside a standing queue.
+    tracks = np.zeros(4, TRACK)
+    tracks["movement"], tracks["stop_line_m"] = [left, left, through, through], [4, 26, 15, 22]
+    lanes = np.array([roads.lane_numbers[f"First_Avenue.EB_{lane}"] for lane in (1, 1, 0, 0)])
+    traffic = Traffic(np.arange(4), lanes, np.zeros(4), np.array([4.0, 0, 0, 0]))
+    nothing = np.zeros(len(roads.movements), np.int64)
+    vehicles, _, _ = Sensing(roads, Settings()).sense(
+        traffic, nothing[:0], tracks, nothing, nothing > 0, 1.0
+    )
+    assert vehicles["waits_for"].tolist() == vehicles["movement"].tolist()
 
 
 def test_the_dp_orders_clusters_as_worked_by_hand():

@@ -105,6 +105,13 @@ LAYOUTS = {
     "turns reversed": wide(ways=WAYS[::-1]),
     "digits": wide(lambda minute: int(clock(minute).replace(":", ""))),
     "am and pm": wide(lambda m: f"{(m // 60 - 1) % 12 + 1}:{m % 60:02} {'AP'[m >= 720]}M"),
+    "no am or pm": wide(lambda m: f"{(m // 60 - 1) % 12 + 1}:{m % 60:02}"),
+    "summaries": [
+        ["Groups Printed- Cars - Trucks"],
+        ["Vehicle and Pedestrian Count"],
+        *wide(),
+        ["2 Hr Sum", 9, 9],
+    ],
     "ends": wide(lambda minute: clock(minute + 15), "Time ending"),
     "ranges": wide(lambda minute: f"{clock(minute)} - {clock(minute + 15)}", "Interval"),
     "time stamps": wide(lambda minute: f"2024-03-05T{clock(minute)}:00", "timestamp"),
@@ -176,7 +183,8 @@ def test_a_workbook_with_a_sheet_for_each_class(tmp_path):
         "Heavy Vehicles": sheet(1),
         "Pedestrians": sheet(5),
     }
-    for own in (sheets, sheets | {"Totals": sheet(3)}):
+    with_bicycles = {"Bicycles on Road": sheet(3), "Totals": sheet(6)}
+    for own in (sheets, sheets | {"Totals": sheet(3)}, sheets | with_bicycles):
         scenario = junction(tmp_path, own, "counts.xlsx", "AM")
         assert_counts(scenario, range(435, 495, 15))
         assert scenario.site.corridor.signals["Elm & 1st"].NB.heavy_share == approx(1 / 3, abs=1e-3)
@@ -212,12 +220,31 @@ def test_a_day_can_be_picked_and_what_is_unused_is_named(tmp_path):
         ([*wide()[:3], ["07:75", 1, 2, 3]], "line 4, column A: '07:75' is no time"),
         ([*wide()[:3], ["07:15", 1, 2, 3]], "line 4.*counted twice"),
         ([["Approach", "Left (daily)", "Right (daily)"], ["NB", 900, 900]], "daily volumes"),
+        (wide(header="Hour beginning"), "rolling hours"),
         ([["Approach", "Left %", "Right %"], ["NB", 40, 60]], "shares. Add a column 'Volume'"),
     ],
 )
 def test_what_cannot_be_read_for_sure_is_refused(tmp_path, rows, message):
     with pytest.raises(signalbench.InputError, match=message):
         junction(tmp_path, rows)
+
+
+def test_gaps_and_other_junctions_are_named(tmp_path):
+    rows = wide()
+    rows[11][2] = "*"
+    assert "1 cell(s) have no data, the first in line 12" in " ".join(
+        junction(tmp_path, rows).warnings
+    )
+    assert "no figures get no traffic: 'Elm & 1st' NB:L" in " ".join(
+        junction(tmp_path, wide(ways=WAYS[1:])).warnings
+    )
+    other = junction(
+        tmp_path, {"Elm & 1st": wide()[:7], "Pine": wide()[:1] + wide()[7:]}, "counts.xlsx"
+    )
+    assert "07:15-08:15" in other.site.profile.said and "'Pine'" in " ".join(other.warnings)
+    rows[11][2] = "=25+25"
+    with pytest.raises(signalbench.InputError, match="row 12, column C: its formula has no value"):
+        junction(tmp_path, {"a": rows}, "counts.xlsx")
 
 
 def street(folder, edit, period=None, corridor=("", "")):

@@ -71,8 +71,8 @@ def test_the_road_is_built_and_driven_as_declared(tmp_path):
 def test_every_controller_runs_it_with_a_clean_audit(tmp_path):
     controllers = "fixed,coordinated,actuated,pdwspt,lookahead,sumo-actuated"
     results = signalbench.compare(
-        # SUMO lets the bodies of two lorries that turn in a small junction overlap.
-        corridor(tmp_path, FIVE_LEGS.replace("heavy_share = 0.2", "")),
+        # SUMO lets two turning lorries touch, and a walker step out before a right turn on red.
+        corridor(tmp_path, FIVE_LEGS.replace("heavy_share = 0.2\nright_on_red = true", "")),
         controllers=controllers,
         seeds=1,
         duration=900,

@@ -237,7 +237,7 @@ def test_stages_come_from_the_active_program(tmp_path):
     assert (first.junction.stages[0].min_green_s, second.junction.stages[0].min_green_s) == (17, 5)
     shown = cli("inspect", config, "--out", tmp_path / "drawn").stdout
     assert "17-60" in shown and "Warning: no maxDur" in shown
-    assert len(list((tmp_path / "drawn").glob("*.png"))) == 2
+    assert len(list((tmp_path / "drawn").glob("[0-9]*.png"))) == 2
 
 
 def test_a_signal_without_stages_keeps_its_program(tmp_path):

@@ -5,7 +5,7 @@ import random
 import numpy as np
 from pytest import approx
 
-from scheduler import beam
+from scheduler import beam, greens
 from scheduler.problem import STAGE
 
 HORIZON, LOSS, YELLOW = 30, 1.0, 0.5
@@ -95,8 +95,10 @@ def searched(stages, lanes, cyclic, first_start, width):
         for lights, vehicles in lanes
         for arrival, weight, stop_cost in vehicles
     ]
-    parcels, starts = np.array(rows, beam.PARCEL), np.cumsum([0] + [len(v) for _, v in lanes])
-    model = beam.Model(np.array(stages, STAGE), parcels, starts, cyclic, 1000.0, LOSS, YELLOW, 1.5)
+    parcels, starts = np.array(rows, greens.PARCEL), np.cumsum([0] + [len(v) for _, v in lanes])
+    model = greens.Model(
+        np.array(stages, STAGE), parcels, starts, cyclic, 1000.0, LOSS, YELLOW, 1.5
+    )
     cost, _ = beam.search(model, 0, first_start, width, 6)
     vehicles = [vehicle for _, own in lanes for vehicle in own]
     assert sum(map(charge, vehicles, parcels["start"])) == approx(cost)

@@ -19,7 +19,7 @@ from harness.scenario.corridor.lighting import (
     resting_state,
 )
 from harness.scenario.corridor.phasing import barriers, successors
-from harness.scenario.corridor.webster import Webster, common_cycle_s
+from harness.scenario.corridor.webster import Webster, common_cycle_s, flow_ratios
 
 # Rounding to whole seconds may take this much from a walk, but no more.
 WALK_ROUNDING_S = 2
@@ -62,9 +62,6 @@ def _phase(signal: Signal, name: str, links: list[Way], rules: RightOfWay) -> Ph
     )
     walk_s = math.ceil(spec.walk_s) * bool(crossings)
     walk_clearance_s = max(max(map(rules.walk_s, crossings), default=0), yellow_s + all_red_s)
-    max_green_s = spec.max_green_s
-    if spec.split_s and not spec.has_own_maximum:
-        max_green_s = spec.split_s - yellow_s - all_red_s
     if spec.split_s and crossings:
         room_s = math.floor(spec.split_s) - walk_clearance_s
         if room_s < max(walk_s - WALK_ROUNDING_S, 4):
@@ -79,7 +76,8 @@ def _phase(signal: Signal, name: str, links: list[Way], rules: RightOfWay) -> Ph
         state=links_state(signal, name, links),
         split_s=spec.split_s or 0,
         min_green_s=spec.min_green_s,
-        max_green_s=max_green_s,
+        max_green_s=spec.max_green_s,
+        has_own_maximum=spec.has_own_maximum or not spec.split_s,
         yellow_s=yellow_s,
         all_red_s=all_red_s,
         extension_s=spec.extension_s,
@@ -109,9 +107,12 @@ class Planner:
             signal, self._links[name], {way: self.volumes[name, *way] for way in signal.ways}
         )
 
+    def flow_ratios(self, name: str) -> dict[str, float]:
+        return flow_ratios(self._sides[name], self.lane_groups(name).values())
+
     def plans(self) -> dict[str, RingPlan]:
         untimed = {
-            name: Webster(self._sides[name], self.lane_groups(name).values())
+            name: Webster(self._sides[name], self.flow_ratios(name))
             for name, signal in self._signals.items()
             if not signal.has_splits
         }
@@ -124,7 +125,7 @@ class Planner:
             sides, cycle_s = self._sides[name], signal.cycle_s or common_s
             if webster := untimed.get(name):
                 cycle_s = webster.fitting(cycle_s)
-                sides = _with_greens(sides, webster.greens(math.floor(cycle_s)))
+                sides = webster.split(math.floor(cycle_s))
             plan = RingPlan(
                 sides=sides,
                 cycle_s=cycle_s,
@@ -134,7 +135,8 @@ class Planner:
                 source="given" if signal.has_splits else "Webster",
             )
             plans[name] = replace(plan, offset_s=_given_offset_s(signal, plan))
-        return self._with_green_wave(plans)
+        pinned = {name for name, signal in self._signals.items() if signal.offset_s is not None}
+        return self.with_green_wave(plans, pinned)
 
     def _main_road(self, name: str, sides: tuple[Side, ...]) -> list[str]:
         """Phases 2 and 6, or else the one with the most traffic between signals, or the longest."""
@@ -186,10 +188,9 @@ class Planner:
     def _busiest(self, name: str, ways: list[Way]) -> tuple[float, Way]:
         return max(((self.volumes[name, *way], way) for way in ways), default=(0, Way("", "")))
 
-    def _with_green_wave(self, plans: dict[str, RingPlan]) -> dict[str, RingPlan]:
-        """Offsets that are not given follow the busier direction of each link, busiest links first."""
+    def with_green_wave(self, plans: dict[str, RingPlan], pinned: set[str]) -> dict[str, RingPlan]:
+        """Offsets that are not pinned follow the busier direction of each link, busiest links first."""
         offsets = {name: plan.offset_s for name, plan in plans.items()}
-        pinned = {name for name, signal in self._signals.items() if signal.offset_s is not None}
         group = {name: pinned if name in pinned else {name} for name in plans}
         for _, origin, target, lag_s in sorted(self._lags(plans), reverse=True):
             if target not in group[origin]:
@@ -205,13 +206,6 @@ class Planner:
             else replace(plan, offset_s=round(round(offsets[name]) % plan.cycle_s, 1))
             for name, plan in plans.items()
         }
-
-
-def _with_greens(sides: tuple[Side, ...], greens: dict[Phase, int]) -> tuple[Side, ...]:
-    return tuple(
-        tuple(tuple(replace(p, split_s=greens[p] + p.clearance_s) for p in ring) for ring in side)
-        for side in sides
-    )
 
 
 def _given_offset_s(signal: Signal, plan: RingPlan) -> float:

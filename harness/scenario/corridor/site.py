@@ -62,7 +62,7 @@ class Site:
         left_out: Any = {"title": True, "counts": True, "period": True, "signals": signals}
         bins = [sorted(volumes.items()) for volumes in self.profile.bins]
         maxima = [
-            [p.max_green_s for side in own for ring in side for p in ring]
+            [p.has_own_maximum for side in own for ring in side for p in ring]
             for own in self._sides.values()
         ]
         return [

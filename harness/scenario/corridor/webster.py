@@ -1,7 +1,8 @@
 """Cycles and splits by Webster's method, within each phase's limits."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 from harness.junction import MOVEMENT_MIN_GREEN_S
 from harness.plans.plan import Phase, Side
@@ -18,35 +19,40 @@ def least_green_s(phase: Phase) -> int:
 
 
 def most_green_s(phase: Phase) -> int:
-    return max(math.floor(phase.max_green_s), least_green_s(phase))
+    return max(
+        math.floor(phase.max_green_s if phase.has_own_maximum else LONGEST_CYCLE_S),
+        least_green_s(phase),
+    )
+
+
+def flow_ratios(sides: tuple[Side, ...], groups: Iterable[LaneGroup]) -> dict[str, float]:
+    """The least share of the cycle for each phase that gives every lane group its capacity."""
+    from scipy.optimize import linprog  # Slow to import, and only plans need it.
+
+    phases, numbers = (
+        [phase for side in sides for ring in side for phase in ring],
+        range(len(sides)),
+    )
+    served = [group for group in groups if any(map(group.saturation_vph, phases))]
+    rows = [[-group.saturation_vph(p) for p in phases] + [0] * len(sides) for group in served]
+    limits = [-group.lane_vph for group in served]
+    # Each side's share is a variable too, which none of its rings may exceed.
+    for number, side in enumerate(sides):
+        rows += [[p in ring for p in phases] + [-(k == number) for k in numbers] for ring in side]
+        limits += [0] * len(side)
+    shares = linprog([1e-3] * len(phases) + [1] * len(sides), A_ub=rows, b_ub=limits).x
+    return {p.name: max(round(share, 6), 1e-4) for p, share in zip(phases, shares, strict=False)}
 
 
 class Webster:
-    """For one signal."""
+    """For one signal, with each phase's flow ratio."""
 
-    def __init__(self, sides: tuple[Side, ...], groups: Iterable[LaneGroup]) -> None:
-        self._sides = [[ring for ring in side if ring] for side in sides]
+    def __init__(self, sides: tuple[Side, ...], ratios: Mapping[str, float]) -> None:
+        self._given, self._sides = sides, [[ring for ring in side if ring] for side in sides]
         self._phases = [phase for side in sides for ring in side for phase in ring]
-        self._ratios = self._flow_ratios(list(groups))
+        self._ratios = {phase: ratios[phase.name] for phase in self._phases}
         self.shortest_s = sum(map(self._least_s, self._sides))
         self.longest_s = sum(map(self._most_s, self._sides))
-
-    def _flow_ratios(self, groups: list[LaneGroup]) -> dict[Phase, float]:
-        """The least share of the cycle for each phase that gives every lane group its capacity."""
-        from scipy.optimize import linprog  # Slow to import, and only plans need it.
-
-        phases, sides = self._phases, range(len(self._sides))
-        groups = [group for group in groups if any(map(group.saturation_vph, phases))]
-        rows = [[-group.saturation_vph(p) for p in phases] + [0] * len(sides) for group in groups]
-        limits = [-group.lane_vph for group in groups]
-        # Each side's share is a variable too, which none of its rings may exceed.
-        for number, side in enumerate(self._sides):
-            rows += [[p in ring for p in phases] + [-(k == number) for k in sides] for ring in side]
-            limits += [0] * len(side)
-        shares = linprog([1e-3] * len(phases) + [1] * len(sides), A_ub=rows, b_ub=limits).x
-        return {
-            phase: max(round(share, 6), 1e-4) for phase, share in zip(phases, shares, strict=False)
-        }
 
     @staticmethod
     def _least_s(side: list[tuple[Phase, ...]]) -> int:
@@ -67,7 +73,8 @@ class Webster:
         cycle = max(round(min(optimum, LONGEST_CYCLE_S)), SHORTEST_CYCLE_S, self.shortest_s)
         # Minimum greens can leave the busy phases less than their flow needs; lengthen until not.
         while cycle < LONGEST_CYCLE_S and any(
-            green * 0.9 < self._ratios[phase] * cycle for phase, green in self.greens(cycle).items()
+            green * 0.9 < self._ratios[phase] * cycle
+            for phase, green in self._greens(cycle).items()
         ):
             cycle += 1
         return min(cycle, self.longest_s)
@@ -79,7 +86,16 @@ class Webster:
         )
         return next(fits, None) or self.optimum_s()
 
-    def greens(self, cycle_s: int) -> dict[Phase, int]:
+    def split(self, cycle_s: int) -> tuple[Side, ...]:
+        greens = self._greens(cycle_s)
+        return tuple(
+            tuple(
+                tuple(replace(p, split_s=greens[p] + p.clearance_s) for p in ring) for ring in side
+            )
+            for side in self._given
+        )
+
+    def _greens(self, cycle_s: int) -> dict[Phase, int]:
         """Each second goes to the phase with the most flow for its green."""
         greens = {phase: least_green_s(phase) for phase in self._phases}
 

@@ -6,9 +6,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from harness.scenario.counts.words import DAY_MINUTES
+from harness.scenario.grids import UNCALCULATED
 
 NOTHING = ("", "-", "\u2013", "\u2014", "n/a", "na")
 NO_DATA = "*"
+NOON, EARLIEST_MORNING, LATEST_FIRST_AFTERNOON = 720, 300, 420
 
 _DATE = r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}"
 _CLOCK = r"(\d{1,2}?)(?:[:.h]?(\d\d))?(?::(\d\d)(?:\.\d+)?)? ?(?:([ap])\.? ?m?\.?|h)?"
@@ -33,6 +35,10 @@ def count_in(cell: str) -> float:
         return math.nan
     if cell.lower() in NOTHING:
         return 0.0
+    if cell == UNCALCULATED:
+        raise ValueError(
+            "its formula has no value yet. Open the workbook in a spreadsheet, and save it."
+        )
     digits = re.sub(r"(?<=\d)[\s'](?=\d{3}\b)", "", unwrapped(cell)).removesuffix("%").strip()
     if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", digits):
         raise ValueError(f"'{cell}' could be thousands or decimals. Drop the separator.")
@@ -78,6 +84,21 @@ def _minute(clock: re.Match[str]) -> int:
         hour = hour % 12 + 12 * (half == "p")
     total = 60 * hour + minute + (int(clock[3] or 0) >= 30)
     return total if minute < 60 and total <= DAY_MINUTES else -1
+
+
+def on_a_12_hour_clock(cell: str, minute: int, before: int | None) -> int:
+    """A time such as 1:00 is in the afternoon if it follows 12:45, or begins a day's counts."""
+    if (
+        not re.fullmatch(r"[1-9]\d?[:.]\d\d(?::00| ?- ?[\d:.]+)?", unwrapped(cell))
+        or minute >= NOON
+    ):
+        return minute
+    if before is None:
+        return minute + NOON * (minute < EARLIEST_MORNING)
+    has_passed_noon = minute < before < minute + NOON and (
+        before >= NOON or minute < LATEST_FIRST_AFTERNOON
+    )
+    return minute + NOON * has_passed_noon
 
 
 def clock_text(minute: int) -> str:

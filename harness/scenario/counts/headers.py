@@ -7,6 +7,7 @@ from itertools import pairwise
 from harness.errors import InputError
 from harness.scenario.counts.cells import When, is_number, when_in
 from harness.scenario.counts.words import (
+    BICYCLES,
     NOT_VEHICLES,
     TOTAL,
     Meaning,
@@ -145,11 +146,15 @@ def _describe_columns(table: Table) -> None:
             raise InputError(
                 f"{table.grid.place(table.header[0].line, column)}: '{point}' {AMBIGUOUS_POINT}"
             )
-        elif own[-1] and any(meaning) and not strangers and meaning.kind != NOT_VEHICLES:
+        elif own[-1] and any(meaning) and not strangers and _is_on_the_road(meaning):
             meanings[column] = meaning
         elif own[-1]:
             table.unused[column] = (strangers or own[-1:])[0]
     _keep_counts(table, _centred(table, meanings))
+
+
+def _is_on_the_road(meaning: Meaning) -> bool:
+    return meaning.kind != NOT_VEHICLES and (meaning.kind != BICYCLES or bool(meaning.turn))
 
 
 def _spread(header: list[Row], width: int) -> list[list[str]]:

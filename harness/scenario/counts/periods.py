@@ -71,7 +71,7 @@ def choose_period(approaches: Approaches, wanted: str) -> Period:
             raise InputError(
                 f"{counted.place}: '{signal}' {direction} has no counts for {name.upper()}. Add them."
             )
-    said = f"The counts are those of {name.upper()}"
+    said = f"The counts, in veh/h, are those of {name.upper()}"
     if not key:
         said += f", the busiest of {', '.join(names).upper()}. --period picks another"
     return period._replace(name=name, said=period.said or f"{said}.")

@@ -11,7 +11,7 @@ import numpy as np
 from harness.errors import InputError
 from harness.scenario.counts.cells import When, clock_text
 from harness.scenario.counts.tally import Count, Tally
-from harness.scenario.counts.words import DAY_MINUTES, HEAVY, LIGHT, TOTAL, Meaning
+from harness.scenario.counts.words import BICYCLES, DAY_MINUTES, HEAVY, LIGHT, TOTAL, Meaning
 
 BINS_MINUTES = (5, 10, 15, 20, 30, 60)
 SHARE_TOLERANCE = 0.05
@@ -36,19 +36,25 @@ class Counted:
 def rates_of(tally: Tally, day: str, notes: list[str]) -> dict[tuple[str, str], Counted]:
     """By signal and direction. With no `day`, the days are averaged."""
     approaches: dict[tuple[str, str], Series] = defaultdict(dict)
+    said, gaps = dict(tally.said), list[Count]()
     for (signal, meaning), counts in tally.series.items():
         own = {
             when: count for when, count in counts.items() if day in ("", when.day) or not when.day
         }
         if not all(math.isnan(count.vehicles) for count in own.values()):
             approaches[signal, meaning.direction][meaning] = own
+            gaps += [count for count in own.values() if math.isnan(count.vehicles)]
+    if gaps:
+        cells = f"{len(gaps)} cell(s) have no data, the first in line {gaps[0].line}"
+        said[
+            f"{cells}. No hour with such a cell can be the peak hour, although it may be busier"
+        ] = None
     every = [
         when for series in approaches.values() for counts in series.values() for when in counts
     ]
     marks_ends = tally.marks_ends
     if marks_ends is None:
         marks_ends = any(when.minute == DAY_MINUTES for when in every)
-    said: dict[str, None] = {}
     found = {}
     for key, series in approaches.items():
         found[key] = _counted(_without_shares(series, said), marks_ends, said)
@@ -117,6 +123,8 @@ def _counted(series: Series, marks_ends: bool, said: dict[str, None]) -> Counted
         return Counted("")
     result = Counted(_first(next(iter(series.values()))).place)
     result.step = _step(series, result.place)
+    if result.step:
+        series = _without_sums(series, result.step, result.place)
     bins = {
         (m.period, when): _bin(m, when, result.step, marks_ends)
         for m, own in series.items()
@@ -152,14 +160,32 @@ def _counted(series: Series, marks_ends: bool, said: dict[str, None]) -> Counted
             result.named[meaning.period].add(begin)
     scale = 1 / np.where(days, days, np.nan) if result.step else 1
     for (period, turn), by_kind in classes.items():
-        result.turns.setdefault(period, {})[turn] = _all_and_heavy(by_kind, said) * scale
+        result.turns.setdefault(period, {})[turn] = (
+            _all_and_heavy(by_kind, result.place, said) * scale
+        )
     kinds = {meaning.kind for meaning in series}
-    if kinds == {HEAVY}:
+    if kinds <= {HEAVY, BICYCLES}:
         raise InputError(
-            f"{result.place}: only heavy vehicles are counted. Add the others, or the total."
+            f"{result.place}: only heavy vehicles or bicycles are counted. Add the others, or the total."
         )
     result.has_classes = HEAVY in kinds or {TOTAL, LIGHT} <= kinds
     return result
+
+
+def _without_sums(series: Series, step: int, place: str) -> Series:
+    """A row such as 07:15-08:15, among the bins that it covers, is their sum."""
+    starts = sorted({w.minute for own in series.values() for w in own if w.minutes in (0, step)})
+    if any(later - earlier < step for earlier, later in pairwise(starts)):
+        raise InputError(
+            f"{place}: its rows overlap, as rolling hours do. Give the count of each bin."
+        )
+
+    def is_sum(when: When) -> bool:
+        return when.minutes > step and any(
+            0 <= start - when.minute < when.minutes for start in starts
+        )
+
+    return {m: {w: count for w, count in own.items() if not is_sum(w)} for m, own in series.items()}
 
 
 def _step(series: Series, place: str) -> int:
@@ -193,12 +219,24 @@ def _bin(meaning: Meaning, when: When, step: int, marks_ends: bool) -> tuple[int
     return begin, begin + (when.minutes or step), when.day
 
 
-def _all_and_heavy(by_kind: dict[str, np.ndarray], said: dict[str, None]) -> np.ndarray:
-    if "" in by_kind and HEAVY in by_kind and TOTAL not in by_kind:
+def _all_and_heavy(by_kind: dict[str, np.ndarray], place: str, said: dict[str, None]) -> np.ndarray:
+    kinds = set(by_kind)
+    light, heavy, bicycles = by_kind[LIGHT], by_kind[HEAVY], by_kind[BICYCLES]
+    if bicycles.any():
+        said["Bicycles are left out"] = None
+    if not kinds & {TOTAL, ""}:
+        return np.stack([light + heavy, heavy])
+    total = by_kind[TOTAL if TOTAL in kinds else ""]
+    if np.nansum(light + heavy - total) > SHARE_TOLERANCE * np.nansum(total):
+        raise InputError(
+            f"{place}: the classes add up to more than the counts that name no class or say total. "
+            "Name each class, such as Cars or Buses."
+        )
+    if TOTAL not in kinds and HEAVY in kinds:
         said["Counts with no class are taken to include the heavy vehicles"] = None
-    total = by_kind.get(TOTAL, by_kind.get(""))
-    if total is None:
-        return np.stack([by_kind[LIGHT] + by_kind[HEAVY], by_kind[HEAVY]])
-    if LIGHT in by_kind and HEAVY not in by_kind:
-        return np.stack([total, np.maximum(total - by_kind[LIGHT], 0)])
-    return np.stack([total, np.minimum(by_kind[HEAVY], total)])
+    # A vendor's total has the bicycles in it, if there is room for them.
+    if TOTAL in kinds and np.nansum(total - light - heavy - bicycles) >= 0:
+        total = np.maximum(total - bicycles, 0)
+    if LIGHT in kinds and HEAVY not in kinds:
+        heavy = np.maximum(total - light, 0)
+    return np.stack([total, np.minimum(heavy, total)])

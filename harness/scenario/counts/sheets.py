@@ -68,7 +68,7 @@ def apply_counts(
             _set_counts(corridor.approach(*place), place, counted, turns)
     warnings += [
         _listed(kind, [said for said in left_out if said.startswith(kind)])
-        for kind in (AS_LEFTS, LEFT_OUT)
+        for kind in (AS_LEFTS, LEFT_OUT, NO_FIGURES)
         if any(s.startswith(kind) for s in left_out)
     ]
     bins = [
@@ -84,6 +84,7 @@ def apply_counts(
 
 AS_LEFTS = "U-turns with no U in their lanes drive as left turns: "
 LEFT_OUT = "Counts with no lane are left out: "
+NO_FIGURES = "Movements that have a lane but no figures get no traffic: "
 
 
 def _listed(opening: str, items: list[str]) -> str:
@@ -145,6 +146,11 @@ def _check_strangers(
                 f"{place}: '{stranger:.60}' is no signal of the corridor, and {uncounted[0]} has no "
                 "counts. Use the same name in both, or give the signal that node."
             )
+        if uncounted and tally.unused:
+            raise InputError(
+                f"{tally.path}: {uncounted[0]} has no counts, and the header "
+                f"'{next(iter(tally.unused)):.40}' is not understood. Check its spelling."
+            )
         for what, items in (
             ("signals that the corridor lacks", [f"'{name:.40}'" for name in tally.strangers]),
             ("columns", [f"'{name:.40}'" for name in tally.unused]),
@@ -181,6 +187,7 @@ def _fitted(
                 f"{counted.place}: '{name}' {direction} has a {TURNS[turn]} count but {lack}. "
                 "Check the lanes, and that the sheet's directions are those of travel."
             )
+    left_out += [f"{NO_FIGURES}'{name}' {direction}:{turn}" for turn in lanes if turn not in fitted]
     return fitted or {turn: np.zeros((2, period.minutes)) for turn in lanes[:1]}
 
 

@@ -17,6 +17,7 @@ from harness.scenario.counts.cells import (
     When,
     count_in,
     is_number,
+    on_a_12_hour_clock,
     unwrapped,
     when_in,
 )
@@ -35,8 +36,8 @@ from harness.scenario.counts.words import (
 from harness.scenario.grids import Row, read_grids
 
 SUMMARY = re.compile(
-    r"(?:(?:grand|hourly|hour|sub|daily|[ap]m|peak|approach|intersection|int) ?)*(?:totals?|sum)\b.*"
-    r"|all(?: approaches| signals| movements)?|phf|average|notes?\b.*"
+    r"(?:(?:\d+ ?h(?:ou)?rs?|grand|hourly|hour|sub|daily|[ap]m|peak|approach|intersection|int) ?)*(?:totals?|sum)\b.*"
+    r"|all(?: approaches| signals| movements)?|phf|average|daily|aa?dt|notes?\b.*"
 )
 UNTIMED = When(-1)
 
@@ -68,6 +69,8 @@ class Tally:
     """Signals that the corridor lacks, and where each first stands."""
     unused: dict[str, None] = field(default_factory=dict)
     skipped: list[str] = field(default_factory=list)
+    said: dict[str, None] = field(default_factory=dict)
+    """What was assumed."""
     marks_ends: bool | None = None
     """Whether its times are the ends of their intervals, if it says."""
 
@@ -85,10 +88,15 @@ def read_tally(path: Path, find_signal: Finder, owner: str | None) -> Tally:
         )
     tally, summaries = Tally(path), Tally(path)
     has_bins, find_signal = any(table.is_timed for table in tables), lru_cache(None)(find_signal)
-    reader = None
+    readers: list[_Reader] = []
     for table in tables:
-        reader = _Reader(table, find_signal, owner, reader)
-        if table.is_timed or not has_bins:
+        readers.append(_Reader(table, find_signal, owner, readers[-1] if readers else None))
+    # Where one sheet is named for the signal, a sheet with another name is another junction's.
+    named = {reader.table.grid.sheet for reader in readers if reader.signal}
+    for reader in readers:
+        if named and (sheet := reader.table.grid.sheet) not in named and not meaning_of(sheet):
+            reader.owner = None
+        if reader.table.is_timed or not has_bins:
             reader.read_into(tally)
         else:
             # Beside counts by the clock, a table without times is their sum or a drawing.
@@ -107,16 +115,23 @@ class _Reader:
         self.table, self.find_signal, self.owner = table, find_signal, owner
         self.signal: str | None = None
         self.titled = Meaning()
+        headings = (plain(table.heading(column)) for column in table.columns("start", "end"))
+        self.is_rolling = any(heading.startswith("hour") for heading in headings)
+        """Whether each row is an hour's total, however near the rows are."""
         self.above: dict[int, str] = {}
         """The last label in each column, for the rows that leave it blank."""
         if before and before.table.grid is table.grid:
             self.signal, self.titled = None if table.titles else before.signal, before.titled
         for text in (table.grid.sheet, *(cell for row in table.titles for cell in row.cells)):
             self._heed_title(text)
+        self._last_minute: dict[tuple, int] = {}
         self._combined = lru_cache(None)(self._combine)
 
     def _heed_title(self, text: str) -> None:
         parts = [text, text.partition(":")[2].strip(), *re.split(r" - |[:,] ", text[:200])]
+        kinds = {meaning.kind for part in parts if (meaning := meaning_of(part))}
+        if re.search(r"\brolling\b", plain(text)):
+            self.is_rolling = True
         for part in filter(None, parts):
             if signal := not is_number(part) and self.find_signal(part):
                 self.signal = signal
@@ -127,6 +142,8 @@ class _Reader:
                 self.titled = self.titled._replace(
                     part=meaning.part if meaning.kind else self.titled.part
                 )
+        if len(kinds - {""}) > 1 or (" - " in text and "groups printed" in plain(text)):
+            self.titled = self.titled._replace(kind=TOTAL, part="")
 
     def read_into(self, tally: Tally) -> None:
         table, is_used = self.table, False
@@ -206,6 +223,8 @@ class _Reader:
         except ValueError as error:
             raise InputError(f"{table.grid.place(row.line)}: {error}") from None
         when = self._when(row, tally)
+        if when.minute >= 0:
+            when = self._in_order(when, (signal, labels, when.day), tally)
         for column, meaning in meanings:
             cell = row.cell(column)
             try:
@@ -222,10 +241,16 @@ class _Reader:
         columns = sorted(
             self.table.columns("signal"), key=lambda c: plain(self.table.heading(c)).endswith("id")
         )
-        names = [unwrapped(self.above[column]) for column in columns if column in self.above]
-        if found := next(filter(None, map(self.find_signal, names)), None):
+        names = [self.above[column] for column in columns if column in self.above]
+        if found := next(
+            filter(None, map(self.find_signal, [*names, *map(unwrapped, names)])), None
+        ):
             return found
         if not names and (self.owner or self.signal):
+            if not self.signal and self.table.grid.sheet and not meaning_of(self.table.grid.sheet):
+                tally.said[
+                    f"Sheet '{self.table.grid.sheet}' is taken as the counts of '{self.owner}'"
+                ] = None
             return self.signal or self.owner
         titles = (title.cells[-1] for title in self.table.titles[::-1])
         name = names[0] if names else self.table.grid.sheet or next(titles, "")
@@ -262,6 +287,18 @@ class _Reader:
                     raise ValueError(doubts[-1])
         meanings = [(column, said | meaning) for column, meaning in table.counts.items()]
         return list(_checked(meanings, doubts))
+
+    def _in_order(self, when: When, series: tuple, tally: Tally) -> When:
+        text = self.above[self.table.columns(*TIME_ROLES)[0]]
+        minute = on_a_12_hour_clock(text, when.minute, self._last_minute.get(series))
+        if minute != when.minute:
+            tally.said[
+                "Times without AM or PM are put in the afternoon where their order suggests it"
+            ] = None
+        self._last_minute[series] = minute
+        if self.is_rolling and not when.minutes:
+            return When((minute - 60 * bool(tally.marks_ends)) % DAY_MINUTES, 60, when.day)
+        return when._replace(minute=minute)
 
     def _when(self, row: Row, tally: Tally) -> When:
         table, found = self.table, {}

@@ -8,7 +8,7 @@ from harness.scenario.corridor.compass import opposite
 
 TOTAL = "total"
 """In place of a turn: all of an approach. As a class: all vehicles."""
-LIGHT, HEAVY, NOT_VEHICLES = "light", "heavy", "not vehicles"
+LIGHT, HEAVY, BICYCLES, NOT_VEHICLES = "light", "heavy", "bicycles", "not vehicles"
 DAY_MINUTES = 1440
 
 TURN_WORDS = {
@@ -20,10 +20,11 @@ TURN_WORDS = {
     "R": "(?:bear |slight )?rights?|rt|r",
 }
 CLASS_WORDS = {
-    NOT_VEHICLES: "peds?|pedestrians?|bikes?|bicycles?|cycl(?:es|ists)|crosswalks?|x ?walk",
-    LIGHT: "light goods|lights?|cars?|autos?|passenger(?: cars?)?|pc|lg?v|motorcycles?|vans?",
+    NOT_VEHICLES: "peds?|pedestrians?|crosswalks?|x ?walk",
+    BICYCLES: "bikes?|bicycles?|(?:pedal )?cycl(?:es?|ists)|pc[ly]",
+    LIGHT: "light goods|lights?|cars?|autos?|passenger(?: cars?)?|pc|lg?v|motor ?(?:cycle|bike)s?|mcl?|taxis?|vans?",
     HEAVY: "(?:single unit |articulated |heavy )?trucks?|heavy goods|heav(?:y|ies)|hg?vs?"
-    "|bus(?:es)?|mediums?|ogv ?[12]?|lorries",
+    "|bus(?:es)?|mediums?|ogv ?[12]?|lorries|psv|coach(?:es)?",
     TOTAL: "totals?|all|combined|sum",
 }
 PERIOD_WORDS = "am|pm|md|mid ?day|noon|morning|afternoon|evening|off ?peak|night|sat(?:urday)?"
@@ -37,7 +38,7 @@ PERIOD_SYNONYMS = {
 AMOUNT_WORDS = "volumes?|vol|counts?|flows?|vehicles?|vehs?|value|demand|traffic"
 FILLER_WORDS = (
     f"{AMOUNT_WORDS}|turn(?:s|ing)?|movements?|tmc|approach|app|int|peak|hour|hr|only|of|per|rates?"
-    "|intervals?|data|and|in|grand"
+    "|intervals?|data|and|in|grand|on|road|groups printed"
 )
 _NAME = "(?: (?:name|id|no|nr|number|code|ref))?"
 ROLES = {
@@ -69,7 +70,7 @@ class Meaning(NamedTuple):
     direction: str = ""
     turn: str = ""
     kind: str = ""
-    """LIGHT, HEAVY, TOTAL or NOT_VEHICLES."""
+    """LIGHT, HEAVY, TOTAL, BICYCLES or NOT_VEHICLES."""
     part: str = ""
     """Tells apart the counts that add up, such as buses and trucks."""
     period: str = ""
@@ -91,7 +92,7 @@ def plain(text: str) -> str:
 
 def period_key(text: str) -> str:
     """The same for `AM`, `a.m. peak` and `Morning`."""
-    key = re.sub(r"\b(?:peak|hour|period|hr)\b| ", "", plain(text)) or plain(text)
+    key = re.sub(r"\b(?:peak|hour|period|hr)\b| ", "", plain(text.partition("(")[0])) or plain(text)
     return PERIOD_SYNONYMS.get(key, key)
 
 
@@ -129,10 +130,13 @@ def _meaning(words: str) -> Meaning | None:
         words = re.sub(f"\\b(?:{pattern})\\b", "", words)
         return match[0] if match else ""
 
+    # As in NL and NT, which some vendors put under a direction.
+    words = re.sub(r"^ *[nsew]([ltru]) *$", r"\1", words)
+    is_mixed = re.search(r"\bvehicles? (?:and )?(?:ped|bi)|\band vehicles?\b", words)
     on_red = take("rtor|(?:right|rt|r) (?:turns? )?on red")
     turns = [turn for turn, pattern in TURN_WORDS.items() if take(pattern)] + ["R"] * bool(on_red)
     kinds = {kind: word for kind, pattern in CLASS_WORDS.items() if (word := take(pattern))}
-    kind = TOTAL if {LIGHT, HEAVY} <= set(kinds) else next(iter(kinds), "")
+    kind = TOTAL if is_mixed or {LIGHT, HEAVY} <= set(kinds) else next(iter(kinds), "")
     found = Meaning(
         direction,
         turns[0] if turns else "",

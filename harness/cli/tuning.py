@@ -1,0 +1,71 @@
+"""The command that tunes a controller or a timing plan."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from harness.cli import experiments as shared
+from harness.cli.display import ShowProgress, console, show_table
+from harness.experiment.study import make_study
+from harness.plans.timings import Timings
+
+
+def tune(
+    scenarios: Annotated[list[str], Argument(help=f"Each {shared.SCENARIO_HELP}.")],
+    controller: Annotated[
+        str, Option(help="A name or file.py:Class. For fixed and coordinated, the plan is tuned.")
+    ],
+    runs: Annotated[int, Option(min=1, max=100_000, help="The most runs to make, in all.")] = 300,
+    vary: Annotated[
+        list[str] | None, Option(help="name=0:10, name=1:100:log or name=a|b. May be repeated.")
+    ] = None,
+    demand: shared.Demands = None,
+    period: shared.Period = None,
+    out: shared.Out = Path("out/tune"),
+    jobs: shared.Jobs = None,
+    cluster: shared.Cluster = None,
+    warmup: shared.Warmup = None,
+    duration: shared.Duration = None,
+    sumo_args: shared.SumoArgs = None,
+    signals: shared.Signals = None,
+    sequence: shared.Sequence = None,
+    horizon: shared.Horizon = None,
+    detection_range: shared.Range = None,
+    detected_share: shared.Share = None,
+    position_noise: shared.PositionNoise = None,
+    speed_noise: shared.SpeedNoise = None,
+    unknown_turns: shared.UnknownTurns = None,
+    hang_timeout: shared.HangTimeout = None,
+) -> None:
+    """Search a controller's parameters, or a plan's cycle, splits and offsets, for the least delay."""
+    options = {k: v for k, v in locals().items() if k not in ("controller", "runs", "vary", "out")}
+    from harness.tuning import tuning
+
+    study = make_study(options | {"controllers": controller})
+    with ShowProgress() as progress:
+        tuned = tuning.tune(study, ",".join(vary or ()), runs, out, progress)
+    if tuned.timings:
+        _show_timing_sheet(tuned.timings)
+    console.print(f"\nWinner: {tuned.text}\n{tuned.verdict}")
+    console.print(
+        f"It is in {out / 'best.txt'}. The search: {out / 'search.png'}. Report: {out / 'report.html'}"
+    )
+
+
+def _show_timing_sheet(timings: Timings) -> None:
+    import pandas as pd
+
+    rows = [
+        {
+            "Signal": name,
+            "Cycle": f"{timing['cycle_s']:g}",
+            "Offset": f"{timing['offset_s']:g}",
+            "Phase = split": ", ".join(
+                f"{phase} = {s:g}" for phase, s in timing["splits_s"].items()
+            ),
+        }
+        for name, timing in timings.items()
+    ]
+    title = "The timing sheet, in seconds. Splits include clearances; offsets are to the first coordinated green."
+    show_table(pd.DataFrame(rows), title)

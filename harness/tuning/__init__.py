@@ -1,0 +1,1 @@
+"""Searches a controller's parameters, or a timing plan, within a stated number of runs."""

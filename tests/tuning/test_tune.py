@@ -1,0 +1,141 @@
+import math
+import re
+import signal
+import subprocess
+import time
+import tomllib
+
+import pandas as pd
+import pytest
+from crossroads import crossroads, flow
+from pytest import approx
+from support import COMMAND, STREET, cli, light_recorder, own, recorded_lights, spells
+
+import signalbench
+from harness.scenario.load import load_scenario
+from harness.tuning.bench import run_score
+from harness.tuning.ranges import BUILT_IN_RANGES
+from harness.tuning.tuning import _parameter_search
+
+
+def junction(folder, main_period=11, side_period=17, main_s=20, **options):
+    program = f"{main_s} WE minDur=5 maxDur=900, 3 WE:y, 50 NS minDur=5 maxDur=900, 3 NS:y"
+    return crossroads(
+        folder, "WE NS", program, flow("WE", main_period) + flow("NS", side_period), **options
+    )[0]
+
+
+def test_it_finds_a_known_optimum_and_resumes_after_a_kill(tmp_path):
+    arguments = [
+        "tune",
+        junction(tmp_path),
+        "--controller",
+        own("Dawdler"),
+        "--vary",
+        "knob=0:10",
+        "--runs",
+        44,
+    ]
+    out = tmp_path / "out"
+    with subprocess.Popen(
+        [*COMMAND, *map(str, arguments), "--out", out], stderr=subprocess.DEVNULL
+    ) as process:
+        while len(list(out.glob("runs/*"))) < 14:
+            assert process.poll() is None
+            time.sleep(0.05)
+        process.send_signal(signal.SIGKILL)
+    kept = {path: path.stat().st_mtime_ns for path in out.glob("runs/*/run.json")}
+    said = cli(*arguments, "--out", out, "--jobs", 1).stdout
+    assert all(path.stat().st_mtime_ns == made for path, made in kept.items())
+    # Had the search gone another way after the kill, there would be runs over.
+    assert len(list(out.glob("runs/*"))) <= 44 and "It is clearly better. It took 4" in said
+    best = (out / "best.txt").read_text().strip()
+    assert float(re.search(r"knob=([\d.]+)", best)[1]) == approx(7, abs=0.6)
+    trials, confirmed = pd.read_csv(out / "trials.csv"), signalbench.load(out).runs
+    assert trials["seed"].min() == 101 and confirmed["seed"].min() > trials["seed"].max()
+    again = signalbench.run(arguments[1], controller=best, seed=confirmed["seed"].max())
+    assert again["delay_mean"] == confirmed["delay_mean"].iloc[-1] and (out / "search.png").exists()
+
+
+def test_starving_a_side_road_does_not_win(tmp_path):
+    config = junction(tmp_path, 2.5, 1000)
+    names = [stage.name for stage in load_scenario(str(config)).network.signals[0].junction.stages]
+    arguments = [
+        "--controller",
+        own("Dawdler(knob=7)"),
+        "--vary",
+        f"shuns=nobody|'{names[1]}'",
+        "--runs",
+        14,
+    ]
+    said = cli("tune", config, *arguments, "--out", tmp_path / "out").stdout
+    trials = pd.read_csv(tmp_path / "out" / "trials.csv")
+    assert "starvation" in " ".join(trials["flags"].dropna())
+    assert "shuns='nobody'" in said and "not clearly better" in said
+    assert run_score(10, "starvation") > run_score(500, "") and run_score(10, "") == math.log(10)
+
+
+def test_a_sumo_program_is_retimed_and_runs_as_the_sheet_says(tmp_path):
+    config = junction(tmp_path, 4, 40)
+    said = cli(
+        "tune", config, "--controller", "fixed", "--runs", 30, "--out", "out", cwd=tmp_path
+    ).stdout
+    assert "The timing sheet" in said and "It is clearly better" in said
+    assert (tmp_path / "out" / "best.txt").read_text() == "fixed(plan=out/plan.toml)\n"
+    timing = tomllib.loads((tmp_path / "out" / "plan.toml").read_text())["signals"]["C"]
+    options = {"sumo_args": f"-a {light_recorder(tmp_path)}", "out": tmp_path / "run"}
+    assert (
+        signalbench.run(
+            config, controller=("fixed", {"plan": tmp_path / "out" / "plan.toml"}), **options
+        )["flags"]
+        == ""
+    )
+    shown = spells(recorded_lights(next(tmp_path.glob("run/runs/*")))["C"])[1:]
+    main_s, side_s = timing["splits_s"].values()
+    assert {end - start for state, start, end in shown if state == "Gr"} == {
+        main_s - 3
+    } and main_s > 2 * side_s
+
+
+def test_a_corridors_plan_is_retimed_for_coordinated(tmp_path):
+    cli(
+        "tune",
+        STREET,
+        "--controller",
+        "coordinated",
+        "--duration",
+        200,
+        "--runs",
+        20,
+        "--out",
+        tmp_path,
+    )
+    timings = tomllib.loads((tmp_path / "plan.toml").read_text())["signals"]
+    ran = pd.read_csv(tmp_path / "tables" / "plan.csv").query("controllers == 'tuned'")
+    for name, timing in timings.items():
+        assert (
+            dict(ran[ran["signal"] == name][["phase", "split_s"]].to_numpy()) == timing["splits_s"]
+        )
+        assert sum(timing["splits_s"].values()) == timing["cycle_s"]
+    timings["First Avenue"]["cycle_s"] += 5
+    with pytest.raises(signalbench.InputError, match=r"'First Avenue'.*add up to its cycle"):
+        signalbench.run(STREET, controller=("fixed", {"plan": timings}))
+
+
+def test_every_built_in_range_is_one_that_its_controller_takes():
+    assert all(callable(_parameter_search(name, "")) for name in BUILT_IN_RANGES)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("--controller actuated --runs 5", "Give 12 or more"),
+        ("--controller actuated --vary gap=1:2", "Did you mean 'gap_s'"),
+        ("--controller actuated --vary gap_s=5:1", "is no range"),
+        (f"--controller {own('Dawdler')}", "with --vary"),
+    ],
+    ids=range(4),
+)
+def test_bad_input_is_refused_before_any_run(tmp_path, arguments, message):
+    said = cli("tune", STREET, *arguments.split(), "--out", tmp_path / "out", status=2).stderr
+    assert message in said and not (tmp_path / "out").exists()
