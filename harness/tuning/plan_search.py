@@ -1,4 +1,4 @@
-"""Searches a timing plan: first the cycle, then each signal's splits and offset.
+"""Searches a timing plan: the common cycle, and each signal's splits and offset.
 
 A road has too many of these for a general optimiser. But one run tells of every signal at once, so
 each signal follows the trials in which it and its neighbours did best.
@@ -6,6 +6,7 @@ each signal follows the trials in which it and its neighbours did best.
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,10 +19,19 @@ from harness.tuning.starting_plans import Plans, StartingPlans, greens_s, shared
 GENERATION = 6
 # How far the three best trials of a generation pull.
 PULLS = np.array([0.64, 0.28, 0.08])
-# From the first generation to the last: the spread of a green's logarithm, and of an offset in cycles.
-GREEN_SPREAD, OFFSET_SPREAD = (0.3, 0.12), (0.15, 0.05)
+# From the first generation to the last: the spread of a green's logarithm, of the cycle's, and of an
+# offset in cycles.
+GREEN_SPREAD, CYCLE_SPREAD, OFFSET_SPREAD = (0.3, 0.12), (0.1, 0.05), (0.15, 0.05)
 NEIGHBOURS_WEIGHT = 0.5
-MOST_CYCLES, OTHER_CYCLES = 6, (0.88, 1.12)
+MOST_CYCLES = 6
+
+
+class Point(NamedTuple):
+    """A plan before rounding, in which steps of less than a second add up."""
+
+    log_cycle: float
+    signals: dict[str, np.ndarray]
+    """The logarithm of each phase's green, then the offset in cycles."""
 
 
 def search_plan(bench: Bench, timings: Timings | None, trials: int) -> list[Setting]:
@@ -34,27 +44,24 @@ def search_plan(bench: Bench, timings: Timings | None, trials: int) -> list[Sett
             f"{scenario.name}: no signal can be retimed. `signalbench inspect` says why."
         )
     starts = StartingPlans(scenario, job.demand, timings, chosen, baseline.runs[0])
-    search = _Search(bench, timings or {})
+    trier = _Trier(bench, timings or {})
     candidates = [starts.existing, *starts.at_cycles(min(max(trials // 7, 1), MOST_CYCLES))]
-    scores = [scored.score for scored in search.score(candidates, seed)]
-    means = [candidates[int(np.argmin(scores))]]
+    start = candidates[int(np.argmin([own.score for own in trier.score(candidates, seed)]))]
+    evolution = _Evolution(start, trier)
+    means = [evolution.first]
     generations = (trials - 1 - len(candidates)) // GENERATION
     for generation in range(generations):
-        means.append(search.improved(means[-1], generation / max(generations - 1, 1)))
-    stretched = [
-        {
-            name: shared_out(plan, greens_s(plan), 2 * round(plan.cycle_s * factor / 2))
-            for name, plan in means[-1].items()
-        }
-        for factor in OTHER_CYCLES
-    ]
-    return [search.setting(plans) for plans in (means[-1], means[0], *stretched, *means[-2:0:-1])]
+        progress = generation / max(generations - 1, 1)
+        means.append(evolution.improved(means[-1], progress, next(bench.seeds)))
+    # Each generation follows one seed's luck, which an average of the last few evens out.
+    averages = [evolution.plans(_average(means[-count:])) for count in (3, 1, 6)]
+    finalists = [*averages, start, *map(evolution.plans, means[-2:0:-1])]
+    return [trier.setting(plans) for k, plans in enumerate(finalists) if plans not in finalists[:k]]
 
 
-class _Search:
+class _Trier:
     def __init__(self, bench: Bench, timings: Timings) -> None:
         self._bench, self._timings, self._count = bench, timings, 0
-        self._random = np.random.default_rng(FIRST_SEED)
 
     def setting(self, plans: Plans) -> Setting:
         self._count += 1
@@ -64,43 +71,68 @@ class _Search:
     def score(self, candidates: list[Plans], seed: int) -> list[Scored]:
         return self._bench.score([self.setting(plans) for plans in candidates], seed, "search")
 
-    def improved(self, mean: Plans, progress: float) -> Plans:
-        """One generation of an evolution strategy, on traffic of its own."""
-        steps = {}
-        for name, plan in mean.items():
-            green, offset = (
-                np.interp(progress, (0, 1), spread) for spread in (GREEN_SPREAD, OFFSET_SPREAD)
-            )
-            spreads = [green] * len(plan.phases) + [offset * (len(mean) > 1)]
-            # Each step is tried in both directions, in an order that is the signal's own.
-            half = self._random.normal(0, spreads, (GENERATION // 2, len(spreads)))
-            steps[name] = self._random.permutation(np.concatenate([half, -half]))
-        trials = [
-            _moved(mean, {name: own[k] for name, own in steps.items()}) for k in range(GENERATION)
-        ]
-        scored = self.score(trials, next(self._bench.seeds))
-        local = [_local_scores(own) if len(mean) > 1 else {} for own in scored]
-        pulls = {}
-        for name, own in steps.items():
-            scores = [
-                near.get(name, whole.score) for near, whole in zip(local, scored, strict=True)
-            ]
-            pulls[name] = PULLS @ own[np.argsort(scores)[: len(PULLS)]]
-        return _moved(mean, pulls)
 
-
-def _moved(plans: Plans, steps: dict[str, np.ndarray]) -> Plans:
-    moved = {}
-    for name, plan in plans.items():
-        *factors, shift = steps[name].tolist()
-        weights = {
-            phase: s * math.exp(k)
-            for (phase, s), k in zip(greens_s(plan).items(), factors, strict=True)
+class _Evolution:
+    def __init__(self, start: Plans, trier: _Trier) -> None:
+        self._start, self._trier = start, trier
+        self._random = np.random.default_rng(FIRST_SEED)
+        self._cycle_s = max(plan.cycle_s for plan in start.values())
+        signals = {
+            name: np.append(np.log(list(greens_s(plan).values())), plan.offset_s / plan.cycle_s)
+            for name, plan in start.items()
         }
-        moved[name] = shared_out(
-            replace(plan, offset_s=plan.offset_s + shift * plan.cycle_s), weights, plan.cycle_s
+        self.first = Point(math.log(self._cycle_s), signals)
+
+    def plans(self, point: Point) -> Plans:
+        # An even cycle, as a signal may run two in it.
+        stretch, plans = 2 * round(math.exp(point.log_cycle) / 2) / self._cycle_s, {}
+        for name, plan in self._start.items():
+            *log_greens, offset = point.signals[name].tolist()
+            weights = dict(zip(plan.phases, map(math.exp, log_greens), strict=True))
+            cycle_s = round(plan.cycle_s * stretch)
+            plans[name] = shared_out(replace(plan, offset_s=offset * cycle_s), weights, cycle_s)
+        return plans
+
+    def improved(self, mean: Point, progress: float, seed: int) -> Point:
+        """One generation of an evolution strategy, on traffic of its own."""
+        green, cycle, offset = (
+            float(np.interp(progress, (0, 1), spread))
+            for spread in (GREEN_SPREAD, CYCLE_SPREAD, OFFSET_SPREAD)
         )
-    return moved
+        has_offsets = len(self._start) > 1
+        cycles = mean.log_cycle + self._steps([cycle])[:, 0]
+        tried = {
+            name: own + self._steps([green] * (len(own) - 1) + [offset * has_offsets])
+            for name, own in mean.signals.items()
+        }
+        trials = [
+            Point(cycles[k], {name: own[k] for name, own in tried.items()})
+            for k in range(GENERATION)
+        ]
+        scored = self._trier.score([self.plans(trial) for trial in trials], seed)
+        local = [_local_scores(own) if has_offsets else {} for own in scored]
+        signals = {}
+        for name, own in tried.items():
+            scores = [near.get(name, s.score) for near, s in zip(local, scored, strict=True)]
+            signals[name] = _pulled(own, scores)
+        return Point(float(_pulled(cycles, [own.score for own in scored])), signals)
+
+    def _steps(self, spreads: list[float]) -> np.ndarray:
+        """Each step is tried in both directions, in an order of its own."""
+        half = self._random.normal(0, spreads, (GENERATION // 2, len(spreads)))
+        return self._random.permutation(np.concatenate([half, -half]))
+
+
+def _pulled(tried: np.ndarray, scores: list[float]) -> np.ndarray:
+    return PULLS @ tried[np.argsort(scores)[: len(PULLS)]]
+
+
+def _average(points: list[Point]) -> Point:
+    signals = {
+        name: np.mean([point.signals[name] for point in points], axis=0)
+        for name in points[0].signals
+    }
+    return Point(float(np.mean([point.log_cycle for point in points])), signals)
 
 
 def _local_scores(scored: Scored) -> dict[str, float]:

@@ -59,7 +59,7 @@ def tune(study: Study, vary: str, runs: int, folder: Path, listener: Listener) -
     controller = split_label(study.controllers[0])[1]
     spec = resolve(controller)
     is_plan = spec.is_fixed or spec.is_coordinated
-    study = study.model_copy(update={"seeds": [FIRST_SEED], "baseline": None})
+    study = study.model_copy(update={"seeds": [FIRST_SEED], "baseline": None, "precision": None})
     start = _one_case(study, vary) if is_plan else Plan(study)
     search = _plan_search(spec.timings) if is_plan else _parameter_search(controller, vary)
     cases = len(start.jobs)

@@ -4,6 +4,7 @@ import signal
 import subprocess
 import time
 import tomllib
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -12,9 +13,12 @@ from pytest import approx
 from support import COMMAND, STREET, cli, light_recorder, own, recorded_lights, spells
 
 import signalbench
+from harness.scenario.inside_programs import stage_plan
 from harness.scenario.load import load_scenario
 from harness.tuning.bench import run_score
+from harness.tuning.plan_search import _Evolution
 from harness.tuning.ranges import BUILT_IN_RANGES
+from harness.tuning.starting_plans import greens_s, shared_out
 from harness.tuning.tuning import _parameter_search
 
 
@@ -95,6 +99,25 @@ def test_a_sumo_program_is_retimed_and_runs_as_the_sheet_says(tmp_path):
     assert {end - start for state, start, end in shown if state == "Gr"} == {
         main_s - 3
     } and main_s > 2 * side_s
+
+
+def test_a_phase_that_nobody_needs_comes_down_to_its_minimum(tmp_path):
+    """Also by steps of less than a second."""
+    scenario = load_scenario(str(junction(tmp_path)))
+    start = {"C": stage_plan(scenario.network.signals[0])}
+    start["C"] = shared_out(start["C"], dict(zip(start["C"].phases, (47, 7), strict=True)), 60)
+
+    class SideGreenCosts:
+        def score(self, candidates, seed):
+            return [
+                SimpleNamespace(score=[*greens_s(plans["C"]).values()][1]) for plans in candidates
+            ]
+
+    evolution = _Evolution(start, SideGreenCosts())
+    point = evolution.first
+    for seed in range(10):
+        point = evolution.improved(point, 1, seed)
+    assert [[*greens_s(own["C"]).values()][1] for own in (start, evolution.plans(point))] == [7, 5]
 
 
 def test_a_corridors_plan_is_retimed_for_coordinated(tmp_path):
