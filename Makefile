@@ -1,9 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint
+.PHONY: run test lint results
 run: .venv/installed
 	$(BIN)/signalbench reproduce --quick --out out/quick
+
+results: .venv/installed
+	$(BIN)/python -m harness.publish
 
 test: .venv/installed
 	$(BIN)/pytest -n auto --dist worksteal

@@ -104,11 +104,18 @@ def run(
     return results.runs.iloc[0]
 
 
-def load(folder: PathLike, *, baseline: str | None = None, warmup: float | None = None) -> Results:
+def load(
+    folder: PathLike,
+    *,
+    baseline: str | None = None,
+    warmup: float | None = None,
+    margin: str | float | None = None,
+) -> Results:
     """The results that the last command stored in a folder. Nothing is simulated or written."""
     from harness.analysis.results import Comparison
+    from harness.experiment.study import checked_margin
 
-    return _results(Comparison(Path(folder).resolve(), baseline, warmup))
+    return _results(Comparison(Path(folder).resolve(), baseline, warmup, checked_margin(margin)))
 
 
 def parallel_env(scenario: PathLike, **options: Any) -> "SignalsEnv":
@@ -214,10 +221,11 @@ def carry_out(plan: "Plan", folder: Path, listener: "Listener", with_report: boo
     from harness.analysis.results import Comparison
     from harness.analysis.stored import remove_derived
     from harness.experiment.compare import run_plan
+    from harness.experiment.pilot import after_pilot
     from harness.files import claimed
 
     with claimed(folder) as scratch:
-        run_plan(plan, folder, scratch, listener)
+        run_plan(after_pilot(plan, folder, scratch, listener), folder, scratch, listener)
         results = Comparison(folder)
         if with_report:
             report(results)
@@ -229,6 +237,6 @@ def carry_out(plan: "Plan", folder: Path, listener: "Listener", with_report: boo
 
 def report(results: "Comparison", trace: "TraceChoice | None" = None) -> Path:
     from harness.analysis.report import write_report
-    from harness.paper.reproduce import paper_sections
+    from harness.paper.chapters import paper_chapters
 
-    return write_report(results, trace, *paper_sections(results))
+    return write_report(results, trace, paper_chapters(results))

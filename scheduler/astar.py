@@ -13,6 +13,7 @@ from scheduler.pruning import (
     DOMINANCE,
     EQUIVALENCE,
     MAXIMUM,
+    MAY_LEAVE_CLUSTERS,
     MINIMUM,
     maximum_check,
     minimum_check,
@@ -103,7 +104,7 @@ def expand_neighbors(problem: Problem, pool: Pool, search: Search, index: int) -
     Returns False if the budget did not last for all of them.
     """
     checks, stage = search.progress[0]["checks"], pool.states[index]["stage"]
-    fitting = minimum_check(problem, pool, index)
+    fitting = -1 if checks & MAY_LEAVE_CLUSTERS else minimum_check(problem, pool, index)
     # Move -1 stays in this green. A green may not end while a cluster still fits in it.
     for new_stage in range(-1, len(problem.stages) if fitting < 0 else 0):
         if new_stage >= 0 and not may_follow(problem, pool, index, new_stage):

@@ -15,6 +15,9 @@ CHECKS = {
     "equivalence": EQUIVALENCE,
 }
 ALL_CHECKS = 15
+# No check: it lifts our rule that a green serves every cluster that fits, to measure what that saves.
+# The minimum check rests on that rule, so the two do not go together.
+MAY_LEAVE_CLUSTERS = 16
 
 
 @compiled_inline

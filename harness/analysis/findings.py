@@ -1,12 +1,12 @@
 """What a comparison shows, in sentences and in tables formatted for readers."""
 
-from itertools import combinations
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from harness.analysis import statistics
-from harness.analysis.results import CELL, Comparison
+from harness.analysis.results import CELL, Comparison, Rows
 from harness.analysis.tables import plus_minus
 from harness.road_users import ROAD_USERS, occupancies
 
@@ -22,75 +22,19 @@ class Table(NamedTuple):
     data: pd.DataFrame | None = None
 
 
-def cell_name(results: Comparison, scenario: str, demand: str) -> str:
-    unit = " veh/h" if demand.replace(".", "").isdigit() else " demand"
-    return f"{results.title(scenario)}, {demand}{unit}"
+def demand_name(demand: str) -> str:
+    return f"{demand} veh/h" if demand.replace(".", "").isdigit() else f"{demand} demand"
+
+
+def cell_name(results: Rows, scenario: str, demand: str) -> str:
+    return f"{results.title(scenario)}, {demand_name(demand)}"
 
 
 def marked(row: Any) -> str:
     return row.controller + " †" * bool(row.inside_sumo)
 
 
-def answers(results: Comparison) -> list[tuple[str, str]]:
-    """For each scenario and demand: who has the least delay, by how much, and how sure that is."""
-    sentences = []
-    for (scenario, demand), runs in results.runs.dropna(subset="delay_mean").groupby(
-        CELL, sort=False
-    ):
-        # A controller that fails on its hard seeds must not win by the easy ones.
-        shared = runs[
-            runs.groupby("seed")["seed"].transform("size") == runs["controller"].nunique()
-        ]
-        text = "No seed was finished by every controller."
-        if len(shared):
-            ranked = statistics.summarise(shared).sort_values("delay_mean", kind="stable")
-            # Flags count on every seed, also on those that the ranking leaves out.
-            flagged = statistics.summarise(runs).set_index("controller")["flags"]
-            ranked["flags"] = ranked["controller"].map(flagged)
-            text = _answer(shared, list(ranked.itertuples()))
-            if len(shared) < len(runs):
-                text += " This leaves out the seeds on which a run failed."
-        sentences.append((cell_name(results, scenario, demand), text))
-    return sentences
-
-
-def _named(row: Any) -> str:
-    return row.controller + f" (flagged: {row.flags})" * bool(row.flags)
-
-
-def _answer(runs: pd.DataFrame, ranked: list[Any]) -> str:
-    best = ranked[0]
-    delay = f"{plus_minus(best.delay_mean, best.delay_mean_ci)} s"
-    jammed = [f"{r.controller} ({r.gridlocked} of {r.seeds})" for r in ranked if r.gridlocked]
-    flag = f" Gridlocked runs: {', '.join(jammed)}." if jammed else ""
-    if others := [row.controller for row in ranked[1:] if row.flags and not row.gridlocked]:
-        flag += f" The audit flagged runs of {', '.join(others)}."
-    if len(ranked) == 1:
-        return f"{_named(best)} has a mean delay of {delay}.{flag}"
-    # The best was picked after seeing the data, so the correction covers every pair in the cell.
-    pairs = [
-        (best.scenario, best.demand, a.controller, b.controller) for a, b in combinations(ranked, 2)
-    ]
-    tests = statistics.paired(runs, pairs, "delay_mean")
-    tests = tests[tests["controller"] == best.controller]
-    second = tests.iloc[0]
-    if tied := tests["baseline"][tests["difference"] == 0].tolist():
-        names = [_named(row) for row in ranked if row is best or row.controller in tied]
-        return f"{', '.join(names)} tie for the least mean delay, {delay}.{flag}"
-    text = (
-        f"{_named(best)} has the least mean delay, {delay}: "
-        f"{plus_minus(-second['difference'] + 0.0, second['ci'])} s "
-        f"({-second['percent'] + 0.0:.0f}%) below {second['baseline']}. "
-    )
-    unclear = tests["baseline"][tests["verdict"] != statistics.LOWER].tolist()
-    if (tests["verdict"] == statistics.ONE_SEED).all():
-        return f"{text}One seed cannot tell whether that is chance.{flag}"
-    if unclear:
-        return f"{text}No clear difference from {', '.join(unclear)} over {best.seeds} seeds.{flag}"
-    return f"{text}It is clearly ahead of every other over {best.seeds} seeds.{flag}"
-
-
-def audit_lines(results: Comparison, most: int = 5) -> list[str]:
+def audit_lines(results: Rows, most: int = 5) -> list[str]:
     """How many runs are flagged, and what was found in the first few."""
     runs = results.runs
     flagged = runs[runs["flags"] != ""]
@@ -136,7 +80,7 @@ def cautions(results: Comparison) -> list[str]:
     ]
 
 
-def paper_layout(results: Comparison, spread: str = "ci") -> pd.DataFrame:
+def paper_layout(results: Rows, spread: str = "ci") -> pd.DataFrame:
     """Table 2's layout. After ± comes the interval across seeds (`ci`) or the vehicles' `sd`."""
     summary, rows = results.summary, dict[tuple[str, str], dict[str, str]]()
     failed = set(results.failures[statistics.GROUP].itertuples(index=False, name=None))
@@ -168,7 +112,7 @@ def paper_layout(results: Comparison, spread: str = "ci") -> pd.DataFrame:
     return table[sorted(table, key=lambda column: column == "Flags")]
 
 
-def legend(results: Comparison) -> str:
+def legend(results: Rows) -> str:
     parts = []
     if (results.runs["flags"] != "").any():
         parts.append("! marks a mean that includes runs flagged by the audit.")
@@ -182,7 +126,7 @@ def legend(results: Comparison) -> str:
 
 
 def _formatted(
-    results: Comparison,
+    results: Rows,
     data: pd.DataFrame,
     texts: dict[str, str],
     figures: dict[str, tuple[str, int]],
@@ -203,7 +147,7 @@ def _formatted(
     return pd.DataFrame(shown)
 
 
-def incidents(results: Comparison) -> pd.DataFrame:
+def incidents(results: Rows) -> pd.DataFrame:
     runs = results.runs
     flagged = runs[runs["flags"] != ""]
     counts = ["teleports", "jam_teleports", "collisions", "never_entered"]
@@ -215,29 +159,43 @@ def incidents(results: Comparison) -> pd.DataFrame:
 
 def road_users(results: Comparison) -> list[Table]:
     """A table, if there is more than one class of them."""
+    if len(_present(results)) < 2:
+        return []
+    occupancy = results.stored[0].description["identity"]["settings"]["occupancy"]
+    return [road_users_table(results, occupancy)]
+
+
+def _present(results: Rows) -> list[str]:
     summary = results.summary
-    present = [
+    return [
         name for name in ROAD_USERS if pd.notna(summary.get(f"{name}_delay_mean", [None])).any()
     ]
-    if len(present) < 2:
-        return []
+
+
+def road_users_table(results: Rows, occupancy: Mapping[str, float]) -> Table:
+    summary, present = results.summary, _present(results)
     figures = {f"{name}_delay_mean": (name.capitalize(), 1) for name in present}
     figures |= {
         "person_delay_mean": ("Per person", 1),
         "pedestrian_wait_max": ("Longest pedestrian wait", 0),
     }
-    people = occupancies(results.stored[0].description["identity"]["settings"]["occupancy"])
+    people = occupancies(occupancy)
     stated = ", ".join(f"{people[name]:g} in a {name}" for name in present if name != "pedestrian")
     caption = f"Mean delay in seconds. Per person counts {stated}; --occupancy sets these."
-    return [
-        Table(
-            "road_users",
-            "Delay by road user",
-            caption,
-            _formatted(results, summary, {}, figures),
-            summary,
-        )
-    ]
+    shown = _formatted(results, summary, {}, figures)
+    return Table("road_users", "Delay by road user", caption, shown, summary)
+
+
+def about_seeds(needed: float) -> str:
+    is_beyond = needed >= statistics.SEED_COUNTS[-1]
+    return f"needs {'over' if is_beyond else 'about'} {needed:,.0f}"
+
+
+def _conclusion(row: Any) -> str:
+    """What the verdict leaves open."""
+    if row.conclusion == statistics.TOO_FEW:
+        return f"{row.conclusion}: {about_seeds(row.seeds_needed)}"
+    return row.conclusion if row.conclusion == statistics.SAME else ""
 
 
 def main_tables(results: Comparison) -> list[Table]:
@@ -253,6 +211,7 @@ def main_tables(results: Comparison) -> list[Table]:
             for percent in differences["percent"]
         ],
         Verdict=differences["verdict"],
+        Conclusion=[_conclusion(row) for row in differences.itertuples()],
     )
     others = {
         "delay_median": ("Median delay (s)", 1),
@@ -265,7 +224,7 @@ def main_tables(results: Comparison) -> list[Table]:
     tables = [
         Table(
             "summary",
-            "Delay and stops",
+            "Mean delay and stops",
             f"Means per vehicle. {interval} {legend(results)}",
             paper_layout(results),
             results.summary,
@@ -274,7 +233,8 @@ def main_tables(results: Comparison) -> list[Table]:
             "differences",
             f"Against {results.baseline}",
             "Differences paired by seed, each with its own 95% interval. Verdicts are corrected for "
-            "all of a measure's rows by Holm's method, so they are stricter than the intervals.",
+            "all of a measure's rows by Holm's method, so they are stricter than the intervals. "
+            f"Practically the same means clearly within {100 * results.margin:g}% of the baseline.",
             paired,
             differences,
         ),

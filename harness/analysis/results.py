@@ -19,6 +19,7 @@ from harness.analysis.turn_measures import measure_turns
 from harness.errors import InputError, unknown
 
 LABELS = ["scenario", "demand", "controller", "seed"]
+FAILURE_COLUMNS = [*LABELS, "reason", "log", "traceback"]
 CELL = ["scenario", "demand"]
 # The two directions of each road, where a corridor names them.
 AXES = {"EB": 0, "WB": 0, "NB": 1, "SB": 1, "NE": 2, "SW": 2, "NW": 3, "SE": 3}
@@ -60,31 +61,71 @@ class StoredRun:
         with np.load(self.folder / f"{name}.npz") as arrays:
             return dict(arrays)
 
+    @property
+    def is_traced(self) -> bool:
+        return (self.folder / "trace.npz").exists()
+
     @cached_property
     def network(self) -> dict[str, Any]:
         return json.loads(self._read("network.json"))
 
 
-class Comparison:
+class Rows:
+    """A row for each run, which is all that most tables and figures need."""
+
+    def __init__(
+        self,
+        runs: pd.DataFrame,
+        networks: dict[str, dict[str, Any]],
+        baseline: str | None = None,
+        margin: float = statistics.MARGIN,
+        controllers: list[str] | None = None,
+    ) -> None:
+        """Each network has at least a `title` and `is_corridor`."""
+        self.runs, self.networks, self.margin, self.warmup_s = runs, networks, margin, 0.0
+        self.controllers = controllers or list(dict.fromkeys(runs["controller"]))
+        usual = (name for name in ("coordinated", "actuated", "fixed") if name in self.controllers)
+        self.baseline = baseline or next(usual, self.controllers[0])
+        if self.baseline not in self.controllers:
+            raise unknown("baseline", self.baseline, self.controllers)
+        self.failures = pd.DataFrame(columns=FAILURE_COLUMNS)
+
+    def title(self, scenario: str) -> str:
+        titles = [network["title"] for network in self.networks.values()]
+        own = self.networks[scenario]["title"]
+        return own if titles.count(own) == 1 else scenario
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        return statistics.summarise(self.runs)
+
+    @cached_property
+    def differences(self) -> pd.DataFrame:
+        return statistics.against(self.runs, self.baseline, self.margin)
+
+
+class Comparison(Rows):
     """The runs of the last command that wrote to a folder."""
 
     def __init__(
-        self, folder: Path, baseline: str | None = None, warmup_s: float | None = None
+        self,
+        folder: Path,
+        baseline: str | None = None,
+        warmup_s: float | None = None,
+        margin: float | None = None,
     ) -> None:
         index = read_index(folder)
+        super().__init__(
+            pd.DataFrame(),
+            {},
+            baseline or index["baseline"],
+            margin or index.get("margin", statistics.MARGIN),
+            list(dict.fromkeys(entry["controller"] for entry in index["runs"])),
+        )
         self.folder, self.notes = folder, list(index["notes"])
         self.is_reproduction = index.get("reproduction", False)
         self.warmup_s = index["warmup_s"] if warmup_s is None else warmup_s
-        self.controllers = list(dict.fromkeys(entry["controller"] for entry in index["runs"]))
-        usual = next(
-            (c for c in ("coordinated", "actuated", "fixed") if c in self.controllers),
-            self.controllers[0],
-        )
-        self.baseline = baseline or index["baseline"] or usual
-        if self.baseline not in self.controllers:
-            raise unknown("baseline", self.baseline, self.controllers)
         self.stored: list[StoredRun] = []
-        self.networks: dict[str, dict[str, Any]] = {}
         failures = []
         for entry in index["runs"]:
             labels, path = {key: entry[key] for key in LABELS}, folder / RUNS / entry["folder"]
@@ -98,9 +139,7 @@ class Comparison:
             if self.warmup_s:
                 run.description["measures"] = self._after_warmup(run)
             self.stored.append(run)
-        self.failures = pd.DataFrame(
-            failures, columns=[*LABELS, "reason", "log", "traceback"]
-        ).fillna("")
+        self.failures = pd.DataFrame(failures, columns=FAILURE_COLUMNS).fillna("")
         self.runs = pd.DataFrame(_rows(self.stored), columns=None if self.stored else FIRST_COLUMNS)
         self.runs = self.runs[FIRST_COLUMNS + [c for c in self.runs if c not in FIRST_COLUMNS]]
 
@@ -125,19 +164,6 @@ class Comparison:
             )
         # Gridlock is a property of the whole run.
         return measures | {"whole_run": run.description["measures"]["overall"]}
-
-    def title(self, scenario: str) -> str:
-        titles = [network["title"] for network in self.networks.values()]
-        own = self.networks[scenario]["title"]
-        return own if titles.count(own) == 1 else scenario
-
-    @cached_property
-    def summary(self) -> pd.DataFrame:
-        return statistics.summarise(self.runs)
-
-    @cached_property
-    def differences(self) -> pd.DataFrame:
-        return statistics.against(self.runs, self.baseline)
 
     @cached_property
     def approaches(self) -> pd.DataFrame:

@@ -57,8 +57,10 @@ def refuse_other_formats(folder: Path) -> None:
 
 
 def remove_derived(folder: Path, keep: Collection[str] = ()) -> None:
-    """Deletes the tables, figures and page that the last report listed, and no other file."""
+    """Deletes the tables, figures and pages that the last report listed, and no other file."""
     listing = folder / DERIVED
     for name in listing.read_text("utf-8").split() if listing.exists() else ():
-        if name not in keep and re.fullmatch(r"report\.html|(tables|figures)/[\w-]+\.\w+", name):
+        if name not in keep and re.fullmatch(
+            r"(report|replay)\.html|(tables|figures)/[\w-]+\.\w+", name
+        ):
             (folder / name).unlink(missing_ok=True)

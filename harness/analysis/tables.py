@@ -7,6 +7,7 @@ import pandas as pd
 
 from harness.files import write_whole
 
+PAGE_LETTERS, NARROWEST_TEXT = 135, 14
 LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     **{character: f"{{{character}}}" for character in "[]*"},
@@ -30,16 +31,16 @@ def _cell_for_spreadsheets(value: object) -> object:
     return f"'{value}" if is_risky else value
 
 
-def to_csv(frame: pd.DataFrame) -> str:
+def to_csv(frame: pd.DataFrame, digits: int = 10) -> str:
     safe = frame.rename(columns=_cell_for_spreadsheets)
     for position, kind in enumerate(safe.dtypes):
         if not pd.api.types.is_numeric_dtype(kind):
             safe.isetitem(position, safe.iloc[:, position].map(_cell_for_spreadsheets))
-    return safe.to_csv(index=False, float_format="%.10g", lineterminator="\n")
+    return safe.to_csv(index=False, float_format=f"%.{digits}g", lineterminator="\n")
 
 
 def markdown_text(value: object) -> str:
-    return re.sub(r"([\\`*|<>\[\]&$~]|(?<!\w)_|_(?!\w))", r"\\\1", " ".join(str(value).split()))
+    return re.sub(r"([\\`*_|<>\[\]&$~])", r"\\\1", " ".join(str(value).split()))
 
 
 def to_markdown(frame: pd.DataFrame) -> str:
@@ -62,7 +63,32 @@ def to_latex(frame: pd.DataFrame) -> str:
 
 
 def is_figures(column: pd.Series) -> bool:
-    return all(re.match(r"$|[\d+\u2212]", str(cell)) for cell in column)
+    texts = [str(cell) for cell in column]
+    # A name may begin with a digit too.
+    return all(re.match(r"$|[\d+\u2212\u2013]", text) and len(text) <= 30 for text in texts)
+
+
+def in_pieces(frame: pd.DataFrame) -> list[pd.DataFrame]:
+    """A table too wide for a page as several, each with the first columns, which name the rows."""
+    widths = [_least_width(frame.iloc[:, position]) for position in range(frame.shape[1])]
+    if sum(widths) <= PAGE_LETTERS:
+        return [frame]
+    named = next((n for n in range(1, 4) if not frame.iloc[:, :n].duplicated().any()), 3)
+    pieces = [list(range(named))]
+    for position in range(named, len(widths)):
+        if sum(widths[p] for p in (*pieces[-1], position)) > PAGE_LETTERS and pieces[-1][named:]:
+            pieces.append(list(range(named)))
+        pieces[-1].append(position)
+    return [frame.iloc[:, piece] for piece in pieces]
+
+
+def _least_width(column: pd.Series) -> int:
+    """In letters, with the padding. Figures never wrap, and text wraps to a narrow column."""
+    cells = column.map(lambda cell: len(str(cell))).max() if len(column) else 0
+    words = max(map(len, str(column.name).split()), default=0)
+    return 3 + max(
+        cells if is_figures(column) else min(cells, NARROWEST_TEXT), min(words, NARROWEST_TEXT)
+    )
 
 
 def write_table(

@@ -1,5 +1,6 @@
 """Progress and tables in the terminal. Nothing printed here is read as markup."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
@@ -77,7 +78,7 @@ def show_table(frame: "pd.DataFrame", title: str = "") -> None:
 
 
 def show_results(results: "Comparison") -> None:
-    from harness.analysis import findings
+    from harness.analysis import findings, ranking
 
     if results.stored:
         heading = "Means per vehicle; ± is the 95% confidence interval across seeds."
@@ -85,13 +86,19 @@ def show_results(results: "Comparison") -> None:
         for table in findings.road_users(results):
             show_table(table.shown, table.caption)
         console.print()
-        for place, sentence in findings.answers(results):
-            console.print(f"{place}: {sentence}")
+        for case in ranking.rankings(results):
+            console.print(f"{case.name}: {case.answer}")
         console.print()
         for line in findings.audit_lines(results):
             console.print(line)
         for caution in findings.cautions(results):
             console.print(f"Warning: {caution}")
+
+
+def show_pages(folder: Path) -> None:
+    for name in ("report", "replay"):
+        if (page := folder / f"{name}.html").exists():
+            console.print(f"{name.capitalize()}: {page}")
 
 
 def exit_if_failed(results: "Comparison") -> None:

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from harness import api
-from harness.cli.display import ShowProgress, console, exit_if_failed, show_results
+from harness.cli.display import ShowProgress, console, exit_if_failed, show_pages, show_results
 from harness.errors import InputError
 from harness.experiment.compare import Plan
-from harness.experiment.study import make_study
+from harness.experiment.study import checked_margin, make_study
 
 Out = Annotated[Path, Option(metavar="DIR", help="The results folder.")]
 Jobs = Annotated[int | None, Option(help="Runs at a time. Default: all cores.")]
@@ -36,7 +36,8 @@ Warmup = Annotated[
     float | None, Option(metavar="SECONDS", help="Leave out vehicles due before this.")
 ]
 Trace = Annotated[
-    bool | None, Option("--trace", help="Keep trajectories, for time-space diagrams.")
+    bool | None,
+    Option("--trace", help="Keep trajectories, for the replay and time-space diagrams."),
 ]
 Co2 = Annotated[bool | None, Option("--co2", help="Measure CO2 too.")]
 Range = Annotated[float | None, Option(metavar="METRES", help="How far detectors see.")]
@@ -52,6 +53,14 @@ Period = Annotated[
     Option(help="Of a corridor's counts: AM, PM or 16:30-18:30. Default: the peak hour."),
 ]
 Occupancy = Annotated[str | None, Option(help="People per vehicle, such as bus=30,car=1.2.")]
+Margin = Annotated[
+    str | None, Option(metavar="SHARE", help="Closer than this is practically the same: 2%.")
+]
+Precision = Annotated[
+    str | None,
+    Option(metavar="SHARE", help="Pick the seeds for intervals this narrow, such as 2%."),
+]
+MaxSeeds = Annotated[int | None, Option(help="The most seeds that --precision may pick: 50.")]
 Rerun = Annotated[bool | None, Option("--rerun", help="Make stored runs again.")]
 SCENARIO_HELP = "marshall, st_albert, a corridor's .toml or a .sumocfg"
 
@@ -69,6 +78,9 @@ def compare(
     demand: Demands = None,
     period: Period = None,
     seeds: Seeds = None,
+    precision: Precision = None,
+    max_seeds: MaxSeeds = None,
+    margin: Margin = None,
     out: Out = Path("out/compare"),
     jobs: Jobs = None,
     cluster: Cluster = None,
@@ -139,9 +151,14 @@ def report(
     folder: Annotated[Path, Argument(metavar="DIR")],
     baseline: Baseline = None,
     warmup: Warmup = None,
-    run: Annotated[str | None, Option(help="Draw the traced run whose name contains this.")] = None,
+    margin: Margin = None,
+    run: Annotated[
+        str | None, Option(help="Draw and replay the traced run whose name contains this.")
+    ] = None,
     signal: Annotated[str | None, Option(help="Whose timing to draw. Default: the worst.")] = None,
-    window: Annotated[str | None, Option(metavar="FROM:TO", help="The seconds to draw.")] = None,
+    window: Annotated[
+        str | None, Option(metavar="FROM:TO", help="The seconds to draw and replay.")
+    ] = None,
 ) -> None:
     """Remake a folder's tables, figures and report.html without simulating."""
     from harness.analysis.report import TraceChoice
@@ -151,12 +168,12 @@ def report(
 
     read_index(folder)
     with claimed(folder):
-        results = Comparison(folder, baseline, warmup)
+        results = Comparison(folder, baseline, warmup, checked_margin(margin))
         page = api.report(results, TraceChoice(run, signal, _window(window) if window else None))
     show_results(results)
     if len(results.failures):
         console.print(f"{len(results.failures)} run(s) failed or are missing, and are in no mean.")
-    console.print(f"Report: {page}")
+    show_pages(page.parent)
 
 
 def _window(text: str) -> tuple[float, float]:
@@ -179,7 +196,6 @@ def _carry_out(plan: Plan, out: Path, with_report: bool) -> None:
         results = api.carry_out(plan, out, progress, with_report)
     show_results(results)
     if results.stored:
-        console.print(
-            f"Rows: {out / 'runs.csv'}" + f"\nReport: {out / 'report.html'}" * with_report
-        )
+        console.print(f"Rows: {out / 'runs.csv'}")
+        show_pages(out)
     exit_if_failed(results)

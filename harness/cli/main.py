@@ -59,7 +59,8 @@ def _interrupted(*_: object) -> None:
     raise KeyboardInterrupt
 
 
-def main() -> None:
+def run_app(commands: typer.Typer) -> None:
+    """Turns bad input and interruptions into short messages."""
     signal.signal(signal.SIGINT, _interrupted)
     signal.signal(signal.SIGTERM, _interrupted)
     # A name that the terminal cannot show is no reason to stop.
@@ -67,7 +68,7 @@ def main() -> None:
     # Idle BLAS threads would compete with the runs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        app()
+        commands()
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
@@ -75,6 +76,10 @@ def main() -> None:
         place = f" ({error.filename})" if error.filename else ""
         print(f"Error: {error.strerror or error}{place}. Fix that and try again.", file=sys.stderr)
         sys.exit(2)
+
+
+def main() -> None:
+    run_app(app)
 
 
 if __name__ == "__main__":

@@ -1,16 +1,18 @@
 """The commands about the paper and its search."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from harness import api
-from harness.cli.display import ShowProgress, console, exit_if_failed, show_results, show_table
+from harness.cli.display import ShowProgress, console, exit_if_failed, show_pages, show_table
 from harness.cli.experiments import Jobs, Out, Seeds
-from harness.experiment.compare import Plan
 from harness.files import claimed
 from harness.paper.sampling import ALL_INSTANCES
+
+if TYPE_CHECKING:
+    from harness.analysis.results import Comparison
 
 
 def reproduce(
@@ -22,32 +24,57 @@ def reproduce(
     jobs: Jobs = None,
 ) -> None:
     """Make the paper's tables and figures, and judge its claims."""
-    from harness.analysis.results import Comparison
-    from harness.experiment.compare import run_plan
     from harness.paper import reproduce as paper
-    from harness.paper.timing import run_timing
 
-    plan = Plan(paper.paper_study(quick, seeds, jobs))
-    plan.is_reproduction, out = True, out or Path("out/quick" if quick else "out/paper")
-    instances = paper.QUICK_INSTANCES if quick else ALL_INSTANCES
-    short = (
-        f"This is a short version ({len(plan.study.seeds)} seeds of {paper.QUICK_DURATION_S} s, "
-        f"{instances} instances): do not cite it. The full one: signalbench reproduce --out out/paper"
-    )
-    if quick:
-        plan.notes.append(short)
+    plan = paper.paper_plan(quick, seeds, jobs)
+    out = out or Path("out/quick" if quick else "out/paper")
     with claimed(out) as scratch, ShowProgress() as progress:
-        run_timing(out, instances, jobs, progress)
-        run_plan(plan, out, scratch, progress)
-        results = Comparison(out)
-        page = api.report(results)
-    for table in paper.paper_sections(results)[0][:3]:
-        show_table(
-            table.shown.drop(columns="Evidence", errors="ignore"), f"{table.title}. {table.caption}"
+        studies = paper.reproduce(plan, quick, out, scratch, progress)
+        api.report(studies[0])
+    if studies[0].stored:
+        _show_answer(studies[0], quick)
+    show_pages(out)
+    if quick:
+        console.print(
+            "What the full runs found: results/README.md. To make them: signalbench reproduce"
         )
-    show_results(results)
-    console.print(f"Report: {page}" + f"\n{short}" * quick)
-    exit_if_failed(results)
+    for results in studies:
+        exit_if_failed(results)
+
+
+def _show_answer(results: "Comparison", quick: bool) -> None:
+    """In one screen. Two short seeds give no interval or verdict worth reading."""
+    import pandas as pd
+
+    from harness.analysis.findings import audit_lines
+    from harness.analysis.ranking import listed, rankings
+    from harness.paper.chapters import is_whole_reproduction
+    from harness.paper.claims import judge_claims, tally
+
+    cases = {f"{results.title(case.scenario)} {case.demand}": case for case in rankings(results)}
+    delays = {
+        name: {place.controller: f"{place.delay_s:.0f}" for place in case.places}
+        for name, case in cases.items()
+    }
+    table = pd.DataFrame(delays).reindex(results.controllers).fillna("")
+    title = "Mean delay per vehicle, in seconds" + ". A short trial: do not cite it." * quick
+    show_table(table.reset_index(names="Controller"), title)
+    console.print()
+    for name, case in cases.items():
+        near = [
+            p.controller
+            for p in case.places
+            if (p.above_best <= results.margin if quick else p.rank == 1)
+        ]
+        console.print(f"Least delay at {name}: {listed(near)}")
+    console.print(
+        f"Those within {results.margin:.0%} of the best share its place."
+        if quick
+        else "Those that no other is clearly ahead of share first place."
+    )
+    if not quick and is_whole_reproduction(results):
+        console.print(tally(judge_claims(pd.read_csv(results.folder / "searches.csv"), results)))
+    console.print(audit_lines(results)[0].replace(":", "; the report lists them.") + "\n")
 
 
 def timing(

@@ -125,7 +125,9 @@ def _check_named_demands(study: Study, loaded: list[Scenario]) -> None:
 
 
 def _check_size(study: Study, cases: int) -> None:
-    runs = cases * len(study.controllers) * len(study.seeds)
+    runs = (
+        cases * len(study.controllers) * (study.max_seeds if study.precision else len(study.seeds))
+    )
     if runs > MOST_RUNS:
         raise InputError(
             f"That is {runs:,} runs, and the limit is {MOST_RUNS:,}. "
@@ -278,7 +280,13 @@ def _write_index(
         if failure := failures.get(job.key):
             runs[-1]["failure"] = failure._asdict()
     notes = plan.notes + plan.warnings
-    options = {"baseline": plan.study.baseline, "warmup_s": plan.study.warmup, "notes": notes}
+    study = plan.study
+    options = {
+        "baseline": study.baseline,
+        "warmup_s": study.warmup,
+        "margin": study.margin,
+        "notes": notes,
+    }
     write_whole(
         folder / INDEX,
         json.dumps(

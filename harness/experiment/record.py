@@ -65,8 +65,8 @@ def write_record(folder: Path, job: Job, scenario: Scenario, run: Simulated, wal
     _write_csv(folder / "signals.csv.gz", CHANGE_COLUMNS, record.changes)
     np.savez_compressed(folder / "queues.npz", time_s=times, queued=queues, longest_m=backs_m)
     if record.trace:
-        trace = np.concatenate(record.trace)
-        np.savez_compressed(folder / "trace.npz", trace=trace, vehicles=record.vehicle_ids)
+        traced: dict[str, Any] = record.trace | {"vehicles": np.array(record.vehicle_ids)}
+        np.savez_compressed(folder / "trace.npz", **traced)
     (folder / "network.json").write_text(json.dumps(network, separators=(",", ":")), "utf-8")
     description = describe_run(job, scenario, run)
     if network["has_lanes"] and len(backs_m):

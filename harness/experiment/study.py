@@ -18,7 +18,7 @@ from harness.simulation.settings import Settings
 
 MOST_SEEDS, MOST_DEMANDS, LARGEST_SEED = 10_000, 1000, 2**31 - 1
 # How the runs are made decides nothing, and would not hold on another day or machine.
-ONE_COMMAND_ONLY = ("jobs", "cluster", "rerun", "debug")
+ONE_COMMAND_ONLY = ("jobs", "cluster", "rerun", "debug", "max_seeds")
 
 
 class Study(Settings):
@@ -31,6 +31,9 @@ class Study(Settings):
     sumo_args: str = ""
     baseline: str | None = None
     warmup: float = Field(0, ge=0)
+    margin: float = 0.02
+    precision: float | None = None
+    max_seeds: int = Field(50, ge=2, le=MOST_SEEDS)
     backend: Literal["libsumo", "traci"] = "libsumo"
     jobs: int | None = Field(None, ge=1, le=1024)
     cluster: str | None = None
@@ -61,6 +64,11 @@ class Study(Settings):
     def _seeds(cls, value: Any) -> Any:
         return parse_seeds(value)
 
+    @field_validator("margin", "precision", mode="before")
+    @classmethod
+    def _shares(cls, value: Any) -> Any:
+        return value if value is None else parse_share(value)
+
     @property
     def settings(self) -> Settings:
         return Settings(**{name: getattr(self, name) for name in Settings.model_fields})
@@ -69,6 +77,10 @@ class Study(Settings):
 def make_study(options: Mapping[str, Any]) -> Study:
     """Options that are None are left to the study file, if the one scenario is one, or to defaults."""
     given = {key: value for key, value in options.items() if value is not None}
+    if "precision" in given and "seeds" in given:
+        raise InputError("--precision picks the seeds. Drop --seeds, or cap them with --max-seeds.")
+    if "seeds" in given:
+        given["precision"] = None
     names = _listed(given.get("scenarios", []), split=False)
     path = Path(str(names[0])) if len(names) == 1 else Path()
     if path.suffix.lower() == ".toml" and "scenarios" in (data := read_toml(path)):
@@ -152,6 +164,22 @@ def parse_seeds(value: Any) -> list[int]:
             )
         seeds |= dict.fromkeys(range(first, last + 1))
     return list(seeds)
+
+
+def parse_share(value: Any) -> float:
+    text = str(value).strip()
+    try:
+        share = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        share = math.nan
+    if not 0.0001 <= share < 1:
+        raise ValueError("write a share from 0.01% to under 100%, such as 2% or 0.02")
+    return share
+
+
+def checked_margin(value: str | float | None) -> float | None:
+    """For the commands that read a folder and have no study."""
+    return None if value is None else validated(Study, {"margin": value}, "Options").margin
 
 
 def check_unique(kind: str, labels: list[str]) -> None:

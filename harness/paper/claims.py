@@ -1,63 +1,86 @@
-"""A verdict on each of the paper's claims, computed from our data."""
+"""A verdict on each of the paper's claims, computed from our data. docs/paper.md has the rules."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from harness.analysis import statistics
 from harness.analysis.findings import Table
-from harness.analysis.results import Comparison
-from harness.analysis.tables import plus_minus
+from harness.analysis.ranking import listed
+from harness.analysis.results import Rows
+from harness.paper import effects as sizes
+from harness.paper.effects import Effect
 from harness.paper.timing import TOLERANCE_S
 
-HOLDS, FAILS, UNKNOWN = "holds", "does not hold", "cannot tell"
-MEASURE_NAMES = {"delay_mean": "delay", "stops_mean": "stops"}
+HOLDS, IN_PART, FAILS, UNKNOWN = "holds", "holds in part", "does not hold", "cannot tell"
+VERDICTS = (HOLDS, IN_PART, FAILS, UNKNOWN)
+PHRASES = {
+    sizes.HOLDS: "it holds",
+    sizes.SMALLER: "the effect is clearly smaller than the paper's",
+    sizes.ABSENT: "we find no effect of the paper's size",
+    sizes.REVERSED: "the opposite is true",
+    sizes.UNDECIDED: "there is too little data",
+}
+RULES = (
+    "Each case is judged by the 95% interval of our effect. The case holds if the effect is clear and "
+    "not clearly smaller than the paper's. It fails if the whole interval falls short of the paper's. "
+    "A claim holds if all its cases do, holds in part if some do, and does not hold if none does and "
+    "any fails. Cases in which the paper's own table shows no such effect are left out."
+)
 
 
 class Claim(NamedTuple):
     claim: str
     verdict: str
+    finding: str
+    """One plain sentence."""
     evidence: str
+    effects: Sequence[Effect] = ()
+    is_of_search: bool = False
 
 
-def verdict(outcomes: list[str]) -> str:
-    """Of a claim that each of several things is lower. One clear counterexample refutes it."""
-    if statistics.HIGHER in outcomes:
-        return FAILS
-    return HOLDS if set(outcomes) == {statistics.LOWER} else UNKNOWN
+def verdict(effects: Sequence[Effect]) -> str:
+    findings = {effect.finding for effect in effects} - {sizes.NOT_CLAIMED}
+    if sizes.HOLDS in findings:
+        return HOLDS if len(findings) == 1 else IN_PART
+    return FAILS if findings - {sizes.UNDECIDED} else UNKNOWN
 
 
-def _less_effort(
-    searches: pd.DataFrame, claim: str, pairs: list[tuple[str, str]], measure: str
-) -> Claim:
-    """Effort spans orders of magnitude, so the test is on log ratios, paired by instance."""
-    frame = searches.assign(
-        scenario="", demand="", controller=searches["variant"], seed=searches["instance"]
-    )
-    frame["log"] = np.log(frame[measure].clip(lower=1e-3))
-    tests = statistics.paired(frame, [("", "", *pair) for pair in pairs], "log")
-    means = searches.groupby("variant")[measure].mean()
-    evidence = [
-        f"{t.controller} takes {np.exp(t.difference):.3g} times the {'time' if measure == 'ms' else measure} "
-        f"of {t.baseline} ({np.exp(t.difference - t.ci):.3g} to {np.exp(t.difference + t.ci):.3g}; "
-        f"ratio of means {means[t.controller] / means[t.baseline]:.3g})"
-        for t in tests.itertuples()
+def _change(ratio: float) -> str:
+    if ratio < 0.2:
+        return f"1/{1 / ratio:,.0f}"
+    return f"{ratio - 1:+.{1 if abs(ratio - 1) < 0.1 else 0}%}".replace("-", "\u2212")
+
+
+def _span(ratios: list[float]) -> str:
+    return " to ".join(dict.fromkeys(map(_change, (min(ratios), max(ratios)))))
+
+
+def _finding(effects: list[Effect], is_of_search: bool) -> str:
+    claimed = [effect for effect in effects if effect.finding != sizes.NOT_CLAIMED]
+    cases = {name: [e.case for e in claimed if e.finding == name] for name in PHRASES}
+    parts = [
+        PHRASES[name]
+        + f" {'for' if is_of_search else 'at'} {listed(own)}" * (len(own) < len(effects))
+        for name, own in cases.items()
+        if own
     ]
-    return Claim(claim, verdict(tests["verdict"].tolist()), "; ".join(evidence) + ".")
+    ours, theirs = _span([e.ratio for e in claimed]), _span([e.paper for e in claimed])
+    sentence = f"{'; '.join(parts)} (ours {ours}, the paper's {theirs})."
+    return sentence[0].upper() + sentence[1:]
 
 
-def _order_of_magnitude(searches: pd.DataFrame) -> Claim:
-    times, ratios, evidence = searches.groupby("variant")["ms"].agg(["mean", "median"]), [], []
-    for checks in ("+D,M", ""):
-        mean, median = times.loc[f"Dijkstra{checks}"] / times.loc[f"PDWSPT{checks}"]
-        ratios += [mean, median]
-        evidence.append(
-            f"Dijkstra{checks} takes {mean:.1f} times PDWSPT{checks}'s mean time and {median:.1f} times its median"
-        )
-    outcome = HOLDS if min(ratios) >= 10 else FAILS if max(ratios) < 10 else UNKNOWN
+def _judged(claim: str, effects: list[Effect], is_of_search: bool = False) -> Claim:
+    def interval(effect: Effect) -> str:
+        return f" ({effect.low:.3g} to {effect.high:.3g})" * pd.notna(effect.low)
+
+    parts = [
+        f"{e.case} {e.ratio:.3g}{interval(e)} against the paper's {e.paper:.3g}: {e.finding}"
+        for e in effects
+    ]
+    evidence = f"Ratios with 95% intervals. {'; '.join(parts)}."
     return Claim(
-        "A heuristic saves an order of magnitude of time", outcome, "; ".join(evidence) + "."
+        claim, verdict(effects), _finding(effects, is_of_search), evidence, effects, is_of_search
     )
 
 
@@ -67,94 +90,105 @@ def _admissible(searches: pd.DataFrame) -> Claim:
     on_path = own["pdwspt_error_largest"] > TOLERANCE_S
     loss = (own["delay"] - own["optimum"])[~own["hit_budget"]]
     loss = loss[loss > TOLERANCE_S]
-    evidence = (
-        f"Of {len(own)} instances with a proven optimum, PDWSPT overestimates at the root in "
-        f"{at_root.sum()} and somewhere on the optimal path in {on_path.sum()}. "
-        f"That costs the optimum in {len(loss)}"
+    finding = (
+        f"It overestimates in {on_path.sum()} of {len(own):,} instances, "
+        f"and that costs the optimum in {len(loss)}."
     )
+    evidence = f"These are the instances with a proven optimum. In {at_root.sum()} it overestimates at the root."
     if len(loss):
         share = 100 * loss / own["optimum"][loss.index]
-        evidence += f", by {loss.mean():.1f} s ({share.mean():.1f}%) on average and {loss.max():.1f} s at most"
-    return Claim("The heuristic is admissible", FAILS if on_path.any() else UNKNOWN, evidence + ".")
+        evidence += f" The cost is {loss.mean():.1f} s ({share.mean():.1f}%) on average and {loss.max():.1f} s at most."
+    outcome = FAILS if on_path.any() else UNKNOWN
+    return Claim("The heuristic is admissible", outcome, finding, evidence, (), True)
 
 
-def _real_time(results: Comparison) -> Claim:
+def _real_time(results: Rows) -> Claim:
     own = results.runs[results.runs["controller"] == "pdwspt"]
-    evidence = (
-        f"In {len(own)} runs the worst 99th percentile of a pdwspt decision was "
-        f"{own['decision_ms_p99'].max():.2f} ms and the longest decision {own['decision_ms_max'].max():.0f} ms; "
-        f"at most {own['budget_share'].max():.2%} of a run's searches hit the budget."
-    )
+    longest_ms = own["decision_ms_max"].max()
     return Claim(
         "A schedule is ready every second",
-        HOLDS if own["decision_ms_max"].max() < 1000 else FAILS,
-        evidence,
+        HOLDS if longest_ms < 1000 else FAILS,
+        f"The longest decision in {len(own)} runs took {longest_ms:.0f} ms.",
+        f"The worst run's 99th percentile was {own['decision_ms_p99'].max():.2f} ms, and "
+        f"at most {own['budget_share'].max():.2%} of a run's searches hit the budget.",
     )
 
 
-def _in_the_loop(
-    results: Comparison, claim: str, pair: tuple[str, str], demands: list[str], measure: str
-) -> Claim:
-    cells = [(scenario, demand, *pair) for scenario in results.networks for demand in demands]
-    tests = statistics.paired(results.runs, cells, measure)
-    digits = 1 if measure == "delay_mean" else 2
-    parts = [
-        f"{results.title(t.scenario)} {t.demand} {plus_minus(t.difference, t.ci, digits, signed=True)} ({t.verdict})"
-        for t in tests.itertuples()
-    ]
-    evidence = f"{pair[0]} minus {pair[1]}, {MEASURE_NAMES[measure]}: {'; '.join(parts)}."
-    return Claim(claim, verdict(tests["verdict"].tolist()), evidence)
-
-
-def _gain_grows(results: Comparison, rival: str) -> Claim:
-    delays = results.runs.pivot(
-        index=["scenario", "demand", "seed"], columns="controller", values="delay_mean"
-    )
-    gaps = (delays["pdwspt"] - delays[rival]).rename("gap").reset_index()
-    gaps = gaps.rename(columns={"demand": "controller"}).assign(demand="")
-    tests = statistics.paired(gaps, [(s, "", "high", "low") for s in results.networks], "gap")
-    parts = [
-        f"{results.title(t.scenario)} {plus_minus(-t.difference + 0.0, t.ci, signed=True)} s"
-        for t in tests.itertuples()
-    ]
-    evidence = f"Delay saved at high demand, less that saved at low: {'; '.join(parts)}."
-    return Claim(
-        f"The gain over {rival} grows with demand", verdict(tests["verdict"].tolist()), evidence
-    )
-
-
-def claims_table(searches: pd.DataFrame, results: Comparison) -> Table:
+def _of_the_search(searches: pd.DataFrame) -> list[Claim]:
     heuristics = [(f"PDWSPT{checks}", f"ERIS{checks}") for checks in ("+D,M", "+D", "")]
+    against_none = [(f"PDWSPT{checks}", f"Dijkstra{checks}") for checks in ("+D,M", "")]
     checks = [("PDWSPT+D", "PDWSPT"), ("PDWSPT+D,M", "PDWSPT+D"), ("Dijkstra+D,M", "Dijkstra")]
-    claims = [
-        _less_effort(searches, "PDWSPT needs fewer updates than ERIS", heuristics, "updates"),
-        _less_effort(searches, "PDWSPT needs less time than ERIS", heuristics, "ms"),
-        _order_of_magnitude(searches),
-        _less_effort(searches, "The checks save updates", checks, "updates"),
-        _admissible(searches),
-        _real_time(results),
-    ]
-    for rival in ("eris", "dijkstra", "dp"):
-        for measure, less in (("delay_mean", "less delay"), ("stops_mean", "fewer stops")):
-            text = f"In the loop PDWSPT has {less} than {rival}"
-            claims.append(_in_the_loop(results, text, ("pdwspt", rival), ["high", "low"], measure))
-    claims += [_gain_grows(results, rival) for rival in ("dp", "eris")]
-    for text, pair, demand, measure in (
-        (
-            "PDWSPT has less delay than actuated at high demand",
-            ("pdwspt", "actuated"),
-            "high",
-            "delay_mean",
+    measured = {
+        "PDWSPT needs fewer updates than ERIS": sizes.mean_effort(searches, heuristics, "updates"),
+        "PDWSPT needs less time than ERIS": sizes.mean_effort(searches, heuristics, "ms"),
+        "A heuristic saves an order of magnitude of time": sizes.tenth_of_the_time(
+            searches, against_none
         ),
-        ("Actuated has less delay at low demand", ("actuated", "pdwspt"), "low", "delay_mean"),
-        ("Actuated has more stops at low demand", ("pdwspt", "actuated"), "low", "stops_mean"),
-    ):
-        claims.append(_in_the_loop(results, text, pair, [demand], measure))
+        "The checks save updates": sizes.mean_effort(searches, checks, "updates"),
+    }
+    return [
+        *(_judged(*claim, is_of_search=True) for claim in measured.items()),
+        _admissible(searches),
+    ]
+
+
+def _of_the_loop(results: Rows) -> list[Claim]:
+    measured = {
+        f"In the loop PDWSPT has {less} than {rival}": sizes.in_the_loop(
+            results, ("pdwspt", rival), measure
+        )
+        for rival in ("eris", "dijkstra", "dp")
+        for measure, less in (("delay_mean", "less delay"), ("stops_mean", "fewer stops"))
+    }
+    for rival in ("dp", "eris"):
+        effects = sizes.growth_with_demand(results, ("pdwspt", rival))
+        measured[f"The gain over {rival} grows with demand"] = effects
+    pair = ("pdwspt", "actuated")
+    measured |= {
+        "PDWSPT has less delay than actuated at high demand": sizes.in_the_loop(
+            results, pair, "delay_mean", ("high",)
+        ),
+        "Actuated has less delay at low demand": sizes.in_the_loop(
+            results, pair[::-1], "delay_mean", ("low",)
+        ),
+        "Actuated has more stops at low demand": sizes.in_the_loop(
+            results, pair, "stops_mean", ("low",)
+        ),
+    }
+    return [_real_time(results), *(_judged(*claim) for claim in measured.items())]
+
+
+def judge_claims(searches: pd.DataFrame, results: Rows) -> list[Claim]:
+    return _of_the_search(searches) + _of_the_loop(results)
+
+
+def tally(claims: list[Claim]) -> str:
+    count = {name: sum(claim.verdict == name for claim in claims) for name in VERDICTS}
+    return (
+        f"Of the paper's {len(claims)} claims, {count[HOLDS]} hold, {count[IN_PART]} hold in part and "
+        f"{count[FAILS]} do not hold. For {count[UNKNOWN] or 'none'} there is too little data to tell."
+    )
+
+
+def claims_table(claims: list[Claim]) -> Table:
+    rows = [(claim.claim, claim.verdict, claim.evidence, claim.finding) for claim in claims]
+    shown = pd.DataFrame(rows, columns=["Claim", "Verdict", "Evidence", "Finding"])
+    return Table("claims", "The paper's claims", RULES, shown)
+
+
+def effects_table(claims: list[Claim]) -> Table:
+    data = pd.DataFrame(
+        {"claim": claim.claim, **effect._asdict(), "finding": effect.finding}
+        for claim in claims
+        for effect in claim.effects
+    )
+    shown = data.rename(columns=str.capitalize).rename(columns={"Ratio": "Ours"})
+    for column in ("Ours", "Low", "High", "Paper"):
+        shown[column] = [
+            "" if pd.isna(ratio) else f"{ratio:#.{4 if ratio >= 1 else 3}g}"
+            for ratio in shown[column]
+        ]
     caption = (
-        "A claim holds if it is clear in every case that it covers, and does not hold if its opposite "
-        "is clear in any. Clear means a paired t-test at 5%, by seed or by instance, with Holm's "
-        "correction within the claim. Ratios of effort are geometric means with 95% intervals."
+        "Ratios, which each claim expects below 1. Low and high are the ends of our 95% interval."
     )
-    return Table(
-        "claims", "The paper's claims", caption, pd.DataFrame(claims).rename(columns=str.capitalize)
-    )
+    return Table("effects", "Every case of every claim", caption, shown, data)

@@ -5,7 +5,7 @@ import pandas as pd
 from harness.analysis import statistics
 from harness.analysis.corridor import Stop, main_routes
 from harness.analysis.findings import Table
-from harness.analysis.results import Comparison, StoredRun
+from harness.analysis.results import Comparison, Rows, StoredRun
 from harness.analysis.tables import plus_minus
 
 END_TO_END = "End-to-end travel time"
@@ -29,20 +29,26 @@ def _measure(run: StoredRun, route: list[Stop]) -> dict[str, float]:
     return figures | {END_TO_END: (trips["arrival_s"] - trips["depart_s"]).mean()}
 
 
-def table3(results: Comparison) -> Table:
+def measure_field(results: Comparison) -> pd.DataFrame:
+    """A row for each run and place."""
     rows, routes = [], {}
     for run in results.stored:
         scenario, demand, controller, _ = run.labels.values()
         if demand == "high" and controller in ("dp", "pdwspt"):
             if scenario not in routes:
                 routes[scenario] = main_routes(run)[0]
-            # The place stands in for the demand, so that each place is paired by seed.
             measured = _measure(run, routes[scenario])
+            heading = run.network["approaches"][routes[scenario][0].approach]["name"]
             rows += [
-                run.labels | {"demand": place, "seconds": value}
+                run.labels | {"heading": heading, "place": place, "seconds": round(value, 3)}
                 for place, value in measured.items()
             ]
-    frame = pd.DataFrame(rows).dropna()
+    return pd.DataFrame(rows).dropna()
+
+
+def table3(results: Rows, field: pd.DataFrame) -> Table:
+    # The place stands in for the demand, so that each place is paired by seed.
+    frame = field.assign(demand=field["place"])
     places = frame[["scenario", "demand"]].drop_duplicates().itertuples(index=False)
     data = statistics.paired(frame, [(s, place, "pdwspt", "dp") for s, place in places], "seconds")
     means = frame.groupby(statistics.GROUP)["seconds"].mean()
@@ -50,10 +56,7 @@ def table3(results: Comparison) -> Table:
         data[f"{controller}_s"] = [
             means[row.scenario, row.demand, controller] for row in data.itertuples()
         ]
-    heading = {
-        s: results.networks[s]["approaches"][route[0].approach]["name"]
-        for s, route in routes.items()
-    }
+    heading = dict(zip(field["scenario"], field["heading"], strict=True))
     shown = pd.DataFrame(
         {
             "Corridor": [f"{results.title(s)} {heading[s]}" for s in data["scenario"]],

@@ -87,19 +87,27 @@ def _search_all(folder: Path, count: int, jobs: int | None, listener: Listener) 
     return pd.DataFrame(rows)
 
 
+def code() -> str:
+    return fingerprint(own_modules(__name__))
+
+
+def is_made_by(path: Path, made_by: str) -> bool:
+    return path.exists() and set(pd.read_csv(path, dtype=str).get("code", ())) == {made_by}
+
+
 def run_timing(folder: Path, count: int, jobs: int | None, listener: Listener) -> pd.DataFrame:
     """Writes the instances, the table and its figure. Returns one row for each search."""
     refuse_other_formats(folder)
-    path, code = folder / "searches.csv", fingerprint(own_modules(__name__))
+    path = folder / "searches.csv"
     searches = pd.read_csv(path, dtype={"code": str}) if path.exists() else None
     if searches is not None and len(searches) != count * len(TABLE_1):
         raise InputError(
             f"{path} is of another number of instances and would be lost. Pick another --out."
         )
-    if searches is not None and set(searches.get("code", ())) == {code}:
+    if searches is not None and is_made_by(path, code()):
         listener.note("Table 1's searches are already stored.")
     else:
-        searches = _search_all(folder, count, jobs, listener).assign(code=code)
+        searches = _search_all(folder, count, jobs, listener).assign(code=code())
         write_whole(path, to_csv(searches))
     table = table1(searches)
     write_whole(folder / "table1.csv", to_csv(summarise(searches)))

@@ -7,9 +7,7 @@ import numpy as np
 
 from harness.flags import Flag
 from harness.simulation.roads import Roads
-from harness.simulation.tracking import Passage, Traffic
-
-TRACE = np.dtype([("time_s", "f4"), ("vehicle", "i4"), ("movement", "i4"), ("distance_m", "f4")])
+from harness.simulation.tracking import Passage
 
 
 @dataclass
@@ -26,7 +24,7 @@ class Recording:
     last_recovery_s: list[float] = field(default_factory=list)
     """For each vehicle, the control delay after its last stop line."""
     changes: list[tuple[float, int, str]] = field(default_factory=list)
-    trace: list[np.ndarray] = field(default_factory=list)
+    trace: dict[str, np.ndarray] = field(default_factory=dict)
     decisions_s: array = field(default_factory=lambda: array("f"))
     searches: int = 0
     budget_hits: int = 0
@@ -40,9 +38,3 @@ class Recording:
             found.append(later_s[passage.vehicle])
             later_s[passage.vehicle] = passage.earlier_recovery_s
         return found[::-1]
-
-    def add_trace(self, now: float, traffic: Traffic, tracks: np.ndarray) -> None:
-        rows, own = np.empty(len(traffic.numbers), TRACE), tracks[traffic.numbers]
-        rows["time_s"], rows["vehicle"], rows["movement"] = now, traffic.numbers, own["movement"]
-        rows["distance_m"] = own["stop_line_m"] - traffic.positions_m
-        self.trace.append(rows[rows["movement"] >= 0])

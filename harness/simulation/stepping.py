@@ -22,6 +22,7 @@ from harness.simulation.roads import Roads
 from harness.simulation.sensing import Sensing
 from harness.simulation.settings import Settings
 from harness.simulation.starvation import StarvationWatch
+from harness.simulation.tracing import Tracer
 from harness.simulation.tracking import Passage, Tracker, Traffic
 
 # Without an end time a run lasts until the roads are empty, which a jam may never let happen.
@@ -63,7 +64,7 @@ class Simulation:
         self._detectors, self._sensing = Detectors(roads, settings, seed), Sensing(roads, settings)
         self._neighbours, self._is_announcing = Neighbours(roads, settings.horizon), False
         self._expected = np.zeros_like(self._neighbours.planned)
-        self._backs_m = np.zeros(roads.lane_count)
+        self._backs_m, self._tracer = np.zeros(roads.lane_count), Tracer(sumo, roads)
         self._spans = [slice(*roads.first_movement[n : n + 2]) for n in range(len(roads.signals))]
         self.heads = {
             number: SignalHead(
@@ -124,6 +125,7 @@ class Simulation:
         record.passages += self._tracker.still_approaching()
         record.last_recovery_s = self._tracker.tracks["recovery_loss_s"].tolist()
         record.vehicle_ids = list(self._tracker.vehicle_numbers)
+        record.trace = self._tracer.arrays()
         return record
 
     def _look(self) -> None:
@@ -152,7 +154,7 @@ class Simulation:
             traffic, tracks, roads.movements, self._backs_m, record.queue_backs_m[-1]
         )
         if self._settings.trace:
-            record.add_trace(self.now, traffic, tracks)
+            self._tracer.add(self.now, traffic, tracks)
 
     def _sense(self, traffic: Traffic, passages: list[Passage]) -> None:
         tracker, detectors, green = self._tracker, self._detectors, self._lamps.green

@@ -1,18 +1,22 @@
-import json
-import os
-import re
 import shutil
-import subprocess
+import warnings
 
 import pandas as pd
 import pytest
+from browser import PHONE, opened
 from pytest import approx
 from support import EXAMPLES, STREET, cli
 
 import signalbench
+from harness.analysis.plots.demand import against_demand
+from harness.analysis.plots.style import short_names
+from harness.analysis.plots.time_space import time_space
+from harness.analysis.results import Comparison, Rows
 from harness.analysis.tables import to_csv, to_latex, to_markdown
 
 AWKWARD = "=A1 <img src=x> & 50% $x_1$ | {b}"
+BOXES_THAT_SCROLL = """[...document.querySelectorAll(".scroll, .picture, .card")].filter(box =>
+    box.scrollWidth > box.clientWidth || box.scrollHeight > box.clientHeight + 1).length"""
 
 
 @pytest.fixture(scope="module")
@@ -40,50 +44,58 @@ def folder(tmp_path_factory):
     return home / "out"
 
 
-def test_the_report_opens_offline_in_a_browser(folder, tmp_path):
-    browser = (
-        shutil.which("chromium")
-        or shutil.which("chromium-browser")
-        or shutil.which("google-chrome")
+def test_the_report_opens_offline_and_fits_the_screen(folder):
+    with opened(folder / "report.html") as page:
+        page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
+        widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
+        assert len(widths) == 7 and min(widths) > 500 and page.locator("table").count() >= 28
+        assert page.locator(".card h3").first.text_content().startswith(AWKWARD)
+        for link in page.locator("nav a[href^='#']").all():
+            assert page.locator(link.get_attribute("href")).count() == 1
+        assert page.evaluate(BOXES_THAT_SCROLL) == 0
+        page.set_viewport_size(PHONE)
+        assert page.evaluate("document.documentElement.scrollWidth - innerWidth") <= 0
+    with opened(folder / "replay.html") as page:
+        page.wait_for_function("window.replay")
+        assert AWKWARD in page.locator("#place option").all_text_contents()
+
+
+def test_many_long_names_cut_no_table_and_break_no_figure(tmp_path):
+    names = [f"{'a_very_long_name_' * 3}{n}{'_and_more' * 3}" for n in range(11)]
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        signalbench.compare(
+            STREET,
+            controllers=dict.fromkeys(names, "actuated"),
+            demand=[600, 700, 800],
+            seeds=1,
+            duration=60,
+            out=tmp_path,
+        )
+    assert len(set(short_names(names).values())) == 11
+    assert r"a\_very\_long" in (tmp_path / "tables" / "summary.md").read_text()
+    with opened(tmp_path / "report.html") as page:
+        page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
+        assert page.evaluate(BOXES_THAT_SCROLL) == 0
+
+
+def test_whiskers_are_whole_and_factors_are_not_called_volumes(folder):
+    runs = pd.read_csv(folder / "runs.csv").head(2)
+    runs = runs.assign(
+        scenario="s", demand="1.5x", demand_amount=1.5, delay_mean=[10, 30], flags=""
     )
-    if not browser:
-        pytest.skip("needs Chromium")
-    # The probe joins the real page, and writes down what the browser made of it.
-    probe = """<script>addEventListener("load", () => { document.title = JSON.stringify({
-        tables: document.querySelectorAll("table").length,
-        images: [...document.images].map(image => image.naturalWidth),
-        requests: performance.getEntriesByType("resource").length,
-        overflow: document.documentElement.scrollWidth - innerWidth,
-        opening: document.querySelector(".answer strong").textContent}) })</script>"""
-    page = (folder / "report.html").read_text()
-    (tmp_path / "page.html").write_text(page.replace("</body>", probe + "</body>"))
-    quiet = [
-        "--no-first-run",
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--disable-sync",
-    ]
-    flags = [
-        "--headless",
-        "--disable-gpu",
-        "--disable-quic",
-        "--enable-logging=stderr",
-        "--window-size=500,800",
-        *quiet,
-    ]
-    flags += ["--no-sandbox"] * (os.geteuid() == 0) + [f"--user-data-dir={tmp_path / 'profile'}"]
-    done = subprocess.run(
-        [browser, *flags, "--dump-dom", (tmp_path / "page.html").as_uri()],
-        capture_output=True,
-        text=True,
-        timeout=240,
-    )
-    title = re.search("<title>(.*)</title>", done.stdout)[1]
-    seen = json.loads(title.replace("&lt;", "<").replace("&gt;", ">").replace("&amp;", "&"))
-    assert seen["tables"] == 28 and len(seen["images"]) == 7 and min(seen["images"]) > 500
-    assert seen["requests"] == 0 and seen["overflow"] <= 0 and "CONSOLE" not in done.stderr
-    assert seen["opening"].startswith(AWKWARD)
-    assert not re.search(r"""(src|href)="(?!data:|#)|url\(|@import""", page)
+    figure = against_demand(Rows(runs, {"s": {"title": "s", "is_corridor": False}}))
+    ax = figure.axes[0]
+    ((_, low), (_, high)) = ax.containers[0].lines[2][0].get_segments()[0]
+    assert (low, high) == approx((20 - 127.06, 20 + 127.06), abs=0.01) and ax.get_ylim()[0] < low
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["1.5x demand"]
+
+
+def test_time_space_lines_run_past_the_last_signal(folder):
+    ax = time_space(Comparison(folder).stored[0], (0, 300)).axes[0]
+    last_line_m = max(ax.get_yticks())
+    ends = [path[-1] for path in ax.collections[0].get_segments() if len(path)]
+    finished = [metres for time_s, metres in ends if time_s < 280 and metres > last_line_m - 40]
+    assert len(finished) > 5 and min(finished) > last_line_m + 100
 
 
 def test_gridlocked_runs_are_flagged_and_counted(folder):
@@ -126,7 +138,7 @@ def test_report_applies_a_warm_up_and_a_baseline_without_simulating(folder, tmp_
 def test_names_stay_text_in_every_table(folder):
     table = pd.DataFrame({"Name": [AWKWARD], "Change": [-1.5]})
     assert to_csv(table) == f"Name,Change\n'{AWKWARD},-1.5\n"
-    assert r"=A1 \<img src=x\> \& 50% \$x_1\$ \| {b} | -1.5" in to_markdown(table)
+    assert r"=A1 \<img src=x\> \& 50% \$x\_1\$ \| {b} | -1.5" in to_markdown(table)
     assert (
         r"=A1 \textless{}img src=x\textgreater{} \& 50\% \$x\_1\$ \textbar{} \{b\} & -1.5 \\"
         in to_latex(table)

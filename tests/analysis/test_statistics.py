@@ -1,14 +1,16 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 from scipy import stats
+from support import STREET, cli
 
+import signalbench
 from harness.analysis import statistics
-from harness.analysis.findings import answers
+from harness.analysis.ranking import rankings
+from harness.analysis.results import Rows
 
 A, B = [41.2, 39.8, 44.1, 40.5, 42.9], [43.0, 42.2, 44.9, 43.8, 44.1]
 
@@ -80,10 +82,99 @@ def test_verdicts_admit_what_is_not_known():
     ]
 
 
-def test_failing_on_hard_seeds_wins_nothing():
-    runs = frame({("d", "fragile"): [35, 36.1, 35.5], ("d", "sturdy"): [30, 31, 30.6, 80, 90]})
+def ranking(samples):
+    runs = frame({("d", name): values for name, values in samples.items()})
     runs = runs.rename(columns={"x": "delay_mean"}).assign(
         gridlocked=False, teleports=0, collisions=0
     )
-    ((_, sentence),) = answers(SimpleNamespace(runs=runs, title=str))
+    return rankings(Rows(runs, {"s": {"title": "s"}}))[0]
+
+
+def test_failing_on_hard_seeds_wins_nothing():
+    sentence = ranking({"fragile": [35, 36.1, 35.5], "sturdy": [30, 31, 30.6, 80, 90]}).answer
     assert sentence.startswith("sturdy has the least mean delay, 30.5") and "failed" in sentence
+
+
+def test_leaders_that_tie_share_a_rank_and_the_reason_is_said():
+    a, wobble = np.array(A), np.array([1, -1, 0.5, -0.5, 0.2])
+    case = ranking(
+        {"slow": 1.3 * a, "twin": a + 0.05 * wobble, "best": a, "noisy": a + 1 + 3 * wobble}
+    )
+    assert [(place.rank, place.controller) for place in case.places] == [
+        (1, "best"),
+        (1, "twin"),
+        (1, "noisy"),
+        (4, "slow"),
+    ]
+    assert "Practically the same, within 2%: twin. Clearly behind: slow." in case.answer
+    assert "too few to tell it from noisy (needs about" in case.answer
+
+
+def test_equivalence_agrees_with_scipy_and_leaves_the_verdict_alone():
+    b = np.array(B)
+    a = b + np.array([0.3, 0.35, 0.2, 0.25, 0.3])
+    runs, pairs = frame({("d", "a"): a, ("d", "b"): b}), [("s", "d", "a", "b")]
+    row = statistics.paired(runs, pairs, "x").iloc[0]
+    upper = stats.ttest_rel(a, 1.02 * b, alternative="less").pvalue
+    lower = stats.ttest_rel(a, 0.98 * b, alternative="greater").pvalue
+    assert row.p_same == approx(max(upper, lower))
+    assert (row.verdict, row.conclusion) == ("higher", "practically the same")
+    assert statistics.paired(runs, pairs, "x", 0.005).conclusion[0] == "higher"
+
+
+def test_a_difference_at_the_margin_is_called_the_same_5_times_in_100():
+    draw = np.random.default_rng(2)
+    theirs = draw.normal(50, 5, (4000, 10))
+    own = 1.02 * theirs + draw.normal(0, 0.5, theirs.shape)
+    p_same = [statistics._compare(a, b, 0.02)[4] for a, b in zip(own, theirs, strict=True)]
+    assert np.mean(np.array(p_same) < 0.05) == approx(0.05, abs=0.01)
+
+
+@pytest.mark.parametrize("difference", [0, 0.3, 1.5])
+def test_the_seeds_said_to_be_needed_settle_it(difference):
+    draw, seeds = np.random.default_rng(3), statistics.seeds_needed(difference, 2, 1, 3, 1)
+
+    def settled(count):
+        theirs = np.full((500, count), 50.0)
+        tests = [
+            statistics._compare(b + draw.normal(difference, 2, count), b, 0.02) for b in theirs
+        ]
+        return np.mean([min(p, p_same) < 0.05 for _, _, _, p, p_same, *_ in tests])
+
+    assert settled(seeds) > 0.75 and settled(seeds // 3) < 0.6
+
+
+def test_seeds_picked_by_a_pilot_keep_the_intervals_honest():
+    draw, covered, precise = np.random.default_rng(4), [], []
+    for _ in range(600):
+        pilot = frame({("d", "a"): draw.normal(50, 2.5, 5)}).rename(columns={"x": "delay_mean"})
+        seeds = min(max(statistics.seeds_for_precision(pilot, "a", 0.02), 5), 200)
+        delays = draw.normal(50, 2.5, seeds)
+        spread = statistics.half_width(delays.std(ddof=1), np.array(seeds))
+        covered.append(abs(delays.mean() - 50) <= spread)
+        precise.append(spread <= 0.02 * 50)
+    assert np.mean(covered) == approx(0.95, abs=0.025) and np.mean(precise) > 0.6
+
+
+def test_precision_and_margin_from_the_command_to_the_report(tmp_path):
+    command = [
+        "compare",
+        STREET,
+        "--controllers",
+        "actuated,twin=actuated,fixed",
+        "--demand",
+        900,
+        "--duration",
+        120,
+        "--out",
+        tmp_path,
+    ]
+    done = cli(*command, "--precision", "1%", "--max-seeds", 3, "--margin", "5%")
+    assert "pilot on seeds 101 to 105" in done.stderr and "--max-seeds allows 3" in done.stderr
+    assert set(pd.read_csv(tmp_path / "runs.csv")["seed"]) == {1, 2, 3}
+    assert "precision" not in (tmp_path / "study.toml").read_text()
+    assert "clearly within 5%" in (tmp_path / "report.html").read_text()
+    margins = [signalbench.load(tmp_path, margin=m).differences["margin"][0] for m in (None, "10%")]
+    assert margins[1] == approx(2 * margins[0])
+    assert "Drop --seeds" in cli(*command, "--precision", "2%", "--seeds", 3, status=2).stderr
+    assert "such as 2%" in cli("report", tmp_path, "--margin", "2", status=2).stderr

@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
@@ -7,21 +8,82 @@ from reference import checked_delay
 from support import cli
 
 import signalbench
-from harness.analysis.results import Comparison
+from harness.analysis.results import Rows
 from harness.api import carry_out
 from harness.experiment.compare import Listener, Plan
 from harness.experiment.study import make_study
+from harness.paper import budget
 from harness.paper.claims import verdict
-from harness.paper.published import TABLE_1
-from harness.paper.reproduce import paper_sections
+from harness.paper.effects import Effect, growth_with_demand, in_the_loop
+from harness.paper.effort import run_effort
+from harness.paper.published import TABLE_1, TABLE_2
 from scheduler.instance import Instance
 
 
-def test_a_claim_needs_every_case_and_falls_to_one():
-    assert verdict(["lower", "lower"]) == "holds"
-    assert verdict(["lower", "no clear difference"]) == "cannot tell"
-    assert verdict(["lower", "lower", "higher"]) == "does not hold"
-    assert verdict([]) == "cannot tell"
+@pytest.mark.parametrize(
+    ("low", "high", "paper", "finding"),
+    [
+        (0.85, 0.95, 0.9, "holds"),
+        (0.5, 0.6, 0.9, "holds"),
+        (0.95, 0.99, 0.9, "clearly smaller"),
+        (0.98, 1.02, 0.9, "absent"),
+        (1.01, 1.1, 0.9, "reversed"),
+        (0.85, 1.05, 0.9, "too little data"),
+        (np.nan, np.nan, 0.9, "too little data"),
+        (0.5, 0.6, 1.0, "not claimed"),
+    ],
+)
+def test_a_case_is_judged_against_the_size_of_the_papers_effect(low, high, paper, finding):
+    assert Effect("", (low + high) / 2, low, high, paper).finding == finding
+
+
+def test_a_claim_is_judged_case_by_case():
+    holds, fails, open_, unclaimed = (
+        Effect("", *figures)
+        for figures in ((0.9, 0.8, 0.95, 0.9), (1, 1, 1, 0.9), (1, 0.5, 2, 0.9), (2, 2, 2, 1.1))
+    )
+    assert verdict([holds, holds, unclaimed]) == "holds"
+    assert verdict([holds, fails]) == verdict([holds, open_]) == "holds in part"
+    assert verdict([fails, fails]) == verdict([fails, open_]) == "does not hold"
+    assert verdict([open_, unclaimed]) == "cannot tell"
+
+
+def test_the_papers_own_figures_bear_out_its_claims():
+    draw = np.random.default_rng(1)
+    runs = pd.DataFrame(
+        [
+            (*case, name, seed, row[0] * draw.normal(1, 1e-4), row[2] * draw.normal(1, 1e-4))
+            for case, rows in TABLE_2.items()
+            for name, row in rows.items()
+            for seed in range(20)
+        ],
+        columns=["scenario", "demand", "controller", "seed", "delay_mean", "stops_mean"],
+    )
+    results = Rows(runs, {name: {"title": name} for name in ("marshall", "st_albert")})
+    effects = in_the_loop(results, ("pdwspt", "dp"), "stops_mean") + growth_with_demand(
+        results, ("pdwspt", "dp")
+    )
+    assert [e.ratio for e in effects] == approx([e.paper for e in effects], rel=1e-3)
+    assert effects[0].paper == 2.09 / 2.44 and effects[4].paper == approx(
+        55.15 / 65.22 * 40.89 / 39.41
+    )
+    assert [e.finding for e in effects[1:4]] == ["not claimed"] * 3
+
+
+def test_the_budget_is_marked_where_the_papers_share_is_cut_off():
+    # 2 s lies between the median, 1,734 ms, and the 75th percentile, 5,001 ms.
+    share = 0.5 - 0.25 * np.log(2000 / 1734) / np.log(5001 / 1734)
+    curve = {
+        "corridor": "c",
+        "variant": "dijkstra",
+        "budget": [100, 400, 1600],
+        "delay_mean": [90, 70, 50],
+    }
+    mark = budget.marks(
+        pd.DataFrame(curve | {"budget_share": [0.9, share + 0.1, share - 0.1]})
+    ).iloc[0]
+    assert (mark.budget_share, mark.budget, mark.delay_mean) == approx((share, 800, 60))
+    assert budget.marks(pd.DataFrame(curve | {"budget_share": 0.9}))["budget"].isna().all()
 
 
 @pytest.fixture(scope="module")
@@ -51,14 +113,31 @@ def test_the_whole_paper_from_one_folder(folder):
         )
 
     assert "would be lost" in cli("timing", "--instances", 5, "--out", folder, status=2).stderr
+    run_effort(folder, 6, None, Listener())
+    effort = pd.read_csv(folder / "effort.csv")
+    assert effort["updates_mean"][0] == approx(table["updates_mean"][0])
+    assert effort["clusters_mean"].max() == approx(searches["vehicles"].mean())
+    assert effort["updates_mean"][5] > effort["updates_mean"][2] > effort["updates_mean"][0]
+
+    starved = budget.budget_study([1], None)
+    starved = starved.model_copy(update={"duration": 60, "controllers": starved.controllers[:6]})
+    carry_out(Plan(starved), folder / "budget", Listener(), with_report=False)
     plan = Plan(make_study({"seeds": 1, "duration": 200}))
     plan.is_reproduction = True
     carry_out(plan, folder, Listener(), with_report=True)
-    tables = {table.name: table for table in paper_sections(Comparison(folder))[0]}
-    claims = tables["claims"].shown.set_index("Claim")["Verdict"]
-    assert set(claims.filter(like="In the loop")) == {"cannot tell"}
-    assert len(tables["table2"].data) == 20 and "Simulated" in tables["table3"].caption
-    assert "The paper&#39;s claims" in (folder / "report.html").read_text()
+    tables = {path.stem: pd.read_csv(path) for path in folder.glob("tables/*.csv")}
+    claims = tables["claims"].set_index("Claim")["Verdict"]
+    assert len(claims) == 17 and set(claims.filter(like="In the loop")) == {"cannot tell"}
+    assert len(tables["table2"]) == 20 and len(tables["budget"]) == 12 and len(tables["table3"])
+    page = (folder / "report.html").read_text()
+    assert page.count('<details class="claim">') == 17 and "against the search budget" in page
 
     signalbench.run("marshall", duration=200, out=folder)
     assert not (folder / "report.html").exists() and not (folder / "tables" / "claims.md").exists()
+
+
+def test_the_quick_reproduction_ends_in_one_screen(tmp_path):
+    lines = cli("reproduce", "--quick", "--seeds", 1, "--out", tmp_path).stdout.splitlines()
+    assert len(lines) <= 24 and not any("±" in line for line in lines)
+    assert sum(line.startswith("Least delay at") for line in lines) == 4
+    assert f"Report: {tmp_path / 'report.html'}" in lines

@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from harness.analysis.plots.style import log_axis, looks, panels, styled
+from harness.analysis.plots.style import log_axis, looks, panels, short_names, styled
 from harness.analysis.results import Comparison
 
 
@@ -21,7 +21,7 @@ def decision_times(results: Comparison) -> Figure:
             [p99, longest], [place, place], color=colour, linewidth=0.8, marker="|", markevery=[1]
         )
     log_axis(ax.xaxis)
-    ax.set_yticks(range(len(times)), times.index)
+    ax.set_yticks(range(len(times)), times.index.map(short_names(results.controllers)))
     ax.set(
         ylim=(len(times) - 0.4, -0.6), xlabel="Milliseconds: median, 99th percentile and longest"
     )

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from harness.analysis.findings import cell_name
-from harness.analysis.plots.style import add_legend, looks, panels, styled
+from harness.analysis.plots.style import add_legend, looks, panels, shortened, styled
 from harness.analysis.results import Comparison
 
 
@@ -22,7 +22,11 @@ def delay_distribution(results: Comparison, cells: list[tuple[str, str]]) -> Fig
                 ax.plot(
                     delays, range(100), linewidth=1.2, markevery=[50, 95], markersize=4, **style
                 )
-        ax.set(title=cell_name(results, *cell), xlabel="Delay (s)", ylabel="Vehicles with less (%)")
+        ax.set(
+            title=shortened(cell_name(results, *cell), 45),
+            xlabel="Delay (s)",
+            ylabel="Vehicles with less (%)",
+        )
         ax.set(xlim=(0, None), ylim=(0, 100))
         ax.grid()
     add_legend(figure, styles)

@@ -3,8 +3,8 @@
 from matplotlib.figure import Figure
 
 from harness.analysis.corridor import light_periods
-from harness.analysis.plots.style import SPARE_COLOURS, panels, styled
-from harness.analysis.plots.time_space import LIGHTS
+from harness.analysis.plots.style import SPARE_COLOURS, panels, short_names, styled
+from harness.analysis.plots.time_space import LIGHTS, run_title
 from harness.analysis.results import StoredRun
 from harness.errors import unknown
 
@@ -22,9 +22,8 @@ def signal_timing(run: StoredRun, window: tuple[float, float], name: str | None 
     name = name or max(names, key=delays.__getitem__)
     if name not in names:
         raise unknown("signal", name, names)
-    own = {
-        i: a["name"][:20] for i, a in enumerate(network["approaches"]) if names[a["signal"]] == name
-    }
+    own = {i: a["name"] for i, a in enumerate(network["approaches"]) if names[a["signal"]] == name}
+    own = {i: short_names(own.values(), 20)[approach] for i, approach in own.items()}
     rows = {
         f"{own[m['approach']]} {m['turn']}": i
         for i, m in enumerate(network["movements"])
@@ -39,9 +38,7 @@ def signal_timing(run: StoredRun, window: tuple[float, float], name: str | None 
             lights.broken_barh(bars, (place - height / 2, height), color=LIGHTS[light], linewidth=0)
     lights.set_yticks(range(len(rows)), list(rows), fontsize=7)
     lights.set(xlim=window, ylim=(len(rows) - 0.5, -0.5))
-    lights.set_title(
-        "{name}: demand {demand}, {controller}, seed {seed}".format(name=name, **run.labels)
-    )
+    lights.set_title(run_title(run, name))
     recorded = run.arrays("queues")
     shown = (recorded["time_s"] >= window[0]) & (recorded["time_s"] <= window[1])
     lines = [

@@ -2,6 +2,7 @@
 
 import io
 import math
+import textwrap
 import warnings
 from collections.abc import Callable, Iterable
 from functools import wraps
@@ -22,15 +23,16 @@ COLOURS = {
     "dijkstra": "#009E73",
     "dp": "#CC79A7",
     "actuated": "#E69F00",
-    "lookahead": "#D55E00",
+    "lookahead": "#B2182B",
     "max-pressure": "#332288",
     "fixed": "#000000",
     "sumo-actuated": "#999933",
     "sumo-delay-based": "#888888",
     "coordinated": "#8C510A",
 }
-SPARE_COLOURS = ("#882255", "#44AA99", "#AA4499", "#117733", "#DDCC77", "#661100", "#6699CC")
+SPARE_COLOURS = ("#44AA99", "#882255", "#AA4499", "#117733", "#DDCC77", "#661100", "#6699CC")
 MARKERS = "osD^v*PXhp<>d"
+LONGEST_NAME, LEGEND_LETTERS_AN_INCH, LEGEND_LINE_IN = 28, 12, 0.2
 STYLE: dict[Any, Any] = {
     # A name with dollar signs is text, not mathematics.
     "text.parse_math": False,
@@ -79,10 +81,32 @@ def panels(
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
+def shortened(text: str, letters: int = LONGEST_NAME) -> str:
+    """Names often differ at their end, so the middle goes."""
+    if len(text) <= letters:
+        return text
+    return f"{text[: letters // 2]}…{text[-((letters - 1) // 2) :]}"
+
+
+def short_names(names: Iterable[str], letters: int = LONGEST_NAME) -> dict[str, str]:
+    """Names that fit beside an axis, and can still be told apart."""
+    short = {name: shortened(name, letters) for name in names}
+    taken = list(short.values())
+    return {
+        name: own + f" #{number}" * (taken.count(own) > 1)
+        for number, (name, own) in enumerate(short.items(), 1)
+    }
+
+
 def add_legend(figure: Figure, styles: dict[str, dict[str, Any]]) -> None:
+    """Names are whole here. The figure grows, so that the legend takes nothing from the panels."""
     handles = [Line2D([], [], **{"linestyle": "", **style}) for style in styles.values()]
-    columns = max(1, min(6, int(figure.get_figwidth() * 12 // (max(map(len, styles)) + 7))))
-    figure.legend(handles, list(styles), loc="outside lower center", ncols=columns)
+    letters = int(figure.get_figwidth() * LEGEND_LETTERS_AN_INCH)
+    names = [textwrap.fill(name, letters - 7) for name in styles]
+    columns = max(1, min(6, letters // (max(map(len, names)) + 7)))
+    lines = math.ceil(sum(name.count("\n") + 1 for name in names) / columns)
+    figure.set_figheight(figure.get_figheight() + LEGEND_LINE_IN * (lines - 1))
+    figure.legend(handles, names, loc="outside lower center", ncols=columns)
 
 
 def log_axis(axis: Any, fine: bool = False) -> None:
@@ -96,10 +120,10 @@ def log_axis(axis: Any, fine: bool = False) -> None:
 
 
 @styled
-def save(figure: Figure, folder: Path, name: str) -> bytes:
+def save(figure: Figure, folder: Path, name: str, with_pdf: bool = True) -> bytes:
     """Writes the figure as PNG and PDF, and returns the PNG."""
-    images = {}
-    for kind, metadata in (("png", {"Software": None}), ("pdf", {"CreationDate": None})):
+    images, kinds = {}, (("png", {"Software": None}), ("pdf", {"CreationDate": None}))
+    for kind, metadata in kinds[: 1 + with_pdf]:
         images[kind] = io.BytesIO()
         figure.savefig(images[kind], format=kind, dpi=150, metadata=metadata)
         write_whole(folder / f"{name}.{kind}", images[kind].getvalue())

@@ -6,12 +6,14 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from harness.analysis.corridor import Stop, light_periods, main_routes
-from harness.analysis.plots.style import panels, styled
+from harness.analysis.findings import demand_name
+from harness.analysis.plots.style import panels, shortened, styled
 from harness.analysis.results import StoredRun
 
 LIGHTS = {"green": "#009E73", "yellow": "#F0E442", "red": "#B2182B"}
 WINDOW_S = 400
-LEAD_IN_M = 200
+LEAD_IN_M, LEAD_OUT_M = 200, 120
+ONE_STEP_M = 40
 
 
 def middle_window(run: StoredRun) -> tuple[float, float]:
@@ -20,23 +22,32 @@ def middle_window(run: StoredRun) -> tuple[float, float]:
     return start, min(start + WINDOW_S, end)
 
 
+def run_title(run: StoredRun, place: str) -> str:
+    _, demand, controller, seed = run.labels.values()
+    return ", ".join([*map(shortened, (place, demand_name(demand), controller)), f"seed {seed}"])
+
+
 @styled
 def time_space(run: StoredRun, window: tuple[float, float]) -> Figure | None:
     routes = main_routes(run)
     if not routes:
         return None
-    trace = run.arrays("trace")["trace"]
+    traced = run.arrays("trace")
     figure, axes = panels(len(routes), columns=1, size=(8.4, 3.8))
     for ax, route in zip(axes, routes, strict=True):
-        _draw(ax, run, route, trace, window)
-    figure.suptitle("{scenario}, demand {demand}, {controller}, seed {seed}".format(**run.labels))
+        _draw(ax, run, route, traced, window)
+    figure.suptitle(run_title(run, run.network["title"]))
     return figure
 
 
 def _draw(
-    ax: Axes, run: StoredRun, route: list[Stop], trace: np.ndarray, window: tuple[float, float]
+    ax: Axes,
+    run: StoredRun,
+    route: list[Stop],
+    traced: dict[str, np.ndarray],
+    window: tuple[float, float],
 ) -> None:
-    network = run.network
+    network, trace = run.network, traced["trace"]
     approach = np.array([movement["approach"] for movement in network["movements"]])[
         trace["movement"]
     ]
@@ -50,12 +61,14 @@ def _draw(
     ways = [(stop.approach, network["movements"][stop.movement]["turn"]) for stop in route]
     on_route = np.array([(m["approach"], m["turn"]) in ways for m in network["movements"]])
     metres = np.where(on_route[trace["movement"]], places[approach] - trace["distance_m"], np.nan)
-    shown = (trace["time_s"] >= window[0]) & (trace["time_s"] <= window[1])
-    rows, metres = trace[shown], metres[shown]
-    by_vehicle = np.lexsort((rows["time_s"], rows["vehicle"]))
-    points = np.column_stack([rows["time_s"], metres])[by_vehicle]
-    paths = np.split(points, np.flatnonzero(np.diff(rows["vehicle"][by_vehicle])) + 1)
-    ax.add_collection(LineCollection(paths, colors="#333333", linewidths=0.35, zorder=4))
+    paths = _by_vehicle(trace, metres, window)
+    # Runs of earlier releases have no positions.
+    if "positions" in traced:
+        speeds = _by_vehicle(traced["positions"], traced["positions"]["speed_mps"], window)
+        paths = {n: _run_on(path, speeds.get(n), position) for n, path in paths.items()}
+    ax.add_collection(
+        LineCollection(list(paths.values()), colors="#333333", linewidths=0.35, zorder=4)
+    )
     changes = run.table("signals")
     for stop in route:
         for light, periods in light_periods(run, changes, stop.movement).items():
@@ -64,13 +77,35 @@ def _draw(
             ax.add_collection(
                 LineCollection(lines, colors=LIGHTS[light], linewidths=width, zorder=3)
             )
-    names = [stop.signal[:20] for stop in route]
+    names = [shortened(stop.signal, 20) for stop in route]
     ax.set_yticks(
         [places[stop.approach] for stop in route],
         [f"{n} {places[s.approach]:.0f} m" for n, s in zip(names, route, strict=True)],
         fontsize=7,
     )
-    ax.set(xlim=window, ylim=(-LEAD_IN_M, position + 40), xlabel="Time (s)")
+    ax.set(xlim=window, ylim=(-LEAD_IN_M, position + LEAD_OUT_M), xlabel="Time (s)")
     ax.set_yticks([-LEAD_IN_M], [f"\u2212{LEAD_IN_M} m"], minor=True, fontsize=7)
-    entry = network["approaches"][route[0].approach]["name"][:20]
+    entry = shortened(network["approaches"][route[0].approach]["name"], 20)
     ax.set_title(f"{entry}: {' to '.join(dict.fromkeys((names[0], names[-1])))}")
+
+
+def _by_vehicle(
+    rows: np.ndarray, values: np.ndarray, window: tuple[float, float]
+) -> dict[int, np.ndarray]:
+    """Each vehicle's times and values within the window."""
+    shown = np.flatnonzero((rows["time_s"] >= window[0]) & (rows["time_s"] <= window[1]))
+    shown = shown[np.lexsort((rows["time_s"][shown], rows["vehicle"][shown]))]
+    numbers, starts = np.unique(rows["vehicle"][shown], return_index=True)
+    points = np.column_stack([rows["time_s"], values])[shown]
+    return dict(zip(numbers.tolist(), np.split(points, starts[1:]), strict=False))
+
+
+def _run_on(path: np.ndarray, speeds: np.ndarray | None, last_line_m: float) -> np.ndarray:
+    """Carries a line past the route's last stop line, where it would seem to end in the red."""
+    on_route = np.flatnonzero(np.isfinite(path[:, 1]))
+    if speeds is None or not len(on_route) or path[on_route[-1], 1] < last_line_m - ONE_STEP_M:
+        return path
+    path = path[: on_route[-1] + 1]
+    later = speeds[speeds[:, 0] > path[-1, 0]]
+    driven_m = np.cumsum(later[:, 1] * np.diff(later[:, 0], prepend=path[-1, 0]))
+    return np.concatenate([path, np.column_stack([later[:, 0], path[-1, 1] + driven_m])])

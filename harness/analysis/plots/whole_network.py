@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from harness.analysis.plots.style import styled
+from harness.analysis.plots.style import shortened, styled
 from harness.scenario.network import Network
 
 MOST_LISTED = 40
@@ -29,11 +29,14 @@ def network_drawing(network: Network, title: str) -> Figure:
             va="center",
             bbox=circle,
         )
-    names = [f"{number}  {signal.junction.name[:50]}" for number, signal in enumerate(listed, 1)]
+    names = [
+        f"{number}  {shortened(signal.junction.name, 50)}"
+        for number, signal in enumerate(listed, 1)
+    ]
     ax.text(
         1.02, 1, "\n".join(names), transform=ax.transAxes, va="top", fontsize=8, linespacing=1.5
     )
     ax.autoscale()
     ax.set_aspect("equal", adjustable="datalim")
-    ax.set(title=title[:80], xlabel="Metres east", ylabel="Metres north")
+    ax.set(title=shortened(title, 80), xlabel="Metres east", ylabel="Metres north")
     return figure

@@ -1,0 +1,1 @@
+"""A page that plays traced runs side by side."""

@@ -1,0 +1,103 @@
+// The controls. Both sides share one clock and one view.
+
+const MARGIN_M = 130, ZOOM_STEP = 1.5, CLOSEST_SCALE = 30, FARTHEST_SCALE = 0.005;
+
+const byId = id => document.getElementById(id);
+const data = JSON.parse(byId("data").textContent);
+const films = await Promise.all(data.films.map(Film.unpack)), scene = new Scene(data);
+const sides = [...document.querySelectorAll(".side")].map(side => ({
+  choice: side.querySelector("select"),
+  score: side.querySelector("output"),
+  canvas: side.querySelector("canvas"),
+}));
+const slider = byId("time"), view = { x: 0, y: 0, scale: 1 };
+const firstTime = films[0].times[0], lastTime = Math.max(...films.map(film => film.times.at(-1)));
+let time = firstTime, nextFrame = null;
+
+function show() {
+  for (const { choice, score, canvas } of sides) {
+    const film = films[choice.selectedIndex];
+    score.value = `Delay so far: ${film.delayAt(time).toFixed(1)} s a vehicle`;
+    scene.draw(canvas, view, film.vehiclesAt(time), film.statesAt(time));
+  }
+  slider.value = time;
+  byId("clock").value = `${Math.floor(time)} s`;
+}
+
+function pause() {
+  cancelAnimationFrame(nextFrame);
+  nextFrame = null;
+  byId("play").textContent = "Play";
+}
+
+function play() {
+  let before = null;
+  if (time >= lastTime) time = firstTime;
+  byId("play").textContent = "Pause";
+  nextFrame = requestAnimationFrame(function advance(now) {
+    // A tab that was hidden goes on where it stopped.
+    const elapsedS = Math.min(now - (before ?? now), 250) / 1000;
+    before = now;
+    time = Math.min(time + elapsedS * byId("speed").value, lastTime);
+    show();
+    if (time < lastTime) nextFrame = requestAnimationFrame(advance); else pause();
+  });
+}
+
+function fit(signals) {
+  const { clientWidth, clientHeight } = sides[0].canvas;
+  const [xs, ys] = ["x_m", "y_m"].map(axis => signals.map(signal => signal[axis]));
+  const span = values => Math.max(...values) - Math.min(...values) + 2 * MARGIN_M;
+  const middle = values => (Math.max(...values) + Math.min(...values)) / 2;
+  const scale = Math.min(clientWidth / span(xs), clientHeight / span(ys));
+  Object.assign(view, { x: middle(xs), y: middle(ys), scale });
+  show();
+}
+
+// The point that lies `right` and `down` pixels from the centre stays where it is.
+function zoom(factor, right = 0, down = 0) {
+  const scale = Math.min(Math.max(view.scale * factor, FARTHEST_SCALE), CLOSEST_SCALE);
+  const shift = 1 / view.scale - 1 / scale;
+  Object.assign(view, { x: view.x + right * shift, y: view.y - down * shift, scale });
+  show();
+}
+
+function followPointer(canvas) {
+  let last = null;
+  canvas.onpointerdown = event => {
+    last = event;
+    canvas.setPointerCapture(event.pointerId);
+  };
+  canvas.onpointerup = canvas.onpointercancel = () => { last = null; };
+  canvas.onpointermove = event => {
+    if (last?.pointerId !== event.pointerId) return;
+    view.x -= (event.clientX - last.clientX) / view.scale;
+    view.y += (event.clientY - last.clientY) / view.scale;
+    last = event;
+    show();
+  };
+  canvas.addEventListener("wheel", event => {
+    event.preventDefault();
+    const factor = ZOOM_STEP ** -Math.max(-1, Math.min(event.deltaY / 200, 1));
+    zoom(factor, event.offsetX - canvas.clientWidth / 2, event.offsetY - canvas.clientHeight / 2);
+  }, { passive: false });
+}
+
+for (const { choice, canvas } of sides) {
+  choice.onchange = show;
+  followPointer(canvas);
+}
+Object.assign(slider, { min: firstTime, max: lastTime });
+slider.oninput = () => {
+  time = Number(slider.value);
+  show();
+};
+byId("play").onclick = () => (nextFrame === null ? play() : pause());
+byId("zoom-in").onclick = () => zoom(ZOOM_STEP);
+byId("zoom-out").onclick = () => zoom(1 / ZOOM_STEP);
+byId("place").onchange = ({ target: { selectedIndex } }) =>
+  fit(selectedIndex ? [data.signals[selectedIndex - 1]] : data.signals);
+new ResizeObserver(show).observe(sides[0].canvas);
+fit(data.signals);
+// For scripts that drive the page.
+window.replay = { view, films };

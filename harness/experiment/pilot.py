@@ -1,0 +1,57 @@
+"""Picks a study's number of seeds from a pilot.
+
+The pilot has seeds of its own and stays out of every table. The number of seeds then owes nothing to the
+runs that are reported, so their intervals are as honest as if it had been fixed in advance.
+"""
+
+from pathlib import Path
+
+from harness.analysis.results import Comparison
+from harness.analysis.statistics import seeds_for_precision
+from harness.experiment.compare import Listener, Plan, run_plan
+
+FIRST_PILOT_SEED, PILOT_SEEDS, FEWEST_SEEDS = 101, 5, 5
+
+
+def after_pilot(plan: Plan, folder: Path, scratch: Path, listener: Listener) -> Plan:
+    """The plan with its seeds decided. The caller has claimed the folder."""
+    study = plan.study
+    if study.precision is None:
+        return plan
+    first = max(FIRST_PILOT_SEED, study.max_seeds + 1)
+    pilot = _with_seeds(plan, range(first, first + PILOT_SEEDS))
+    said = f"A pilot on seeds {first} to {first + PILOT_SEEDS - 1}"
+    pilot.notes.append(f"{said}. Run the same command again for the study itself.")
+    listener.note(f"{said} picks the number of seeds.")
+    run_plan(pilot, folder, scratch, _Quiet(listener), keeps_study=False)
+    results = Comparison(folder)
+    wanted = seeds_for_precision(results.runs, results.baseline, study.precision)
+    count = min(max(wanted, FEWEST_SEEDS), study.max_seeds)
+    decided = _with_seeds(plan, range(1, count + 1))
+    aim = f"±{100 * study.precision:g}%"
+    if wanted > count:
+        decided.warnings.append(
+            f"{said} asks for {wanted:,} seeds to reach {aim}. "
+            f"--max-seeds allows {count}, so expect wider intervals."
+        )
+    else:
+        decided.notes.append(f"{said} chose {count} seeds to reach {aim}. It is in no table.")
+    return decided
+
+
+def _with_seeds(plan: Plan, seeds: range) -> Plan:
+    study = plan.study.model_copy(update={"seeds": list(seeds), "precision": None})
+    return Plan(study, loaded=list(plan.scenarios.values()))
+
+
+class _Quiet(Listener):
+    """Shows progress alone: the study itself gives the notes."""
+
+    def __init__(self, listener: Listener) -> None:
+        self._listener = listener
+
+    def begin(self, total: int, what: str = "runs") -> None:
+        self._listener.begin(total, "pilot runs")
+
+    def advance(self) -> None:
+        self._listener.advance()

@@ -1,0 +1,48 @@
+"""Remakes results/ and the README's tables. Run it from the top of a clone."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from harness.cli.display import ShowProgress, console
+from harness.cli.main import run_app
+from harness.errors import InputError, unknown
+from harness.publish.measuring import Measurer, study_names
+from harness.publish.pages import fill_pages
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+@app.command()
+def publish(
+    studies: Annotated[
+        list[str] | None, typer.Argument(help="Folders of results/. Default: all.")
+    ] = None,
+    pages_only: Annotated[bool, typer.Option("--pages-only", help="Simulate nothing.")] = False,
+    seeds: Annotated[
+        str | None, typer.Option(help="In place of the studies' own, for a trial.")
+    ] = None,
+) -> None:
+    """Make each study whose published runs are not those of today's code, then the pages."""
+    results = Path("results")
+    if not (known := study_names(results)):
+        raise InputError("There is no results/ with study files here. Go to the top of a clone.")
+    for name in set(studies or ()) - set(known):
+        raise unknown("study", name, known)
+    with ShowProgress() as progress:
+        measurer = Measurer(results, Path("out/results"), seeds, progress)
+        for name in () if pages_only else studies or known:
+            if measurer.make(name):
+                fill_pages(results)
+    for page in fill_pages(results):
+        console.print(f"Filled in {page}")
+    if measurer.skipped:
+        raise InputError(
+            f"{', '.join(measurer.skipped)} not made, for lack of files in external/. "
+            "results/networks/README.md says where to get them."
+        )
+
+
+if __name__ == "__main__":
+    run_app(app)

@@ -1,0 +1,40 @@
+"""Reads the rows that results/ keeps."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from harness.analysis.results import Rows
+
+NETWORKS = ("cologne1", "ingolstadt7", "chattanooga", "lemgo", "grand_ave")
+
+
+def read_runs(path: Path) -> pd.DataFrame:
+    texts = ("scenario", "demand", "controller", "flags", "flag_details")
+    return pd.read_csv(path, dtype=dict.fromkeys(texts, str)).fillna(dict.fromkeys(texts, ""))
+
+
+class Published:
+    """A study that is not made yet raises FileNotFoundError."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def table(self, name: str) -> pd.DataFrame:
+        return pd.read_csv(self.folder / name)
+
+    def rows(self, study: str) -> Rows:
+        return as_rows(read_runs(self.folder / study / "runs.csv"))
+
+    def networks(self) -> Rows:
+        """All the real networks, under their folders' names: one's configuration is called `sumo`."""
+        parts = [
+            self.rows(f"networks/{name}").runs.assign(scenario=name, title=name)
+            for name in NETWORKS
+        ]
+        return as_rows(pd.concat(parts, ignore_index=True))
+
+
+def as_rows(runs: pd.DataFrame) -> Rows:
+    networks = runs.groupby("scenario", sort=False)[["title", "is_corridor"]].first()
+    return Rows(runs, networks.to_dict("index"))

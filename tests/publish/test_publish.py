@@ -1,0 +1,99 @@
+import shutil
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from support import STREET, TESTS
+
+import signalbench
+from harness.experiment.study import make_study
+from harness.paper.budget import budget_study
+from harness.publish.measuring import study_names
+from harness.publish.pages import filled, pages
+from harness.publish.published import NETWORKS, Published
+from harness.publish.targets import targets
+
+RESULTS = TESTS.parent / "results"
+
+
+def publish(clone, *arguments, status=0):
+    command = [sys.executable, "-m", "harness.publish", *arguments]
+    done = subprocess.run(command, cwd=clone, capture_output=True, text=True)
+    assert done.returncode == status, done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
+def write_study(clone, name, scenario, seeds):
+    (clone / "results" / name).mkdir(parents=True, exist_ok=True)
+    options = f"controllers = 'fixed'\nduration = 100\nseeds = {seeds}"
+    (clone / "results" / name / "study.toml").write_text(f"scenarios = ['{scenario}']\n{options}")
+
+
+def test_a_study_is_made_once_and_its_figure_reaches_the_page(tmp_path):
+    write_study(tmp_path, "sensing", STREET, 2)
+    write_study(tmp_path, "networks/far", "../../../external/far.sumocfg", 2)
+    page = tmp_path / "README.md"
+    page.write_text("Before\n<!-- make results: sensing -->\n99.9\n<!-- end -->\nAfter")
+    assert "networks/far not made" in publish(tmp_path, status=2)
+    direct = signalbench.compare(STREET, controllers="fixed", duration=100, seeds=2)
+    text = page.read_text()
+    assert f"| {direct.runs['delay_mean'].mean():.1f} ± " in text and "99.9" not in text
+    assert text.startswith("Before\n") and text.endswith("\nAfter")
+
+    # As in a fresh clone: the published rows are all that is left.
+    shutil.rmtree(tmp_path / "out")
+    assert "those of today's code" in publish(tmp_path, "sensing")
+    assert page.read_text() == text and not (tmp_path / "out").exists()
+    write_study(tmp_path, "sensing", STREET, 1)
+    publish(tmp_path, "sensing")
+    assert "seeds 1 to 1" in page.read_text()
+
+
+def test_the_pages_say_what_the_published_rows_say():
+    stale = [
+        page
+        for page in pages(RESULTS)
+        if filled(page, RESULTS, draws=False) != page.read_text("utf-8")
+    ]
+    assert not stale, "Run python -m harness.publish --pages-only"
+
+
+def test_published_studies_use_seeds_from_one_and_the_budgets_of_reproduce():
+    studies = {
+        name: make_study({"scenarios": [RESULTS / name / "study.toml"]})
+        for name in study_names(RESULTS)
+        if name != "search"
+    }
+    assert all(own.seeds == list(range(1, len(own.seeds) + 1)) for own in studies.values())
+    assert len(studies["paper"].seeds) >= 20
+    assert studies["budget"] == budget_study(studies["budget"].seeds, None)
+
+
+@pytest.mark.parametrize(("ours_s", "met"), [(70, 11), (85, 10), (95, 9), (110, 3)])
+def test_the_targets_on_figures_worked_by_hand(tmp_path, ours_s, met):
+    """Rivals have 100 s. At 85 s it misses the 20%, at 95 s the 10% too, and at 110 s all on delay."""
+    delays = {"actuated": 100, "fixed": 100, "tuned fixed": 100, "lookahead": ours_s}
+    for name in ("controllers", "overload", "sensing", *(f"networks/{n}" for n in NETWORKS)):
+        own = delays | ({"lookahead per person": ours_s * 1.04} if "lemgo" in name else {})
+        runs = pd.DataFrame(
+            {
+                "scenario": name,
+                "demand": "1x",
+                "controller": controller,
+                "seed": seed,
+                "delay_mean": delay_s * (1 + seed / 100),
+                "car_delay_mean": delay_s,
+                "bus_delay_mean": 13 if "person" in controller else 20,
+                "throughput_vph": 5000 - delay_s,
+            }
+            for controller, delay_s in own.items()
+            for seed in range(1, 6)
+        )
+        same = {"title": name, "is_corridor": True, "flags": "", "flag_details": ""}
+        same |= {"pedestrian_wait_max": 50, "decision_ms_p99": 0.5, "demand_amount": 1}
+        same |= {"gridlocked": False, "teleports": 0, "collisions": 0}
+        (tmp_path / name).mkdir(parents=True)
+        runs.assign(**same).to_csv(tmp_path / name / "runs.csv", index=False)
+    judged = list(targets(Published(tmp_path)))
+    assert len(judged) == 11 and sum(target.is_met for target in judged) == met
