@@ -1,6 +1,6 @@
 """Who has the least delay in each case, and how sure that is."""
 
-from itertools import combinations
+from itertools import accumulate, combinations
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -13,7 +13,8 @@ from harness.analysis.tables import plus_minus
 
 class Place(NamedTuple):
     rank: int
-    """One more than the number of controllers that are clearly ahead, and not practically the same."""
+    """One more than the number that are clearly ahead and not practically the same, and no better
+    than the rank of any with less delay: erratic runs must not earn a place."""
     controller: str
     delay_s: float
     ci_s: float
@@ -53,10 +54,16 @@ def _ranking(results: Rows, scenario: str, demand: str, runs: pd.DataFrame) -> R
     pairs = [(scenario, demand, a.controller, b.controller) for a, b in combinations(ranked, 2)]
     tests = statistics.paired(shared, pairs, "delay_mean", results.margin)
     places = [_place(row, ranked[0], tests) for row in ranked]
+    ranks = accumulate((place.rank for place in places), max)
+    places = [place._replace(rank=rank) for place, rank in zip(places, ranks, strict=True)]
     seeds = ranked[0].seeds
     sentences = [_lead(places, tests), *_certainty(places, seeds, results.margin), *_flags(ranked)]
     if len(shared) < len(runs):
         sentences.append("This leaves out the seeds on which a run failed.")
+    failed = results.failures
+    in_case = failed[(failed["scenario"] == scenario) & (failed["demand"] == demand)]
+    if absent := [name for name in in_case["controller"].unique() if name not in flagged.index]:
+        sentences.append(f"Every run of {listed(absent)} failed, so it has no place.")
     return Ranking(scenario, demand, name, seeds, places, " ".join(sentences))
 
 

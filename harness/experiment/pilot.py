@@ -29,13 +29,17 @@ def after_pilot(plan: Plan, folder: Path, scratch: Path, listener: Listener) -> 
     count = min(max(wanted, FEWEST_SEEDS), study.max_seeds)
     decided = _with_seeds(plan, range(1, count + 1))
     aim = f"±{100 * study.precision:g}%"
-    if wanted > count:
+    if len(results.failures):
+        decided.warnings.append(
+            f"{said} chose {count} seeds, but some of its runs failed, so they may not reach {aim}."
+        )
+    elif wanted > count:
         decided.warnings.append(
             f"{said} asks for {wanted:,} seeds to reach {aim}. "
             f"--max-seeds allows {count}, so expect wider intervals."
         )
     else:
-        decided.notes.append(f"{said} chose {count} seeds to reach {aim}. It is in no table.")
+        decided.notes.append(f"{said} chose {count} seeds to aim at {aim}. It is in no table.")
     return decided
 
 

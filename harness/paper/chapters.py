@@ -117,7 +117,7 @@ def table2(results: Rows) -> Table:
         {
             "Case": row.case,
             "Controller": row.controller,
-            "Delay (s)": plus_minus(row.delay_mean, row.delay_sd) + " !" * bool(row.gridlocked),
+            "Delay (s)": plus_minus(row.delay_mean, row.delay_sd) + " !" * bool(row.flags),
             "Paper's delay (s)": plus_minus(row.paper_delay_mean, row.paper_delay_sd),
             "Stops": plus_minus(row.stops_mean, row.stops_sd, 2),
             "Paper's stops": plus_minus(row.paper_stops_mean, row.paper_stops_sd, 2),

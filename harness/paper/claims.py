@@ -66,7 +66,9 @@ def _finding(effects: list[Effect], is_of_search: bool) -> str:
         if own
     ]
     ours, theirs = _span([e.ratio for e in claimed]), _span([e.paper for e in claimed])
-    sentence = f"{'; '.join(parts)} (ours {ours}, the paper's {theirs})."
+    sentence = f"{'; '.join(parts)} (ours {ours}, claimed {theirs})."
+    if opposite := [e.case for e in effects if e not in claimed and e.low > 1]:
+        sentence += f" At {listed(opposite)}, where the paper shows no gain, ours is a clear loss."
     return sentence[0].upper() + sentence[1:]
 
 
@@ -75,7 +77,8 @@ def _judged(claim: str, effects: list[Effect], is_of_search: bool = False) -> Cl
         return f" ({effect.low:.3g} to {effect.high:.3g})" * pd.notna(effect.low)
 
     parts = [
-        f"{e.case} {e.ratio:.3g}{interval(e)} against the paper's {e.paper:.3g}: {e.finding}"
+        f"{e.case} {e.ratio:.3g}{interval(e)} against the claimed {e.paper:.3g}: {e.finding}"
+        + f", without {e.left_out} instances on which both were cut off" * bool(e.left_out)
         for e in effects
     ]
     evidence = f"Ratios with 95% intervals. {'; '.join(parts)}."
@@ -151,7 +154,7 @@ def _of_the_loop(results: Rows) -> list[Claim]:
         "Actuated has less delay at low demand": sizes.in_the_loop(
             results, pair[::-1], "delay_mean", ("low",)
         ),
-        "Actuated has more stops at low demand": sizes.in_the_loop(
+        "PDWSPT has fewer stops than actuated at low demand": sizes.in_the_loop(
             results, pair, "stops_mean", ("low",)
         ),
     }
@@ -182,7 +185,11 @@ def effects_table(claims: list[Claim]) -> Table:
         for claim in claims
         for effect in claim.effects
     )
-    shown = data.rename(columns=str.capitalize).rename(columns={"Ratio": "Ours"})
+    shown = (
+        data.drop(columns="left_out")
+        .rename(columns=str.capitalize)
+        .rename(columns={"Ratio": "Ours"})
+    )
     for column in ("Ours", "Low", "High", "Paper"):
         shown[column] = [
             "" if pd.isna(ratio) else f"{ratio:#.{4 if ratio >= 1 else 3}g}"

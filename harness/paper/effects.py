@@ -24,6 +24,8 @@ class Effect(NamedTuple):
     high: float
     """The ends of the 95% interval. NaN for one seed."""
     paper: float
+    left_out: int = 0
+    """Instances on which both searches were cut off."""
 
     @property
     def finding(self) -> str:
@@ -97,11 +99,16 @@ def _from_instances(
 
 
 def mean_effort(searches: pd.DataFrame, pairs: list[tuple[str, str]], measure: str) -> list[Effect]:
-    column = TABLE_1_MEANS[measure]
-    return [
-        _from_instances(searches, (a, b), measure, np.mean, TABLE_1[a][column] / TABLE_1[b][column])
-        for a, b in pairs
-    ]
+    """Two searches that both ran into the limit look equal, and would swamp the means."""
+    column, effects = TABLE_1_MEANS[measure], []
+    was_cut = searches.pivot(index="instance", columns="variant", values="hit_budget")
+    for own, rival in pairs:
+        both_cut = was_cut.index[was_cut[own] & was_cut[rival]]
+        telling = searches[~searches["instance"].isin(both_cut)]
+        paper = TABLE_1[own][column] / TABLE_1[rival][column]
+        effect = _from_instances(telling, (own, rival), measure, np.mean, paper)
+        effects.append(effect._replace(left_out=len(both_cut)))
+    return effects
 
 
 def tenth_of_the_time(searches: pd.DataFrame, pairs: list[tuple[str, str]]) -> list[Effect]:

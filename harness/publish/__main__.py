@@ -21,7 +21,10 @@ def publish(
     ] = None,
     pages_only: Annotated[bool, typer.Option("--pages-only", help="Simulate nothing.")] = False,
     seeds: Annotated[
-        str | None, typer.Option(help="In place of the studies' own, for a trial.")
+        str | None,
+        typer.Option(
+            help="In place of the studies' own. Use a spare clone: it overwrites the results."
+        ),
     ] = None,
 ) -> None:
     """Make each study whose published runs are not those of today's code, then the pages."""

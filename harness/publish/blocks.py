@@ -74,6 +74,11 @@ def _claims(published: Published) -> list[claims.Claim]:
     return claims.judge_claims(published.table("search/searches.csv"), published.rows("paper"))
 
 
+def _tally(published: Published) -> list[Part]:
+    seeds = published.rows("paper").runs["seed"].nunique()
+    return [f"{claims.tally(_claims(published))} This is from {seeds} seeds."]
+
+
 def _verdicts(published: Published) -> list[Part]:
     judged = _claims(published)
     table = claims.claims_table(judged)
@@ -130,7 +135,7 @@ def _tuning(published: Published) -> list[Part]:
 
 BLOCKS: dict[str, Callable[[Published], Sequence[Part]]] = {
     "headline": _headline,
-    "tally": lambda p: [claims.tally(_claims(p))],
+    "tally": _tally,
     "claims": _verdicts,
     "effects": lambda p: [claims.effects_table(_claims(p))],
     "budget": lambda p: chapters.budget_parts(p.rows("budget")),

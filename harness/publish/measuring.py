@@ -17,6 +17,7 @@ from harness.errors import InputError
 from harness.experiment.compare import Listener, Plan
 from harness.experiment.study import Study, make_study
 from harness.files import claimed, write_whole
+from harness.loading.code import ROOT, fingerprint
 from harness.loading.registry import split_parameters
 from harness.paper import effort, timing
 from harness.paper.field_measures import measure_field
@@ -31,6 +32,11 @@ SEARCH, PAPER, REPLAY, TUNING = "search", "paper", "replay", "tuning"
 PARAMETER_RUNS, PLAN_RUNS = 300, 120
 TUNING_FILES = ("verdict.txt", "trials.csv", "search.png")
 SIGNIFICANT_DIGITS = 6
+READERS = (
+    "harness/analysis/rows.py",
+    "harness/analysis/audit.py",
+    "harness/paper/field_measures.py",
+)
 
 
 def study_names(results: Path) -> list[str]:
@@ -79,8 +85,9 @@ class Measurer:
         if folder.name == REPLAY:
             write_animation(self._work / "replay.html", folder / "replay.gif")
             shutil.copyfile(self._work / "figures" / "time-space.png", folder / "time-space.png")
+        rows = _rows(made).assign(read_by=_reading(plan))
         # Last, as it marks the study as made.
-        write_whole(folder / "runs.csv", to_csv(_rows(made), SIGNIFICANT_DIGITS))
+        write_whole(folder / "runs.csv", to_csv(rows, SIGNIFICANT_DIGITS))
         return True
 
     def _search(self, folder: Path) -> bool:
@@ -111,10 +118,18 @@ def _is_there(scenario: Path) -> bool:
     return scenario.exists()
 
 
+def _reading(plan: Plan) -> str:
+    """A run's key covers what made it. This covers what turns it into a published row."""
+    sources = {name: (ROOT / name).read_bytes() for name in READERS}
+    return fingerprint(sources | {"warmup": str(plan.study.warmup).encode()})
+
+
 def _is_published(plan: Plan, path: Path) -> bool:
     if not path.exists():
         return False
     runs = read_runs(path)
+    if set(runs.get("read_by", ())) != {_reading(plan)}:
+        return False
     published = runs[LABELS].assign(key=runs["run"].str.rpartition("-")[2])
     wanted = {(*job.labels.values(), job.key) for job in plan.jobs}
     return set(published.itertuples(index=False, name=None)) == wanted

@@ -10,7 +10,7 @@ NETWORKS = ("cologne1", "ingolstadt7", "chattanooga", "lemgo", "grand_ave")
 
 
 def read_runs(path: Path) -> pd.DataFrame:
-    texts = ("scenario", "demand", "controller", "flags", "flag_details")
+    texts = ("scenario", "demand", "controller", "flags", "flag_details", "read_by")
     return pd.read_csv(path, dtype=dict.fromkeys(texts, str)).fillna(dict.fromkeys(texts, ""))
 
 

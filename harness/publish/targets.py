@@ -1,17 +1,20 @@
 """`lookahead` against its targets.
 
-Doubt counts against it: "clearly better" is corrected for the number of rivals, "clearly worse" is not.
+Doubt counts against it. "Clearly better" is as strict as a ranking: corrected for every pair in the case,
+and not practically the same. "Clearly worse" is not corrected.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import combinations
 from typing import NamedTuple
 
 import pandas as pd
 
 from harness.analysis import statistics
+from harness.analysis.audit import summarise_flags
 from harness.analysis.findings import Table, cell_name
 from harness.analysis.ranking import listed
-from harness.analysis.results import CELL, Rows
+from harness.analysis.results import CELL
 from harness.publish.published import Published, as_rows
 
 OURS, PER_PERSON = "lookahead", "lookahead per person"
@@ -30,8 +33,8 @@ def _against(runs: pd.DataFrame, measure: str = "delay_mean") -> pd.DataFrame:
     """Ours less each rival, with a `case` column. Each case is a family of tests."""
     rows, tests = as_rows(runs), []
     for (scenario, demand), own in runs.groupby(CELL, sort=False):
-        rivals = [name for name in own["controller"].unique() if name not in (OURS, PER_PERSON)]
-        pairs = [(scenario, demand, OURS, rival) for rival in rivals]
+        others = [name for name in own["controller"].unique() if name != OURS]
+        pairs = [(scenario, demand, *pair) for pair in combinations([OURS, *others], 2)]
         case = (
             cell_name(rows, scenario, demand)
             .replace(",", "")
@@ -39,7 +42,15 @@ def _against(runs: pd.DataFrame, measure: str = "delay_mean") -> pd.DataFrame:
             .removesuffix(" demand")
         )
         tests.append(statistics.paired(own, pairs, measure).assign(case=case))
-    return pd.concat(tests, ignore_index=True)
+    table = pd.concat(tests, ignore_index=True)
+    return table[(table["controller"] == OURS) & (table["baseline"] != PER_PERSON)]
+
+
+def _flagged(runs: pd.DataFrame, judged: Iterable[Target]) -> Iterator[Target]:
+    """A target met with gridlocked runs must say so."""
+    flags = summarise_flags(runs["flags"][runs["controller"].isin((OURS, PER_PERSON))])
+    said = f" Its runs were flagged: {flags}." * bool(flags)
+    return (target._replace(measured=target.measured + said) for target in judged)
 
 
 def _closest(tests: pd.DataFrame, most: bool = True) -> pd.DataFrame:
@@ -71,7 +82,7 @@ def _on_average(where: str, target: str, tests: pd.DataFrame, percent: float) ->
 
 def _in_overload(runs: pd.DataFrame) -> Iterator[Target]:
     tests, trips = _against(runs), _against(runs, "throughput_vph")
-    worse = tests[tests["difference"] > tests["ci"]]
+    worse = tests[tests["difference"] > tests["ci"].fillna(0)]
     yield Target(
         "Overload", "Never clearly worse than another", f"{_each(worse) or 'Never'}.", worse.empty
     )
@@ -85,11 +96,13 @@ def _in_overload(runs: pd.DataFrame) -> Iterator[Target]:
 
 
 def _clearly_ahead(where: str, target: str, tests: pd.DataFrame) -> Target:
-    return _everywhere(where, target, _closest(tests), tests[tests["verdict"] != statistics.LOWER])
+    return _everywhere(
+        where, target, _closest(tests), tests[tests["conclusion"] != statistics.LOWER]
+    )
 
 
-def _at_lemgo(rows: Rows) -> Iterator[Target]:
-    means = rows.summary.set_index("controller")
+def _at_lemgo(runs: pd.DataFrame) -> Iterator[Target]:
+    means = statistics.summarise(runs).set_index("controller")
     ours_s, plan_s = means["pedestrian_wait_max"][[OURS, "fixed"]]
     measured = f"{ours_s:.0f} s against {plan_s:.0f} s, as the mean of each run's longest."
     yield Target(
@@ -107,35 +120,44 @@ def _at_lemgo(rows: Rows) -> Iterator[Target]:
     yield Target("lemgo", target, measured, bus <= -0.3 and car <= 0.05)
 
 
-def targets(published: Published) -> Iterator[Target]:
-    four, overload = (published.rows(name).runs for name in ("controllers", "overload"))
-    real = published.networks().runs
-    is_overloaded = real["demand"] == OVERLOADED
-    yield from _in_overload(pd.concat([overload, real[is_overloaded]]))
-    tests = _against(four)
+def _in_the_papers_cases(runs: pd.DataFrame) -> Iterator[Target]:
+    tests = _against(runs)
     yield _clearly_ahead("The paper's cases", "Clearly the least delay in each", tests)
     yield _on_average("The paper's cases", "actuated", tests[tests["baseline"] == "actuated"], 20)
-    tests = _against(real[~is_overloaded])
-    yield _everywhere(
-        "Real networks",
-        "The least mean delay on each",
-        _closest(tests),
-        tests[tests["difference"] > 0],
-    )
-    yield _clearly_ahead(
-        "Real networks",
-        "Clearly less than the tuned plans",
-        tests[tests["baseline"].isin(TUNED_PLANS)],
-    )
-    yield from _at_lemgo(published.rows("networks/lemgo"))
-    tests = _against(published.rows("sensing").runs)
+
+
+def _on_real_networks(runs: pd.DataFrame) -> Iterator[Target]:
+    tests, where = _against(runs), "Real networks"
+    behind, plans = tests[tests["difference"] > 0], tests[tests["baseline"].isin(TUNED_PLANS)]
+    yield _everywhere(where, "The least mean delay on each", _closest(tests), behind)
+    yield _clearly_ahead(where, "Clearly less than the tuned plans", plans)
+
+
+def _with_poor_sensing(runs: pd.DataFrame) -> Iterator[Target]:
+    tests = _against(runs)
     yield _clearly_ahead(
         "80% detected, turns unknown",
         "Clearly ahead of actuated in each case",
         tests[tests["baseline"] == "actuated"],
     )
-    runs = pd.concat([four, overload, real])
-    worst_ms = runs["decision_ms_p99"][runs["controller"] == OURS].max()
+
+
+def targets(published: Published) -> Iterator[Target]:
+    four, overload, sensing = (
+        published.rows(name).runs for name in ("controllers", "overload", "sensing")
+    )
+    real = published.networks().runs
+    is_overloaded = real["demand"] == OVERLOADED
+    for runs, judge in (
+        (pd.concat([overload, real[is_overloaded]]), _in_overload),
+        (four, _in_the_papers_cases),
+        (real[~is_overloaded], _on_real_networks),
+        (real[real["scenario"] == "lemgo"], _at_lemgo),
+        (sensing, _with_poor_sensing),
+    ):
+        yield from _flagged(runs, judge(runs))
+    runs = pd.concat([four, overload, real, sensing])
+    worst_ms = runs["decision_ms_p99"][runs["controller"].isin((OURS, PER_PERSON))].max()
     yield Target(
         "All of these",
         "A decision's 99th percentile under 1 ms",
@@ -146,9 +168,11 @@ def targets(published: Published) -> Iterator[Target]:
 
 def targets_table(published: Published) -> Table:
     rows = [(*own[:3], "yes" if own.is_met else "NO") for own in targets(published)]
+    seeds = published.rows("controllers").runs["seed"]
     caption = (
-        "Percentages are lookahead's change against the strongest rival that the target covers. Clearly "
-        "better is corrected for the number of rivals by Holm's method; clearly worse is not."
+        f"Seeds {seeds.min()} to {seeds.max()}. Percentages are lookahead's change against the strongest "
+        "rival that the target covers. Clearly better means not practically the same, and is corrected "
+        "by Holm's method for every pair of controllers in the case; clearly worse is not corrected."
     )
     return Table(
         "targets", "", caption, pd.DataFrame(rows, columns=["Where", "Target", "Measured", "Met"])

@@ -95,6 +95,15 @@ def test_failing_on_hard_seeds_wins_nothing():
     assert sentence.startswith("sturdy has the least mean delay, 30.5") and "failed" in sentence
 
 
+def test_erratic_runs_earn_no_place():
+    a = np.array(A)
+    case = ranking({"best": a, "second": 1.1 * a, "erratic": a + np.array([0, 1, 0, 2, 700])})
+    assert [(place.rank, place.controller) for place in case.places][1:] == [
+        (2, "second"),
+        (2, "erratic"),
+    ]
+
+
 def test_leaders_that_tie_share_a_rank_and_the_reason_is_said():
     a, wobble = np.array(A), np.array([1, -1, 0.5, -0.5, 0.2])
     case = ranking(

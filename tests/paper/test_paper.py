@@ -14,7 +14,7 @@ from harness.experiment.compare import Listener, Plan
 from harness.experiment.study import make_study
 from harness.paper import budget
 from harness.paper.claims import verdict
-from harness.paper.effects import Effect, growth_with_demand, in_the_loop
+from harness.paper.effects import Effect, growth_with_demand, in_the_loop, mean_effort
 from harness.paper.effort import run_effort
 from harness.paper.published import TABLE_1, TABLE_2
 from scheduler.instance import Instance
@@ -46,6 +46,17 @@ def test_a_claim_is_judged_case_by_case():
     assert verdict([holds, fails]) == verdict([holds, open_]) == "holds in part"
     assert verdict([fails, fails]) == verdict([fails, open_]) == "does not hold"
     assert verdict([open_, unclaimed]) == "cannot tell"
+
+
+def test_searches_that_were_both_cut_off_do_not_dilute_an_effect():
+    efforts = {"PDWSPT": [90, 180, 270, 10**6], "ERIS": [100, 200, 300, 10**6]}
+    searches = pd.DataFrame(
+        {"instance": at, "variant": name, "updates": count, "hit_budget": count == 10**6}
+        for name, counts in efforts.items()
+        for at, count in enumerate(counts)
+    )
+    (effect,) = mean_effort(searches, [("PDWSPT", "ERIS")], "updates")
+    assert (effect.ratio, effect.left_out, effect.finding) == (approx(0.9), 1, "holds")
 
 
 def test_the_papers_own_figures_bear_out_its_claims():

@@ -70,9 +70,10 @@ def test_published_studies_use_seeds_from_one_and_the_budgets_of_reproduce():
     assert studies["budget"] == budget_study(studies["budget"].seeds, None)
 
 
-@pytest.mark.parametrize(("ours_s", "met"), [(70, 11), (85, 10), (95, 9), (110, 3)])
+@pytest.mark.parametrize(("ours_s", "met"), [(70, 11), (85, 10), (95, 9), (99, 6), (110, 3)])
 def test_the_targets_on_figures_worked_by_hand(tmp_path, ours_s, met):
-    """Rivals have 100 s. At 85 s it misses the 20%, at 95 s the 10% too, and at 110 s all on delay."""
+    """Rivals have 100 s. At 85 s it misses the 20%, at 95 s the 10% too, at 99 s all that must be
+    clear, and at 110 s all on delay."""
     delays = {"actuated": 100, "fixed": 100, "tuned fixed": 100, "lookahead": ours_s}
     for name in ("controllers", "overload", "sensing", *(f"networks/{n}" for n in NETWORKS)):
         own = delays | ({"lookahead per person": ours_s * 1.04} if "lemgo" in name else {})
@@ -93,7 +94,9 @@ def test_the_targets_on_figures_worked_by_hand(tmp_path, ours_s, met):
         same = {"title": name, "is_corridor": True, "flags": "", "flag_details": ""}
         same |= {"pedestrian_wait_max": 50, "decision_ms_p99": 0.5, "demand_amount": 1}
         same |= {"gridlocked": False, "teleports": 0, "collisions": 0}
+        same["flags"] = "gridlock" * (name == "overload")
         (tmp_path / name).mkdir(parents=True)
         runs.assign(**same).to_csv(tmp_path / name / "runs.csv", index=False)
     judged = list(targets(Published(tmp_path)))
     assert len(judged) == 11 and sum(target.is_met for target in judged) == met
+    assert [t.where for t in judged if "gridlock" in t.measured] == ["Overload"] * 3
