@@ -80,11 +80,28 @@ def cautions(results: Comparison) -> list[str]:
     ]
 
 
+def sensing_note(settings: Mapping[str, Any]) -> str:
+    """A report gets forwarded to readers who would take the detection for the street's."""
+    limits = {
+        "detection_range": f"only within {settings.get('detection_range') or 0:g} m",
+        "position_noise": "with noisy positions",
+        "speed_noise": "with noisy speeds",
+        "unknown_turns": "with turns unknown",
+    }
+    said = [text for name, text in limits.items() if settings.get(name)]
+    share = settings.get("detected_share", 1)
+    seen = f"Adaptive controllers saw {'every vehicle' if share == 1 else f'{share:.0%} of the vehicles'}"
+    reach = f"up to {settings.get('horizon', 60)} s before the stop line"
+    if said or share < 1:
+        return ", ".join([f"{seen} {reach}", *said]) + "."
+    return f"{seen} {reach}, with its turn and without error. Few streets have such detection."
+
+
 def paper_layout(results: Rows, spread: str = "ci") -> pd.DataFrame:
     """Table 2's layout. After ± comes the interval across seeds (`ci`) or the vehicles' `sd`."""
     summary, rows = results.summary, dict[tuple[str, str], dict[str, str]]()
     failed = set(results.failures[statistics.GROUP].itertuples(index=False, name=None))
-    is_wide = summary["demand"].nunique() <= 3
+    is_wide = summary["demand"].nunique() <= 2
     for row in summary.itertuples():
         place = (
             results.title(row.scenario) if is_wide else cell_name(results, row.scenario, row.demand)
@@ -119,7 +136,9 @@ def legend(results: Rows) -> str:
     if len(results.failures):
         parts.append("? marks a mean that lacks the seeds that failed.")
     if results.runs["inside_sumo"].any():
-        parts.append("† runs inside SUMO, not behind the signal head.")
+        parts.append(
+            "† is a program inside SUMO, which our signal rules and sensing options do not reach."
+        )
     if results.warmup_s:
         parts.append(f"The first {results.warmup_s:g} s are left out as warm-up.")
     return " ".join(parts)
@@ -188,14 +207,14 @@ def road_users_table(results: Rows, occupancy: Mapping[str, float]) -> Table:
 
 def about_seeds(needed: float) -> str:
     is_beyond = needed >= statistics.SEED_COUNTS[-1]
-    return f"needs {'over' if is_beyond else 'about'} {needed:,.0f}"
+    return f"needs {'over' if is_beyond else 'about'} {needed:,.0f} seeds"
 
 
 def _conclusion(row: Any) -> str:
-    """What the verdict leaves open."""
     if row.conclusion == statistics.TOO_FEW:
         return f"{row.conclusion}: {about_seeds(row.seeds_needed)}"
-    return row.conclusion if row.conclusion == statistics.SAME else ""
+    is_clear = row.conclusion in (statistics.LOWER, statistics.HIGHER)
+    return "clearly " * is_clear + row.conclusion
 
 
 def main_tables(results: Comparison) -> list[Table]:
@@ -234,6 +253,7 @@ def main_tables(results: Comparison) -> list[Table]:
             f"Against {results.baseline}",
             "Differences paired by seed, each with its own 95% interval. Verdicts are corrected for "
             "all of a measure's rows by Holm's method, so they are stricter than the intervals. "
+            "The ranking corrects each case on its own, and may ask for other numbers of seeds. "
             f"Practically the same means clearly within {100 * results.margin:g}% of the baseline.",
             paired,
             differences,

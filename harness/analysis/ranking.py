@@ -123,7 +123,10 @@ def _certainty(places: list[Place], seeds: int, margin: float) -> list[str]:
         sentences.append(f"Clearly behind: {behind}.")
     if undecided := [place for place in places if place.conclusion == statistics.TOO_FEW]:
         needs = [f"{place.controller} ({about_seeds(place.seeds_needed)})" for place in undecided]
-        sentences.append(f"{seeds} seeds are too few to tell it from {listed(needs)}.")
+        allowing = ", allowing for the number of comparisons" * (len(places) > 2)
+        sentences.append(
+            f"{seeds} seeds are too few to tell {places[0].controller} from {listed(needs)}{allowing}."
+        )
     return sentences
 
 

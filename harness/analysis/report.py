@@ -85,6 +85,7 @@ def _page(
         "in_pieces": in_pieces,
         "plus_minus": plus_minus,
         "about_seeds": findings.about_seeds,
+        "sensing_note": findings.sensing_note,
         "most_rows": MOST_ROWS_SHOWN,
         "most_unfolded": MOST_ROWS_UNFOLDED,
     }
@@ -174,6 +175,7 @@ def _traced_run(results: Comparison, choice: TraceChoice) -> StoredRun | None:
 def _trace_pictures(run: StoredRun, choice: TraceChoice) -> Iterator[Picture]:
     window = choice.window or middle_window(run)
     caption = "Each line is a vehicle going along the main road; bands are its lights (thick: red)."
+    caption += " `signalbench report --run` picks another traced run, also for the replay."
     yield Picture("time-space", "Time-space diagram", caption, time_space(run, window))
     caption = "Each movement's lights (thin: red), and the queue on each approach."
     yield Picture(

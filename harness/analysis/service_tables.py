@@ -113,7 +113,7 @@ class ServiceReport:
             "counts",
             "Counted against simulated volumes",
             f"The share of turning counts with a GEH under {ACCEPTED_GEH}. A model is usually accepted at 85%, "
-            "under the control that is on the street. The roads start empty, so use --warmup on a long one.",
+            "under the control that is on the street. Runs start with empty roads, so give a long corridor a --warmup.",
             _by_controller(
                 list(shares.itertuples()),
                 lambda r: self._case(r) | {"Counts": str(r.counts)},

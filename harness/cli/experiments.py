@@ -62,7 +62,7 @@ Precision = Annotated[
 ]
 MaxSeeds = Annotated[int | None, Option(help="The most seeds that --precision may pick: 50.")]
 Rerun = Annotated[bool | None, Option("--rerun", help="Make stored runs again.")]
-SCENARIO_HELP = "marshall, st_albert, a corridor's .toml or a .sumocfg"
+SCENARIO_HELP = "marshall, st_albert, crossroads, a corridor's .toml or a .sumocfg"
 
 
 def compare(

@@ -13,11 +13,14 @@ from harness.cli.scenarios import Name
 from harness.experiment.description import describe_plan
 from harness.experiment.study import make_study
 from harness.junction import Stage
-from harness.plans.plan import RingPlan
+from harness.plans.plan import Phase, RingPlan
 from harness.scenario.corridor.capacity import degree_of_saturation
+from harness.scenario.corridor.lighting import CROSSING
 from harness.scenario.corridor.site import Site
 from harness.scenario.load import load_scenario
 from harness.scenario.network import Signal
+
+MPS_PER_MPH = 0.44704
 
 
 def inspect(
@@ -50,10 +53,16 @@ def inspect(
         if signal.keeps_program:
             console.print(f"Warning: it keeps its own program, as {signal.keeps_program}.")
             continue
-        _show_stages(signal)
+        names = _Names(signal, site)
+        _show_faults(signal, names)
+        if site:
+            _show_approaches(site, junction.name)
+        else:
+            console.print(f"Lanes: {names.of(frozenset(range(len(junction.movements))), True)}")
+        _show_stages(signal, names)
         if site:
             plan = site.plans(level.amount)[signal.id]
-            _show_plan(junction.name, plan)
+            _show_plan(site, junction.name, plan)
             _show_volumes(site, junction.name, plan, level.amount)
         save(
             stage_diagram(signal), out, f"{number}-{re.sub(r'[^A-Za-z0-9_]', '_', signal.id)[:40]}"
@@ -68,16 +77,57 @@ def _show(rows: list[dict[str, Any]], title: str = "") -> None:
     show_table(pd.DataFrame(rows), title)
 
 
-def _show_stages(signal: Signal) -> None:
+class _Names:
+    """Movements in the user's words, such as EB:LT."""
+
+    def __init__(self, signal: Signal, site: Site | None) -> None:
+        self._signal = signal
+        ways = site.links[signal.junction.name] if site else []
+        self._legs = {
+            link.movement: ways[index].direction
+            for index, links in signal.links.items()
+            for link in links
+            if ways and ways[index].turn == CROSSING
+        }
+
+    def of(self, indices: frozenset[int], by_lane: bool = False) -> str:
+        junction, turns = self._signal.junction, dict[str, set[str]]()
+        for index in sorted(indices - self._legs.keys()):
+            movement = junction.movements[index]
+            lane = junction.lanes[movement.lane]
+            place = (lane.id if by_lane else lane.approach).removeprefix(f"{self._signal.id}.")
+            turns.setdefault(place, set()).add(movement.turn)
+        names = [f"{at}:{''.join(sorted(own, key='ULTRP'.index))}" for at, own in turns.items()]
+        return " ".join(names + [f"{self._legs[k]}:walk" for k in self._legs if k in indices])
+
+
+def _show_approaches(site: Site, name: str) -> None:
+    rows = []
+    for direction, approach in site.corridor.signals[name].approaches.items():
+        speed_mps = site.layout.arriving[name, direction].speed_mps
+        rows.append(
+            {
+                "Approach": direction,
+                "Lanes": "|".join("".join(turns) for turns in approach.lane_turns),
+                "Speed": f"{3.6 * speed_mps:.0f} km/h, {speed_mps / MPS_PER_MPH:.0f} mph",
+                "Heavy": f"{approach.heavy_share or 0:.0%}",
+                "Pedestrians/h": f"{approach.pedestrians:g}",
+            }
+        )
+    _show(rows)
+
+
+def _show_faults(signal: Signal, names: _Names) -> None:
     junction = signal.junction
     for warning in signal.guesses + signal.losses:
         console.print(f"Warning: {warning}.")
     every = frozenset(range(len(junction.movements)))
     if unserved := every.difference(*(stage.movements for stage in junction.stages)):
-        console.print(
-            f"Warning: never green in its program, nor here: {_movements(signal, unserved)}."
-        )
-    console.print(f"Lanes: {_movements(signal, every, by_lane=True)}")
+        console.print(f"Warning: never green in its program, nor here: {names.of(unserved)}.")
+
+
+def _show_stages(signal: Signal, names: _Names) -> None:
+    junction = signal.junction
     rows = [
         {
             "Stage": stage.name,
@@ -85,8 +135,8 @@ def _show_stages(signal: Signal) -> None:
             "Yellow": math.ceil(stage.yellow_s),
             "All-red": math.ceil(stage.all_red_s),
             "Next": ", ".join(junction.stages[index].name for index in stage.successors),
-            "Protected": _movements(signal, stage.movements - stage.permitted),
-            "Permitted": _movements(signal, stage.permitted),
+            "Protected": names.of(stage.movements - stage.permitted),
+            "Permitted": names.of(stage.permitted),
         }
         for stage in junction.stages
     ]
@@ -99,7 +149,7 @@ def _most_green_s(stage: Stage) -> int:
     return max(math.floor(stage.max_green_s), math.ceil(stage.min_green_s))
 
 
-def _show_plan(name: str, plan: RingPlan) -> None:
+def _show_plan(site: Site, name: str, plan: RingPlan) -> None:
     rows = [
         {
             "Phase": row["phase"] + "*" * row["coordinated"],
@@ -109,7 +159,7 @@ def _show_plan(name: str, plan: RingPlan) -> None:
             "Yellow": row["yellow_s"],
             "All-red": row["all_red_s"],
             **(
-                {"Walk": row["walk_s"] or ""}
+                {"Walk + to cross": _walk(plan.phases[row["phase"]])}
                 if any(p.crossings for p in plan.phases.values())
                 else {}
             ),
@@ -118,10 +168,21 @@ def _show_plan(name: str, plan: RingPlan) -> None:
     ]
     whose = "The given plan" if plan.source == "given" else "Webster's plan"
     free = " Under coordinated it runs free." * plan.is_free
+    given = site.corridor.signals[name]
+    origin = ""
+    if given.offset_s is None:
+        origin = " The file gives no offset, so this one makes a green wave."
+    elif given.offset_s != plan.offset_s:
+        origin = f" That is your offset of {given.offset_s:g} s to the {given.offset_to}."
     _show(
         rows,
-        f"{whose}: cycle {plan.cycle_s:g} s, offset {plan.offset_s:g} s to the first green of *.{free}",
+        f"{whose}: cycle {plan.cycle_s:g} s, offset {plan.offset_s:g} s to the first green of the "
+        f"coordinated phases (*).{origin}{free}",
     )
+
+
+def _walk(phase: Phase) -> str:
+    return f"{phase.walk_s:g} + {phase.walk_clearance_s:g}" * bool(phase.crossings)
 
 
 def _show_volumes(site: Site, name: str, plan: RingPlan, vehicles_per_hour: float) -> None:
@@ -134,16 +195,7 @@ def _show_volumes(site: Site, name: str, plan: RingPlan, vehicles_per_hour: floa
         }
         for way, group in planner.lane_groups(name).items()
     ]
-    _show(rows, "Volume to capacity under that plan, estimated from 1,900 veh/h of green a lane:")
-
-
-def _movements(signal: Signal, indices: frozenset[int], by_lane: bool = False) -> str:
-    junction, turns = signal.junction, dict[str, set[str]]()
-    for index in sorted(indices):
-        movement = junction.movements[index]
-        lane = junction.lanes[movement.lane]
-        place = (lane.id if by_lane else lane.approach).removeprefix(f"{signal.id}.")
-        turns.setdefault(place, set()).add(movement.turn)
-    return " ".join(
-        f"{place}:{''.join(sorted(own, key='ULTRP'.index))}" for place, own in turns.items()
+    _show(
+        rows,
+        "Volume to capacity under that plan, from 1,900 veh/h of green a lane and SUMO's gaps:",
     )

@@ -35,7 +35,7 @@ def list_all() -> None:
         scenario = load_scenario(name)
         levels = ", ".join(f"{level} {flow:,.0f} veh/h" for level, flow in scenario.levels.items())
         console.print(
-            f"  {name:17} {scenario.title}: {len(scenario.network.signals)} signals; {levels}"
+            f"  {name:17} {scenario.title}: {counted(len(scenario.network.signals), 'signal')}; {levels}"
         )
 
 

@@ -47,7 +47,7 @@ def tune(
         tuned = tuning.tune(study, ",".join(vary or ()), runs, out, progress)
     if tuned.timings:
         _show_timing_sheet(tuned.timings)
-    console.print(f"\nWinner: {tuned.text}\n{tuned.verdict}")
+    console.print(f"\nWinner among the settings tried: {tuned.text}\n{tuned.verdict}")
     console.print(
         f"It is in {out / 'best.txt'}. The search: {out / 'search.png'}. Report: {out / 'report.html'}"
     )

@@ -244,6 +244,15 @@ def _stored_runs(folder: Path, listener: Listener) -> dict[str, str]:
     return stored
 
 
+def _changed(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    """Settings are named one by one."""
+    names = [key for key, value in now.items() if before.get(key) != value]
+    if "settings" in names:
+        own = _changed(before.get("settings", {}), now["settings"])
+        names[names.index("settings")] = f"settings ({', '.join(own)})" if own else "settings"
+    return names
+
+
 def _explain_reruns(
     missing: list[Job], stored: dict[str, str], folder: Path, listener: Listener
 ) -> None:
@@ -252,9 +261,7 @@ def _explain_reruns(
     for job in missing:
         if job.key not in stored and (name := older.get(job.folder_name.rpartition("-")[0])):
             before = read_run(folder / RUNS / name)["identity"]
-            changes[
-                ", ".join(k for k, v in job.identity.items() if before.get(k) != v) or "debug"
-            ] += 1
+            changes[", ".join(_changed(before, job.identity)) or "debug"] += 1
     for change, count in changes.items():
         listener.warn(
             f"{count} stored run(s) cannot be reused (changed: {change}). "

@@ -39,7 +39,11 @@ def find_user_class(text: str) -> tuple[type, str, Sources]:
     try:
         loaded = import_user(module, home)
     except (Exception, SystemExit) as error:
-        frames = [f for f in traceback.extract_tb(error.__traceback__) if str(home) in f.filename]
+        frames = [
+            frame
+            for frame in traceback.extract_tb(error.__traceback__)
+            if str(home) in frame.filename and frame.filename != __file__
+        ]
         place = f" at {Path(frames[-1].filename).name}, line {frames[-1].lineno}" if frames else ""
         raise InputError(
             f"Cannot import {module}{place}: {type(error).__name__}: {error}"

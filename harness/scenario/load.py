@@ -78,7 +78,8 @@ class Scenario:
         except ValueError:
             totals = ", vehicles per hour such as 4500," if self.site else ""
             choices = self.default_demands
-            raise unknown("demand", text, choices, f"{totals} or a factor such as 1.2x") from None
+            forms = f"{totals} or a factor such as 1.2x; a sweep is first:last:step"
+            raise unknown("demand", text, choices, forms) from None
         is_factor = text.lower().endswith("x")
         limit = MOST_SCALE if is_factor else MOST_VEHICLES_PER_HOUR
         if not (math.isfinite(number) and 0 < number <= limit):
@@ -152,6 +153,8 @@ def load_scenario(name: str, sumo_args: str = "", period: str | None = None) -> 
         return _load_sumocfg(path, sumo_args)
     if ".net.xml" in path.name:
         raise InputError(f"{path} has no traffic. Give a .sumocfg that names it and its routes.")
+    if ".py:" in name:
+        raise InputError(f"{name} is no scenario. List --controllers with commas and no spaces.")
     raise unknown("scenario", name, bundled_scenarios(), ", or a .toml or .sumocfg file")
 
 

@@ -68,6 +68,8 @@ def read_toml(path: Path) -> dict[str, Any]:
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         curly = any(quote in text for quote in "\u201c\u201d")
         hint = 'Use straight quotes (") around text.' if curly else "Fix that line."
+        if not curly and "table declaration" in str(error):
+            hint = 'Put a name with spaces in quotes, as in [signals."Pine St"].'
         raise InputError(f"{path}: not valid TOML: {error!s:.200}. {hint}") from None
     except ValueError:
         raise _too_large(path) from None

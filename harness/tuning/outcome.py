@@ -60,6 +60,8 @@ def verdict(results: Comparison, is_plan: bool) -> str:
         lower=0.01
     )
     ratios = np.log(delays[TUNED] / delays[DEFAULTS]).groupby("seed").mean()
+    if not ratios.any():
+        return f"The search found nothing better than {rival}: its winner gives the very same runs."
     mean, spread = ratios.mean(), float(half_width(ratios.std(), np.array(len(ratios))))
     change, low, high = (f"{math.expm1(x):+.1%}" for x in (mean, mean - spread, mean + spread))
     flagged = (runs["flags"] != "").groupby(runs["controller"]).sum()

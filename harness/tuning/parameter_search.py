@@ -11,11 +11,12 @@ from optuna.distributions import (
     IntDistribution,
 )
 
-from harness.tuning.bench import DEFAULTS, FIRST_SEED, Bench, Setting
+from harness.tuning.bench import DEFAULTS, FIRST_SEED, Bench, Scored, Setting
 from harness.tuning.ranges import Range
 
 # The size of a batch depends on the budget alone, so the search is the same on any number of cores.
 LEAST_BATCHES, LARGEST_BATCH = 12, 32
+MOST_DRAWS = 100
 
 
 def search_parameters(
@@ -40,19 +41,49 @@ def search_parameters(
         study.add_trial(
             optuna.trial.create_trial(params=values, distributions=spaces, value=baseline.score)
         )
-    size, settings = min(max(trials // LEAST_BATCHES, 2), LARGEST_BATCH), dict[str, Setting]()
-    scores = {}
+    size, scores = min(max(trials // LEAST_BATCHES, 2), LARGEST_BATCH), list[Scored]()
+    asker = _Asker(study, spaces, ranges)
     for first in range(1, trials, size):
-        asked = [study.ask(spaces) for _ in range(min(size, trials - first))]
+        asked = list(filter(None, (asker.untried() for _ in range(min(size, trials - first)))))
+        if not asked:
+            break
         batch = [
             Setting(f"trial {first + k}", _rounded(trial.params, ranges))
             for k, trial in enumerate(asked)
         ]
         for trial, scored in zip(asked, bench.score(batch, seed, "search"), strict=True):
             study.tell(trial, scored.score)
-            key = repr(scored.setting.parameters)
-            settings[key], scores[key] = settings.get(key, scored.setting), scored.score
-    return [settings[key] for key in sorted(scores, key=scores.__getitem__)]
+            scores.append(scored)
+    return [scored.setting for scored in sorted(scores, key=lambda scored: scored.score)]
+
+
+class _Asker:
+    """With whole numbers and choices the sampler repeats itself, which would waste the budget."""
+
+    def __init__(
+        self, study: optuna.Study, spaces: dict[str, BaseDistribution], ranges: dict[str, Range]
+    ) -> None:
+        self._study, self._spaces, self._ranges = study, spaces, ranges
+        self._random = optuna.create_study(sampler=optuna.samplers.RandomSampler(FIRST_SEED))
+        self._tried: set[str] = set()
+
+    def untried(self) -> optuna.Trial | None:
+        """None once every setting seems to have been tried."""
+        trial = self._study.ask(self._spaces)
+        if self._is_new(trial.params):
+            return trial
+        self._study.tell(trial, state=optuna.trial.TrialState.FAIL)
+        for _ in range(MOST_DRAWS):
+            if self._is_new(values := self._random.ask(self._spaces).params):
+                self._study.enqueue_trial(values)
+                return self._study.ask(self._spaces)
+        return None
+
+    def _is_new(self, values: dict[str, Any]) -> bool:
+        key = repr(_rounded(values, self._ranges))
+        is_new = key not in self._tried
+        self._tried.add(key)
+        return is_new
 
 
 def _distribution(own: Range) -> BaseDistribution:

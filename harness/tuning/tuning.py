@@ -5,6 +5,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from harness.analysis.findings import cautions
 from harness.api import needing_extra, report
 from harness.errors import InputError
 from harness.experiment.compare import Listener, Plan
@@ -20,6 +21,8 @@ from harness.workers.worker import Pool
 CONFIRMING_SHARE, RACING_SHARE = 0.2, 0.25
 FEWEST_SEEDS, MOST_SEEDS = 3, 10
 FEWEST_TRIALS, MOST_FINALISTS = 6, 5
+# Fewer leave the evolution of a plan under two generations.
+FEWEST_PLAN_TRIALS = 18
 
 Search = Callable[[Bench, int], list[Setting]]
 
@@ -46,7 +49,9 @@ def split_budget(runs: int, cases: int) -> Budget:
     if trials - 2 * seeds < FEWEST_TRIALS:
         least = cases * (2 * FEWEST_SEEDS + FEWEST_TRIALS)
         raise InputError(
-            f"--runs {runs} is too few to search and confirm. Give {least} or more, or fewer cases."
+            f"--runs {runs} is too few to search and confirm. Give {least} or more."
+            + f" Each trial runs {cases} cases; one scenario and one --demand need fewer."
+            * (cases > 1)
         )
     race = round(RACING_SHARE * (trials - 2 * seeds))
     return Budget(trials - 2 * seeds - race, race, seeds)
@@ -68,6 +73,11 @@ def tune(study: Study, vary: str, runs: int, folder: Path, listener: Listener) -
         listener.note(note)
     for warning in start.warnings:
         listener.warn(warning)
+    if is_plan and budget.search < FEWEST_PLAN_TRIALS:
+        listener.warn(
+            f"--runs {runs} can try only {budget.search - 1} plans, so finding nothing will not show "
+            f"that retiming gains nothing. Give about {120 * cases}."
+        )
     with claimed(folder) as scratch, closing(Pool()) as pool:
         progress = Progress(listener, cases * (runs // cases))
         bench = Bench(start, controller, folder, scratch, pool, progress)
@@ -79,10 +89,16 @@ def tune(study: Study, vary: str, runs: int, folder: Path, listener: Listener) -
         # What the race has left goes to more seeds.
         seeds = [next(bench.seeds) for _ in range((runs // cases - len(bench.history)) // 2)]
         final = bench.plan([f"{DEFAULTS}={controller}", f"{TUNED}={text}"], seeds)
+        final.notes.append(
+            f"{TUNED} is {text}, the best that `tune` found. {DEFAULTS} is {controller}, where it began. "
+            "verdict.txt judges them by the geometric mean of their ratios, so its figures differ a little."
+        )
         results = bench.run(final, is_last=True)
         said = f"{verdict(results, is_plan)} It took {progress.done:,} runs."
         write_outcome(folder, bench.history, winner, text, said)
         report(results)
+        for caution in cautions(results):
+            listener.warn(caution)
     return Tuned(text, said, timings)
 
 

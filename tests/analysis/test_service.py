@@ -1,12 +1,14 @@
 """The engineer's measures, against the Highway Capacity Manual, SUMO's own queues and cases by hand."""
 
 import math
+import re
 from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from support import cli
 
 import signalbench
 from harness.analysis.service import geh, level_of_service
@@ -44,6 +46,30 @@ def manual_delay_s(degree, saturation_vph, capacity_vph):
     green_share = capacity_vph / saturation_vph
     uniform = 0.5 * CYCLE_S * (1 - green_share) ** 2 / (1 - degree * green_share)
     return uniform + 900 * (degree - 1 + math.sqrt((degree - 1) ** 2 + 4 * degree / capacity_vph))
+
+
+@pytest.mark.parametrize(("through", "right"), [(120, 0), (333, 0), (238, 95), (600, 0)])
+def test_the_capacity_of_a_permitted_left_is_sumos(tmp_path, through, right):
+    (path := tmp_path / "left.toml").write_text(f"""
+        [signals.alone]
+        x_m = 0
+        y_m = 0
+        SB = {{ lanes = "L|T", left = 600, through = 1 }}
+        NB = {{ lanes = "TR", through = {through}, right = {right} }}
+        EB = {{ lanes = "T", through = 1 }}
+        stages = [
+            {{ name = "a", green = "SB:LT NB:TR", split_s = 38 }},
+            {{ name = "b", green = "EB:T", split_s = 52 }},
+        ]
+    """)
+    said = cli("inspect", path, "--out", tmp_path / "drawn").stdout
+    assert "near or over capacity: 'alone' SB:L." in said
+    estimated_vph = 600 / float(re.search(r"SB:L +600 +([\d.]+)", said)[1])
+    with pytest.warns(UserWarning):
+        passed = signalbench.compare(path, controllers="fixed", seeds=1).passages.dropna()
+    turned = ((passed["approach"] == "SB") & (passed["turn"] == "L")).sum()
+    # Or within one vehicle a cycle.
+    assert estimated_vph == approx(turned, rel=0.2, abs=3600 / CYCLE_S)
 
 
 def junction_row(folder):

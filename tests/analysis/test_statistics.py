@@ -116,7 +116,7 @@ def test_leaders_that_tie_share_a_rank_and_the_reason_is_said():
         (4, "slow"),
     ]
     assert "Practically the same, within 2%: twin. Clearly behind: slow." in case.answer
-    assert "too few to tell it from noisy (needs about" in case.answer
+    assert "too few to tell best from noisy (needs about" in case.answer
 
 
 def test_equivalence_agrees_with_scipy_and_leaves_the_verdict_alone():

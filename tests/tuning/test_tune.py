@@ -61,6 +61,15 @@ def test_it_finds_a_known_optimum_and_resumes_after_a_kill(tmp_path):
     assert again["delay_mean"] == confirmed["delay_mean"].iloc[-1] and (out / "search.png").exists()
 
 
+def test_no_whole_number_is_tried_twice(tmp_path):
+    arguments = ["--controller", "actuated", "--vary", "protect_queue=1:5", "--duration", 60]
+    done = cli("tune", junction(tmp_path), *arguments, "--runs", 18, "--out", tmp_path / "out")
+    trials = pd.read_csv(tmp_path / "out" / "trials.csv").query("step == 'search'")
+    assert sorted(trials["protect_queue"].dropna()) == [1, 2, 3, 4, 5]
+    assert "nothing better than the defaults" in done.stdout and "too short" in done.stderr
+    assert "tuned is actuated(protect_queue=" in (tmp_path / "out" / "report.html").read_text()
+
+
 def test_starving_a_side_road_does_not_win(tmp_path):
     config = junction(tmp_path, 2.5, 1000)
     names = [stage.name for stage in load_scenario(str(config)).network.signals[0].junction.stages]
@@ -75,7 +84,7 @@ def test_starving_a_side_road_does_not_win(tmp_path):
     said = cli("tune", config, *arguments, "--out", tmp_path / "out").stdout
     trials = pd.read_csv(tmp_path / "out" / "trials.csv")
     assert "starvation" in " ".join(trials["flags"].dropna())
-    assert "shuns='nobody'" in said and "not clearly better" in said
+    assert "shuns='nobody'" in said and "nothing better than the defaults" in said
     assert run_score(10, "starvation") > run_score(500, "") and run_score(10, "") == math.log(10)
 
 

@@ -8,7 +8,7 @@ from harness.analysis.findings import demand_name
 from harness.analysis.plots.style import add_legend, log_axis, looks, panels, shortened, styled
 from harness.analysis.results import Rows
 
-SHORTEST_SWEEP = 4
+SHORTEST_SWEEP = 3
 MEASURES = {"delay_mean": "Mean delay (s)", "stops_mean": "Stops per vehicle"}
 
 

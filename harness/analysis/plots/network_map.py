@@ -47,7 +47,7 @@ def delay_map(results: Comparison, scenario: str) -> tuple[Figure, str]:
         "Shown at the highest demand." * (summary["demand"].nunique() > 1),
         f"Shown for the best {len(shown)} of {len(ranked)} controllers." * (ranked != shown),
         "There are too many signals to name." * (not is_named),
-        "The table of delay by signal has every figure, with whole names.",
+        "The table “Delay by signal” below has all signals and controllers.",
     ]
     return figure, " ".join(filter(None, caption))
 

@@ -41,8 +41,9 @@ def search_history(
         ax.grid(axis="y")
     if (trials["step"] == "race").any():
         axes[0].axvline((trials["step"] == "search").sum() - 0.5, color="#888888", linestyle=":")
+    axes[0].locator_params(axis="x", integer=True)
     axes[0].set_title("Search, then the race on new seeds", fontsize=9)
     capped = f", cut at {ceiling_s:.0f}" * bool((trials["delay_s"] > ceiling_s).any())
     figure.supylabel(f"Delay (s){capped}", fontsize=9)
-    add_legend(figure, LOOKS)
+    add_legend(figure, {kind: look for kind, look in LOOKS.items() if (kinds == kind).any()})
     return figure

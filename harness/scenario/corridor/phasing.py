@@ -136,7 +136,8 @@ def _check_service(signal: Signal) -> None:
         if absent := sorted(spec.movements - present):
             raise InputError(f"{kind} '{name}' serves {absent[0]}, which has no lane.")
     if unserved:
-        raise InputError(f"no {kind} serves {min(unserved)}. Add it to a {kind}'s green.")
+        keys = "green or permitted" if signal.phases else "green"
+        raise InputError(f"no {kind} serves {min(unserved)}. Add it to a {kind}'s {keys}.")
     if uncrossed:
         leg = min(uncrossed)
         raise InputError(f'no {kind} lets pedestrians cross {leg}. Give one crosses = ["{leg}"].')

@@ -67,7 +67,8 @@ def _phase(signal: Signal, name: str, links: list[Way], rules: RightOfWay) -> Ph
         if room_s < max(walk_s - WALK_ROUNDING_S, 4):
             raise InputError(
                 f"'{name}' has a split of {spec.split_s:g} s, but its pedestrians need {walk_s} s of walk "
-                f"and {walk_clearance_s} s to get across. Lengthen it, or leave the pedestrians out."
+                f"and {walk_clearance_s} s to get across, yellow and all-red included. "
+                "Lengthen it, or leave the pedestrians out."
             )
         walk_s = min(walk_s, room_s)
     return Phase(

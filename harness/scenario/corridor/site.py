@@ -8,13 +8,15 @@ from harness.errors import InputError
 from harness.plans.plan import RingPlan
 from harness.right_of_way import RightOfWay
 from harness.scenario.corridor.build import build_network
-from harness.scenario.corridor.capacity import overfull_lanes
+from harness.scenario.corridor.capacity import overfull_lanes, short_of_gaps
 from harness.scenario.corridor.flows import Flows
 from harness.scenario.corridor.layout import Layout
 from harness.scenario.corridor.plans import Planner, sides_of
 from harness.scenario.corridor.reading import load_corridor
 from harness.scenario.network import read_network
 from harness.scenario.staging import Staging
+
+MOST_NAMED = 4
 
 
 class Site:
@@ -53,7 +55,27 @@ class Site:
             *self.layout.likely_mistakes(),
             *self._said_of_counts,
             *unbalanced,
+            *self._lefts_short_of_gaps(),
         ]
+
+    def _lefts_short_of_gaps(self) -> list[str]:
+        """Adaptive control would get credit for mending a queue that the street may not have."""
+        timed = [name for name, signal in self.corridor.signals.items() if signal.has_splits]
+        if not timed:
+            return []
+        planner, plans = self.planner(self.flows.total_vph), self.plans(self.flows.total_vph)
+        lefts = [
+            f"'{name}' {way}"
+            for name in timed
+            for way in short_of_gaps(planner.lane_groups(name), plans[self.layout.ids[name]])
+        ]
+        named = ", ".join(lefts[:MOST_NAMED]) + " and more" * (len(lefts) > MOST_NAMED)
+        said = (
+            f"Under the given plan, these permitted left turns are near or over capacity: {named}. "
+            "SUMO's drivers take fewer gaps than the manuals assume. If the street has shorter queues "
+            "there, the plan's delay and the gain from adaptive control are overstated."
+        )
+        return [said] * bool(lefts)
 
     @property
     def content(self) -> list[Any]:

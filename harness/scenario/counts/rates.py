@@ -62,7 +62,7 @@ def rates_of(tally: Tally, day: str, notes: list[str]) -> dict[tuple[str, str], 
         ends = "end" if marks_ends else "start"
         said[
             f"Each time is taken as the {ends} of its bin"
-            + ", or head it 'End time'" * (not marks_ends)
+            + ". If it marks the end, name its column 'End time'" * (not marks_ends)
         ] = None
     if (days := max(map(_days, approaches.values()), default=0)) > 1:
         said[f"{days} days are averaged; a period such as '{every[0].day} PM' picks one"] = None

@@ -144,7 +144,7 @@ def _check_strangers(
         for stranger, place in tally.strangers.items() if uncounted else ():
             raise InputError(
                 f"{place}: '{stranger:.60}' is no signal of the corridor, and {uncounted[0]} has no "
-                "counts. Use the same name in both, or give the signal that node."
+                "counts. Use the same name in both, or give the sheet's name as the signal's `node`."
             )
         if uncounted and tally.unused:
             raise InputError(
