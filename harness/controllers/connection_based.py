@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from harness.controllers.arrivals import CRITICAL_GAP_S, PROTECT_QUEUE, ArrivalModel
+from harness.controllers.arrivals import ArrivalModel
 from harness.junction import Junction, Stage
 from harness.observation import Observation
 from scheduler import solver
@@ -23,15 +23,15 @@ class _ConnectionBased:
         self,
         junction: Junction,
         budget: Annotated[int, Field(ge=0, le=solver.MOST_BUDGET)] = solver.DEFAULT_BUDGET,
-        cluster_gap_s: Seconds = solver.CLUSTER_GAP_S,
-        cluster_limit_s: Seconds = solver.CLUSTER_LIMIT_S,
-        headway_s: Headway = 1.6,
-        critical_gap_s: Headway = CRITICAL_GAP_S,
-        startup_loss_s: StartupLoss = solver.STARTUP_LOSS_S,
+        cluster_gap_s: Seconds = 0.3,
+        cluster_limit_s: Seconds = 12.3,
+        headway_s: Headway = 1.43,
+        critical_gap_s: Headway = 6.7,
+        startup_loss_s: StartupLoss = 0.75,
         upper_bound: bool = True,
         always_search: bool = False,
         time_limit_s: Seconds | None = None,
-        protect_queue: Queue = PROTECT_QUEUE,
+        protect_queue: Queue = 12,
     ) -> None:
         self.junction, self.model = (
             junction,
