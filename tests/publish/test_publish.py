@@ -8,6 +8,7 @@ from support import STREET, TESTS
 
 import signalbench
 from harness.experiment.study import make_study
+from harness.loading.registry import defaults, resolve, split_parameters
 from harness.paper.budget import budget_study
 from harness.publish.measuring import study_names
 from harness.publish.pages import filled, pages
@@ -57,6 +58,15 @@ def test_the_pages_say_what_the_published_rows_say():
         if filled(page, RESULTS, draws=False) != page.read_text("utf-8")
     ]
     assert not stale, "Run python -m harness.publish --pages-only"
+
+
+@pytest.mark.parametrize("name", ["actuated", "max-pressure", "dp", "pdwspt", "lookahead"])
+def test_the_defaults_are_what_the_tuning_chose(name):
+    folder = RESULTS / "tuning" / name
+    chosen = make_study({"scenarios": [folder / "study.toml"]}).controllers[0]
+    if "changes delay by -" in (folder / "verdict.txt").read_text():
+        chosen = (folder / "best.txt").read_text().strip()
+    assert split_parameters(chosen)[1].items() <= defaults(resolve(name).live[0]).items()
 
 
 def test_published_studies_use_seeds_from_one_and_the_budgets_of_reproduce():
