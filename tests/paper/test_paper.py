@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -11,13 +13,20 @@ import signalbench
 from harness.analysis.results import Rows
 from harness.api import carry_out
 from harness.experiment.compare import Listener, Plan
-from harness.experiment.study import make_study
 from harness.paper import budget
 from harness.paper.claims import verdict
 from harness.paper.effects import Effect, growth_with_demand, in_the_loop, mean_effort
 from harness.paper.effort import run_effort
 from harness.paper.published import TABLE_1, TABLE_2
 from scheduler.instance import Instance
+
+# The command itself, on the instances that the folder already has and on shorter runs.
+SMALL_REPRODUCTION = """
+from harness.cli.main import main
+from harness.paper import reproduce
+reproduce.QUICK_INSTANCES, reproduce.QUICK_DURATION_S = 6, 200
+main()
+"""
 
 
 @pytest.mark.parametrize(
@@ -133,9 +142,11 @@ def test_the_whole_paper_from_one_folder(folder):
     starved = budget.budget_study([1], None)
     starved = starved.model_copy(update={"duration": 60, "controllers": starved.controllers[:6]})
     carry_out(Plan(starved), folder / "budget", Listener(), with_report=False)
-    plan = Plan(make_study({"seeds": 1, "duration": 200}))
-    plan.is_reproduction = True
-    carry_out(plan, folder, Listener(), with_report=True)
+    command = [sys.executable, "-c", SMALL_REPRODUCTION, "reproduce", "--quick", "--seeds", "1"]
+    lines = subprocess.check_output([*command, "--out", folder], text=True).splitlines()
+    assert len(lines) <= 24 and not any("±" in line for line in lines)
+    assert sum(line.startswith("Least delay at") for line in lines) == 4
+    assert f"Report: {folder / 'report.html'}" in lines
     tables = {path.stem: pd.read_csv(path) for path in folder.glob("tables/*.csv")}
     claims = tables["claims"].set_index("Claim")["Verdict"]
     assert len(claims) == 17 and set(claims.filter(like="In the loop")) == {"cannot tell"}
@@ -145,10 +156,3 @@ def test_the_whole_paper_from_one_folder(folder):
 
     signalbench.run("marshall", duration=200, out=folder)
     assert not (folder / "report.html").exists() and not (folder / "tables" / "claims.md").exists()
-
-
-def test_the_quick_reproduction_ends_in_one_screen(tmp_path):
-    lines = cli("reproduce", "--quick", "--seeds", 1, "--out", tmp_path).stdout.splitlines()
-    assert len(lines) <= 24 and not any("±" in line for line in lines)
-    assert sum(line.startswith("Least delay at") for line in lines) == 4
-    assert f"Report: {tmp_path / 'report.html'}" in lines
