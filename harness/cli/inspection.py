@@ -16,11 +16,10 @@ from harness.junction import Stage
 from harness.plans.plan import Phase, RingPlan
 from harness.scenario.corridor.capacity import degree_of_saturation
 from harness.scenario.corridor.lighting import CROSSING
+from harness.scenario.corridor.reading import MPH_MPS
 from harness.scenario.corridor.site import Site
 from harness.scenario.load import load_scenario
 from harness.scenario.network import Signal
-
-MPS_PER_MPH = 0.44704
 
 
 def inspect(
@@ -109,7 +108,7 @@ def _show_approaches(site: Site, name: str) -> None:
             {
                 "Approach": direction,
                 "Lanes": "|".join("".join(turns) for turns in approach.lane_turns),
-                "Speed": f"{3.6 * speed_mps:.0f} km/h, {speed_mps / MPS_PER_MPH:.0f} mph",
+                "Speed": f"{3.6 * speed_mps:.0f} km/h, {speed_mps / MPH_MPS:.0f} mph",
                 "Heavy": f"{approach.heavy_share or 0:.0%}",
                 "Pedestrians/h": f"{approach.pedestrians:g}",
             }

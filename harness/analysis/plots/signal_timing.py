@@ -23,7 +23,8 @@ def signal_timing(run: StoredRun, window: tuple[float, float], name: str | None 
     if name not in names:
         raise unknown("signal", name, names)
     own = {i: a["name"] for i, a in enumerate(network["approaches"]) if names[a["signal"]] == name}
-    own = {i: short_names(own.values(), 20)[approach] for i, approach in own.items()}
+    short = short_names(own.values(), 20)
+    own = {i: short[approach] for i, approach in own.items()}
     rows = {
         f"{own[m['approach']]} {m['turn']}": i
         for i, m in enumerate(network["movements"])

@@ -19,7 +19,8 @@ def film(
     """film.js reads it. Rows come by vehicle, so that each differs little from the one before."""
     positions, trips = traced["positions"], run.table("trips").set_index("vehicle")
     times_s = np.unique(run.arrays("queues")["time_s"].astype("f4"))
-    shown_s = times_s[(times_s >= window[0]) & (times_s <= window[1])]
+    is_shown = (times_s >= window[0]) & (times_s <= window[1])
+    shown_s = times_s[is_shown]
     rows = positions[np.isin(positions["time_s"], shown_s)]
     rows = rows[np.lexsort((rows["time_s"], rows["vehicle"]))]
     classes = trips["vehicle_class"].map(ROAD_USERS.index).reindex(traced["vehicles"], fill_value=0)
@@ -39,8 +40,8 @@ def film(
         "controller": run.labels["controller"],
         "times": shown_s.astype(float).round(3).tolist(),
         "rows": base64.b64encode(gzip.compress(steps.tobytes(), 6, mtime=0)).decode(),
-        "delay": delay_s[np.isin(times_s, shown_s)].round().tolist(),
-        "due": due[np.isin(times_s, shown_s)].tolist(),
+        "delay": delay_s[is_shown].round().tolist(),
+        "due": due[is_shown].tolist(),
         "changes": [
             own[["time_s", "state"]].to_numpy().tolist()
             for own in (changes[changes["signal"] == n] for n in range(len(run.network["signals"])))
