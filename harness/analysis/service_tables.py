@@ -10,6 +10,7 @@ from harness.analysis.findings import Table, cell_name
 from harness.analysis.results import CELL, Comparison
 from harness.analysis.service import ACCEPTED_GEH, ALL
 from harness.analysis.tables import plus_minus
+from harness.scenario.corridor.reading import FOOT_M
 
 MOST_SECTIONS = 100
 
@@ -21,10 +22,6 @@ class Section(NamedTuple):
 
 def _delay(row: Any) -> str:
     return f"{row.control_delay_s:.1f} {row.level_of_service}" if row.level_of_service else ""
-
-
-def _queue(row: Any) -> str:
-    return f"{row.queue_p95_m:.0f}" + " !" * (row.queue_p95_m > row.storage_m)
 
 
 def _progress(row: Any) -> str:
@@ -158,19 +155,28 @@ class ServiceReport:
         for (_, own), _ in zip(groups, range(MOST_SECTIONS), strict=False):
             rows = list(own.itertuples())
             title = " \u00b7 ".join([rows[0].signal, *self._case(rows[0]).values()])
-            sections.append(Section(title, list(_signal_tables(rows))))
+            is_in_feet = self._results.networks[rows[0].scenario].get("is_in_feet", False)
+            sections.append(Section(title, list(_signal_tables(rows, is_in_feet))))
         return sections, groups.ngroups - len(sections)
 
 
-def _signal_tables(rows: list[Any]) -> Iterator[tuple[str, pd.DataFrame]]:
+def _signal_tables(rows: list[Any], is_in_feet: bool) -> Iterator[tuple[str, pd.DataFrame]]:
+    unit, unit_m = ("ft", FOOT_M) if is_in_feet else ("m", 1)
+
     def name(row: Any) -> dict[str, str]:
         return {"Movement": "Junction" if row.approach == ALL else f"{row.approach} {row.turn}"}
+
+    def bay(row: Any) -> dict[str, str]:
+        return name(row) | {f"Bay ({unit})": _whole(row.storage_m / unit_m)}
+
+    def queue(row: Any) -> str:
+        return f"{row.queue_p95_m / unit_m:.0f}" + " !" * (row.queue_p95_m > row.storage_m)
 
     turns = [row for row in rows if row.turn != ALL]
     yield "Control delay (s) and level of service.", _by_controller(rows, name, _delay)
     yield (
-        "95th percentile queue (m). ! marks one that is longer than its bay.",
-        _by_controller(turns, lambda r: name(r) | {"Bay (m)": _whole(r.storage_m)}, _queue),
+        f"95th percentile queue ({unit}). ! marks one that is longer than its bay.",
+        _by_controller(turns, bay, queue),
     )
     yield (
         "Arrivals on green / greens that end in a split failure.",

@@ -8,6 +8,7 @@ from scipy.special import stdtr, stdtrit
 
 from harness.analysis import people
 from harness.analysis.audit import summarise_flags
+from harness.experiment.study import MARGIN
 
 LEVEL = 0.95
 GROUP = ["scenario", "demand", "controller"]
@@ -19,7 +20,6 @@ MEASURES = [
 ]
 LOWER, HIGHER, UNCLEAR, ONE_SEED = "lower", "higher", "no clear difference", "one seed cannot tell"
 SAME, TOO_FEW = "practically the same", "too few seeds"
-MARGIN = 0.02
 # "Would settle it" means in this share of tries.
 POWER = 0.8
 SEED_COUNTS = np.array(

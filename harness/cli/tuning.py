@@ -8,7 +8,6 @@ from typer import Argument, Option
 from harness.cli import experiments as shared
 from harness.cli.display import ShowProgress, console, show_table
 from harness.experiment.study import make_study
-from harness.plans.timings import Timings
 
 
 def tune(
@@ -45,27 +44,10 @@ def tune(
     study = make_study(options | {"controllers": controller})
     with ShowProgress() as progress:
         tuned = tuning.tune(study, ",".join(vary or ()), runs, out, progress)
-    if tuned.timings:
-        _show_timing_sheet(tuned.timings)
+    if tuned.sheet is not None:
+        title = "The timing sheet, in seconds. Splits include clearances; offsets mark the coordinated phases."
+        show_table(tuned.sheet, title)
     console.print(f"\nWinner among the settings tried: {tuned.text}\n{tuned.verdict}")
     console.print(
         f"It is in {out / 'best.txt'}. The search: {out / 'search.png'}. Report: {out / 'report.html'}"
     )
-
-
-def _show_timing_sheet(timings: Timings) -> None:
-    import pandas as pd
-
-    rows = [
-        {
-            "Signal": name,
-            "Cycle": f"{timing['cycle_s']:g}",
-            "Offset": f"{timing['offset_s']:g}",
-            "Phase = split": ", ".join(
-                f"{phase} = {s:g}" for phase, s in timing["splits_s"].items()
-            ),
-        }
-        for name, timing in timings.items()
-    ]
-    title = "The timing sheet, in seconds. Splits include clearances; offsets are to the first coordinated green."
-    show_table(pd.DataFrame(rows), title)

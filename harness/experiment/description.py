@@ -48,6 +48,7 @@ def describe_network(scenario: Scenario, roads: Roads) -> dict[str, Any]:
     return {
         "title": scenario.title,
         "is_corridor": site is not None,
+        "is_in_feet": bool(site and site.is_in_feet),
         "has_lanes": not scenario.is_mesoscopic,
         "counted_total_vph": site and site.flows.total_vph,
         "signals": [

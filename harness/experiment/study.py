@@ -19,6 +19,7 @@ from harness.simulation.settings import Settings
 MOST_SEEDS, MOST_DEMANDS, LARGEST_SEED = 10_000, 1000, 2**31 - 1
 # How the runs are made decides nothing, and would not hold on another day or machine.
 ONE_COMMAND_ONLY = ("jobs", "cluster", "rerun", "debug", "max_seeds")
+MARGIN = 0.02
 
 
 class Study(Settings):
@@ -31,7 +32,7 @@ class Study(Settings):
     sumo_args: str = ""
     baseline: str | None = None
     warmup: float = Field(0, ge=0)
-    margin: float = 0.02
+    margin: float = MARGIN
     precision: float | None = None
     max_seeds: int = Field(50, ge=2, le=MOST_SEEDS)
     backend: Literal["libsumo", "traci"] = "libsumo"

@@ -5,6 +5,8 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from harness.analysis.findings import cautions
 from harness.api import needing_extra, report
 from harness.errors import InputError
@@ -16,6 +18,7 @@ from harness.plans.timings import Timings
 from harness.tuning.bench import DEFAULTS, FIRST_SEED, Bench, Progress, Setting
 from harness.tuning.outcome import TUNED, controller_text, verdict, write_outcome, write_plan
 from harness.tuning.ranges import BUILT_IN_RANGES, FORMS, parse_ranges
+from harness.tuning.sheet import timing_sheet
 from harness.workers.worker import Pool
 
 CONFIRMING_SHARE, RACING_SHARE = 0.2, 0.25
@@ -31,7 +34,8 @@ class Tuned(NamedTuple):
     text: str
     """As `--controllers` takes it."""
     verdict: str
-    timings: Timings | None
+    sheet: pd.DataFrame | None
+    """If a plan was tuned."""
 
 
 class Budget(NamedTuple):
@@ -99,7 +103,10 @@ def tune(study: Study, vary: str, runs: int, folder: Path, listener: Listener) -
         report(results)
         for caution in cautions(results):
             listener.warn(caution)
-    return Tuned(text, said, timings)
+    if not timings:
+        return Tuned(text, said, None)
+    (scenario,) = start.scenarios.values()
+    return Tuned(text, said, timing_sheet(scenario, start.jobs[0].demand, timings))
 
 
 def _one_case(study: Study, vary: str) -> Plan:

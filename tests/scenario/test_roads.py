@@ -1,6 +1,7 @@
 """What a corridor file can say of its roads, checked in SUMO's own network and output."""
 
 import math
+import re
 from collections import Counter
 from itertools import pairwise
 from xml.etree import ElementTree
@@ -12,6 +13,7 @@ from support import MILL_ROAD, STREET, cli, tool
 
 import signalbench
 from harness.scenario.load import load_scenario
+from harness.tuning.sheet import timing_sheet
 
 FIVE_LEGS = """
 speed_mph = 30
@@ -101,6 +103,48 @@ def test_a_lane_that_the_next_signal_lacks_ends_on_the_link(tmp_path):
         signalbench.run(path, controller="fixed", duration=900, out=tmp_path / "o")["flags"] == ""
     )
     assert "Warning" not in next(tmp_path.glob("o/runs/*/log.txt")).read_text()
+
+
+def mill_road(folder, *changes):
+    text = MILL_ROAD.read_text().replace("mill_road.csv", MILL_ROAD.with_suffix(".csv").as_posix())
+    for old, new in changes:
+        assert old in text
+        text = text.replace(old, new)
+    return corridor(folder, text)
+
+
+def test_swapped_left_phases_and_a_short_walk_clearance_are_named(tmp_path):
+    assert not re.search("not protected|lengthened", str(load_scenario(str(MILL_ROAD)).warnings))
+    path = mill_road(
+        tmp_path,
+        ('1 = { green = "WB:L"', '1 = { green = "EB:L"'),
+        ('5 = { green = "EB:L"', '5 = { green = "WB:L"'),
+        ("walk_clearance_s = 15", "walk_clearance_s = 2"),
+    )
+    said = " ".join(cli("inspect", path, "--out", tmp_path / "drawn").stdout.split())
+    assert "not protected: 'Station Road' phase 1 (EB:L), 'Station Road' phase 5 (WB:L)." in said
+    # Five lanes of 3.2 m take 14 s, and 2 + 3.6 + 1.4 s are given.
+    assert "is lengthened: 'Station Road' WB by 7 s." in said
+
+
+@pytest.mark.filterwarnings("ignore:The counts do not balance")
+def test_a_road_in_feet_has_its_queues_in_feet(tmp_path):
+    for path, heading in ((MILL_ROAD, "Bay (ft)"), (STREET, "Bay (m)")):
+        signalbench.compare(
+            path, controllers="fixed", seeds=1, duration=200, out=tmp_path / path.stem
+        )
+        assert heading in (tmp_path / path.stem / "report.html").read_text()
+    page = (tmp_path / MILL_ROAD.stem / "report.html").read_text()
+    assert re.search(r"EB L</td>\s*<td[^>]*>150<", page)
+
+
+def test_a_retimed_offset_is_shown_as_the_file_marks_it(tmp_path):
+    path = mill_road(tmp_path, ("offset_s = 0", 'offset_s = 0\noffset_to = "yellow"'))
+    scenario = load_scenario(str(path))
+    timing = {"cycle_s": 80, "offset_s": 50, "splits_s": {"2": 48, "6": 48, "4": 32, "8": 32}}
+    sheet = timing_sheet(scenario, scenario.demand("1x"), {"Oak Street": timing})
+    # The green begins at 50 s and lasts 48 - 5 s, which is 13 s into the next cycle.
+    assert sheet[["Offset", "To the"]].to_numpy().tolist() == [["13", "yellow"]]
 
 
 def street(folder, old, new):

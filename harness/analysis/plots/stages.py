@@ -5,12 +5,14 @@ import math
 from matplotlib.figure import Figure
 
 from harness.analysis.plots.style import add_legend, panels, styled
+from harness.junction import Junction, Stage
 from harness.scenario.network import Shape, Signal
 
 STUB_M = 10
 ARROWS = {
     "protected": {"color": "#009E73", "linestyle": "-", "linewidth": 1.8},
     "permitted": {"color": "#E69F00", "linestyle": "--", "linewidth": 1.8},
+    "walk": {"color": "#0072B2", "linestyle": ":", "linewidth": 2.4},
     "stopped": {"color": "#cccccc", "linestyle": "-", "linewidth": 0.7},
 }
 
@@ -20,11 +22,10 @@ def stage_diagram(signal: Signal) -> Figure:
     figure, axes = panels(len(signal.junction.stages), columns=4, size=(2.6, 2.8))
     for ax, stage in zip(axes, signal.junction.stages, strict=True):
         for movement, shape in enumerate(signal.shapes):
-            served = "permitted" if movement in stage.permitted else "protected"
-            kind = served if movement in stage.movements else "stopped"
+            kind = _kind(signal.junction, stage, movement)
             points, style = _trimmed(shape), ARROWS[kind]
             ax.plot(*zip(*points, strict=True), zorder=2 + (kind != "stopped"), **style)  # type: ignore[arg-type]
-            if kind != "stopped":
+            if kind in ("protected", "permitted"):
                 head = {"arrowstyle": "-|>", "color": style["color"], "linewidth": 0, "shrinkB": 0}
                 ax.annotate("", points[-1], points[-2], arrowprops=head)
         ax.set(
@@ -40,8 +41,17 @@ def stage_diagram(signal: Signal) -> Figure:
     for name, point in starts.items():
         axes[0].text(*point, name[:16], fontsize=6, ha="center", va="center", zorder=5)
     figure.suptitle(signal.junction.name[:60])
-    add_legend(figure, ARROWS)
+    has_crossings = any(lane.is_crossing for lane in signal.junction.lanes)
+    add_legend(figure, {k: style for k, style in ARROWS.items() if k != "walk" or has_crossings})
     return figure
+
+
+def _kind(junction: Junction, stage: Stage, movement: int) -> str:
+    if movement not in stage.movements:
+        return "stopped"
+    if junction.lanes[junction.movements[movement].lane].is_crossing:
+        return "walk"
+    return "permitted" if movement in stage.permitted else "protected"
 
 
 def _trimmed(shape: Shape) -> Shape:

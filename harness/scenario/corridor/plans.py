@@ -209,21 +209,31 @@ class Planner:
         }
 
 
-def _given_offset_s(signal: Signal, plan: RingPlan) -> float:
-    """The file's offset, moved to the first coordinated green. Without one, the cycle begins at 0."""
+def _moments_s(signal: Signal, plan: RingPlan) -> dict[str, float]:
+    """When in the cycle each thing happens that an offset may mark."""
     slots, specs = (
         [plan.slots[n] for n in plan.coordinated],
         [signal.timed[n] for n in plan.coordinated],
     )
     reds_s = [slot.end_s - spec.all_red_s for slot, spec in zip(slots, specs, strict=True)]
-    moments_s = {
+    return {
         "first green": min(slots).start_s,
         "last green": max(slots).start_s,
         "yellow": min(red_s - spec.yellow_s for red_s, spec in zip(reds_s, specs, strict=True)),
         "red": min(reds_s),
     }
+
+
+def _given_offset_s(signal: Signal, plan: RingPlan) -> float:
+    """The file's offset, moved to the first coordinated green. Without one, the cycle begins at 0."""
+    moments_s = _moments_s(signal, plan)
     if signal.offset_s is None:
         return moments_s["first green"]
     return round(
         (signal.offset_s - moments_s[signal.offset_to] + moments_s["first green"]) % plan.cycle_s, 1
     )
+
+
+def sheet_offset_s(signal: Signal, plan: RingPlan) -> float:
+    """The plan's offset, moved to the moment that the file's offset marks."""
+    return round((plan.zero_s + _moments_s(signal, plan)[signal.offset_to]) % plan.cycle_s, 1)

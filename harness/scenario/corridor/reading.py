@@ -46,6 +46,14 @@ def tidy_keys(data: Any, path: Path, are_names: bool = False) -> Any:
     return tidied
 
 
+def is_in_feet(data: Any) -> bool:
+    """Whether the file gives any length in feet, so that its report should."""
+    return isinstance(data, dict) and any(
+        is_in_feet(value) if isinstance(value, dict) else key.lower().endswith("_ft")
+        for key, value in data.items()
+    )
+
+
 def _scaled(value: Any, factor: float) -> Any:
     if isinstance(value, list):
         return [_scaled(item, factor) for item in value]

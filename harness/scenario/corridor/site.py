@@ -9,20 +9,20 @@ from harness.plans.plan import RingPlan
 from harness.right_of_way import RightOfWay
 from harness.scenario.corridor.build import build_network
 from harness.scenario.corridor.capacity import overfull_lanes, short_of_gaps
+from harness.scenario.corridor.doubts import lengthened_walks, named, unprotected_lefts
 from harness.scenario.corridor.flows import Flows
 from harness.scenario.corridor.layout import Layout
 from harness.scenario.corridor.plans import Planner, sides_of
-from harness.scenario.corridor.reading import load_corridor
+from harness.scenario.corridor.reading import is_in_feet, load_corridor
 from harness.scenario.network import read_network
 from harness.scenario.staging import Staging
-
-MOST_NAMED = 4
 
 
 class Site:
     def __init__(self, data: dict[str, Any], path: Path, period: str | None = None) -> None:
         self._said_of_counts: list[str] = []
         self.corridor, self.profile = load_corridor(data, path, period, self._said_of_counts)
+        self.is_in_feet = is_in_feet(data)
         try:
             self.layout = Layout(self.corridor)
             self.flows = Flows(self.layout)
@@ -50,9 +50,12 @@ class Site:
             if in_full
             else self.flows.disagreements()
         )
+        rules = {signal.junction.name: signal.lights.rules for signal in self.network.signals}
         return [
             *overfull_lanes(self.corridor),
             *self.layout.likely_mistakes(),
+            *unprotected_lefts(self.corridor.signals),
+            *lengthened_walks(self.links, rules),
             *self._said_of_counts,
             *unbalanced,
             *self._lefts_short_of_gaps(),
@@ -69,9 +72,8 @@ class Site:
             for name in timed
             for way in short_of_gaps(planner.lane_groups(name), plans[self.layout.ids[name]])
         ]
-        named = ", ".join(lefts[:MOST_NAMED]) + " and more" * (len(lefts) > MOST_NAMED)
         said = (
-            f"Under the given plan, these permitted left turns are near or over capacity: {named}. "
+            f"Under the given plan, these permitted left turns are near or over capacity: {named(lefts)}. "
             "SUMO's drivers take fewer gaps than the manuals assume. If the street has shorter queues "
             "there, the plan's delay and the gain from adaptive control are overstated."
         )
