@@ -84,7 +84,7 @@ def _try_stages(model: Model, plans: Plans, end: float, beam: int, kept: int, wi
             model, plans, PARENT, end, following
         ):
             copy_plan(plans, PARENT, CHILD)
-            switch(model, plans, CHILD, end, following)
+            switch(model, plans, CHILD, end, following, False)
             _evaluate(model, plans, CHILD)
             if plans.nodes[CHILD]["value"] < plans.nodes[BEST]["value"] - EPSILON:
                 copy_plan(plans, CHILD, BEST)
@@ -121,7 +121,7 @@ def _replay_best(model: Model, plans: Plans) -> np.ndarray:
     copy_plan(plans, ROOT, TRIAL)
     for level in range(depth):
         serve(model, plans, TRIAL, moves[level, 0], True)
-        switch(model, plans, TRIAL, moves[level, 0], int(moves[level, 1]))
+        switch(model, plans, TRIAL, moves[level, 0], int(moves[level, 1]), True)
     end, following = finish(model, plans, TRIAL, True)
     if depth == 0:
         moves[0, 0], moves[0, 1] = end, following

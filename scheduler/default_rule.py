@@ -33,7 +33,7 @@ def finish(model: Model, plans: Plans, index: int, record: bool) -> tuple[float,
             first_end, first_stage = end, following
         if end >= model.horizon:
             break
-        switch(model, plans, index, end, following)
+        switch(model, plans, index, end, following, record)
     _charge_the_rest(model, plans, index)
     return first_end, first_stage
 

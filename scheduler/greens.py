@@ -41,6 +41,8 @@ BEFORE = 40
 FULL_STOP_S = 4.0
 # Shares of expected vehicles count as somebody once they add up to this.
 SOMEBODY = 0.5
+# Who waits in the junction for a gap gets it this long after the green ends, as the opposing lanes stop.
+SNEAK_AFTER_S = 3.0
 
 
 class Model(NamedTuple):
@@ -56,6 +58,8 @@ class Model(NamedTuple):
     """The default rule ends a green at a gap of this length."""
     late_share: float = 1.0
     """The share of the time that a lane is taken to have green beyond the horizon."""
+    sneakers: float = 0.0
+    """How many of a lane's permitted turners get through as their green ends."""
 
 
 class Plans(NamedTuple):
@@ -151,7 +155,36 @@ def serve(model: Model, plans: Plans, index: int, end: float, record: bool) -> f
 
 
 @compiled_inline
-def switch(model: Model, plans: Plans, index: int, end: float, following: int) -> None:
+def _sneak(
+    model: Model, plans: Plans, index: int, end: float, following: int, record: bool
+) -> None:
+    """Lets through the turners who have waited for a gap until the green's end."""
+    node, start = plans.nodes[index], end + SNEAK_AFTER_S
+    for lane in range(lane_count(model)):
+        room = model.sneakers
+        while not is_empty(model, plans, index, lane):
+            parcel = model.parcels[plans.head[index, lane]]
+            is_opposed = parcel["permitted_headway"] > parcel["headway"]
+            stages = parcel["permitted_in"]
+            yielding_ends = has(stages, node["stage"]) and not has(stages, following)
+            if (
+                not (is_opposed and yielding_ends)
+                or parcel["arrival"] > end
+                or parcel["size"] > room
+            ):
+                break
+            if record:
+                parcel["start"] = start
+            node["cost"] += charge(parcel, start)
+            room -= parcel["size"]
+            plans.head[index, lane] += 1
+
+
+@compiled_inline
+def switch(
+    model: Model, plans: Plans, index: int, end: float, following: int, record: bool
+) -> None:
+    _sneak(model, plans, index, end, following, record)
     node = plans.nodes[index]
     node["green_start"] = end + model.stages[node["stage"]]["intergreen"]
     node["previous"], node["stage"] = node["stage"], following

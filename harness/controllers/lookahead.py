@@ -40,6 +40,7 @@ TUNING = np.dtype(
         ("late_share", "f8"),
         ("patience_s", "f8"),
         ("walker_patience_s", "f8"),
+        ("sneakers", "f8"),
     ]
 )
 STANDING = np.dtype([("seconds", "f8"), ("departed", "i8")])
@@ -74,6 +75,7 @@ class Lookahead:
         late_share: Annotated[float, Field(gt=0, le=1)] = 0.25,
         patience_s: Positive = 90.0,
         walker_patience_s: Positive = 25.0,
+        sneakers: Amount = 2.0,
     ) -> None:
         given = locals()
         self.junction, self._stages = junction, stage_table(junction)
@@ -149,6 +151,7 @@ def _decide(
         tuning["yellow_used_s"],
         DEFAULT_RULE_GAP_S,
         tuning["late_share"],
+        tuning["sneakers"],
     )
     # While the signal cannot act, a shallow plan is enough to tell the neighbours.
     depth = tuning["depth"] if green_s >= stages[stage]["min_green"] else min(tuning["depth"], 1)

@@ -114,3 +114,28 @@ def test_a_wide_beam_finds_the_optimum_and_a_narrow_one_nothing_better():
         assert searched(*case, width=2) >= optimum - 1e-9, seed
         idling_helps += brute_force(*case, may_idle=True) < optimum - 1e-9
     assert idling_helps <= 5
+
+
+def turners_against_a_side_street(sneakers, permitted_in=0b01, permitted_headway=20):
+    """Three turners wait for gaps in stage 0, which must end at 4 s. One car waits for stage 1."""
+    turner = (0, 0, 1, 1, 0, 2, permitted_headway, 0b01 | permitted_in, permitted_in, 0, 0)
+    parcels = np.array([turner] * 3 + [(1, 0, 1, 1, 0, 2, 2, 0b10, 0, 0, 0)], greens.PARCEL)
+    stages = np.array([(4, 4, 5, 0b10), (4, 4, 5, 0b01)], STAGE)
+    model = greens.Model(
+        stages, parcels, np.array([0, 3, 4]), True, 1000.0, LOSS, YELLOW, 1.5, 1.0, sneakers
+    )
+    cost, _ = beam.search(model, 0, 0.0, 1000, 6)
+    assert cost == approx(parcels["start"].sum())
+    return list(parcels["start"])
+
+
+def test_turners_who_found_no_gap_leave_as_their_green_ends():
+    # The first finds a gap after the start-up loss. Stage 0 comes again at 18 s.
+    assert turners_against_a_side_street(sneakers=2.0) == [1, 7, 7, 10]
+    assert turners_against_a_side_street(sneakers=1.0) == [1, 7, 19, 10]
+    assert turners_against_a_side_street(sneakers=0.0)[:2] == [1, 19]
+
+
+def test_nobody_sneaks_who_is_unopposed_or_goes_on_yielding():
+    assert turners_against_a_side_street(2.0, permitted_headway=2) == [1, 3, 19, 10]
+    assert turners_against_a_side_street(2.0, permitted_in=0b11)[:2] == [1, 9]
