@@ -47,13 +47,12 @@ def verdict(effects: Sequence[Effect]) -> str:
 
 
 def _change(ratio: float) -> str:
-    if ratio < 0.2:
-        return f"1/{1 / ratio:,.0f}"
     return f"{ratio - 1:+.{1 if abs(ratio - 1) < 0.1 else 0}%}".replace("-", "\u2212")
 
 
-def _span(ratios: list[float]) -> str:
-    return " to ".join(dict.fromkeys(map(_change, (min(ratios), max(ratios)))))
+def _span(ratios: list[float], as_times: bool) -> str:
+    ends = (f"{end:.2g}" if as_times else _change(end) for end in (min(ratios), max(ratios)))
+    return " to ".join(dict.fromkeys(ends)) + " times" * as_times
 
 
 def _finding(effects: list[Effect], is_of_search: bool) -> str:
@@ -65,7 +64,10 @@ def _finding(effects: list[Effect], is_of_search: bool) -> str:
         for name, own in cases.items()
         if own
     ]
-    ours, theirs = _span([e.ratio for e in claimed]), _span([e.paper for e in claimed])
+    # As percentages, a thousandth and a hundredth would look alike.
+    as_times = any(min(e.ratio, e.paper) < 0.2 for e in claimed)
+    ours = _span([e.ratio for e in claimed], as_times)
+    theirs = _span([e.paper for e in claimed], as_times)
     sentence = f"{'; '.join(parts)} (ours {ours}, claimed {theirs})."
     if opposite := [e.case for e in effects if e not in claimed and e.low > 1]:
         sentence += f" At {listed(opposite)}, where the paper shows no gain, ours is a clear loss."
@@ -95,7 +97,7 @@ def _admissible(searches: pd.DataFrame) -> Claim:
     loss = loss[loss > TOLERANCE_S]
     finding = (
         f"It overestimates in {on_path.sum()} of {len(own):,} instances, "
-        f"and that costs the optimum in {len(loss)}."
+        f"and that costs the optimum in {len(loss) or 'none'}."
     )
     evidence = f"These are the instances with a proven optimum. In {at_root.sum()} it overestimates at the root."
     if len(loss):
@@ -167,9 +169,10 @@ def judge_claims(searches: pd.DataFrame, results: Rows) -> list[Claim]:
 
 def tally(claims: list[Claim]) -> str:
     count = {name: sum(claim.verdict == name for claim in claims) for name in VERDICTS}
+    undecided = f" For {count[UNKNOWN]} there is too little data to tell." * bool(count[UNKNOWN])
     return (
         f"Of the paper's {len(claims)} claims, {count[HOLDS]} hold, {count[IN_PART]} hold in part and "
-        f"{count[FAILS]} do not hold. For {count[UNKNOWN] or 'none'} there is too little data to tell."
+        f"{count[FAILS]} do not hold.{undecided}"
     )
 
 
@@ -192,7 +195,7 @@ def effects_table(claims: list[Claim]) -> Table:
     )
     for column in ("Ours", "Low", "High", "Paper"):
         shown[column] = [
-            "" if pd.isna(ratio) else f"{ratio:#.{4 if ratio >= 1 else 3}g}"
+            "" if pd.isna(ratio) else format(ratio, ".3f" if ratio >= 0.1 else "#.3g")
             for ratio in shown[column]
         ]
     caption = (

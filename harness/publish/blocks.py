@@ -76,7 +76,7 @@ def _claims(published: Published) -> list[claims.Claim]:
 
 def _tally(published: Published) -> list[Part]:
     seeds = published.rows("paper").runs["seed"].nunique()
-    return [f"{claims.tally(_claims(published))} This is from {seeds} seeds."]
+    return [f"{claims.tally(_claims(published))} These verdicts rest on {seeds} seeds."]
 
 
 def _verdicts(published: Published) -> list[Part]:
