@@ -32,7 +32,7 @@ def reproduce(
         studies = paper.reproduce(plan, quick, out, scratch, progress)
         api.report(studies[0])
     if studies[0].stored:
-        _show_answer(studies[0], quick)
+        _show_answer(studies[0], studies[1:], quick)
     show_pages(out)
     if quick:
         console.print(
@@ -42,7 +42,7 @@ def reproduce(
         exit_if_failed(results)
 
 
-def _show_answer(results: "Comparison", quick: bool) -> None:
+def _show_answer(results: "Comparison", starved: list["Comparison"], quick: bool) -> None:
     """In one screen. Two short seeds give no interval or verdict worth reading."""
     import pandas as pd
 
@@ -74,7 +74,11 @@ def _show_answer(results: "Comparison", quick: bool) -> None:
     )
     if not quick and is_whole_reproduction(results):
         console.print(tally(judge_claims(pd.read_csv(results.folder / "searches.csv"), results)))
-    console.print(audit_lines(results)[0].replace(":", "; the report lists them.") + "\n")
+    console.print(audit_lines(results)[0].replace(":", "; the report lists them."))
+    for study in starved:
+        if study.stored and (flagged := (study.runs["flags"] != "").sum()):
+            console.print(f"In the study of the budget it flagged {flagged} of {len(study.runs)}.")
+    console.print()
 
 
 def timing(
