@@ -79,6 +79,9 @@ def in_pieces(frame: pd.DataFrame) -> list[pd.DataFrame]:
         if sum(widths[p] for p in (*pieces[-1], position)) > PAGE_LETTERS and pieces[-1][named:]:
             pieces.append(list(range(named)))
         pieces[-1].append(position)
+    # One column alone would look like a mistake.
+    if len(pieces) > 1 and len(pieces[-1]) == named + 1 and len(pieces[-2]) > named + 2:
+        pieces[-1].insert(named, pieces[-2].pop())
     return [frame.iloc[:, piece] for piece in pieces]
 
 

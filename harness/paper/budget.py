@@ -94,7 +94,7 @@ def marks_table(results: Rows) -> Table:
         {
             "Corridor": data["corridor"],
             "Variant": data["variant"],
-            "Cut off in the paper": data["budget_share"].map("{:.0%}".format),
+            "Over 2 s in Table 1": data["budget_share"].map("{:.0%}".format),
             "Budget": [
                 f"{budget:,.0f}" if budget > 0 else "outside the range" for budget in data["budget"]
             ],
@@ -103,6 +103,6 @@ def marks_table(results: Rows) -> Table:
     )
     caption = (
         "The budget at which as many searches are cut off as took over 2 s in the paper's Table 1, and "
-        "the delay there. Both are interpolated between the budgets that were run."
+        "the delay there. Both are interpolated between the budgets that were run, and have no interval."
     )
     return Table("budget_marks", "At the paper's share of searches cut off", caption, shown, data)

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from harness.analysis import statistics
 from harness.analysis.chapters import Chapter, Folded, Picture, Verdicts
 from harness.analysis.findings import Table, cell_name, legend
 from harness.analysis.plots.beside_paper import beside_paper
@@ -12,13 +13,17 @@ from harness.analysis.results import Comparison, Rows
 from harness.analysis.stored import INDEX
 from harness.analysis.tables import plus_minus
 from harness.paper import budget
-from harness.paper.claims import Claim, claims_table, effects_table, judge_claims, tally
+from harness.paper.claims import SCOPE, Claim, claims_table, effects_table, judge_claims, tally
 from harness.paper.effort import effort_table
-from harness.paper.field_measures import measure_field, table3
+from harness.paper.field_measures import measure_field
 from harness.paper.published import TABLE_2
 from harness.paper.timing import table1
 
 PAPER_COLUMNS = ["paper_delay_mean", "paper_delay_sd", "paper_stops_mean", "paper_stops_sd"]
+WHY_THE_BUDGET = (
+    "Our search needs far fewer steps (updates) than the paper's, so in Table 2 it is seldom cut off. "
+    "Further runs with smaller budgets show whether cutting it off brings out the paper's ranking."
+)
 
 
 def is_whole_reproduction(results: Comparison) -> bool:
@@ -45,8 +50,8 @@ def paper_chapters(results: Comparison) -> list[Chapter]:
         Folded(cases.title, [cases]),
     ]
     return [
-        Chapter("paper-claims", "The paper's claims", verdicts, tally(claims)),
-        Chapter("paper-budget", "The search budget", why),
+        Chapter("paper-claims", "The paper's claims", verdicts, f"{tally(claims)} {SCOPE}"),
+        Chapter("paper-budget", "The search budget", why, WHY_THE_BUDGET),
         Chapter(
             "paper-tables",
             "The paper's tables",
@@ -63,9 +68,9 @@ def claims_picture(claims: list[Claim]) -> Picture:
 def budget_parts(starved: Rows) -> list[Table | Picture]:
     curves = budget.curves(starved)
     caption = (
-        f"High demand, {budget.DURATION_S // 60} minutes, {starved.runs['seed'].nunique()} seeds and no "
-        "upper bound. Whiskers are 95% intervals. A star marks where as many searches are cut off as took "
-        "over 2 s in the paper's Table 1."
+        f"High demand, {budget.DURATION_S // 60} minutes, {starved.runs['seed'].nunique()} seeds. As in "
+        "the paper, no greedy schedule bounds the search. Whiskers are 95% intervals. A star marks "
+        "where as many searches are cut off as took over 2 s in the paper's Table 1."
     )
     figure = against_budget(curves, budget.marks(curves))
     return [
@@ -127,4 +132,42 @@ def table2(results: Rows) -> Table:
     caption = f"± is the standard deviation across vehicles, which is how we read the paper's. {legend(results)}"
     return Table(
         "table2", "The paper's Table 2: delay and stops", caption, pd.DataFrame(rows), data
+    )
+
+
+def table3(results: Rows, field: pd.DataFrame) -> Table:
+    # The place stands in for the demand, so that each place is paired by seed.
+    frame = field.assign(demand=field["place"])
+    places = frame[["scenario", "demand"]].drop_duplicates().itertuples(index=False)
+    data = statistics.paired(frame, [(s, place, "pdwspt", "dp") for s, place in places], "seconds")
+    means = frame.groupby(statistics.GROUP)["seconds"].mean()
+    for controller in ("dp", "pdwspt"):
+        data[f"{controller}_s"] = [
+            means[row.scenario, row.demand, controller] for row in data.itertuples()
+        ]
+    heading = dict(zip(field["scenario"], field["heading"], strict=True))
+    shown = pd.DataFrame(
+        {
+            "Corridor": [f"{results.title(s)} {heading[s]}" for s in data["scenario"]],
+            "Signal": data["demand"],
+            "DP (s)": data["dp_s"].map("{:.1f}".format),
+            "PDWSPT (s)": data["pdwspt_s"].map("{:.1f}".format),
+            "Difference (s)": [
+                plus_minus(r.difference, r.ci, signed=True) for r in data.itertuples()
+            ],
+            "PDWSPT is": data["verdict"],
+        }
+    )
+    caption = (
+        "Simulated at high demand, not a field test. For each signal, the time from a vehicle "
+        "reaching the stop bar on red until the green, in the busier direction of the main road. "
+        "± is a 95% interval. The last column is corrected for the number of rows by Holm's method, so it "
+        "is stricter than the intervals."
+    )
+    return Table(
+        "table3",
+        "The paper's Table 3 measures, simulated",
+        caption,
+        shown,
+        data.rename(columns={"demand": "place"}),
     )

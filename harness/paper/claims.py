@@ -21,11 +21,18 @@ PHRASES = {
     sizes.REVERSED: "the opposite is true",
     sizes.UNDECIDED: "there is too little data",
 }
+SCOPE = (
+    "The claims are our own reading of the paper, and several rest on one comparison. We test them in "
+    "SUMO, on rebuilt corridors and with reconstructed baselines, so a verdict does not show that the "
+    "paper's own measurements are wrong."
+)
 RULES = (
+    "The paper is arXiv:2210.08445, and docs/paper.md lists where we depart from it. "
     "Each case is judged by the 95% interval of our effect. The case holds if the effect is clear and "
     "not clearly smaller than the paper's. It fails if the whole interval falls short of the paper's. "
     "A claim holds if all its cases do, holds in part if some do, and does not hold if none does and "
-    "any fails. Cases in which the paper's own table shows no such effect are left out."
+    "any fails. Cases in which the paper's own table shows no such effect are left out. A range of "
+    "figures runs over several cases, and is not an interval."
 )
 
 
@@ -55,20 +62,21 @@ def _span(ratios: list[float], as_times: bool) -> str:
     return " to ".join(dict.fromkeys(ends)) + " times" * as_times
 
 
+def _sizes(effects: list[Effect]) -> str:
+    # As percentages, a thousandth and a hundredth would look alike.
+    as_times = any(min(e.ratio, e.paper) < 0.2 for e in effects)
+    ours = _span([e.ratio for e in effects], as_times)
+    return f"ours {ours}, claimed {_span([e.paper for e in effects], as_times)}"
+
+
 def _finding(effects: list[Effect], is_of_search: bool) -> str:
     claimed = [effect for effect in effects if effect.finding != sizes.NOT_CLAIMED]
-    cases = {name: [e.case for e in claimed if e.finding == name] for name in PHRASES}
-    parts = [
-        PHRASES[name]
-        + f" {'for' if is_of_search else 'at'} {listed(own)}" * (len(own) < len(effects))
-        for name, own in cases.items()
-        if own
-    ]
-    # As percentages, a thousandth and a hundredth would look alike.
-    as_times = any(min(e.ratio, e.paper) < 0.2 for e in claimed)
-    ours = _span([e.ratio for e in claimed], as_times)
-    theirs = _span([e.paper for e in claimed], as_times)
-    sentence = f"{'; '.join(parts)} (ours {ours}, claimed {theirs})."
+    parts = []
+    for finding, phrase in PHRASES.items():
+        if own := [effect for effect in claimed if effect.finding == finding]:
+            where = f" {'for' if is_of_search else 'at'} {listed([e.case for e in own])}"
+            parts.append(f"{phrase}{where * (len(own) < len(effects))} ({_sizes(own)})")
+    sentence = f"{'; '.join(parts)}."
     if opposite := [e.case for e in effects if e not in claimed and e.low > 1]:
         sentence += f" At {listed(opposite)}, where the paper shows no gain, ours is a clear loss."
     return sentence[0].upper() + sentence[1:]
@@ -97,7 +105,7 @@ def _admissible(searches: pd.DataFrame) -> Claim:
     loss = loss[loss > TOLERANCE_S]
     finding = (
         f"It overestimates in {on_path.sum()} of {len(own):,} instances, "
-        f"and that costs the optimum in {len(loss) or 'none'}."
+        f"and the search then misses the optimum in {len(loss) or 'none'} of them."
     )
     evidence = f"These are the instances with a proven optimum. In {at_root.sum()} it overestimates at the root."
     if len(loss):

@@ -32,10 +32,14 @@ CHANGES = {
     "Without the minimum check": Change(ALL - MINIMUM),
     "Without the dominance check": Change(ALL - DOMINANCE),
     "Without any check": Change(0),
-    "Without our rule, and so the minimum check": Change(ALL - MINIMUM + MAY_LEAVE_CLUSTERS),
-    "Without our rule or any check": Change(MAY_LEAVE_CLUSTERS),
+    "Without the fit rule, which the minimum check needs": Change(
+        ALL - MINIMUM + MAY_LEAVE_CLUSTERS
+    ),
+    "Without the fit rule or any check": Change(MAY_LEAVE_CLUSTERS),
     "One vehicle to a cluster": Change(ALL, False),
-    "One vehicle to a cluster, without our rule": Change(ALL - MINIMUM + MAY_LEAVE_CLUSTERS, False),
+    "One vehicle to a cluster, without the fit rule": Change(
+        ALL - MINIMUM + MAY_LEAVE_CLUSTERS, False
+    ),
 }
 
 
@@ -110,8 +114,8 @@ def effort_table(effort: pd.DataFrame) -> Table:
         }
     )
     caption = (
-        f"Table 1's instances, with one thing changed at a time. Our rule is that a green serves every "
-        f"cluster that fits in it. A search stops at {BUDGET:,} updates, about the paper's 5 s, so a "
-        "mean with many cut off is too low."
+        "Table 1's instances, with parts of the search taken away. The fit rule is ours: a green serves "
+        f"every cluster that fits in it. Here a search stops at {BUDGET:,} updates, as many as the paper's "
+        "makes in its 5 s. So a mean with many cut off is too low, and lower than in our Table 1."
     )
     return Table("effort", "Where the search saves its updates", caption, shown, data)

@@ -2,11 +2,8 @@
 
 import pandas as pd
 
-from harness.analysis import statistics
 from harness.analysis.corridor import Stop, main_routes
-from harness.analysis.findings import Table
-from harness.analysis.results import Comparison, Rows, StoredRun
-from harness.analysis.tables import plus_minus
+from harness.analysis.results import Comparison, StoredRun
 
 END_TO_END = "End-to-end travel time"
 
@@ -44,39 +41,3 @@ def measure_field(results: Comparison) -> pd.DataFrame:
                 for place, value in measured.items()
             ]
     return pd.DataFrame(rows).dropna()
-
-
-def table3(results: Rows, field: pd.DataFrame) -> Table:
-    # The place stands in for the demand, so that each place is paired by seed.
-    frame = field.assign(demand=field["place"])
-    places = frame[["scenario", "demand"]].drop_duplicates().itertuples(index=False)
-    data = statistics.paired(frame, [(s, place, "pdwspt", "dp") for s, place in places], "seconds")
-    means = frame.groupby(statistics.GROUP)["seconds"].mean()
-    for controller in ("dp", "pdwspt"):
-        data[f"{controller}_s"] = [
-            means[row.scenario, row.demand, controller] for row in data.itertuples()
-        ]
-    heading = dict(zip(field["scenario"], field["heading"], strict=True))
-    shown = pd.DataFrame(
-        {
-            "Corridor": [f"{results.title(s)} {heading[s]}" for s in data["scenario"]],
-            "Signal": data["demand"],
-            "DP (s)": data["dp_s"].map("{:.1f}".format),
-            "PDWSPT (s)": data["pdwspt_s"].map("{:.1f}".format),
-            "Difference (s)": [
-                plus_minus(r.difference, r.ci, signed=True) for r in data.itertuples()
-            ],
-            "PDWSPT is": data["verdict"],
-        }
-    )
-    caption = (
-        "Simulated at high demand, not a field test. For each signal, the time from a vehicle "
-        "reaching the stop bar on red until the green, in the busier direction of the main road."
-    )
-    return Table(
-        "table3",
-        "The paper's Table 3 measures, simulated",
-        caption,
-        shown,
-        data.rename(columns={"demand": "place"}),
-    )

@@ -36,6 +36,7 @@ TOLERANCE_S = 1e-6
 
 @contextmanager
 def processes(jobs: int | None = None) -> Iterator[Executor]:
+    others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(
         jobs or all_cores(),
         multiprocessing.get_context("spawn"),
@@ -44,6 +45,11 @@ def processes(jobs: int | None = None) -> Iterator[Executor]:
     )
     try:
         yield pool
+    except KeyboardInterrupt:
+        # Shutting down would wait for whole simulations.
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.kill()
+        raise
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -76,7 +82,9 @@ def _measure(text: str) -> list[dict[str, Any]]:
 
 
 def _search_all(folder: Path, count: int, jobs: int | None, listener: Listener) -> pd.DataFrame:
-    listener.note("Sampling instances from running simulations.")
+    listener.note(
+        "Table 1 takes a few minutes, and starts over if stopped. Sampling its instances."
+    )
     with processes(jobs) as pool:
         instances, rows = sample_instances(count, pool), []
         listener.begin(len(instances), "instances")

@@ -13,13 +13,12 @@ from harness.analysis.results import Rows
 from harness.analysis.tables import plus_minus
 from harness.paper import chapters, claims
 from harness.paper.effort import effort_table
-from harness.paper.field_measures import table3
 from harness.paper.timing import table1
 from harness.publish.published import Published, as_rows
 from harness.publish.targets import targets_table
 
 Part = Table | Picture | str
-HEADLINE = ["pdwspt", "dp", "actuated", "coordinated", "lookahead"]
+HEADLINE = ["pdwspt", "eris", "dp", "actuated", "max-pressure", "coordinated", "lookahead"]
 
 
 def _method(rows: Rows) -> str:
@@ -76,7 +75,9 @@ def _claims(published: Published) -> list[claims.Claim]:
 
 def _tally(published: Published) -> list[Part]:
     seeds = published.rows("paper").runs["seed"].nunique()
-    return [f"{claims.tally(_claims(published))} These verdicts rest on {seeds} seeds."]
+    return [
+        f"{claims.tally(_claims(published))} These verdicts rest on {seeds} seeds. {claims.SCOPE}"
+    ]
 
 
 def _verdicts(published: Published) -> list[Part]:
@@ -139,13 +140,14 @@ BLOCKS: dict[str, Callable[[Published], Sequence[Part]]] = {
     "claims": _verdicts,
     "effects": lambda p: [claims.effects_table(_claims(p))],
     "budget": lambda p: chapters.budget_parts(p.rows("budget")),
+    "budget-flags": lambda p: _flags(p.rows("budget")),
     "effort": lambda p: [effort_table(p.table("search/effort.csv"))],
     "table1": lambda p: [
         table1(own := p.table("search/searches.csv")),
         chapters.solved_picture(own),
     ],
     "table2": _table2,
-    "table3": lambda p: [table3(p.rows("paper"), p.table("paper/field.csv"))],
+    "table3": lambda p: [chapters.table3(p.rows("paper"), p.table("paper/field.csv"))],
     "paper-means": lambda p: _delay_and_stops(p.rows("paper")),
     "paper-flags": lambda p: _flags(p.rows("paper")),
     "controllers": lambda p: [*_delay_and_stops(own := p.rows("controllers")), *_answers(own)],

@@ -1,6 +1,8 @@
 import json
+import multiprocessing
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pandas as pd
@@ -14,10 +16,11 @@ from harness.analysis.results import Rows
 from harness.api import carry_out
 from harness.experiment.compare import Listener, Plan
 from harness.paper import budget
-from harness.paper.claims import verdict
+from harness.paper.claims import _judged, verdict
 from harness.paper.effects import Effect, growth_with_demand, in_the_loop, mean_effort
 from harness.paper.effort import run_effort
 from harness.paper.published import TABLE_1, TABLE_2
+from harness.paper.timing import processes
 from scheduler.instance import Instance
 
 # The command itself, on the instances that the folder already has and on shorter runs.
@@ -55,6 +58,24 @@ def test_a_claim_is_judged_case_by_case():
     assert verdict([holds, fails]) == verdict([holds, open_]) == "holds in part"
     assert verdict([fails, fails]) == verdict([fails, open_]) == "does not hold"
     assert verdict([open_, unclaimed]) == "cannot tell"
+
+
+def test_each_figure_of_a_finding_stands_beside_its_own_case():
+    effects = [Effect("A", 0.86, 0.85, 0.87, 0.97), Effect("B", 0.87, 0.84, 0.9, 0.71)]
+    assert _judged("", effects).finding.replace("\u2212", "-") == (
+        "It holds at A (ours -14%, claimed -3.0%); "
+        "the effect is clearly smaller than the paper's at B (ours -13%, claimed -29%)."
+    )
+
+
+def test_an_interrupt_does_not_wait_for_the_workers():
+    with pytest.raises(KeyboardInterrupt), processes(1) as pool:
+        pool.submit(abs, 1).result()
+        workers, sleeper = multiprocessing.active_children(), pool.submit(time.sleep, 60)
+        while not sleeper.running():
+            time.sleep(0.01)
+        raise KeyboardInterrupt
+    assert sleeper.exception() and any(worker.exitcode for worker in workers)
 
 
 def test_searches_that_were_both_cut_off_do_not_dilute_an_effect():
