@@ -58,7 +58,7 @@ def _change(ratio: float) -> str:
 
 
 def _span(ratios: list[float], as_times: bool) -> str:
-    ends = (f"{end:.2g}" if as_times else _change(end) for end in (min(ratios), max(ratios)))
+    ends = (f"{end:#.2g}" if as_times else _change(end) for end in (min(ratios), max(ratios)))
     return " to ".join(dict.fromkeys(ends)) + " times" * as_times
 
 
