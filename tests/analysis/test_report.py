@@ -12,7 +12,7 @@ from harness.analysis.plots.demand import against_demand
 from harness.analysis.plots.style import short_names
 from harness.analysis.plots.time_space import time_space
 from harness.analysis.results import Comparison, Rows
-from harness.analysis.tables import to_csv, to_latex, to_markdown
+from harness.analysis.tables import in_pieces, to_csv, to_latex, to_markdown
 
 AWKWARD = "=A1 <img src=x> & 50% $x_1$ | {b}"
 BOXES_THAT_SCROLL = """[...document.querySelectorAll(".scroll, .picture, .card")].filter(box =>
@@ -76,6 +76,18 @@ def test_many_long_names_cut_no_table_and_break_no_figure(tmp_path):
     with opened(tmp_path / "report.html") as page:
         page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
         assert page.evaluate(BOXES_THAT_SCROLL) == 0
+
+
+@pytest.mark.parametrize(
+    ("columns", "sizes"), [(7, [7]), (8, [6, 2]), (9, [7, 2]), (15, [7, 6, 2])]
+)
+def test_a_wide_table_is_split_with_no_column_lost_or_alone(columns, sizes):
+    # With padding the names take 13 letters and a figure 17, so seven figures fit in 135.
+    figures = {f"c{number}": ["1000.0 ± 100.0"] * 2 for number in range(columns)}
+    pieces = in_pieces(pd.DataFrame({"Controller": ["dp", "eris"], **figures}))
+    assert [piece.columns[0] for piece in pieces] == ["Controller"] * len(sizes)
+    assert [piece.shape[1] - 1 for piece in pieces] == sizes
+    assert [name for piece in pieces for name in piece.columns[1:]] == list(figures)
 
 
 def test_whiskers_are_whole_and_factors_are_not_called_volumes(folder):
