@@ -14,6 +14,7 @@ from harness.analysis.tables import plus_minus
 from harness.paper import chapters, claims
 from harness.paper.effort import effort_table
 from harness.paper.timing import table1
+from harness.publish.ablation import ablation_table
 from harness.publish.published import Published, as_rows
 from harness.publish.targets import targets_table
 
@@ -119,6 +120,11 @@ def _overload(published: Published) -> list[Part]:
     return [by_case(rows), by_case(rows, "throughput_vph", "Finished trips an hour", 0)]
 
 
+def _road_users(published: Published) -> list[Part]:
+    table = findings.road_users_table(published.rows("networks/lemgo"), {})
+    return [table._replace(shown=table.shown.drop(columns=["Scenario", "Demand"]))]
+
+
 def _tuning(published: Published) -> list[Part]:
     rows = [
         {
@@ -159,7 +165,8 @@ BLOCKS: dict[str, Callable[[Published], Sequence[Part]]] = {
     "overload-flags": lambda p: _flags(p.rows("overload")),
     "networks": lambda p: [by_case(own := p.networks()), *_answers(own)],
     "networks-flags": lambda p: _flags(p.networks()),
-    "road-users": lambda p: [findings.road_users_table(p.rows("networks/lemgo"), {})],
+    "road-users": _road_users,
     "targets": lambda p: [targets_table(p)],
+    "ablation": lambda p: [ablation_table((own := p.rows("lookahead")).runs), *_flags(own)],
     "tuning": _tuning,
 }

@@ -10,6 +10,7 @@ import signalbench
 from harness.experiment.study import make_study
 from harness.loading.registry import defaults, resolve, split_parameters
 from harness.paper.budget import budget_study
+from harness.publish.ablation import ablation_table
 from harness.publish.measuring import study_names
 from harness.publish.pages import filled, pages
 from harness.publish.published import NETWORKS, Published
@@ -110,3 +111,18 @@ def test_the_targets_on_figures_worked_by_hand(tmp_path, ours_s, met):
     judged = list(targets(Published(tmp_path)))
     assert len(judged) == 11 and sum(target.is_met for target in judged) == met
     assert [t.where for t in judged if "gridlock" in t.measured] == ["Overload"] * 3
+
+
+def test_an_ideas_worth_on_figures_worked_by_hand():
+    """Seed 1 loses 10% and 30% in the two cases, and seed 2 loses 0% and 20%. So the seeds' values
+    are 20 and 10, and Student's interval is 12.706 times 5."""
+    delays = {"lookahead": [10, 100, 20, 50], "lookahead(depth=1)": [11, 130, 20, 60]}
+    cases = [("low", 1), ("high", 1), ("low", 2), ("high", 2)]
+    runs = pd.DataFrame(
+        {"controller": name, "demand": demand, "seed": seed, "delay_mean": delay_s}
+        for name, own in delays.items()
+        for (demand, seed), delay_s in zip(cases, own, strict=True)
+    ).assign(scenario="road", stops_mean=2.0, duration_s=600)
+    assert ablation_table(runs).shown.to_numpy().tolist() == [
+        ["Searching past the first green", "+15.0 ± 63.5", "+0.0 ± 0.0"]
+    ]
