@@ -108,16 +108,19 @@ def _delay_and_stops(rows: Rows) -> list[Part]:
 
 def _sweep(published: Published) -> list[Part]:
     rows = published.rows("sweep")
-    picture = Picture(
-        "sweep", "Delay and stops against demand", _method(rows), against_demand(rows)
+    caption = (
+        "Whiskers are 95% intervals, and delay is on a logarithmic scale. "
+        "A hollow marker includes at least one gridlocked run."
     )
+    picture = Picture("sweep", "Delay and stops against demand", caption, against_demand(rows))
     runs = rows.runs
     return [picture, *(by_case(as_rows(own)) for _, own in runs.groupby("scenario", sort=False))]
 
 
 def _overload(published: Published) -> list[Part]:
     rows = published.rows("overload")
-    return [by_case(rows), by_case(rows, "throughput_vph", "Finished trips an hour", 0)]
+    trips = by_case(rows, "throughput_vph", "Finished trips an hour", 0)
+    return [by_case(rows), trips, *_answers(rows)]
 
 
 def _road_users(published: Published) -> list[Part]:
