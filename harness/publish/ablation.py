@@ -22,6 +22,7 @@ IDEAS = {
 
 def ablation_table(runs: pd.DataFrame) -> Table:
     """Cases that share a seed are not independent, so each seed gives one value."""
+    runs = runs[runs["controller"].str.startswith(OURS)]
     measures = runs.set_index(["controller", *CELL, "seed"])[list(MEASURES)]
     percent = 100 * (measures.drop(OURS, level="controller") / measures.loc[OURS] - 1)
     by_seed = percent.groupby(["controller", "seed"], sort=False).mean().reset_index()

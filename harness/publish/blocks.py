@@ -170,6 +170,7 @@ BLOCKS: dict[str, Callable[[Published], Sequence[Part]]] = {
     "networks-flags": lambda p: _flags(p.networks()),
     "road-users": _road_users,
     "targets": lambda p: [targets_table(p)],
-    "ablation": lambda p: [ablation_table((own := p.rows("lookahead")).runs), *_flags(own)],
+    "ablation": lambda p: [ablation_table(p.rows("lookahead").runs)],
+    "ablation-cases": lambda p: [by_case(own := p.rows("lookahead")), *_flags(own)],
     "tuning": _tuning,
 }

@@ -117,6 +117,7 @@ def test_an_ideas_worth_on_figures_worked_by_hand():
     """Seed 1 loses 10% and 30% in the two cases, and seed 2 loses 0% and 20%. So the seeds' values
     are 20 and 10, and Student's interval is 12.706 times 5."""
     delays = {"lookahead": [10, 100, 20, 50], "lookahead(depth=1)": [11, 130, 20, 60]}
+    delays["pdwspt"] = [1, 2, 3, 4]
     cases = [("low", 1), ("high", 1), ("low", 2), ("high", 2)]
     runs = pd.DataFrame(
         {"controller": name, "demand": demand, "seed": seed, "delay_mean": delay_s}
