@@ -67,9 +67,14 @@ def claims_picture(claims: list[Claim]) -> Picture:
 
 def budget_parts(starved: Rows) -> list[Table | Picture]:
     curves = budget.curves(starved)
+    count = starved.runs["seed"].nunique()
+    seeds, doubt = f"{count} seeds", "Whiskers are 95% intervals."
+    if count == 1:
+        seeds = "one seed"
+        doubt = "One seed shows the shape only: give reproduce --seeds 5 or more for intervals."
     caption = (
-        f"High demand, {budget.DURATION_S // 60} minutes, {starved.runs['seed'].nunique()} seeds. As in "
-        "the paper, no greedy schedule bounds the search. Whiskers are 95% intervals. A star marks "
+        f"High demand, {budget.DURATION_S // 60} minutes, {seeds}. As in "
+        f"the paper, no greedy schedule bounds the search. {doubt} A star marks "
         "where as many searches are cut off as took over 2 s in the paper's Table 1."
     )
     figure = against_budget(curves, budget.marks(curves))

@@ -174,6 +174,20 @@ def test_the_whole_paper_from_one_folder(folder):
     assert len(tables["table2"]) == 20 and len(tables["budget"]) == 12 and len(tables["table3"])
     page = (folder / "report.html").read_text()
     assert page.count('<details class="claim">') == 17 and "against the search budget" in page
+    assert "One seed shows the shape only" in page
 
     signalbench.run("marshall", duration=200, out=folder)
     assert not (folder / "report.html").exists() and not (folder / "tables" / "claims.md").exists()
+
+
+@pytest.mark.parametrize(
+    ("options", "runs"), [((), (100, 36)), (("--seeds", "2"), (40, 72)), (("--quick",), (40, 0))]
+)
+def test_the_budget_study_has_one_seed_unless_seeds_are_given(tmp_path, options, runs):
+    count_runs = (
+        "import sys; from harness.paper import reproduce; from harness.cli.main import main;"
+        "reproduce.reproduce = lambda plan, starved, *_: "
+        "sys.exit(print(len(plan.jobs), len(starved.jobs) if starved else 0)); main()"
+    )
+    command = [sys.executable, "-c", count_runs, "reproduce", *options, "--out", tmp_path / "out"]
+    assert tuple(map(int, subprocess.check_output(command, text=True).split())) == runs
