@@ -27,10 +27,10 @@ def reproduce(
     from harness.paper import reproduce as paper
 
     plan = paper.paper_plan(quick, seeds, jobs)
-    starved = None if quick else paper.budget_plan(plan, has_own_seeds=bool(seeds))
+    starved_seeds = paper.budget_seeds(plan, has_own_seeds=bool(seeds))
     out = out or Path("out/quick" if quick else "out/paper")
     with claimed(out) as scratch, ShowProgress() as progress:
-        studies = paper.reproduce(plan, starved, out, scratch, progress)
+        studies = paper.reproduce(plan, quick, starved_seeds, out, scratch, progress)
         api.report(studies[0])
     if studies[0].stored:
         _show_answer(studies[0], studies[1:], quick)

@@ -81,9 +81,13 @@ def budget_table(results: Rows) -> Table:
             "against dijkstra": conclusions[1::2].tolist(),
         }
     )
+    interval = " with its 95% interval"
+    compared = "The last two columns are corrected for all of their rows by Holm's method."
+    if results.runs["seed"].nunique() == 1:
+        interval, compared = "", "One seed gives no interval, and settles no comparison."
     caption = (
-        "Mean delay in seconds with its 95% interval, and the share of searches cut off. ! marks flagged "
-        "runs. The last two columns are corrected for all of their rows by Holm's method."
+        f"Mean delay in seconds{interval}, and the share of searches cut off. "
+        f"! marks flagged runs. {compared}"
     )
     return Table("budget", "Delay at each budget", caption, shown, lines)
 

@@ -28,23 +28,28 @@ def paper_plan(quick: bool, seeds: str | None, jobs: int | None) -> Plan:
     return plan
 
 
-def budget_plan(paper: Plan, has_own_seeds: bool) -> Plan:
+def budget_seeds(paper: Plan, has_own_seeds: bool) -> list[int]:
     """One seed unless the user chose them: five would double the half hour that the default takes."""
-    seeds = paper.study.seeds
-    return Plan(budget_study(seeds if has_own_seeds else seeds[:1], paper.study.jobs))
+    return paper.study.seeds if has_own_seeds else paper.study.seeds[:1]
 
 
 def reproduce(
-    plan: Plan, starved_plan: Plan | None, folder: Path, scratch: Path, listener: Listener
+    plan: Plan,
+    quick: bool,
+    starved_seeds: list[int],
+    folder: Path,
+    scratch: Path,
+    listener: Listener,
 ) -> list[Comparison]:
-    """The caller has claimed the folder. Returns the runs of each plan. A quick trial has no second plan."""
+    """The caller has claimed the folder. Returns the paper's runs and, unless quick, the budget study's."""
     study = plan.study
-    run_timing(folder, ALL_INSTANCES if starved_plan else QUICK_INSTANCES, study.jobs, listener)
+    run_timing(folder, QUICK_INSTANCES if quick else ALL_INSTANCES, study.jobs, listener)
     run_plan(plan, folder, scratch, listener)
-    if starved_plan is None:
+    if quick:
         return [Comparison(folder)]
     run_effort(folder, ALL_INSTANCES, study.jobs, listener)
     listener.note("Delay against the search budget:")
+    starved_plan = Plan(budget_study(starved_seeds, study.jobs))
     with claimed(folder / "budget") as own_scratch:
         run_plan(starved_plan, folder / "budget", own_scratch, listener)
         starved = Comparison(folder / "budget")

@@ -10,12 +10,14 @@ import pytest
 from pytest import approx
 from reference import checked_delay
 from support import cli
+from typer.testing import CliRunner
 
 import signalbench
 from harness.analysis.results import Rows
 from harness.api import carry_out
+from harness.cli.main import app
 from harness.experiment.compare import Listener, Plan
-from harness.paper import budget
+from harness.paper import budget, reproduce
 from harness.paper.claims import _judged, verdict
 from harness.paper.effects import Effect, growth_with_demand, in_the_loop, mean_effort
 from harness.paper.effort import run_effort
@@ -174,20 +176,23 @@ def test_the_whole_paper_from_one_folder(folder):
     assert len(tables["table2"]) == 20 and len(tables["budget"]) == 12 and len(tables["table3"])
     page = (folder / "report.html").read_text()
     assert page.count('<details class="claim">') == 17 and "against the search budget" in page
-    assert "One seed shows the shape only" in page
+    assert "One seed shows the shape only" in page and "One seed gives no interval" in page
 
     signalbench.run("marshall", duration=200, out=folder)
     assert not (folder / "report.html").exists() and not (folder / "tables" / "claims.md").exists()
 
 
 @pytest.mark.parametrize(
-    ("options", "runs"), [((), (100, 36)), (("--seeds", "2"), (40, 72)), (("--quick",), (40, 0))]
+    ("options", "runs"), [((), [100, 36]), (("--seeds", "2"), [40, 72]), (("--quick",), [40])]
 )
-def test_the_budget_study_has_one_seed_unless_seeds_are_given(tmp_path, options, runs):
-    count_runs = (
-        "import sys; from harness.paper import reproduce; from harness.cli.main import main;"
-        "reproduce.reproduce = lambda plan, starved, *_: "
-        "sys.exit(print(len(plan.jobs), len(starved.jobs) if starved else 0)); main()"
-    )
-    command = [sys.executable, "-c", count_runs, "reproduce", *options, "--out", tmp_path / "out"]
-    assert tuple(map(int, subprocess.check_output(command, text=True).split())) == runs
+def test_the_budget_study_has_one_seed_unless_seeds_are_given(tmp_path, monkeypatch, options, runs):
+    planned = []
+    for slow in ("run_timing", "run_effort"):
+        monkeypatch.setattr(reproduce, slow, lambda *_: None)
+    monkeypatch.setattr(reproduce, "run_plan", lambda plan, *_: planned.append(len(plan.jobs)))
+    # No run is made, so there is nothing to read or report.
+    monkeypatch.setattr(reproduce, "Comparison", lambda _: None)
+    monkeypatch.setattr(reproduce, "write_rows", lambda _: None)
+    monkeypatch.setattr("harness.api.report", lambda _: sys.exit())
+    done = CliRunner().invoke(app, ["reproduce", *options, "--out", str(tmp_path)])
+    assert (done.exit_code, planned) == (0, runs)
