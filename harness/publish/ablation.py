@@ -6,6 +6,8 @@ from harness.analysis import statistics
 from harness.analysis.findings import Table
 from harness.analysis.results import CELL
 from harness.analysis.tables import plus_minus
+from harness.loading.registry import split_parameters
+from harness.publish.published import length_and_seeds
 from harness.publish.targets import OURS
 
 MEASURES = {"delay_mean": "Delay (%)", "stops_mean": "Stops (%)"}
@@ -20,6 +22,11 @@ IDEAS = {
 }
 
 
+def _idea(controller: str) -> str:
+    (parameter,) = split_parameters(controller)[1]
+    return IDEAS[parameter]
+
+
 def ablation_table(runs: pd.DataFrame) -> Table:
     """Cases that share a seed are not independent, so each seed gives one value."""
     runs = runs[runs["controller"].str.startswith(OURS)]
@@ -27,7 +34,7 @@ def ablation_table(runs: pd.DataFrame) -> Table:
     percent = 100 * (measures.drop(OURS, level="controller") / measures.loc[OURS] - 1)
     by_seed = percent.groupby(["controller", "seed"], sort=False).mean().reset_index()
     rows = [
-        {"Idea taken out": next(idea for name, idea in IDEAS.items() if name in own["controller"])}
+        {"Idea taken out": _idea(own["controller"])}
         | {
             title: plus_minus(own[name], own[f"{name}_ci"], signed=True)
             for name, title in MEASURES.items()
@@ -35,8 +42,7 @@ def ablation_table(runs: pd.DataFrame) -> Table:
         for own in statistics.means(by_seed, ["controller"], list(MEASURES)).to_dict("records")
     ]
     caption = (
-        f"The change against lookahead whole. Runs of {runs['duration_s'].max() / 60:.0f} minutes on "
-        f"seeds {runs['seed'].min()} to {runs['seed'].max()}. Each seed gives its mean over the cases; "
-        "± is the 95% interval across seeds, not corrected for the number of rows."
+        f"The change against lookahead whole. {length_and_seeds(runs)}. Each seed gives its mean over "
+        "the cases; ± is the 95% interval across seeds, not corrected for the number of rows."
     )
     return Table("ablation", "", caption, pd.DataFrame(rows))

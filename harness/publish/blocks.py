@@ -15,7 +15,7 @@ from harness.paper import chapters, claims
 from harness.paper.effort import effort_table
 from harness.paper.timing import table1
 from harness.publish.ablation import ablation_table
-from harness.publish.published import Published, as_rows
+from harness.publish.published import Published, as_rows, length_and_seeds
 from harness.publish.targets import targets_table
 
 Part = Table | Picture | str
@@ -23,12 +23,7 @@ HEADLINE = ["pdwspt", "eris", "dp", "actuated", "max-pressure", "coordinated", "
 
 
 def _method(rows: Rows) -> str:
-    seeds, minutes = rows.runs["seed"], sorted(set((rows.runs["duration_s"] / 60).round()))
-    length = " to ".join(dict.fromkeys(f"{own:.0f}" for own in (minutes[0], minutes[-1])))
-    return (
-        f"Runs of {length} minutes on seeds {seeds.min()} to {seeds.max()}; ± is the 95% interval "
-        f"across seeds. {legend(rows)}"
-    )
+    return f"{length_and_seeds(rows.runs)}; ± is the 95% interval across seeds. {legend(rows)}"
 
 
 def by_case(

@@ -14,6 +14,16 @@ def read_runs(path: Path) -> pd.DataFrame:
     return pd.read_csv(path, dtype=dict.fromkeys(texts, str)).fillna(dict.fromkeys(texts, ""))
 
 
+def seed_range(runs: pd.DataFrame) -> str:
+    return f"{runs['seed'].min()} to {runs['seed'].max()}"
+
+
+def length_and_seeds(runs: pd.DataFrame) -> str:
+    minutes = runs["duration_s"] / 60
+    length = " to ".join(dict.fromkeys(f"{own:.0f}" for own in (minutes.min(), minutes.max())))
+    return f"Runs of {length} minutes on seeds {seed_range(runs)}"
+
+
 class Published:
     """A study that is not made yet raises FileNotFoundError."""
 

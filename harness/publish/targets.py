@@ -15,7 +15,7 @@ from harness.analysis.audit import summarise_flags
 from harness.analysis.findings import Table, cell_name
 from harness.analysis.ranking import listed
 from harness.analysis.results import CELL
-from harness.publish.published import Published, as_rows
+from harness.publish.published import Published, as_rows, seed_range
 
 OURS, PER_PERSON = "lookahead", "lookahead per person"
 TUNED_PLANS = ("tuned fixed", "tuned coordinated")
@@ -168,9 +168,9 @@ def targets(published: Published) -> Iterator[Target]:
 
 def targets_table(published: Published) -> Table:
     rows = [(*own[:3], "yes" if own.is_met else "NO") for own in targets(published)]
-    seeds = published.rows("controllers").runs["seed"]
+    seeds = seed_range(published.rows("controllers").runs)
     caption = (
-        f"Seeds {seeds.min()} to {seeds.max()}. Percentages are lookahead's change against the strongest "
+        f"Seeds {seeds}. Percentages are lookahead's change against the strongest "
         "rival that the target covers. Clearly better means not practically the same, and is corrected "
         "by Holm's method for every pair of controllers in the case; clearly worse is not corrected."
     )
