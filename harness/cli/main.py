@@ -1,5 +1,6 @@
 """The `signalbench` command."""
 
+import gc
 import os
 import signal
 import sys
@@ -67,6 +68,8 @@ def run_app(commands: typer.Typer) -> None:
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     # Idle BLAS threads would compete with the runs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Otherwise every full collection, and the exit, walks all of Numba again.
+    gc.freeze()
     try:
         commands()
     except InputError as error:
