@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 
 import pandas as pd
 import sumo
+from forked_command import run_forked
 
 from harness.sumo_tools import run_tool
 
@@ -23,10 +24,13 @@ def own(name):
     return f"{TESTS / 'user_controllers.py'}:{name}"
 
 
-def cli(*arguments, status=0, **options):
-    done = subprocess.run(
-        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, **options
-    )
+def cli(*arguments, status=0, cold=False, **options):
+    """`cold` starts a new Python, as any option of the process but `cwd` does."""
+    words = list(map(str, arguments))
+    if cold or options.keys() - {"cwd"} or sys.platform != "linux":
+        done = subprocess.run([*COMMAND, *words], capture_output=True, text=True, **options)
+    else:
+        done = run_forked(words, **options)
     assert done.returncode == status, done.stdout + done.stderr
     return done
 

@@ -71,12 +71,12 @@ def test_bad_options_are_refused_before_anything_is_written(tmp_path, options, m
 
 
 def test_the_command_refuses_in_one_line():
-    done = cli("compare", "marshal", status=2)
+    done = cli("compare", "marshal", status=2, cold=True)
     assert done.stderr.count("\n") == 1 and "Did you mean 'marshall'" in done.stderr
 
 
 def test_the_version_names_sumos_too():
-    assert re.match(r"signalbench \d.*eclipse-sumo 1\.28", cli("--version").stdout)
+    assert re.match(r"signalbench \d.*eclipse-sumo 1\.28", cli("--version", cold=True).stdout)
 
 
 @pytest.mark.parametrize("name", ["scheduler.py", "harness.py"])
@@ -98,7 +98,7 @@ def test_a_missing_system_library_names_its_package():
 
 
 def test_list_shows_controllers_and_scenarios():
-    shown = cli("list").stdout
+    shown = cli("list", cold=True).stdout
     assert all(word in shown for word in ("pdwspt", "max-pressure", "budget=64000", "11 signals"))
 
 
@@ -110,7 +110,7 @@ def test_the_worked_example(tmp_path):
         ("side", 15),
         ("main", 24),
     ]
-    assert "Total delay 27.00 s" in cli("solve", INSTANCE, "--out", tmp_path).stdout
+    assert "Total delay 27.00 s" in cli("solve", INSTANCE, "--out", tmp_path, cold=True).stdout
     assert (tmp_path / "two_lanes.png").exists()
 
 
@@ -158,7 +158,7 @@ def test_the_tutorial_runs(tmp_path):
     (command,) = re.findall(r"```sh\nsignalbench (.*?)```", text, re.DOTALL)
     assert (
         "mine.py:LongestQueue(margin=5)"
-        in cli(*shlex.split(command.replace("\\\n", "")), cwd=tmp_path).stdout
+        in cli(*shlex.split(command.replace("\\\n", "")), cwd=tmp_path, cold=True).stdout
     )
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
     assert "LongestQueue" in printed and "verdict" in printed

@@ -247,5 +247,5 @@ def test_a_folder_of_format_1_opens(tmp_path):
     folder = shutil.copytree(TESTS / "format_1", tmp_path / "old")
     expected = rows(folder)
     (folder / "runs.csv").unlink()
-    cli("report", folder)
+    cli("report", folder, cold=True)
     assert_frame_equal(rows(folder)[expected.columns], expected)
