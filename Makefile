@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint results
+.PHONY: run test golden lint results
 run: .venv/installed
 	$(BIN)/signalbench reproduce --quick --out out/quick
 
@@ -10,6 +10,9 @@ results: .venv/installed
 
 test: .venv/installed
 	$(BIN)/pytest -n auto --dist worksteal
+
+golden: .venv/installed
+	PYTHONPATH=tests $(BIN)/python tests/golden/renew_golden.py
 
 lint: .venv/installed
 	$(BIN)/ruff check .
