@@ -14,10 +14,10 @@ for _package in ("harness", "scheduler"):
 
 from harness.api import Results, compare, gym_env, load, parallel_env, run, solve
 from harness.errors import InputError, RunError
-from harness.junction import Junction, Lane, Movement, Stage
 from harness.learning.policy import Policy
-from harness.observation import Arrival, Controller, Observation
-from harness.road_users import ROAD_USERS
+from harness.model.junction import Junction, Lane, Movement, Stage
+from harness.model.observation import Arrival, Controller, Observation
+from harness.model.road_users import ROAD_USERS
 from scheduler.schedule import Schedule
 
 __all__ = [

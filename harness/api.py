@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
     from harness.analysis.report import TraceChoice
     from harness.analysis.results import Comparison, StoredRun
-    from harness.experiment.compare import Listener, Plan
+    from harness.experiment.compare import Listener, Workload
     from harness.learning.gym_env import SignalEnv
     from harness.learning.parallel_env import SignalsEnv
     from scheduler.instance import Instance
@@ -174,7 +174,7 @@ def solve(
 
 
 def _instance(source: PathLike | Mapping[str, Any]) -> "Instance":
-    from harness.scenario.textfile import read_json, validated
+    from harness.textfile import read_json, validated
     from scheduler.instance import Instance
 
     if isinstance(source, Mapping):
@@ -184,14 +184,14 @@ def _instance(source: PathLike | Mapping[str, Any]) -> "Instance":
 
 def _study(options: dict[str, Any], out: PathLike | None, single: bool = False) -> Results:
     from harness.analysis.findings import audit_lines
-    from harness.experiment.compare import Listener, Plan
+    from harness.experiment.compare import Listener, Workload
     from harness.experiment.study import make_study
 
     class Warner(Listener):
         def warn(self, text: str) -> None:
             warnings.warn(text, stacklevel=2)
 
-    plan = Plan(make_study(options), single)
+    plan = Workload(make_study(options), single)
     with ExitStack() as stack:
         folder = Path(
             out if out is not None else stack.enter_context(tempfile.TemporaryDirectory())
@@ -216,13 +216,15 @@ def _results(done: "Comparison") -> Results:
     )
 
 
-def carry_out(plan: "Plan", folder: Path, listener: "Listener", with_report: bool) -> "Comparison":
+def carry_out(
+    plan: "Workload", folder: Path, listener: "Listener", with_report: bool
+) -> "Comparison":
     from harness.analysis.report import write_rows
     from harness.analysis.results import Comparison
-    from harness.analysis.stored import remove_derived
     from harness.experiment.compare import run_plan
     from harness.experiment.pilot import after_pilot
     from harness.files import claimed
+    from harness.store.folder import remove_derived
 
     with claimed(folder) as scratch:
         run_plan(after_pilot(plan, folder, scratch, listener), folder, scratch, listener)

@@ -9,8 +9,8 @@ from scheduler.greens import (
     MOST_GREENS,
     NODE,
     SOMEBODY,
-    Model,
-    Plans,
+    BeamProblem,
+    PartialPlans,
     copy_plan,
     end_range,
     find_calls,
@@ -28,7 +28,7 @@ EPSILON = 1e-9
 
 @compiled_allocating
 def search(
-    model: Model, stage: int, green_start: float, width: int, depth: int
+    model: BeamProblem, stage: int, green_start: float, width: int, depth: int
 ) -> tuple[float, np.ndarray]:
     """The cost of the best plan found, and its moves. Writes each parcel's planned start."""
     plans = _start(model, stage, green_start, width)
@@ -45,10 +45,10 @@ def search(
 
 
 @compiled_allocating
-def _start(model: Model, stage: int, green_start: float, width: int) -> Plans:
+def _start(model: BeamProblem, stage: int, green_start: float, width: int) -> PartialPlans:
     """Room for all plans, with the present green as the root."""
     size, lanes = FIRST_IN_BEAM + 2 * width, lane_count(model)
-    plans = Plans(
+    plans = PartialPlans(
         np.zeros(size, NODE),
         np.empty((size, lanes), np.int64),
         np.zeros((size, lanes)),
@@ -64,7 +64,7 @@ def _start(model: Model, stage: int, green_start: float, width: int) -> Plans:
 
 
 @compiled
-def _expand(model: Model, plans: Plans, beam: int, kept: int, width: int) -> int:
+def _expand(model: BeamProblem, plans: PartialPlans, beam: int, kept: int, width: int) -> int:
     """Tries each useful end of the parent's green with each next stage. Returns the beam's size."""
     earliest, latest = end_range(model, plans, PARENT)
     end, newly_served = earliest, SOMEBODY
@@ -78,7 +78,9 @@ def _expand(model: Model, plans: Plans, beam: int, kept: int, width: int) -> int
 
 
 @compiled_inline
-def _try_stages(model: Model, plans: Plans, end: float, beam: int, kept: int, width: int) -> int:
+def _try_stages(
+    model: BeamProblem, plans: PartialPlans, end: float, beam: int, kept: int, width: int
+) -> int:
     for following in range(len(model.stages)):
         if following != plans.nodes[PARENT]["stage"] and may_follow(
             model, plans, PARENT, end, following
@@ -93,7 +95,7 @@ def _try_stages(model: Model, plans: Plans, end: float, beam: int, kept: int, wi
 
 
 @compiled_inline
-def _offer_child(plans: Plans, beam: int, kept: int, width: int) -> int:
+def _offer_child(plans: PartialPlans, beam: int, kept: int, width: int) -> int:
     """The child joins the beam if there is room, or else in place of a worse plan."""
     if kept < width:
         copy_plan(plans, CHILD, beam + kept)
@@ -108,14 +110,14 @@ def _offer_child(plans: Plans, beam: int, kept: int, width: int) -> int:
 
 
 @compiled_inline
-def _evaluate(model: Model, plans: Plans, index: int) -> None:
+def _evaluate(model: BeamProblem, plans: PartialPlans, index: int) -> None:
     copy_plan(plans, index, TRIAL)
     finish(model, plans, TRIAL, False)
     plans.nodes[index]["value"] = plans.nodes[TRIAL]["cost"]
 
 
 @compiled_allocating
-def _replay_best(model: Model, plans: Plans) -> np.ndarray:
+def _replay_best(model: BeamProblem, plans: PartialPlans) -> np.ndarray:
     """Its moves; if the default rule was best from the start, that rule's first move."""
     moves, depth = plans.moves[BEST], plans.nodes[BEST]["depth"]
     copy_plan(plans, ROOT, TRIAL)

@@ -4,8 +4,8 @@ import math
 
 from scheduler.compiled import compiled, compiled_inline
 from scheduler.greens import (
-    Model,
-    Plans,
+    BeamProblem,
+    PartialPlans,
     charge,
     end_range,
     first_call,
@@ -21,7 +21,7 @@ from scheduler.problem import NEVER, has
 
 
 @compiled
-def finish(model: Model, plans: Plans, index: int, record: bool) -> tuple[float, int]:
+def finish(model: BeamProblem, plans: PartialPlans, index: int, record: bool) -> tuple[float, int]:
     """Runs the rule up to the horizon, and charges who is left. Returns its first move."""
     first_end, first_stage = NEVER, -1
     while True:
@@ -39,7 +39,7 @@ def finish(model: Model, plans: Plans, index: int, record: bool) -> tuple[float,
 
 
 @compiled_inline
-def _default_move(model: Model, plans: Plans, index: int) -> tuple[float, int]:
+def _default_move(model: BeamProblem, plans: PartialPlans, index: int) -> tuple[float, int]:
     """Goes to the next stage that is called, once the queues that it would stop have cleared."""
     stage, call = plans.nodes[index]["stage"], first_call(model, plans, index)
     if call >= NEVER:
@@ -55,7 +55,7 @@ def _default_move(model: Model, plans: Plans, index: int) -> tuple[float, int]:
 
 
 @compiled_inline
-def _next_called(model: Model, plans: Plans, index: int, due: float) -> int:
+def _next_called(model: BeamProblem, plans: PartialPlans, index: int, due: float) -> int:
     """The first stage with a caller, or a later one that serves all of that one's lanes and more."""
     stage, count = plans.nodes[index]["stage"], len(model.stages)
     following, served = stage, 0
@@ -72,7 +72,7 @@ def _next_called(model: Model, plans: Plans, index: int, due: float) -> int:
 
 @compiled_inline
 def _lanes_served(
-    model: Model, plans: Plans, index: int, stage: int, due: float
+    model: BeamProblem, plans: PartialPlans, index: int, stage: int, due: float
 ) -> tuple[int, bool]:
     """A bit for each lane that wants the stage by then, and whether any of them has red now."""
     lanes, has_caller = 0, False
@@ -86,7 +86,9 @@ def _lanes_served(
 
 
 @compiled_inline
-def _cleared_at(model: Model, plans: Plans, index: int, lane: int, following: int) -> float:
+def _cleared_at(
+    model: BeamProblem, plans: PartialPlans, index: int, lane: int, following: int
+) -> float:
     """The end of green that lets through all who come before the lane's first gap."""
     node, ready, end = plans.nodes[index], plans.ready[index, lane], 0.0
     for position in range(plans.head[index, lane], model.lane_starts[lane + 1]):
@@ -108,7 +110,9 @@ def _cleared_at(model: Model, plans: Plans, index: int, lane: int, following: in
 
 
 @compiled_inline
-def _allowed_instead(model: Model, plans: Plans, index: int, end: float, wanted: int) -> int:
+def _allowed_instead(
+    model: BeamProblem, plans: PartialPlans, index: int, end: float, wanted: int
+) -> int:
     """The wanted stage if it may come next; otherwise the first that may."""
     stage, count = plans.nodes[index]["stage"], len(model.stages)
     for step in range(count):
@@ -119,7 +123,7 @@ def _allowed_instead(model: Model, plans: Plans, index: int, end: float, wanted:
 
 
 @compiled_inline
-def _charge_the_rest(model: Model, plans: Plans, index: int) -> None:
+def _charge_the_rest(model: BeamProblem, plans: PartialPlans, index: int) -> None:
     """A queue that is left waits through more reds, so each vehicle in it holds up all behind."""
     for lane in range(lane_count(model)):
         ready = max(model.horizon, plans.ready[index, lane])

@@ -45,7 +45,7 @@ SOMEBODY = 0.5
 SNEAK_AFTER_S = 3.0
 
 
-class Model(NamedTuple):
+class BeamProblem(NamedTuple):
     stages: np.ndarray
     parcels: np.ndarray
     """Lane by lane, each lane in order of arrival."""
@@ -62,7 +62,7 @@ class Model(NamedTuple):
     """How many of a lane's permitted turners get through as their green ends."""
 
 
-class Plans(NamedTuple):
+class PartialPlans(NamedTuple):
     """Partial plans, each known by its index."""
 
     nodes: np.ndarray
@@ -75,17 +75,17 @@ class Plans(NamedTuple):
 
 
 @compiled_inline
-def lane_count(model: Model) -> int:
+def lane_count(model: BeamProblem) -> int:
     return len(model.lane_starts) - 1
 
 
 @compiled_inline
-def is_empty(model: Model, plans: Plans, index: int, lane: int) -> bool:
+def is_empty(model: BeamProblem, plans: PartialPlans, index: int, lane: int) -> bool:
     return plans.head[index, lane] >= model.lane_starts[lane + 1]
 
 
 @compiled_inline
-def copy_plan(plans: Plans, source: int, target: int) -> None:
+def copy_plan(plans: PartialPlans, source: int, target: int) -> None:
     plans.nodes[target] = plans.nodes[source]
     for lane in range(plans.head.shape[1]):
         plans.head[target, lane] = plans.head[source, lane]
@@ -96,7 +96,7 @@ def copy_plan(plans: Plans, source: int, target: int) -> None:
 
 
 @compiled
-def find_calls(model: Model) -> None:
+def find_calls(model: BeamProblem) -> None:
     """A lane calls its stage once half a vehicle has gathered in it."""
     for lane in range(lane_count(model)):
         stop = model.lane_starts[lane + 1]
@@ -111,7 +111,7 @@ def find_calls(model: Model) -> None:
 
 
 @compiled_inline
-def line_free_at(model: Model, node: np.void, parcel: np.void, ready: float) -> float:
+def line_free_at(model: BeamProblem, node: np.void, parcel: np.void, ready: float) -> float:
     """Only a light that has just turned green costs a start-up loss."""
     if has(parcel["green_in"], node["previous"]):
         return ready
@@ -131,7 +131,7 @@ def charge(parcel: np.void, start: float) -> float:
 
 
 @compiled_inline
-def serve(model: Model, plans: Plans, index: int, end: float, record: bool) -> float:
+def serve(model: BeamProblem, plans: PartialPlans, index: int, end: float, record: bool) -> float:
     """Lets through all who cross in a green that ends at `end`. Returns how many they are."""
     node, served, cost = plans.nodes[index], 0.0, 0.0
     # Those who would run a yellow that began now are not among the parcels.
@@ -156,7 +156,7 @@ def serve(model: Model, plans: Plans, index: int, end: float, record: bool) -> f
 
 @compiled_inline
 def _sneak(
-    model: Model, plans: Plans, index: int, end: float, following: int, record: bool
+    model: BeamProblem, plans: PartialPlans, index: int, end: float, following: int, record: bool
 ) -> None:
     """Lets through the turners who have waited for a gap until the green's end."""
     node, start = plans.nodes[index], end + SNEAK_AFTER_S
@@ -182,7 +182,7 @@ def _sneak(
 
 @compiled_inline
 def switch(
-    model: Model, plans: Plans, index: int, end: float, following: int, record: bool
+    model: BeamProblem, plans: PartialPlans, index: int, end: float, following: int, record: bool
 ) -> None:
     _sneak(model, plans, index, end, following, record)
     node = plans.nodes[index]
@@ -197,7 +197,7 @@ def switch(
 
 
 @compiled_inline
-def first_call(model: Model, plans: Plans, index: int) -> float:
+def first_call(model: BeamProblem, plans: PartialPlans, index: int) -> float:
     """When somebody first waits whom this green does not serve."""
     first = NEVER
     for lane in range(lane_count(model)):
@@ -209,7 +209,7 @@ def first_call(model: Model, plans: Plans, index: int) -> float:
 
 
 @compiled_inline
-def end_range(model: Model, plans: Plans, index: int) -> tuple[float, float]:
+def end_range(model: BeamProblem, plans: PartialPlans, index: int) -> tuple[float, float]:
     """The first and the last whole second at which the green may end."""
     node = plans.nodes[index]
     stage = model.stages[node["stage"]]
@@ -219,7 +219,9 @@ def end_range(model: Model, plans: Plans, index: int) -> tuple[float, float]:
 
 
 @compiled_inline
-def may_follow(model: Model, plans: Plans, index: int, end: float, following: int) -> bool:
+def may_follow(
+    model: BeamProblem, plans: PartialPlans, index: int, end: float, following: int
+) -> bool:
     """Whether the stage has somebody to serve, and the cycle constraint lets it come next."""
     stage, closed, wanted = plans.nodes[index]["stage"], 0, False
     for lane in range(lane_count(model)):

@@ -3,13 +3,13 @@
 import pytest
 
 from harness.experiment import compare
-from harness.workers.worker import Pool
+from harness.experiment.workers.worker import WorkerPool
 
 # These test how processes start and end.
-WITH_OWN_WORKERS = ("experiment", "loading", "cli")
+WITH_OWN_WORKERS = ("experiment", "cli")
 
 
-class LastingPool(Pool):
+class LastingPool(WorkerPool):
     def close(self):
         pass
 
@@ -17,7 +17,7 @@ class LastingPool(Pool):
 @pytest.fixture(scope="session")
 def lasting_pool():
     yield (pool := LastingPool())
-    Pool.close(pool)
+    WorkerPool.close(pool)
 
 
 @pytest.fixture(autouse=True)
@@ -26,5 +26,5 @@ def warm_workers(request, lasting_pool):
         # A warm worker would miss a test's changes to the environment.
         is_plain = "monkeypatch" not in request.fixturenames
         if is_plain and request.path.parent.name not in WITH_OWN_WORKERS:
-            patch.setattr(compare, "Pool", lambda: lasting_pool)
+            patch.setattr(compare, "WorkerPool", lambda: lasting_pool)
         yield

@@ -66,7 +66,7 @@ class Saboteur:
     """Plants a fault in the harness of its own run, for the audit to find."""
 
     def __init__(self, junction, fault):
-        from harness.lights import Lights
+        from harness.model.lights import Lights
         from harness.simulation import outputs
         from harness.simulation.head import SignalHead
 

@@ -2,8 +2,9 @@
 
 from typing import TYPE_CHECKING, Any
 
-from harness import flags
-from harness.flags import Flag, counted
+from harness.model import flags
+from harness.model.flags import Flag
+from harness.wording import counted
 
 if TYPE_CHECKING:
     import pandas as pd

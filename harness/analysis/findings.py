@@ -8,7 +8,7 @@ import pandas as pd
 from harness.analysis import statistics
 from harness.analysis.results import CELL, Comparison, Rows
 from harness.analysis.tables import plus_minus
-from harness.road_users import ROAD_USERS, occupancies
+from harness.model.road_users import ROAD_USERS, occupancies
 
 # Below these, filling the empty roads and cutting off the last trips weigh too much.
 SHORTEST_RUN_S, FEWEST_VEHICLES, MOST_UNFINISHED = 900, 100, 0.15

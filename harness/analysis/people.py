@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from harness.analysis.measures import Columns
-from harness.road_users import ROAD_USERS, occupancies
+from harness.model.road_users import ROAD_USERS, occupancies
 
 COLUMNS = [*(f"{name}_delay_mean" for name in ROAD_USERS), "person_delay_mean"]
 

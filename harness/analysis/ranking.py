@@ -9,6 +9,7 @@ from harness.analysis import statistics
 from harness.analysis.findings import about_seeds, cell_name
 from harness.analysis.results import CELL, Rows
 from harness.analysis.tables import plus_minus
+from harness.wording import listed
 
 
 class Place(NamedTuple):
@@ -86,10 +87,6 @@ def _place(row: Any, best: Any, tests: pd.DataFrame) -> Place:
 
 def _named(place: Place) -> str:
     return place.controller + f" (flagged: {place.flags})" * bool(place.flags)
-
-
-def listed(names: list[str]) -> str:
-    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
 
 
 def _lead(places: list[Place], tests: pd.DataFrame) -> str:

@@ -22,10 +22,10 @@ from harness.analysis.ranking import rankings
 from harness.analysis.replay.page import replay_page
 from harness.analysis.results import CELL, Comparison, StoredRun
 from harness.analysis.service_tables import ServiceReport
-from harness.analysis.stored import DERIVED, remove_derived
 from harness.analysis.tables import in_pieces, is_figures, plus_minus, to_csv, write_table
 from harness.errors import InputError
 from harness.files import write_whole
+from harness.store.folder import DERIVED, remove_derived
 
 MOST_PANELS = 6
 MOST_ROWS_SHOWN, MOST_ROWS_UNFOLDED = 600, 40

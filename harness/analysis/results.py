@@ -14,9 +14,9 @@ from harness.analysis import audit, statistics
 from harness.analysis.measures import measure
 from harness.analysis.people import measure_people
 from harness.analysis.rows import row_of
-from harness.analysis.stored import RUNS, read_index, read_run
 from harness.analysis.turn_measures import measure_turns
 from harness.errors import InputError, unknown
+from harness.store.folder import RUNS, read_index, read_run
 
 LABELS = ["scenario", "demand", "controller", "seed"]
 FAILURE_COLUMNS = [*LABELS, "reason", "log", "traceback"]

@@ -15,7 +15,7 @@ from harness.scenario.corridor.reading import FOOT_M
 MOST_SECTIONS = 100
 
 
-class Section(NamedTuple):
+class SignalSection(NamedTuple):
     title: str
     tables: list[tuple[str, pd.DataFrame]]
 
@@ -146,7 +146,7 @@ class ServiceReport:
         )
         return Table("plan", "The timing plan", caption, pd.DataFrame(rows), plans)
 
-    def sections(self) -> tuple[list[Section], int]:
+    def sections(self) -> tuple[list[SignalSection], int]:
         """Those that the page has room for, and how many more there are."""
         if self._movements.empty:
             return [], 0
@@ -156,7 +156,7 @@ class ServiceReport:
             rows = list(own.itertuples())
             title = " \u00b7 ".join([rows[0].signal, *self._case(rows[0]).values()])
             is_in_feet = self._results.networks[rows[0].scenario].get("is_in_feet", False)
-            sections.append(Section(title, list(_signal_tables(rows, is_in_feet))))
+            sections.append(SignalSection(title, list(_signal_tables(rows, is_in_feet))))
         return sections, groups.ngroups - len(sections)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from harness.analysis.measures import Columns
-from harness.observation import QUEUE_WINDOW_S
+from harness.model.observation import QUEUE_WINDOW_S
 
 # A protected and a permitted green that are this near are one service.
 SAME_GREEN_WITHIN_S = 10

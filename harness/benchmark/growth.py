@@ -16,10 +16,10 @@ from xml.etree.ElementTree import Element, SubElement
 import pandas as pd
 
 from harness import api
-from harness.analysis.stored import INDEX, RUNS
 from harness.benchmark.speed import Figure
-from harness.loading.code import ROOT
+from harness.experiment.loading.code import ROOT
 from harness.scenario.xmlfile import serialise
+from harness.store.folder import INDEX, RUNS
 from harness.sumo_tools import run_tool
 
 MEASURED_COMMAND = (

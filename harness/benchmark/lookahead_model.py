@@ -8,10 +8,10 @@ from xml.etree.ElementTree import Element, SubElement
 import numpy as np
 
 from harness.controllers.lookahead import Lookahead
-from harness.junction import Junction, Stage
-from harness.observation import Observation
+from harness.model.junction import Junction, Stage
+from harness.model.network import Signal
+from harness.model.observation import Observation
 from harness.scenario.load import Scenario, load_scenario
-from harness.scenario.network import Signal
 from harness.simulation.outputs import Trip
 from harness.simulation.settings import Settings
 from harness.simulation.simulate import simulate

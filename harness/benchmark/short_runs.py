@@ -16,7 +16,7 @@ import numpy as np
 
 from harness import api
 from harness.benchmark.speed import ROUNDS, Figure, plain_sumo_s
-from harness.loading.code import ROOT
+from harness.experiment.loading.code import ROOT
 from harness.sumo_tools import environment
 
 RUNS, EPISODES, STEPS_A_STAGE = 20, (20, 200), 6

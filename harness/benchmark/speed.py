@@ -10,7 +10,7 @@ from pathlib import Path
 from statistics import median
 
 from harness import api
-from harness.loading.code import ROOT
+from harness.experiment.loading.code import ROOT
 from harness.paper.sampling import sample_instances
 from harness.paper.timing import processes
 from harness.scenario.load import load_scenario

@@ -10,7 +10,7 @@ from typer import Argument, Option
 from harness import api
 from harness.cli.display import ShowProgress, console, exit_if_failed, show_pages, show_results
 from harness.errors import InputError
-from harness.experiment.compare import Plan
+from harness.experiment.compare import Workload
 from harness.experiment.study import checked_margin, make_study
 
 Out = Annotated[Path, Option(metavar="DIR", help="The results folder.")]
@@ -105,7 +105,7 @@ def compare(
 ) -> None:
     """Compare controllers over scenarios, demands and seeds."""
     options = _without(locals(), "out") | {"scenarios": scenarios or None}
-    _carry_out(Plan(make_study(options)), out, with_report=True)
+    _carry_out(Workload(make_study(options)), out, with_report=True)
 
 
 def run(
@@ -144,7 +144,7 @@ def run(
     options |= {"scenarios": [scenario], "controllers": [controller], "seeds": [seed]}
     if gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
         raise InputError("--gui needs a screen, and DISPLAY is not set. Leave --gui out.")
-    _carry_out(Plan(make_study(options), single=True, gui=gui), out, with_report=bool(trace))
+    _carry_out(Workload(make_study(options), single=True, gui=gui), out, with_report=bool(trace))
 
 
 def report(
@@ -163,8 +163,8 @@ def report(
     """Remake a folder's tables, figures and report.html without simulating."""
     from harness.analysis.report import TraceChoice
     from harness.analysis.results import Comparison
-    from harness.analysis.stored import read_index
     from harness.files import claimed
+    from harness.store.folder import read_index
 
     read_index(folder)
     with claimed(folder):
@@ -190,7 +190,7 @@ def _without(options: dict[str, Any], *names: str) -> dict[str, Any]:
     return {name: value for name, value in options.items() if name not in names}
 
 
-def _carry_out(plan: Plan, out: Path, with_report: bool) -> None:
+def _carry_out(plan: Workload, out: Path, with_report: bool) -> None:
     # A moving bar would overwrite a debugger's prompt.
     with ShowProgress(with_bar=not plan.study.debug) as progress:
         results = api.carry_out(plan, out, progress, with_report)

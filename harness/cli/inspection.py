@@ -12,14 +12,14 @@ from harness.cli.experiments import Period
 from harness.cli.scenarios import Name
 from harness.experiment.description import describe_plan
 from harness.experiment.study import make_study
-from harness.junction import Stage
-from harness.plans.plan import Phase, RingPlan
+from harness.model.junction import Stage
+from harness.model.network import Signal
+from harness.model.plans.plan import Phase, RingPlan
 from harness.scenario.corridor.capacity import degree_of_saturation
 from harness.scenario.corridor.lighting import CROSSING
 from harness.scenario.corridor.reading import MPH_MPS
 from harness.scenario.corridor.site import Site
 from harness.scenario.load import load_scenario
-from harness.scenario.network import Signal
 
 
 def inspect(

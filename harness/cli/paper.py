@@ -48,9 +48,10 @@ def _show_answer(results: "Comparison", starved: list["Comparison"], quick: bool
     import pandas as pd
 
     from harness.analysis.findings import audit_lines
-    from harness.analysis.ranking import listed, rankings
+    from harness.analysis.ranking import rankings
     from harness.paper.chapters import is_whole_reproduction
     from harness.paper.claims import judge_claims, tally
+    from harness.wording import listed
 
     cases = {f"{results.title(case.scenario)} {case.demand}": case for case in rankings(results)}
     delays = {

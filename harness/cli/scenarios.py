@@ -9,12 +9,12 @@ from typer import Argument, Option
 from harness.cli.display import console, messages
 from harness.cli.experiments import SCENARIO_HELP, Duration, Period
 from harness.errors import InputError
+from harness.experiment.loading.registry import BUILT_IN, built_in, defaults
 from harness.experiment.study import make_study
 from harness.files import claimed, write_whole
-from harness.flags import counted
-from harness.loading.registry import BUILT_IN, built_in, defaults
 from harness.scenario.load import bundled_scenarios, load_scenario
 from harness.scenario.write import CONFIG, write_config, write_scenario
+from harness.wording import counted
 
 Name = Annotated[str, Argument(help=SCENARIO_HELP)]
 
@@ -79,7 +79,7 @@ def import_synchro(
     ] = None,
 ) -> None:
     """Turn a Synchro model into a corridor file."""
-    from harness.synchro.convert import import_model
+    from harness.scenario.synchro.convert import import_model
 
     out = out or Path(f"{model.name.partition('.')[0] or 'corridor'}.toml")
     if out.suffix.lower() != ".toml":

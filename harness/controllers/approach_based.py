@@ -4,8 +4,8 @@ import numpy as np
 
 from harness.controllers.arrivals import CRITICAL_GAP_S, PROTECT_QUEUE, ArrivalModel
 from harness.controllers.connection_based import Headway, Queue, Seconds, StartupLoss
-from harness.junction import Junction, Stage
-from harness.observation import Observation
+from harness.model.junction import Junction, Stage
+from harness.model.observation import Observation
 from scheduler import dp, solver
 
 

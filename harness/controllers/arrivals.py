@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from harness.junction import Junction, safe_min_green_s
-from harness.observation import STALLED_AFTER_S, Observation
+from harness.model.junction import Junction, safe_min_green_s
+from harness.model.observation import STALLED_AFTER_S, Observation
 from scheduler.compiled import compiled, compiled_allocating
 from scheduler.problem import STAGE, VEHICLE
 

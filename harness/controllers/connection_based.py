@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from harness.controllers.arrivals import ArrivalModel
-from harness.junction import Junction, Stage
-from harness.observation import Observation
+from harness.model.junction import Junction, Stage
+from harness.model.observation import Observation
 from scheduler import solver
 
 Seconds = Annotated[float, Field(ge=0, le=300)]

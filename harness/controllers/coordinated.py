@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from harness.plans.machine import Calls, RingMachine
-from harness.plans.plan import Phase, RingPlan
-from harness.plans.timings import PlanParameter
-from harness.scenario.network import Signal
+from harness.model.network import Signal
+from harness.model.plans.machine import Calls, RingMachine
+from harness.model.plans.plan import Phase, RingPlan
+from harness.model.plans.timings import PlanParameter
 from harness.simulation.head import LONGEST_WAIT_S
 
 DETECTOR_M = 15.0

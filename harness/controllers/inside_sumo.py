@@ -5,9 +5,10 @@ from xml.etree.ElementTree import Element
 
 from pydantic import Field
 
-from harness.plans.timings import PlanParameter, retimed
-from harness.scenario.inside_programs import adaptive_program, stage_plan, stage_program
-from harness.scenario.network import Signal
+from harness.controllers.sumo_programs import adaptive_program
+from harness.model.network import Signal
+from harness.model.plans.stage_plans import stage_plan, stage_program
+from harness.model.plans.timings import PlanParameter, retimed
 
 Positive = Annotated[float, Field(gt=0, le=1000)]
 

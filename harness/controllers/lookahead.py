@@ -14,12 +14,12 @@ from harness.controllers.arrivals import (
     serving_stages,
     stage_table,
 )
-from harness.junction import Junction, Stage
-from harness.observation import Observation
-from harness.road_users import DEFAULT_OCCUPANCY
+from harness.model.junction import Junction, Stage
+from harness.model.observation import Observation
+from harness.model.road_users import DEFAULT_OCCUPANCY
 from scheduler.beam import search
 from scheduler.compiled import compiled, compiled_allocating
-from scheduler.greens import BEFORE, MOST_GREENS, PARCEL, Model
+from scheduler.greens import BEFORE, MOST_GREENS, PARCEL, BeamProblem
 
 Amount = Annotated[float, Field(ge=0, le=1000)]
 Positive = Annotated[float, Field(gt=0, le=1e9)]
@@ -141,7 +141,7 @@ def _decide(
         if count > first:
             lanes += 1
             lane_starts[lanes] = count
-    model = Model(
+    model = BeamProblem(
         stages,
         parcels[:count],
         lane_starts[: lanes + 1],

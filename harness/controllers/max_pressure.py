@@ -5,8 +5,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from harness.junction import Junction, Stage
-from harness.observation import STALLED_AFTER_S, Observation
+from harness.model.junction import Junction, Stage
+from harness.model.observation import STALLED_AFTER_S, Observation
 from scheduler.compiled import compiled_allocating
 
 Amount = Annotated[float, Field(ge=0, le=1000)]

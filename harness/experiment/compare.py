@@ -6,7 +6,6 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from harness.analysis.stored import FORMAT, INDEX, RUNS, Damaged, read_run, refuse_other_formats
 from harness.errors import InputError, unknown
 from harness.experiment.executors import (
     Outcomes,
@@ -16,14 +15,15 @@ from harness.experiment.executors import (
     run_on_cluster,
 )
 from harness.experiment.job import Job, simulation_code
+from harness.experiment.loading.registry import ControllerSpec, resolve
 from harness.experiment.study import Study, check_unique, study_text
+from harness.experiment.workers.channel import Failure
+from harness.experiment.workers.worker import WorkerPool
 from harness.files import move_whole, write_whole
-from harness.loading.registry import ControllerSpec, resolve
 from harness.scenario.load import Scenario, load_scenario
 from harness.scenario.sumo.survey import is_on
+from harness.store.folder import FORMAT, INDEX, RUNS, Damaged, read_run, refuse_other_formats
 from harness.sumo_tools import SUMO_VERSION
-from harness.workers.channel import Failure
-from harness.workers.worker import Pool
 
 MOST_RUNS = 100_000
 
@@ -44,7 +44,7 @@ class Listener:
         pass
 
 
-class Plan:
+class Workload:
     """Checks all the input, before anything is written."""
 
     def __init__(
@@ -168,11 +168,11 @@ def _check_runnable(
 
 
 def run_plan(
-    plan: Plan,
+    plan: Workload,
     folder: Path,
     scratch: Path,
     listener: Listener,
-    pool: Pool | None = None,
+    pool: WorkerPool | None = None,
     keeps_study: bool = True,
 ) -> None:
     """The caller has claimed the folder. It may bring workers that are warm already."""
@@ -198,7 +198,7 @@ def run_plan(
     listener.begin(len(queue))
     with ExitStack() as stack:
         outcomes = _outcomes(
-            plan, queue, scratch, listener, pool or stack.enter_context(closing(Pool()))
+            plan, queue, scratch, listener, pool or stack.enter_context(closing(WorkerPool()))
         )
         stack.enter_context(closing(outcomes))  # type: ignore[type-var]
         for job, outcome in outcomes:
@@ -217,7 +217,7 @@ def run_plan(
 
 
 def _outcomes(
-    plan: Plan, queue: list[Job], scratch: Path, listener: Listener, pool: Pool
+    plan: Workload, queue: list[Job], scratch: Path, listener: Listener, pool: WorkerPool
 ) -> Outcomes:
     study, work = plan.study, (queue, plan.scenarios, scratch)
     if study.debug:
@@ -269,7 +269,7 @@ def _explain_reruns(
         )
 
 
-def _keep_study(plan: Plan, folder: Path) -> None:
+def _keep_study(plan: Workload, folder: Path) -> None:
     """Writes study.toml. A different one that is already there, perhaps the user's, is kept too."""
     path, text = folder / "study.toml", study_text(plan.study, plan.texts, folder)
     if path.exists() and path.read_bytes() != text.encode():
@@ -279,7 +279,7 @@ def _keep_study(plan: Plan, folder: Path) -> None:
 
 
 def _write_index(
-    plan: Plan, folder: Path, stored: dict[str, str], failures: dict[str, Failure]
+    plan: Workload, folder: Path, stored: dict[str, str], failures: dict[str, Failure]
 ) -> None:
     runs: list[dict[str, Any]] = []
     for job in plan.jobs:

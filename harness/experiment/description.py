@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from harness.plans.plan import RingPlan
+from harness.model.plans.plan import RingPlan
+from harness.model.roads import Roads
 from harness.scenario.corridor.compass import Way
 from harness.scenario.corridor.roads import storage_m
 from harness.scenario.corridor.site import Site
 from harness.scenario.load import Scenario
-from harness.simulation.roads import Roads
 
 
 def describe_network(scenario: Scenario, roads: Roads) -> dict[str, Any]:

@@ -14,13 +14,13 @@ from pathlib import Path
 from harness.errors import InputError
 from harness.experiment.job import Job
 from harness.experiment.make_run import in_this_process, in_worker
+from harness.experiment.workers.channel import LOG, Failure
+from harness.experiment.workers.worker import WorkerPool
 from harness.scenario.load import Scenario
-from harness.workers.channel import LOG, Failure
-from harness.workers.worker import Pool
 
 Outcomes = Iterator[tuple[Job, Path | Failure]]
 CONNECT_TIMEOUT_S, IDLE_NOTICE_S = 15, 60
-_CLUSTER_POOL = Pool()
+_CLUSTER_POOL = WorkerPool()
 """On a Dask worker, our workers last as long as it does."""
 
 
@@ -29,7 +29,7 @@ def all_cores() -> int:
 
 
 def _supervise(
-    pool: Pool, job: Job, scenario_file: Path, folder: Path, hang_timeout_s: float
+    pool: WorkerPool, job: Job, scenario_file: Path, folder: Path, hang_timeout_s: float
 ) -> Path | Failure:
     """Has the run made in an empty folder. Returns where its record is."""
     with pool.borrowed() as worker:
@@ -46,7 +46,7 @@ def run_locally(
     jobs: list[Job],
     scenarios: Mapping[str, Scenario],
     scratch: Path,
-    pool: Pool,
+    pool: WorkerPool,
     at_once: int,
     timeout_s: float,
 ) -> Outcomes:

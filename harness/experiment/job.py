@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
 
-from harness.loading.code import ROOT, fingerprint, own_modules
-from harness.loading.registry import ControllerSpec
+from harness.experiment.loading.code import ROOT, fingerprint, own_modules
+from harness.experiment.loading.registry import ControllerSpec
 from harness.scenario.load import Demand
 from harness.simulation.settings import Settings
 from harness.sumo_tools import SUMO_VERSION

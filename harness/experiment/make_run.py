@@ -13,13 +13,13 @@ import numpy as np
 from harness.errors import InputError
 from harness.experiment.job import Job, simulation_code
 from harness.experiment.record import write_record
+from harness.experiment.workers.channel import LOG, Alive, Channel, Failure
 from harness.scenario.load import Scenario
 from harness.scenario.sumo.config import OUTPUTS
 from harness.simulation.connection import SumoError
 from harness.simulation.drivers import ControllerError, seed_generators
 from harness.simulation.simulate import Run
 from harness.sumo_tools import SUMO_VERSION, explain
-from harness.workers.channel import LOG, Alive, Channel, Failure
 
 RECORD = "record"
 # Taken as this module loads, so that a warm worker reads its sources once.

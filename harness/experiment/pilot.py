@@ -8,12 +8,12 @@ from pathlib import Path
 
 from harness.analysis.results import Comparison
 from harness.analysis.statistics import seeds_for_precision
-from harness.experiment.compare import Listener, Plan, run_plan
+from harness.experiment.compare import Listener, Workload, run_plan
 
 FIRST_PILOT_SEED, PILOT_SEEDS, FEWEST_SEEDS = 101, 5, 5
 
 
-def after_pilot(plan: Plan, folder: Path, scratch: Path, listener: Listener) -> Plan:
+def after_pilot(plan: Workload, folder: Path, scratch: Path, listener: Listener) -> Workload:
     """The plan with its seeds decided. The caller has claimed the folder."""
     study = plan.study
     if study.precision is None:
@@ -43,9 +43,9 @@ def after_pilot(plan: Plan, folder: Path, scratch: Path, listener: Listener) -> 
     return decided
 
 
-def _with_seeds(plan: Plan, seeds: range) -> Plan:
+def _with_seeds(plan: Workload, seeds: range) -> Workload:
     study = plan.study.model_copy(update={"seeds": list(seeds), "precision": None})
-    return Plan(study, loaded=list(plan.scenarios.values()))
+    return Workload(study, loaded=list(plan.scenarios.values()))
 
 
 class _Quiet(Listener):

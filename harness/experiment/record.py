@@ -16,7 +16,6 @@ import numpy as np
 
 from harness.analysis.measures import measure
 from harness.analysis.people import measure_people
-from harness.analysis.stored import FORMAT
 from harness.analysis.turn_measures import measure_turns
 from harness.experiment.description import describe_network, describe_plan
 from harness.experiment.job import Job
@@ -24,6 +23,7 @@ from harness.scenario.load import Scenario
 from harness.simulation.outputs import Trip, Walk
 from harness.simulation.recording import Recording
 from harness.simulation.simulate import Simulated
+from harness.store.folder import FORMAT
 
 PASSAGE_COLUMNS = (
     "vehicle",

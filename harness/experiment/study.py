@@ -12,9 +12,9 @@ import tomli_w
 from pydantic import Field, field_validator
 
 from harness.errors import InputError
-from harness.loading.registry import PAPER_CONTROLLERS, Labelled, split_label, split_list
-from harness.scenario.textfile import read_toml, validated
+from harness.experiment.loading.registry import PAPER_CONTROLLERS, Labelled, split_label, split_list
 from harness.simulation.settings import Settings
+from harness.textfile import read_toml, validated
 
 MOST_SEEDS, MOST_DEMANDS, LARGEST_SEED = 10_000, 1000, 2**31 - 1
 # How the runs are made decides nothing, and would not hold on another day or machine.

@@ -12,11 +12,11 @@ from harness.analysis.rows import row_of
 from harness.experiment.job import Job
 from harness.experiment.make_run import EXPECTED_ERRORS, failure_of, start_run
 from harness.experiment.record import describe_run
-from harness.junction import Junction
+from harness.experiment.workers.channel import Alive, Channel, Failure
 from harness.learning.views import next_decision_s
-from harness.observation import MOVEMENT, VEHICLE, Observation
+from harness.model.junction import Junction
+from harness.model.observation import MOVEMENT, VEHICLE, Observation
 from harness.simulation.stepping import Simulation
-from harness.workers.channel import Alive, Channel, Failure
 
 
 class Sight(NamedTuple):

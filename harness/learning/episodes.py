@@ -14,14 +14,14 @@ import numpy as np
 from gymnasium import spaces
 
 from harness.errors import InputError, RunError
-from harness.experiment.compare import Plan
+from harness.experiment.compare import Workload
 from harness.experiment.study import LARGEST_SEED, make_study
+from harness.experiment.workers.channel import Failure
+from harness.experiment.workers.worker import Worker
 from harness.learning.episode import Episode, Sight
 from harness.learning.views import DECISION_S, Observe, Reward, View
-from harness.observation import Observation
+from harness.model.observation import Observation
 from harness.simulation.stepping import junction_of
-from harness.workers.channel import Failure
-from harness.workers.worker import Worker
 
 # Training must not meet the traffic of the small seeds on which policies are judged.
 FIRST_DRAWN_SEED = 1_000_000
@@ -73,7 +73,7 @@ class Episodes:
         for name in set(NOT_FOR_EPISODES) & set(options):
             raise InputError(f"An environment has no option '{name}'. Leave it to run or compare.")
         options |= {"scenarios": [scenario], "controllers": [others], "seeds": 1}
-        plan = Plan(make_study(options), single=True, gui=gui)
+        plan = Workload(make_study(options), single=True, gui=gui)
         for warning in plan.warnings:
             warnings.warn(warning, stacklevel=4)
         (self._scenario,), job = plan.scenarios.values(), plan.jobs[0]

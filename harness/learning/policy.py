@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from harness.errors import unknown
-from harness.junction import Junction, Stage
 from harness.learning.views import DECISION_S, Observe, View, next_decision_s
-from harness.observation import Observation
+from harness.model.junction import Junction, Stage
+from harness.model.observation import Observation
 
 
 class Policy:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from harness.errors import InputError, unknown
-from harness.junction import Junction, Stage
-from harness.observation import MOVEMENT, VEHICLE, Observation
+from harness.model.junction import Junction, Stage
+from harness.model.observation import MOVEMENT, VEHICLE, Observation
 
 DECISION_S = 5.0
 LAYOUTS = ("own", "uniform")

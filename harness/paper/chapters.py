@@ -10,7 +10,6 @@ from harness.analysis.plots.budget import against_budget
 from harness.analysis.plots.effects import claim_effects
 from harness.analysis.plots.solved import share_solved
 from harness.analysis.results import Comparison, Rows
-from harness.analysis.stored import INDEX
 from harness.analysis.tables import plus_minus
 from harness.paper import budget
 from harness.paper.claims import SCOPE, Claim, claims_table, effects_table, judge_claims, tally
@@ -18,6 +17,7 @@ from harness.paper.effort import effort_table
 from harness.paper.field_measures import measure_field
 from harness.paper.published import TABLE_2
 from harness.paper.timing import table1
+from harness.store.folder import INDEX
 
 PAPER_COLUMNS = ["paper_delay_mean", "paper_delay_sd", "paper_stops_mean", "paper_stops_sd"]
 WHY_THE_BUDGET = (

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import pandas as pd
 
 from harness.analysis.findings import Table
-from harness.analysis.ranking import listed
 from harness.analysis.results import Rows
 from harness.paper import effects as sizes
 from harness.paper.effects import Effect
 from harness.paper.timing import TOLERANCE_S
+from harness.wording import listed
 
 HOLDS, IN_PART, FAILS, UNKNOWN = "holds", "holds in part", "does not hold", "cannot tell"
 VERDICTS = (HOLDS, IN_PART, FAILS, UNKNOWN)

@@ -8,8 +8,8 @@ import pandas as pd
 from harness.analysis.findings import Table
 from harness.analysis.tables import to_csv
 from harness.experiment.compare import Listener
+from harness.experiment.loading.code import fingerprint, own_modules
 from harness.files import write_whole
-from harness.loading.code import fingerprint, own_modules
 from harness.paper.published import TABLE_1
 from harness.paper.timing import is_made_by, processes
 from scheduler import solver

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from harness.analysis.report import write_rows
 from harness.analysis.results import Comparison
-from harness.experiment.compare import Listener, Plan, run_plan
+from harness.experiment.compare import Listener, Workload, run_plan
 from harness.experiment.study import make_study
 from harness.files import claimed
 from harness.paper.budget import budget_study
@@ -15,10 +15,10 @@ from harness.paper.timing import run_timing
 QUICK_INSTANCES, QUICK_SEEDS, QUICK_DURATION_S = 43, 2, 400
 
 
-def paper_plan(quick: bool, seeds: str | None, jobs: int | None) -> Plan:
+def paper_plan(quick: bool, seeds: str | None, jobs: int | None) -> Workload:
     short = {"seeds": seeds or QUICK_SEEDS, "duration": QUICK_DURATION_S} if quick else {}
     options = {"scenarios": ["marshall", "st_albert"], "seeds": seeds, "jobs": jobs, **short}
-    plan = Plan(make_study(options))
+    plan = Workload(make_study(options))
     plan.is_reproduction = True
     if quick:
         plan.notes.append(
@@ -28,13 +28,13 @@ def paper_plan(quick: bool, seeds: str | None, jobs: int | None) -> Plan:
     return plan
 
 
-def budget_seeds(paper: Plan, has_own_seeds: bool) -> list[int]:
+def budget_seeds(paper: Workload, has_own_seeds: bool) -> list[int]:
     """One seed unless the user chose them: five would double the half hour that the default takes."""
     return paper.study.seeds if has_own_seeds else paper.study.seeds[:1]
 
 
 def reproduce(
-    plan: Plan,
+    plan: Workload,
     quick: bool,
     starved_seeds: list[int],
     folder: Path,
@@ -49,7 +49,7 @@ def reproduce(
         return [Comparison(folder)]
     run_effort(folder, ALL_INSTANCES, study.jobs, listener)
     listener.note("Delay against the search budget:")
-    starved_plan = Plan(budget_study(starved_seeds, study.jobs))
+    starved_plan = Workload(budget_study(starved_seeds, study.jobs))
     with claimed(folder / "budget") as own_scratch:
         run_plan(starved_plan, folder / "budget", own_scratch, listener)
         starved = Comparison(folder / "budget")

@@ -11,8 +11,8 @@ import numpy as np
 
 from harness.controllers.actuated import Actuated
 from harness.controllers.arrivals import ArrivalModel
-from harness.junction import Junction, Stage
-from harness.observation import Observation
+from harness.model.junction import Junction, Stage
+from harness.model.observation import Observation
 from harness.scenario.load import load_scenario
 from harness.simulation.settings import Settings
 from harness.simulation.simulate import simulate

@@ -15,15 +15,15 @@ import pandas as pd
 from harness.analysis.findings import Table
 from harness.analysis.plots.solved import share_solved
 from harness.analysis.plots.style import save
-from harness.analysis.stored import refuse_other_formats
 from harness.analysis.tables import to_csv, write_table
 from harness.errors import InputError
 from harness.experiment.compare import Listener
 from harness.experiment.executors import all_cores
+from harness.experiment.loading.code import fingerprint, own_modules
 from harness.files import write_whole
-from harness.loading.code import fingerprint, own_modules
 from harness.paper.published import TABLE_1
 from harness.paper.sampling import sample_instances
+from harness.store.folder import refuse_other_formats
 from scheduler import solver
 from scheduler.instance import Instance
 from scheduler.pruning import DOMINANCE, MAXIMUM, MINIMUM

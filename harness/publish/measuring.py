@@ -14,11 +14,11 @@ from harness.analysis.results import LABELS, Comparison
 from harness.analysis.tables import to_csv
 from harness.cli.scenarios import import_synchro
 from harness.errors import InputError
-from harness.experiment.compare import Listener, Plan
+from harness.experiment.compare import Listener, Workload
+from harness.experiment.loading.code import ROOT, fingerprint
+from harness.experiment.loading.registry import split_parameters
 from harness.experiment.study import Study, make_study
 from harness.files import claimed, write_whole
-from harness.loading.code import ROOT, fingerprint
-from harness.loading.registry import split_parameters
 from harness.paper import effort, timing
 from harness.paper.field_measures import measure_field
 from harness.paper.sampling import ALL_INSTANCES
@@ -69,9 +69,9 @@ class Measurer:
         if name.startswith(TUNING):
             self._tune(study, folder)
             return True
-        return self._simulate(Plan(study), folder)
+        return self._simulate(Workload(study), folder)
 
-    def _simulate(self, plan: Plan, folder: Path) -> bool:
+    def _simulate(self, plan: Workload, folder: Path) -> bool:
         if _is_published(plan, folder / "runs.csv"):
             self._listener.note("Its published runs are those of today's code.")
             return False
@@ -118,13 +118,13 @@ def _is_there(scenario: Path) -> bool:
     return scenario.exists()
 
 
-def _reading(plan: Plan) -> str:
+def _reading(plan: Workload) -> str:
     """A run's key covers what made it. This covers what turns it into a published row."""
     sources = {name: (ROOT / name).read_bytes() for name in READERS}
     return fingerprint(sources | {"warmup": str(plan.study.warmup).encode()})
 
 
-def _is_published(plan: Plan, path: Path) -> bool:
+def _is_published(plan: Workload, path: Path) -> bool:
     if not path.exists():
         return False
     runs = read_runs(path)

@@ -13,9 +13,9 @@ import pandas as pd
 from harness.analysis import statistics
 from harness.analysis.audit import summarise_flags
 from harness.analysis.findings import Table, cell_name
-from harness.analysis.ranking import listed
 from harness.analysis.results import CELL
 from harness.publish.published import Published, as_rows, seed_range
+from harness.wording import listed
 
 OURS, PER_PERSON = "lookahead", "lookahead per person"
 TUNED_PLANS = ("tuned fixed", "tuned coordinated")

@@ -4,7 +4,7 @@ from collections import defaultdict
 from functools import cache
 from typing import Any
 
-from harness.right_of_way import RightOfWay
+from harness.model.right_of_way import RightOfWay
 
 
 def crossing_lane(connection: Any) -> Any:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from harness.errors import InputError
-from harness.scenario.textfile import decoded, read_bytes
+from harness.textfile import decoded, read_bytes
 
 MAX_SHEET_BYTES = 64 * 2**20
 MAX_UNPACKED_BYTES = 8 * MAX_SHEET_BYTES

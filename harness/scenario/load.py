@@ -11,14 +11,15 @@ from typing import Annotated, Literal, NamedTuple
 from pydantic import Field
 
 from harness.errors import InputError, unknown
-from harness.plans.plan import RingPlan
-from harness.plans.timings import Timings, retimed
+from harness.model.network import Network
+from harness.model.plans.plan import RingPlan
+from harness.model.plans.stage_plans import stage_plan
+from harness.model.plans.timings import Timings, retimed
 from harness.scenario.corridor.site import Site
-from harness.scenario.inside_programs import stage_plan
-from harness.scenario.network import Network, read_network
+from harness.scenario.network import read_network
 from harness.scenario.sumo.config import SumoFiles
 from harness.scenario.sumo.survey import begin_time, is_on, survey
-from harness.scenario.textfile import Strict, read_toml, validated
+from harness.textfile import Strict, read_toml, validated
 
 PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the corridors inside the package; a checkout has them at its top.

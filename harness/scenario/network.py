@@ -4,65 +4,25 @@ import math
 import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import sumolib
 
 from harness.errors import InputError
-from harness.junction import Junction, Lane, Movement, Stage
-from harness.lights import Lights
-from harness.plans.plan import RingPlan
-from harness.right_of_way import GOING, YIELDING, RightOfWay
+from harness.model.junction import Junction, Lane, Movement, Stage
+from harness.model.lights import Lights
+from harness.model.network import Link, Network, Shape, Signal
+from harness.model.right_of_way import GOING, YIELDING, RightOfWay
 from harness.scenario.conflicts import Conflicts, crossing_lane, inner_lanes
 from harness.scenario.staging import StagePlan, Staging
 
 TURN_LETTERS = {"l": "L", "L": "L", "s": "T", "r": "R", "R": "R", "t": "U", "T": "U"}
 EXIT_REACH_M = 400
 
-Shape = list[tuple[float, float]]
 Groups = dict[tuple[int, str, str], list[Any]]
 """Each movement's connections, by its lane, its exit and its letter in each stage."""
-
-
-class Link(NamedTuple):
-    """One of SUMO's connections."""
-
-    movement: int
-    from_lane: str
-    from_edge: str
-    to_edge: str
-    inner_lanes: tuple[str, ...]
-    from_lane_m: float
-
-
-@dataclass
-class Signal:
-    id: str
-    junction: Junction
-    lights: Lights
-    position: tuple[float, float]
-    links: dict[int, list[Link]]
-    """The connections under each link index: there may be none, one or several."""
-    exit_lanes: list[list[str]]
-    """For each movement, the lanes that it can enter."""
-    shapes: list[Shape]
-    """For each movement, its path, for drawing."""
-    guesses: list[str]
-    losses: list[str]
-    keeps_program: str
-    """These three are those of its `Staging`."""
-    plan: RingPlan | None = None
-    """A corridor's signal is given one for the run that needs it."""
-
-
-@dataclass
-class Network:
-    signals: list[Signal]
-    exits: dict[str, list[list[tuple[str, float]]]]
-    """For each exit, the lanes and lengths of each edge up to the next fork or signal."""
-    roads: list[Shape]
 
 
 def read_network(

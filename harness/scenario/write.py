@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement
 
-from harness.plans.plan import RingPlan
-from harness.plans.pretimed import static_program
+from harness.model.plans.plan import RingPlan
+from harness.model.plans.pretimed import static_program
 from harness.scenario.corridor.demand import draw_traffic
 from harness.scenario.load import Demand, Scenario
 from harness.scenario.sumo.config import OUTPUTS

@@ -7,7 +7,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from harness.errors import InputError
-from harness.scenario.textfile import read_bytes
+from harness.textfile import read_bytes
 
 MAX_XML_BYTES = 256 * 2**20
 

@@ -1,1 +1,1 @@
-"""The TraCI loop, sensing and the signal head: the only code that talks to a running SUMO."""
+"""The one loop, with the signal head and the audit. Only this talks to a running SUMO."""

@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from harness.model.roads import Roads
 from harness.simulation.connection import Sumo
-from harness.simulation.roads import Roads
 
 # A vehicle that finds the road clear for this long and does not enter is waiting for something else.
 HELD_AFTER_S = 3

@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from harness.junction import Junction, Stage
-from harness.observation import Controller
+from harness.model.junction import Junction, Stage
+from harness.model.observation import Controller
 from harness.simulation.stepping import Simulation
 
 

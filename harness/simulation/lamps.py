@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from harness.right_of_way import GOING
-from harness.scenario.network import Signal
+from harness.model.network import Signal
+from harness.model.right_of_way import GOING
+from harness.model.roads import Roads
 from harness.simulation.connection import Sumo
-from harness.simulation.roads import Roads
 
 OUR_PROGRAM = "signalbench"
 FOR_EVER_S = 1e8

@@ -4,8 +4,8 @@ from math import inf
 
 import numpy as np
 
-from harness.observation import QUEUE_SPEED_MPS
-from harness.simulation.exits import CAR_LENGTH_M, CAR_SPACING_M
+from harness.model.observation import QUEUE_SPEED_MPS
+from harness.sensing.exits import CAR_LENGTH_M, CAR_SPACING_M
 from harness.simulation.tracking import STOP_BAR_M, Traffic
 from scheduler.compiled import compiled, compiled_allocating
 

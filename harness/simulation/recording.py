@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from harness.flags import Flag
-from harness.simulation.roads import Roads
+from harness.model.flags import Flag
+from harness.model.roads import Roads
 from harness.simulation.tracking import Passage
 
 

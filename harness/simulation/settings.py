@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from harness.road_users import ROAD_USERS
+from harness.model.road_users import ROAD_USERS
 from harness.scenario.load import LONGEST_DURATION_S
-from harness.scenario.textfile import Strict
+from harness.textfile import Strict
 
 
 class Settings(Strict):

@@ -7,18 +7,18 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from harness import flags
 from harness.errors import InputError
-from harness.flags import Flag
-from harness.junction import Stage
-from harness.plans.plan import RingPlan
+from harness.model import flags
+from harness.model.flags import Flag
+from harness.model.junction import Stage
+from harness.model.network import Signal
+from harness.model.plans.plan import RingPlan
 from harness.scenario.load import Demand, Scenario
-from harness.scenario.network import Signal
 from harness.scenario.write import write_config, write_scenario
+from harness.simulation.audit.ledger import Ledger
+from harness.simulation.audit.lights import audit_lights
 from harness.simulation.connection import running_sumo
 from harness.simulation.drivers import Driver, add_effort, asks_for_seed, seed_generators
-from harness.simulation.ledger import Ledger
-from harness.simulation.light_audit import audit_lights
 from harness.simulation.outputs import Trip, Walk, gather_strays, read_outputs, request_outputs
 from harness.simulation.recording import Recording
 from harness.simulation.settings import Settings

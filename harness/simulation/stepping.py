@@ -6,22 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness.junction import Junction, Stage
-from harness.observation import QUEUE_WINDOW_S, Observation
-from harness.scenario.network import Network, Signal
+from harness.model.junction import Junction, Stage
+from harness.model.network import Network, Signal
+from harness.model.observation import QUEUE_WINDOW_S, Observation
+from harness.model.roads import Roads
+from harness.sensing.arrivals import Sensing
+from harness.sensing.blur import Detectors
+from harness.sensing.neighbours import Neighbours
+from harness.simulation.audit.ledger import Ledger
+from harness.simulation.audit.starvation import StarvationWatch
 from harness.simulation.callers import Callers
 from harness.simulation.connection import Sumo
-from harness.simulation.detectors import Detectors
 from harness.simulation.head import SignalHead
 from harness.simulation.lamps import Lamps
-from harness.simulation.ledger import Ledger
 from harness.simulation.metering import add_control_delay, count_queues, follow_queue_backs
-from harness.simulation.neighbours import Neighbours
 from harness.simulation.recording import Recording
-from harness.simulation.roads import Roads
-from harness.simulation.sensing import Sensing
 from harness.simulation.settings import Settings
-from harness.simulation.starvation import StarvationWatch
 from harness.simulation.tracing import Tracer
 from harness.simulation.tracking import Passage, Tracker, Traffic
 

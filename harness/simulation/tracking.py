@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.road_users import ROAD_USERS, road_user
-from harness.scenario.network import Link
+from harness.model.network import Link
+from harness.model.road_users import ROAD_USERS, road_user
+from harness.model.roads import Numbering, Roads
 from harness.simulation.connection import Sumo
-from harness.simulation.roads import Numbering, Roads
 from scheduler.compiled import compiled, compiled_allocating
 
 TRACK = np.dtype(

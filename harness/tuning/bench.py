@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from harness import flags
 from harness.analysis.audit import SEPARATOR
 from harness.analysis.results import Comparison, StoredRun
 from harness.errors import InputError
-from harness.experiment.compare import Listener, Plan, run_plan
-from harness.loading.registry import Labelled
-from harness.workers.worker import Pool
+from harness.experiment.compare import Listener, Workload, run_plan
+from harness.experiment.loading.registry import Labelled
+from harness.experiment.workers.worker import WorkerPool
+from harness.model import flags
 
 FIRST_SEED = 101
 DEFAULTS = "defaults"
@@ -61,11 +61,11 @@ class Progress(Listener):
 class Bench:
     def __init__(
         self,
-        start: Plan,
+        start: Workload,
         controller: str,
         folder: Path,
         scratch: Path,
-        pool: Pool,
+        pool: WorkerPool,
         progress: Progress,
     ) -> None:
         """`start` has the cases, with one controller and one seed."""
@@ -77,13 +77,13 @@ class Bench:
     def wanted(self, setting: Setting) -> Labelled:
         return Labelled(setting.label, (self._controller, setting.parameters))
 
-    def plan(self, controllers: Sequence[Any], seeds: list[int]) -> Plan:
+    def plan(self, controllers: Sequence[Any], seeds: list[int]) -> Workload:
         study = self.start.study.model_copy(
             update={"controllers": list(controllers), "seeds": seeds}
         )
-        return Plan(study, loaded=list(self.start.scenarios.values()))
+        return Workload(study, loaded=list(self.start.scenarios.values()))
 
-    def run(self, plan: Plan, is_last: bool = False) -> Comparison:
+    def run(self, plan: Workload, is_last: bool = False) -> Comparison:
         expected = self._progress.done + len(plan.jobs)
         run_plan(plan, *self._where, self._progress, self._pool, keeps_study=is_last)
         # Stored runs count too, or a search that resumes would go another way.

@@ -12,9 +12,9 @@ import numpy as np
 
 from harness.analysis.results import StoredRun
 from harness.errors import InputError
-from harness.plans.timings import Timings, timing_of
+from harness.model.plans.timings import Timings, timing_of
 from harness.tuning.bench import DEFAULTS, FIRST_SEED, Bench, Scored, Setting
-from harness.tuning.starting_plans import Plans, StartingPlans, greens_s, shared_out
+from harness.tuning.starting_plans import PlansBySignal, StartingPlans, greens_s, shared_out
 
 GENERATION = 6
 # How far the three best trials of a generation pull.
@@ -63,17 +63,17 @@ class _Trier:
     def __init__(self, bench: Bench, timings: Timings) -> None:
         self._bench, self._timings, self._count = bench, timings, 0
 
-    def setting(self, plans: Plans) -> Setting:
+    def setting(self, plans: PlansBySignal) -> Setting:
         self._count += 1
         own = {name: timing_of(plan) for name, plan in plans.items()}
         return Setting(f"trial {self._count}", {"plan": self._timings | own})
 
-    def score(self, candidates: list[Plans], seed: int) -> list[Scored]:
+    def score(self, candidates: list[PlansBySignal], seed: int) -> list[Scored]:
         return self._bench.score([self.setting(plans) for plans in candidates], seed, "search")
 
 
 class _Evolution:
-    def __init__(self, start: Plans, trier: _Trier) -> None:
+    def __init__(self, start: PlansBySignal, trier: _Trier) -> None:
         self._start, self._trier = start, trier
         self._random = np.random.default_rng(FIRST_SEED)
         self._cycle_s = max(plan.cycle_s for plan in start.values())
@@ -83,7 +83,7 @@ class _Evolution:
         }
         self.first = Point(math.log(self._cycle_s), signals)
 
-    def plans(self, point: Point) -> Plans:
+    def plans(self, point: Point) -> PlansBySignal:
         # An even cycle, as a signal may run two in it.
         stretch, plans = 2 * round(math.exp(point.log_cycle) / 2) / self._cycle_s, {}
         for name, plan in self._start.items():

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from harness.plans.timings import Timings
+from harness.model.plans.timings import Timings
 from harness.scenario.corridor.plans import sheet_offset_s
 from harness.scenario.load import Demand, Scenario
 

@@ -9,17 +9,17 @@ from itertools import pairwise
 import numpy as np
 
 from harness.analysis.results import StoredRun
-from harness.plans.plan import RingPlan
-from harness.plans.timings import Timings
+from harness.model.plans.plan import RingPlan
+from harness.model.plans.stage_plans import stage_plan
+from harness.model.plans.timings import Timings
 from harness.scenario.corridor.capacity import SATURATION_VPH, LaneGroup
 from harness.scenario.corridor.webster import LONGEST_CYCLE_S, Webster, flow_ratios
-from harness.scenario.inside_programs import stage_plan
 from harness.scenario.load import Demand, Scenario
 
 # Where the opposing flow is not known.
 PERMITTED_SHARE = 0.5
 
-Plans = dict[str, RingPlan]
+PlansBySignal = dict[str, RingPlan]
 """By the signals' names."""
 
 
@@ -53,7 +53,7 @@ class StartingPlans:
         self._others = {
             s.junction.name: known[s.id] for s in scenario.network.signals if s.id in known
         }
-        self.existing, self._ratios = Plans(), dict[str, dict[str, float]]()
+        self.existing, self._ratios = PlansBySignal(), dict[str, dict[str, float]]()
         for number, signal in enumerate(scenario.network.signals):
             name = signal.junction.name
             if signal.id in chosen and self._planner:
@@ -70,7 +70,7 @@ class StartingPlans:
                 self.existing[name] = known.get(signal.id) or _as_it_ran(stage_plan(signal), shown)
                 self._ratios[name] = flow_ratios(self.existing[name].sides, _counted(run, number))
 
-    def at_cycles(self, count: int) -> list[Plans]:
+    def at_cycles(self, count: int) -> list[PlansBySignal]:
         """For each of that many common cycles, Webster's splits and the existing proportions."""
         shortest_s = max(
             Webster(plan.sides, greens_s(plan)).shortest_s for plan in self.existing.values()
@@ -88,7 +88,7 @@ class StartingPlans:
             for own in shares
         ]
 
-    def _in_step(self, plans: Plans) -> Plans:
+    def _in_step(self, plans: PlansBySignal) -> PlansBySignal:
         if not self._planner:
             return plans
         waved = self._planner.with_green_wave(

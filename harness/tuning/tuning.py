@@ -10,16 +10,16 @@ import pandas as pd
 from harness.analysis.findings import cautions
 from harness.api import needing_extra, report
 from harness.errors import InputError
-from harness.experiment.compare import Listener, Plan
+from harness.experiment.compare import Listener, Workload
+from harness.experiment.loading.registry import defaults, resolve, split_label, split_parameters
 from harness.experiment.study import Study
+from harness.experiment.workers.worker import WorkerPool
 from harness.files import claimed
-from harness.loading.registry import defaults, resolve, split_label, split_parameters
-from harness.plans.timings import Timings
+from harness.model.plans.timings import Timings
 from harness.tuning.bench import DEFAULTS, FIRST_SEED, Bench, Progress, Setting
 from harness.tuning.outcome import TUNED, controller_text, verdict, write_outcome, write_plan
 from harness.tuning.ranges import BUILT_IN_RANGES, FORMS, parse_ranges
 from harness.tuning.sheet import timing_sheet
-from harness.workers.worker import Pool
 
 CONFIRMING_SHARE, RACING_SHARE = 0.2, 0.25
 FEWEST_SEEDS, MOST_SEEDS = 3, 10
@@ -69,7 +69,7 @@ def tune(study: Study, vary: str, runs: int, folder: Path, listener: Listener) -
     spec = resolve(controller)
     is_plan = spec.is_fixed or spec.is_coordinated
     study = study.model_copy(update={"seeds": [FIRST_SEED], "baseline": None, "precision": None})
-    start = _one_case(study, vary) if is_plan else Plan(study)
+    start = _one_case(study, vary) if is_plan else Workload(study)
     search = _plan_search(spec.timings) if is_plan else _parameter_search(controller, vary)
     cases = len(start.jobs)
     budget = split_budget(runs, cases)
@@ -82,7 +82,7 @@ def tune(study: Study, vary: str, runs: int, folder: Path, listener: Listener) -
             f"--runs {runs} can try only {budget.search - 1} plans, so finding nothing will not show "
             f"that retiming gains nothing. Give about {120 * cases}."
         )
-    with claimed(folder) as scratch, closing(Pool()) as pool:
+    with claimed(folder) as scratch, closing(WorkerPool()) as pool:
         progress = Progress(listener, cases * (runs // cases))
         bench = Bench(start, controller, folder, scratch, pool, progress)
         ranked = search(bench, budget.search)
@@ -109,13 +109,13 @@ def tune(study: Study, vary: str, runs: int, folder: Path, listener: Listener) -
     return Tuned(text, said, timing_sheet(scenario, start.jobs[0].demand, timings))
 
 
-def _one_case(study: Study, vary: str) -> Plan:
+def _one_case(study: Study, vary: str) -> Workload:
     """A plan is for one road, and by default for its first demand."""
     if vary or len(study.scenarios) > 1:
         raise InputError(
             "A plan is tuned for one scenario, with no --vary: its cycle, splits and offsets all vary."
         )
-    return Plan(study, single=not study.demand)
+    return Workload(study, single=not study.demand)
 
 
 def _plan_search(timings: Timings | None) -> Search:

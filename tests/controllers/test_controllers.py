@@ -7,11 +7,11 @@ from support import EXAMPLES, STREET, audit_links, light_recorder, recorded_ligh
 
 import signalbench
 from harness.controllers.arrivals import ArrivalModel
-from harness.loading.registry import BUILT_IN, built_in
-from harness.observation import MOVEMENT, VEHICLE, Observation
+from harness.experiment.loading.registry import BUILT_IN, built_in
+from harness.model.observation import MOVEMENT, VEHICLE, Observation
+from harness.model.roads import Roads
 from harness.scenario.load import load_scenario
-from harness.simulation.roads import Roads
-from harness.simulation.sensing import Sensing
+from harness.sensing.arrivals import Sensing
 from harness.simulation.settings import Settings
 from harness.simulation.tracking import TRACK, Traffic
 from scheduler import dp

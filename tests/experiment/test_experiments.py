@@ -21,8 +21,8 @@ from pandas.testing import assert_frame_equal
 from support import COMMAND, STREET, TESTS, cli, own, rows
 
 import signalbench
-from harness.loading.code import own_modules
-from harness.loading.registry import resolve
+from harness.experiment.loading.code import own_modules
+from harness.experiment.loading.registry import resolve
 
 STUDY = ["compare", STREET, "--controllers", "pdwspt,actuated", "--seeds", 3, "--duration", 300]
 
@@ -125,7 +125,7 @@ def test_a_runs_key_covers_the_code_that_decides_it():
     assert {
         "harness/simulation/head.py",
         "harness/scenario/corridor/demand.py",
-        "harness/lights.py",
+        "harness/model/lights.py",
     } <= set(simulation)
     assert not any(name.startswith("harness/analysis") for name in simulation)
 

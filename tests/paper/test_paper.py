@@ -16,7 +16,7 @@ import signalbench
 from harness.analysis.results import Rows
 from harness.api import carry_out
 from harness.cli.main import app
-from harness.experiment.compare import Listener, Plan
+from harness.experiment.compare import Listener, Workload
 from harness.paper import budget, reproduce
 from harness.paper.claims import _judged, verdict
 from harness.paper.effects import Effect, growth_with_demand, in_the_loop, mean_effort
@@ -164,7 +164,7 @@ def test_the_whole_paper_from_one_folder(folder):
 
     starved = budget.budget_study([1], None)
     starved = starved.model_copy(update={"duration": 60, "controllers": starved.controllers[:6]})
-    carry_out(Plan(starved), folder / "budget", Listener(), with_report=False)
+    carry_out(Workload(starved), folder / "budget", Listener(), with_report=False)
     command = [sys.executable, "-c", SMALL_REPRODUCTION, "reproduce", "--quick", "--seeds", "1"]
     lines = subprocess.check_output([*command, "--out", folder], text=True).splitlines()
     assert len(lines) <= 24 and not any("±" in line for line in lines)

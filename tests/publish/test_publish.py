@@ -7,8 +7,8 @@ import pytest
 from support import STREET, TESTS
 
 import signalbench
+from harness.experiment.loading.registry import defaults, resolve, split_parameters
 from harness.experiment.study import make_study
-from harness.loading.registry import defaults, resolve, split_parameters
 from harness.paper.budget import budget_study
 from harness.publish.ablation import ablation_table
 from harness.publish.measuring import study_names

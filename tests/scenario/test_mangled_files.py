@@ -12,11 +12,11 @@ from support import EXAMPLES, STREET, cli
 from synchro_model import model
 
 import signalbench
-from harness.experiment.compare import Plan
+from harness.experiment.compare import Workload
 from harness.experiment.study import make_study
 from harness.scenario.load import load_scenario
+from harness.scenario.synchro.convert import import_model
 from harness.scenario.write import write_scenario
-from harness.synchro.convert import import_model
 
 ODD_VALUES = [
     *("", "0", "-1", "1e999", "nan", "inf", "9" * 5000, "1e-320", "true", "null", "[]", "{}"),
@@ -99,7 +99,7 @@ def test_studies(tmp_path):
         f'format = 1\nscenarios = ["{STREET.as_posix()}"]\ncontrollers = ["fixed", "dp(full=true)"]\n'
         'demand = "0.5x:1x:0.5x"\nseeds = "3-4"\nwarmup = 5\nsignals = []\nbaseline = "fixed"\n'
     )
-    assert refusals(path, lambda: Plan(make_study({"scenarios": [path]})), 120) > 20
+    assert refusals(path, lambda: Workload(make_study({"scenarios": [path]})), 120) > 20
 
 
 def test_instances(tmp_path):
@@ -115,7 +115,7 @@ def test_sumo_configurations(tmp_path, name):
     config, _ = crossroads(tmp_path, "WE NS", program, flow("WE", 9), **options)
     (tmp_path / name).write_text((tmp_path / name).read_text().replace("><", ">\n<"))
     study = {"scenarios": [config], "controllers": "fixed", "demand": "2x"}
-    assert refusals(tmp_path / name, lambda: Plan(make_study(study)), 80) > 20
+    assert refusals(tmp_path / name, lambda: Workload(make_study(study)), 80) > 20
 
 
 @pytest.mark.parametrize(

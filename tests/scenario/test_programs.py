@@ -8,7 +8,7 @@ from crossroads import crossroads, flow
 from support import cli, light_recorder, recorded_lights, spells
 
 import signalbench
-from harness.right_of_way import RightOfWay
+from harness.model.right_of_way import RightOfWay
 from harness.scenario.load import load_scenario
 from harness.scenario.sumo.programs import derive_stages
 

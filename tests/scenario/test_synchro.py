@@ -10,7 +10,7 @@ from synchro_model import CYCLE_S, PHASES, model, start_s
 
 import signalbench
 from harness.scenario.load import load_scenario
-from harness.synchro.convert import import_model
+from harness.scenario.synchro.convert import import_model
 
 
 def imported(folder, text, nodes=(), encoding="utf-8"):

@@ -96,7 +96,7 @@ def searched(stages, lanes, cyclic, first_start, width):
         for arrival, weight, stop_cost in vehicles
     ]
     parcels, starts = np.array(rows, greens.PARCEL), np.cumsum([0] + [len(v) for _, v in lanes])
-    model = greens.Model(
+    model = greens.BeamProblem(
         np.array(stages, STAGE), parcels, starts, cyclic, 1000.0, LOSS, YELLOW, 1.5
     )
     cost, _ = beam.search(model, 0, first_start, width, 6)
@@ -121,7 +121,7 @@ def turners_against_a_side_street(sneakers, permitted_in=0b01, permitted_headway
     turner = (0, 0, 1, 1, 0, 2, permitted_headway, 0b01 | permitted_in, permitted_in, 0, 0)
     parcels = np.array([turner] * 3 + [(1, 0, 1, 1, 0, 2, 2, 0b10, 0, 0, 0)], greens.PARCEL)
     stages = np.array([(4, 4, 5, 0b10), (4, 4, 5, 0b01)], STAGE)
-    model = greens.Model(
+    model = greens.BeamProblem(
         stages, parcels, np.array([0, 3, 4]), True, 1000.0, LOSS, YELLOW, 1.5, 1.0, sneakers
     )
     cost, _ = beam.search(model, 0, 0.0, 1000, 6)

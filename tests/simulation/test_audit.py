@@ -5,7 +5,7 @@ from crossroads import crossroads, flow, walker
 from support import cli, own, rows
 
 import signalbench
-from harness import flags
+from harness.model import flags
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 TWO_STAGES = "25 WE, 4 WE:y, 2, 25 NS, 4 NS:y, 2"

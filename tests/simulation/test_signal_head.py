@@ -7,7 +7,7 @@ import pytest
 from support import TESTS, audit_links, light_recorder, own, recorded_lights, spells
 
 import signalbench
-from harness.observation import MOVEMENT
+from harness.model.observation import MOVEMENT
 from harness.scenario.load import load_scenario
 from harness.simulation.head import SignalHead
 

@@ -13,7 +13,7 @@ from pytest import approx
 from support import COMMAND, STREET, cli, light_recorder, own, recorded_lights, spells
 
 import signalbench
-from harness.scenario.inside_programs import stage_plan
+from harness.model.plans.stage_plans import stage_plan
 from harness.scenario.load import load_scenario
 from harness.tuning.bench import run_score
 from harness.tuning.plan_search import _Evolution

@@ -5,8 +5,8 @@ import math
 from matplotlib.figure import Figure
 
 from harness.analysis.plots.style import add_legend, panels, styled
-from harness.junction import Junction, Stage
-from harness.scenario.network import Shape, Signal
+from harness.model.junction import Junction, Stage
+from harness.model.network import Shape, Signal
 
 STUB_M = 10
 ARROWS = {

@@ -5,7 +5,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from harness.analysis.plots.style import shortened, styled
-from harness.scenario.network import Network
+from harness.model.network import Network
 
 MOST_LISTED = 40
 

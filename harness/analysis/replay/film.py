@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from harness.analysis.results import StoredRun
-from harness.road_users import ROAD_USERS
+from harness.model.road_users import ROAD_USERS
 
 DECIMETRES, HEADINGS = 10, 256
 

@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from harness.flags import counted
-from harness.plans.plan import Phase, RingPlan
+from harness.model.plans.plan import Phase, RingPlan
 from harness.scenario.corridor.compass import Way, opposite
-from harness.scenario.corridor.file import Corridor, Signal
+from harness.scenario.corridor.file import Corridor, SignalSpec
+from harness.wording import counted
 
 SATURATION_VPH = 1900
 # Of a permitted left turn, in each cycle.
@@ -34,7 +34,7 @@ class LaneGroup(NamedTuple):
 
 
 def lane_groups(
-    signal: Signal, links: list[Way], volumes: dict[Way, float]
+    signal: SignalSpec, links: list[Way], volumes: dict[Way, float]
 ) -> dict[Way, LaneGroup]:
     """A heavy vehicle counts as two cars."""
     groups = {}
@@ -58,7 +58,7 @@ def lane_groups(
     return groups
 
 
-def _opposing(signal: Signal, direction: str, volumes: dict[Way, float]) -> tuple[float, int]:
+def _opposing(signal: SignalSpec, direction: str, volumes: dict[Way, float]) -> tuple[float, int]:
     """The flow that a left turn from there yields to, and on how many lanes."""
     facing = opposite(direction)
     lanes = signal.approaches[facing].lane_turns if facing in signal.approaches else []

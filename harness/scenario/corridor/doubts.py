@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from itertools import permutations
 
-from harness.right_of_way import WALKING_SPEED_MPS, RightOfWay
+from harness.model.right_of_way import WALKING_SPEED_MPS, RightOfWay
 from harness.scenario.corridor.compass import Way, opposite, ways_in
-from harness.scenario.corridor.file import Signal
+from harness.scenario.corridor.file import SignalSpec
 from harness.scenario.corridor.phasing import combined
 
 MOST_NAMED = 4
@@ -15,7 +15,7 @@ def named(items: list[str]) -> str:
     return ", ".join(items[:MOST_NAMED]) + " and more" * (len(items) > MOST_NAMED)
 
 
-def unprotected_lefts(signals: dict[str, Signal]) -> list[str]:
+def unprotected_lefts(signals: dict[str, SignalSpec]) -> list[str]:
     """Phases 1 and 5, or 3 and 7, are easily swapped. The lefts then yield, and adaptive control gains."""
     found = [
         f"'{name}' phase {phase} ({way})"
@@ -29,7 +29,7 @@ def unprotected_lefts(signals: dict[str, Signal]) -> list[str]:
     return [said] * bool(found)
 
 
-def _lefts_beside_opposing_traffic(signal: Signal) -> Iterator[tuple[str, Way]]:
+def _lefts_beside_opposing_traffic(signal: SignalSpec) -> Iterator[tuple[str, Way]]:
     for names in combined(signal):
         for own, other in permutations(names, 2):
             green, beside = (ways_in(signal.timed[name].green) for name in (own, other))

@@ -16,7 +16,7 @@ from harness.scenario.corridor.compass import (
     turns_in,
     ways_in,
 )
-from harness.scenario.textfile import Strict
+from harness.textfile import Strict
 
 MOST_LANES, MOST_STAGES, MOST_SIGNALS = 8, 32, 500
 
@@ -127,7 +127,7 @@ class Approach(Strict):
         return {turn: getattr(self, TURNS[turn]) or 0.0 for turn in self.turns}
 
 
-class Timed(Strict):
+class TimedSpec(Strict):
     """What a stage and a phase have in common."""
 
     green: Ways = ""
@@ -149,7 +149,7 @@ class Timed(Strict):
         return self._has_own_maximum
 
     @model_validator(mode="after")
-    def _check_greens(self) -> "Timed":
+    def _check_greens(self) -> "TimedSpec":
         self._has_own_maximum = "max_green_s" in self.model_fields_set
         if self.split_s:
             green_s = round(self.split_s - self.yellow_s - self.all_red_s, 3)
@@ -168,13 +168,13 @@ class Timed(Strict):
         return ways_in(self.green)
 
 
-class StageSpec(Timed):
+class StageSpec(TimedSpec):
     name: Name
     green: Ways = Field(min_length=1)
     next: list[Name] | None = Field(None, min_length=1)
 
 
-class PhaseSpec(Timed):
+class PhaseSpec(TimedSpec):
     permitted: Ways = ""
 
     @property
@@ -182,7 +182,7 @@ class PhaseSpec(Timed):
         return ways_in(self.green) | ways_in(self.permitted)
 
 
-class Signal(Strict):
+class SignalSpec(Strict):
     x_m: Coordinate
     y_m: Coordinate
     node: Name | None = None
@@ -214,7 +214,7 @@ class Signal(Strict):
         return [Way(d, turn) for d, approach in self.approaches.items() for turn in approach.turns]
 
     @property
-    def timed(self) -> dict[str, Timed]:
+    def timed(self) -> dict[str, TimedSpec]:
         """Its phases if it has any, or else its stages, by name."""
         return dict(self.phases) or {stage.name: stage for stage in self.stages}
 
@@ -248,7 +248,7 @@ class Corridor(Strict):
     heavy_share: Share = 0
     right_on_red: bool = False
     cycle_s: Cycle | None = None
-    signals: dict[str, Signal] = Field(min_length=1, max_length=MOST_SIGNALS)
+    signals: dict[str, SignalSpec] = Field(min_length=1, max_length=MOST_SIGNALS)
 
     def approach(self, name: str, direction: str) -> Approach:
         return getattr(self.signals[name], direction)

@@ -17,7 +17,7 @@ from harness.scenario.corridor.compass import (
     opposite,
     source_bearing,
 )
-from harness.scenario.corridor.file import Approach, Corridor, Signal
+from harness.scenario.corridor.file import Approach, Corridor, SignalSpec
 from harness.scenario.corridor.phasing import combined, successors
 from harness.scenario.corridor.roads import Road, Section, sections_of, with_lane_drop
 
@@ -257,7 +257,7 @@ def _unjoined(name: str, direction: str, origin: str) -> str:
     )
 
 
-def needs_own_lanes(signal: Signal, leaving: str) -> bool:
+def needs_own_lanes(signal: SignalSpec, leaving: str) -> bool:
     """Whether the right turn and the left turn into an exit would trap each other on shared lanes."""
     entering = {way.turn: way for way in signal.ways if signal.exit_of(*way) == leaving}
     if not (right := entering.get("R")) or not (left := entering.get("L")):

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from harness.scenario.corridor.compass import Way, opposite, paths_meet, ways_in
-from harness.scenario.corridor.file import Signal, Timed
+from harness.scenario.corridor.file import SignalSpec, TimedSpec
 from harness.scenario.corridor.phasing import combined, crossed_legs, successors
 from harness.scenario.staging import StagePlan
 
@@ -13,7 +13,7 @@ CROSSING = "P"
 """In place of a turn: the crossing over an approach's leg."""
 
 
-def resting_state(signal: Signal, links: list[Way]) -> str:
+def resting_state(signal: SignalSpec, links: list[Way]) -> str:
     """The lights while no phase is green."""
 
     def letter(way: Way) -> str:
@@ -25,7 +25,7 @@ def resting_state(signal: Signal, links: list[Way]) -> str:
     return "".join(map(letter, links))
 
 
-def links_state(signal: Signal, name: str, links: list[Way]) -> str:
+def links_state(signal: SignalSpec, name: str, links: list[Way]) -> str:
     """The lights that one phase or stage gives, with its crossings red."""
     timed, spec = signal.timed, signal.timed[name]
     beside = [timed[n] for names in combined(signal) if name in names for n in names] or [spec]
@@ -45,7 +45,7 @@ def links_state(signal: Signal, name: str, links: list[Way]) -> str:
     return "".join(map(letter, links, resting_state(signal, links)))
 
 
-def _gives_way(signal: Signal, way: Way, other: Way, green: set[Way]) -> bool:
+def _gives_way(signal: SignalSpec, way: Way, other: Way, green: set[Way]) -> bool:
     def rank(own: Way) -> tuple[int, Way]:
         # A right turn beside its through traffic goes before a left; on its own, after it.
         right = 1 if (own.direction, "T") in green else 3
@@ -54,11 +54,11 @@ def _gives_way(signal: Signal, way: Way, other: Way, green: set[Way]) -> bool:
     return paths_meet(signal.path_of(way), signal.path_of(other)) and rank(way) > rank(other)
 
 
-def crossing_links(signal: Signal, spec: Timed, links: list[Way]) -> tuple[int, ...]:
+def crossing_links(signal: SignalSpec, spec: TimedSpec, links: list[Way]) -> tuple[int, ...]:
     return tuple(links.index(Way(leg, CROSSING)) for leg in crossed_legs(signal, spec))
 
 
-def clearance_s(signal: Signal, spec: Timed) -> tuple[int, int]:
+def clearance_s(signal: SignalSpec, spec: TimedSpec) -> tuple[int, int]:
     """The yellow and the all-red in whole seconds, as they are run."""
     yellow_s = math.ceil(spec.yellow_s)
     if not signal.phases:
@@ -66,7 +66,7 @@ def clearance_s(signal: Signal, spec: Timed) -> tuple[int, int]:
     return yellow_s, math.ceil(round(spec.yellow_s + spec.all_red_s, 3)) - yellow_s
 
 
-def walk_clearances_s(signal: Signal, links: list[Way]) -> dict[int, int]:
+def walk_clearances_s(signal: SignalSpec, links: list[Way]) -> dict[int, int]:
     """For the crossings that are given one: from the end of the walk to the next green."""
     return {
         link: math.ceil(spec.walk_clearance_s) + sum(clearance_s(signal, spec))
@@ -80,7 +80,7 @@ def _brightest(states: Iterable[str]) -> str:
     return "".join(max(letters, key="rsgG".index) for letters in zip(*states, strict=True))
 
 
-def stages_of(signal: Signal, links: list[Way]) -> list[StagePlan]:
+def stages_of(signal: SignalSpec, links: list[Way]) -> list[StagePlan]:
     """Phases that are green together make a stage, which keeps the longest of their times."""
     timed, stages = signal.timed, []
     states = {name: links_state(signal, name, links) for name in timed}
@@ -105,7 +105,7 @@ def stages_of(signal: Signal, links: list[Way]) -> list[StagePlan]:
     return _with_walks(signal, stages, links)
 
 
-def _with_walks(signal: Signal, stages: list[StagePlan], links: list[Way]) -> list[StagePlan]:
+def _with_walks(signal: SignalSpec, stages: list[StagePlan], links: list[Way]) -> list[StagePlan]:
     """Adds a twin with green crossings before a stage, so that it waits for walkers only if called."""
     specs = [[signal.timed[name] for name in names] for names in combined(signal)]
     crossings = [{k for s in own for k in crossing_links(signal, s, links)} for own in specs]

@@ -12,7 +12,7 @@ from harness.scenario.corridor.compass import (
     ways_in,
     ways_text,
 )
-from harness.scenario.corridor.file import MOST_STAGES, PhaseSpec, Signal, StageSpec, Timed
+from harness.scenario.corridor.file import MOST_STAGES, PhaseSpec, SignalSpec, StageSpec, TimedSpec
 
 STANDARD_RINGS = ["1 2 | 3 4", "5 6 | 7 8"]
 ROADS = {"2+6": ("EB", "WB"), "4+8": ("NB", "SB"), "NE+SW": ("NE", "SW"), "NW+SE": ("NW", "SE")}
@@ -22,7 +22,7 @@ Barriers = list[list[list[str]]]
 """For each side of a barrier and each ring, the names of its phases in order."""
 
 
-def complete_phasing(signal: Signal, common_cycle_s: float | None) -> None:
+def complete_phasing(signal: SignalSpec, common_cycle_s: float | None) -> None:
     if signal.stages and signal.phases:
         raise InputError("give stages or phases, not both.")
     if signal.rings and not signal.phases:
@@ -41,7 +41,7 @@ def complete_phasing(signal: Signal, common_cycle_s: float | None) -> None:
     _check_plan(signal, common_cycle_s)
 
 
-def _a_stage_for_each_road(signal: Signal) -> list[StageSpec]:
+def _a_stage_for_each_road(signal: SignalSpec) -> list[StageSpec]:
     greens = {
         name: ways_text({way for way in signal.ways if way.direction in road})
         for name, road in ROADS.items()
@@ -49,7 +49,7 @@ def _a_stage_for_each_road(signal: Signal) -> list[StageSpec]:
     return [StageSpec.model_validate({"name": n, "green": g}) for n, g in greens.items() if g]
 
 
-def _serve_u_turns_with_lefts(signal: Signal) -> None:
+def _serve_u_turns_with_lefts(signal: SignalSpec) -> None:
     specs = signal.timed.values()
     for way in set(signal.ways).difference(*(spec.movements for spec in specs)):
         for spec, key in product(specs, ("green", "permitted")) if way.turn == "U" else ():
@@ -57,7 +57,7 @@ def _serve_u_turns_with_lefts(signal: Signal) -> None:
                 setattr(spec, key, ways_text(ways | {way}))
 
 
-def barriers(signal: Signal) -> Barriers:
+def barriers(signal: SignalSpec) -> Barriers:
     """Stages are one ring, with a barrier after each."""
     if not signal.phases:
         return [[[stage.name]] for stage in signal.stages]
@@ -77,7 +77,7 @@ def barriers(signal: Signal) -> Barriers:
     return [side for side in sides if any(side)]
 
 
-def _orders(signal: Signal) -> list[list[list[str]]]:
+def _orders(signal: SignalSpec) -> list[list[list[str]]]:
     """The barriers without the phases, rings and sides that serve nobody."""
     timed = signal.timed
     serving = {name for name, spec in timed.items() if spec.movements or crossed_legs(signal, spec)}
@@ -85,12 +85,12 @@ def _orders(signal: Signal) -> list[list[list[str]]]:
     return [[ring for ring in side if ring] for side in sides if any(side)]
 
 
-def combined(signal: Signal) -> list[tuple[str, ...]]:
+def combined(signal: SignalSpec) -> list[tuple[str, ...]]:
     """Each stage, as the names of the phases that are green in it."""
     return [names for side in _orders(signal) for names in product(*side)]
 
 
-def successors(signal: Signal) -> list[tuple[int, ...]]:
+def successors(signal: SignalSpec) -> list[tuple[int, ...]]:
     """For each of `combined`, those that may follow it."""
     if not signal.phases:
         names = [stage.name for stage in signal.stages]
@@ -107,7 +107,7 @@ def successors(signal: Signal) -> list[tuple[int, ...]]:
     return following
 
 
-def crossed_legs(signal: Signal, spec: Timed) -> list[str]:
+def crossed_legs(signal: SignalSpec, spec: TimedSpec) -> list[str]:
     """The approaches whose leg pedestrians cross meanwhile: by default, on the traffic's right."""
     walked = [d for d, approach in signal.approaches.items() if approach.pedestrians]
     if spec.crosses is not None:
@@ -115,7 +115,7 @@ def crossed_legs(signal: Signal, spec: Timed) -> list[str]:
     return [d for d in walked if any(_runs_beside(signal, way, d) for way in spec.movements)]
 
 
-def _runs_beside(signal: Signal, way: Way, leg: str) -> bool:
+def _runs_beside(signal: SignalSpec, way: Way, leg: str) -> bool:
     turns = signal.approaches[way.direction].turns
     # The stem of a T has no through traffic, so its left turn stands in.
     leading = next((turn for turn in ("T", "L", "L2") if turn in turns), None)
@@ -123,7 +123,7 @@ def _runs_beside(signal: Signal, way: Way, leg: str) -> bool:
     return way.turn == leading and to_the_right and signal.exit_of(*way) != opposite(leg)
 
 
-def _check_service(signal: Signal) -> None:
+def _check_service(signal: SignalSpec) -> None:
     kind, present = "phase" if signal.phases else "stage", set(signal.ways)
     slips = {(d, a.last_right) for d, a in signal.approaches.items() if a.slip_right}
     unserved = {way for way in present if way not in slips}
@@ -143,7 +143,7 @@ def _check_service(signal: Signal) -> None:
         raise InputError(f'no {kind} lets pedestrians cross {leg}. Give one crosses = ["{leg}"].')
 
 
-def _check_conflicts(signal: Signal, names: tuple[str, ...]) -> None:
+def _check_conflicts(signal: SignalSpec, names: tuple[str, ...]) -> None:
     specs = [signal.timed[name] for name in names]
     what = f"{'phase' if isinstance(specs[0], PhaseSpec) else 'stage'} '{'+'.join(names)}'"
     ways = sorted({way for spec in specs for way in ways_in(spec.green) if way.turn[0] in "LT"})
@@ -161,7 +161,7 @@ def _check_conflicts(signal: Signal, names: tuple[str, ...]) -> None:
                 raise InputError(f"{what} sends {way} over the crossing of {leg}. Check crosses.")
 
 
-def _check_order(signal: Signal) -> None:
+def _check_order(signal: SignalSpec) -> None:
     names = [stage.name for stage in signal.stages]
     for stage in signal.stages:
         if strangers := sorted(set(stage.next or ()) - set(names)):
@@ -175,7 +175,7 @@ def _check_order(signal: Signal) -> None:
             raise InputError(f"not every stage can follow '{names[start]}'. Check the next lists.")
 
 
-def _check_plan(signal: Signal, common_cycle_s: float | None) -> None:
+def _check_plan(signal: SignalSpec, common_cycle_s: float | None) -> None:
     splits = {name: spec.split_s for name, spec in signal.timed.items() if spec.split_s}
     if strangers := sorted(set(signal.coordinated) - set(splits)):
         raise InputError(f"coordinated names '{strangers[0]}', which has no split_s. Check both.")

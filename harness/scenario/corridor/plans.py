@@ -5,11 +5,11 @@ from dataclasses import replace
 from statistics import mode
 
 from harness.errors import InputError
-from harness.plans.plan import Phase, RingPlan, Side
-from harness.right_of_way import RightOfWay
+from harness.model.plans.plan import Phase, RingPlan, Side
+from harness.model.right_of_way import RightOfWay
 from harness.scenario.corridor.capacity import LaneGroup, lane_groups
 from harness.scenario.corridor.compass import Way, ways_text
-from harness.scenario.corridor.file import Signal
+from harness.scenario.corridor.file import SignalSpec
 from harness.scenario.corridor.flows import Volumes
 from harness.scenario.corridor.layout import Layout
 from harness.scenario.corridor.lighting import (
@@ -25,7 +25,7 @@ from harness.scenario.corridor.webster import Webster, common_cycle_s, flow_rati
 WALK_ROUNDING_S = 2
 
 
-def sides_of(signal: Signal, links: list[Way], rules: RightOfWay) -> tuple[Side, ...]:
+def sides_of(signal: SignalSpec, links: list[Way], rules: RightOfWay) -> tuple[Side, ...]:
     """With the file's splits, or with none."""
     left_out = set() if signal.phases else _alternatives(signal)
     return tuple(
@@ -35,7 +35,7 @@ def sides_of(signal: Signal, links: list[Way], rules: RightOfWay) -> tuple[Side,
     )
 
 
-def _alternatives(signal: Signal) -> set[str]:
+def _alternatives(signal: SignalSpec) -> set[str]:
     """The stages that a plan does without: those with no split, or that serve nobody new."""
     if signal.has_splits:
         return {stage.name for stage in signal.stages if not stage.split_s}
@@ -54,7 +54,7 @@ def _alternatives(signal: Signal) -> set[str]:
     return {stage.name for index, stage in enumerate(signal.stages) if index not in kept}
 
 
-def _phase(signal: Signal, name: str, links: list[Way], rules: RightOfWay) -> Phase:
+def _phase(signal: SignalSpec, name: str, links: list[Way], rules: RightOfWay) -> Phase:
     spec = signal.timed[name]
     crossings, (yellow_s, all_red_s) = (
         crossing_links(signal, spec, links),
@@ -209,7 +209,7 @@ class Planner:
         }
 
 
-def _moments_s(signal: Signal, plan: RingPlan) -> dict[str, float]:
+def _moments_s(signal: SignalSpec, plan: RingPlan) -> dict[str, float]:
     """When in the cycle each thing happens that an offset may mark."""
     slots, specs = (
         [plan.slots[n] for n in plan.coordinated],
@@ -224,7 +224,7 @@ def _moments_s(signal: Signal, plan: RingPlan) -> dict[str, float]:
     }
 
 
-def _given_offset_s(signal: Signal, plan: RingPlan) -> float:
+def _given_offset_s(signal: SignalSpec, plan: RingPlan) -> float:
     """The file's offset, moved to the first coordinated green. Without one, the cycle begins at 0."""
     moments_s = _moments_s(signal, plan)
     if signal.offset_s is None:
@@ -234,6 +234,6 @@ def _given_offset_s(signal: Signal, plan: RingPlan) -> float:
     )
 
 
-def sheet_offset_s(signal: Signal, plan: RingPlan) -> float:
+def sheet_offset_s(signal: SignalSpec, plan: RingPlan) -> float:
     """The plan's offset, moved to the moment that the file's offset marks."""
     return round((plan.zero_s + _moments_s(signal, plan)[signal.offset_to]) % plan.cycle_s, 1)

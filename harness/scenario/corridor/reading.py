@@ -5,10 +5,10 @@ from typing import Any
 
 from harness.errors import InputError
 from harness.scenario.corridor.compass import DIRECTIONS, TURNS
-from harness.scenario.corridor.file import Corridor, Signal
+from harness.scenario.corridor.file import Corridor, SignalSpec
 from harness.scenario.corridor.phasing import complete_phasing
 from harness.scenario.counts.sheets import Profile, apply_counts
-from harness.scenario.textfile import validated
+from harness.textfile import validated
 
 FOOT_M, MPH_MPS = 0.3048, 0.44704
 UNITS = {"_ft": ("_m", FOOT_M), "_mph": ("_mps", MPH_MPS), "_kmh": ("_mps", 1 / 3.6)}
@@ -63,7 +63,7 @@ def _scaled(value: Any, factor: float) -> Any:
         return value
 
 
-def check_signal(corridor: Corridor, name: str, signal: Signal) -> None:
+def check_signal(corridor: Corridor, name: str, signal: SignalSpec) -> None:
     """Also fills in what the file leaves to defaults."""
     if len(signal.approaches) < 2:
         raise InputError("give at least two approaches, such as NB and EB.")

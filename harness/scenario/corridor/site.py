@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from harness.errors import InputError
-from harness.plans.plan import RingPlan
-from harness.right_of_way import RightOfWay
+from harness.model.plans.plan import RingPlan
+from harness.model.right_of_way import RightOfWay
 from harness.scenario.corridor.build import build_network
 from harness.scenario.corridor.capacity import overfull_lanes, short_of_gaps
 from harness.scenario.corridor.doubts import lengthened_walks, named, unprotected_lefts

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from harness.junction import MOVEMENT_MIN_GREEN_S
-from harness.plans.plan import Phase, Side
+from harness.model.junction import MOVEMENT_MIN_GREEN_S
+from harness.model.plans.plan import Phase, Side
 from harness.scenario.corridor.capacity import LaneGroup
 
 SHORTEST_CYCLE_S, LONGEST_CYCLE_S = 40, 150

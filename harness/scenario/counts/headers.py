@@ -24,7 +24,7 @@ AMBIGUOUS_POINT = "could be a leg or a direction of travel. Write 'from north' o
 
 
 @dataclass
-class Table:
+class CountTable:
     grid: Grid
     titles: list[Row]
     header: list[Row]
@@ -47,11 +47,11 @@ class Table:
         return next((row.cell(column) for row in self.header[::-1] if row.cell(column)), "")
 
 
-def find_tables(grid: Grid) -> list[Table]:
+def find_tables(grid: Grid) -> list[CountTable]:
     rows, blocks = grid.rows, list(_header_blocks(grid.rows))
     bounds = [0, *(_end_of_figures(rows, a[1], b[0]) for a, b in pairwise(blocks)), len(rows)]
     tables = [
-        Table(grid, rows[begin:first], rows[first:stop], rows[stop:end])
+        CountTable(grid, rows[begin:first], rows[first:stop], rows[stop:end])
         for (first, stop), (begin, end) in zip(blocks, pairwise(bounds), strict=False)
     ]
     for table in tables:
@@ -120,7 +120,7 @@ def _is_classes(row: Row) -> bool:
     return len(units) >= 2 and _is_header_part(row)
 
 
-def _describe_columns(table: Table) -> None:
+def _describe_columns(table: CountTable) -> None:
     width = min(max(len(row.cells) for row in table.header), MOST_COLUMNS)
     texts = _spread(table.header, width)
     # Where a row names directions, a group with any other name is not one of them.
@@ -168,7 +168,7 @@ def _spread(header: list[Row], width: int) -> list[list[str]]:
     return texts
 
 
-def _role(table: Table, column: int, meaning: Meaning, is_leading: bool) -> str:
+def _role(table: CountTable, column: int, meaning: Meaning, is_leading: bool) -> str:
     """The header says it, or the cells do if the header is blank. The cells have to bear it out."""
     cells = [cell for row in table.rows[:ROWS_SAMPLED] if (cell := row.cell(column))]
     meanings, heading = _meanings(cells), table.heading(column)
@@ -197,7 +197,7 @@ def _role(table: Table, column: int, meaning: Meaning, is_leading: bool) -> str:
     return ""
 
 
-def _centred(table: Table, meanings: dict[int, Meaning]) -> dict[int, Meaning]:
+def _centred(table: CountTable, meanings: dict[int, Meaning]) -> dict[int, Meaning]:
     """Where each direction stands over the middle of its turns, and not over the first."""
     turns = {column: meaning.turn for column, meaning in meanings.items() if meaning.turn}
     if not turns or meanings[min(turns)].direction or not any(meanings[c].direction for c in turns):
@@ -214,7 +214,7 @@ def _centred(table: Table, meanings: dict[int, Meaning]) -> dict[int, Meaning]:
     return meanings
 
 
-def _keep_counts(table: Table, meanings: dict[int, Meaning]) -> None:
+def _keep_counts(table: CountTable, meanings: dict[int, Meaning]) -> None:
     has_turn_columns = any(meaning.turn for meaning in meanings.values())
     by_approach = bool(table.columns("approach", "leg"))
     counted = {m._replace(is_share=True) for m in meanings.values() if m.turn and not m.is_share}

@@ -21,7 +21,7 @@ from harness.scenario.counts.cells import (
     unwrapped,
     when_in,
 )
-from harness.scenario.counts.headers import AMBIGUOUS_POINT, TIME_ROLES, Table, find_tables
+from harness.scenario.counts.headers import AMBIGUOUS_POINT, TIME_ROLES, CountTable, find_tables
 from harness.scenario.counts.words import (
     DAY_MINUTES,
     NOT_VEHICLES,
@@ -47,7 +47,7 @@ Finder = Callable[[str], str | None]
 
 class Count(NamedTuple):
     vehicles: float
-    table: Table
+    table: CountTable
     line: int
     column: int
 
@@ -110,7 +110,7 @@ def read_tally(path: Path, find_signal: Finder, owner: str | None) -> Tally:
 
 class _Reader:
     def __init__(
-        self, table: Table, find_signal: Finder, owner: str | None, before: "_Reader | None"
+        self, table: CountTable, find_signal: Finder, owner: str | None, before: "_Reader | None"
     ) -> None:
         self.table, self.find_signal, self.owner = table, find_signal, owner
         self.signal: str | None = None

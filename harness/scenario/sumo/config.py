@@ -14,9 +14,9 @@ from urllib.parse import unquote
 from xml.etree.ElementTree import Element, SubElement
 
 from harness.errors import InputError
-from harness.scenario.textfile import MAX_TEXT_BYTES, read_bytes
 from harness.scenario.xmlfile import parse, read_unpacked, serialise
 from harness.sumo_tools import environment, run_tool
+from harness.textfile import MAX_TEXT_BYTES, read_bytes
 
 OUTPUTS = "outputs"
 INPUT_OPTIONS = re.compile(

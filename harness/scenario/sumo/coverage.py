@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from harness.lights import Lights
-from harness.right_of_way import GOING, RightOfWay
+from harness.model.lights import Lights
+from harness.model.right_of_way import GOING, RightOfWay
 from harness.scenario.staging import StagePlan
 from harness.scenario.sumo.listed_stages import IMPLAUSIBLE_PHASE_S, LONGEST_CLEARANCE_S
-from harness.scenario.sumo.phases import Phase, Program
+from harness.scenario.sumo.phases import Program, ProgramPhase
 
 
 class _Right(NamedTuple):
@@ -73,16 +73,16 @@ def _rights(phases: Program, rules: RightOfWay) -> Iterator[_Right]:
 def _as_program(stages: list[StagePlan], rules: RightOfWay) -> Program:
     """The stages at their maximum, under their own indices, and then the changes between them."""
     lights = Lights(tuple(stage.state for stage in stages), rules)
-    phases: dict[int, Phase] = {}
+    phases: dict[int, ProgramPhase] = {}
     count = len(stages)
     for stage in stages:
         first_steps = []
         for following in stage.successors:
             for state, seconds in reversed(lights.transition(stage, stages[following])):
-                phases[count] = Phase(state, seconds, (following,))
+                phases[count] = ProgramPhase(state, seconds, (following,))
                 following, count = count, count + 1
             first_steps.append(following)
-        phases[stage.index] = Phase(stage.state, stage.max_green_s, tuple(first_steps))
+        phases[stage.index] = ProgramPhase(stage.state, stage.max_green_s, tuple(first_steps))
     return phases
 
 

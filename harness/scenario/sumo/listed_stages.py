@@ -3,15 +3,15 @@
 import math
 from dataclasses import replace
 
-from harness.right_of_way import GOING, RightOfWay
+from harness.model.right_of_way import GOING, RightOfWay
 from harness.scenario.staging import StagePlan
 from harness.scenario.sumo.phases import (
     DEFAULT_MAX_GREEN_S,
     DEFAULT_MIN_GREEN_S,
     SHORTEST_YELLOW_S,
     STRENGTH,
-    Phase,
     Program,
+    ProgramPhase,
     ways_on,
 )
 
@@ -100,7 +100,7 @@ class _Reading:
         green = self._green_links(index)
         return all(green <= self._green_links(i) for i in self.phases[index].following)
 
-    def pieces(self, start: int) -> list[Phase]:
+    def pieces(self, start: int) -> list[ProgramPhase]:
         """A stage's first phase, and those after it that show the same lights."""
         indices = [start]
         while (following := self.phases[indices[-1]].following[0]) not in indices and (
@@ -166,7 +166,7 @@ def listed_stages(phases: Program, rules: RightOfWay, guesses: list[str]) -> lis
     return [replace(stage, all_red_s=_longest_all_red(stages, stage)) for stage in stages]
 
 
-def _green_limits(pieces: list[Phase], guesses: list[str]) -> tuple[int, int]:
+def _green_limits(pieces: list[ProgramPhase], guesses: list[str]) -> tuple[int, int]:
     """Where one piece of a green has a limit, the others count with their duration, as in SUMO."""
     shortest = sum(piece.duration_s if piece.min_s is None else piece.min_s for piece in pieces)
     longest = sum(piece.longest_s for piece in pieces)

@@ -14,7 +14,7 @@ SHORTEST_YELLOW_S = 3
 STRENGTH = "rOosgG"
 
 
-class Phase(NamedTuple):
+class ProgramPhase(NamedTuple):
     state: str
     duration_s: float
     following: tuple[int, ...]
@@ -26,7 +26,7 @@ class Phase(NamedTuple):
         return self.duration_s if self.max_s is None else self.max_s
 
 
-Program = Mapping[int, Phase]
+Program = Mapping[int, ProgramPhase]
 """Phases by their position in the `tlLogic`."""
 
 
@@ -62,7 +62,7 @@ def read_phases(program: Element, guesses: list[str]) -> Program:
             (index + 1) % len(elements),
         )
         duration, longest = seconds(element.get("duration", "0")), limit(index, "maxDur")
-        phases[index] = Phase(
+        phases[index] = ProgramPhase(
             element.attrib["state"],
             duration,
             following[:1] if is_static else following,

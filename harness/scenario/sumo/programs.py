@@ -2,8 +2,8 @@
 
 from xml.etree.ElementTree import Element
 
-from harness.junction import MOVEMENT_MIN_GREEN_S
-from harness.right_of_way import RightOfWay
+from harness.model.junction import MOVEMENT_MIN_GREEN_S
+from harness.model.right_of_way import RightOfWay
 from harness.scenario.staging import StagePlan, Staging
 from harness.scenario.sumo.coverage import cover
 from harness.scenario.sumo.listed_stages import listed_stages

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from harness.errors import InputError
-from harness.right_of_way import RightOfWay
+from harness.model.right_of_way import RightOfWay
 from harness.scenario.staging import Staging
 from harness.scenario.sumo.config import SumoFiles
 from harness.scenario.sumo.phases import seconds

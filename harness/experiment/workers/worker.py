@@ -1,0 +1,187 @@
+"""Starts a worker process, gives it tasks one after another, and says how a task ended."""
+
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+
+from harness.experiment.loading.code import ROOT
+from harness.experiment.workers.channel import (
+    LOG,
+    OWNER_LOCK,
+    Alive,
+    Channel,
+    Ended,
+    Failure,
+    Order,
+    Started,
+)
+
+# Loading a large network, or compiling on first use, gives no sign of life.
+START_UP_S = 600
+LONGEST_LOG = 2**20
+HUNG = "It hung and was stopped. If it is only slow, raise --hang-timeout."
+
+
+def _pass_on(channel: Channel, inbox: queue.SimpleQueue) -> None:
+    """Reading in a thread is the one way to wait with a time limit on every system."""
+    with suppress(Exception), channel.incoming:
+        while True:
+            inbox.put(channel.receive())
+    inbox.put(EOFError)
+
+
+def _kill_group(process_id: int) -> None:
+    with suppress(OSError):
+        os.killpg(process_id, signal.SIGKILL) if os.name == "posix" else os.kill(process_id, 9)
+
+
+class Worker:
+    """Its process starts with the first task, and again after a task has crashed or hung."""
+
+    def __init__(self) -> None:
+        self._process: subprocess.Popen | None = None
+        self._task_id: int | None = None
+        self._lock: FileLock | None = None
+        self._creator = os.getpid()
+
+    def start(self, task: Callable[[Channel, Path], object], folder: Path) -> None:
+        """The task must be picklable. It logs to a file in the folder."""
+        if self._process is None or self._process.poll() is not None:
+            self.close()
+            self._spawn(folder)
+        self._folder, self._is_patient = folder, True
+        self._lock = FileLock(folder / OWNER_LOCK, thread_local=False)
+        self._lock.acquire()
+        self.send(Order(folder, pickle.dumps(task)))
+
+    def _spawn(self, folder: Path) -> None:
+        # The same code and imports as here, whatever lies in the working directory.
+        paths = [str(ROOT), *(path for path in sys.path if path)]
+        environment = os.environ | {
+            "PYTHONPATH": os.pathsep.join(dict.fromkeys(paths)),
+            "PYTHONHASHSEED": "0",
+            "OPENBLAS_NUM_THREADS": "1",
+        }
+        with (folder / LOG).open("ab") as log:
+            self._process = process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "harness.experiment.workers.process"],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                env=environment,
+                start_new_session=True,
+            )
+        assert process.stdout and process.stdin
+        self._channel = Channel(process.stdout, process.stdin)
+        self._inbox: queue.SimpleQueue = queue.SimpleQueue()
+        threading.Thread(target=_pass_on, args=(self._channel, self._inbox), daemon=True).start()
+
+    def send(self, message: object) -> None:
+        # If the process is gone, `receive` says why.
+        with suppress(OSError, ValueError):
+            self._channel.send(message)
+
+    def receive(self, hang_timeout_s: float | None) -> Any:
+        """The task's next message, or a `Failure` if it died or gave no sign of life."""
+        while True:
+            limit_s = hang_timeout_s and max(hang_timeout_s, START_UP_S * self._is_patient)
+            try:
+                message = self._inbox.get(timeout=limit_s and min(limit_s, threading.TIMEOUT_MAX))
+            except queue.Empty:
+                self.close()
+                return Failure(HUNG, self.log())
+            if message is EOFError:
+                return self._death()
+            if isinstance(message, Started):
+                self._task_id = message.process_id
+            elif isinstance(message, Alive):
+                self._is_patient = message.needs_patience
+            else:
+                self._is_patient = False
+                return message
+
+    def end_task(self) -> None:
+        """To be called after the task's last message. Its log is whole once this returns."""
+        if self._process and isinstance(self.receive(START_UP_S), Ended):
+            self._release()
+
+    def log(self) -> str:
+        with suppress(OSError):
+            return (self._folder / LOG).read_bytes()[-LONGEST_LOG:].decode(errors="replace")
+        return ""
+
+    def _death(self) -> Failure:
+        status = self._process.wait() if self._process else 0
+        self.close()
+        log, number = self.log(), -status if status < 0 else status - 128
+        if number in signal.valid_signals():
+            return Failure(f"It crashed: {signal.strsignal(number)}.", log)
+        last_line = log.strip().rpartition("\n")[2]
+        return Failure(f"It ended with status {status}. {last_line}", log)
+
+    def interrupt(self) -> None:
+        """Kills the processes. Another thread may call this."""
+        process, task_id = self._process, self._task_id
+        if task_id:
+            _kill_group(task_id)
+        if process:
+            with suppress(subprocess.TimeoutExpired):
+                # It first has to collect its task's process, which nobody else may do.
+                process.wait(timeout=0.5 if task_id else 0)
+            if process.poll() is None:
+                _kill_group(process.pid)
+
+    def close(self) -> None:
+        # A forked copy of the owner must leave the owner's worker alone.
+        if self._process and os.getpid() == self._creator:
+            self.interrupt()
+            self._process.wait()
+            with suppress(OSError):
+                self._channel.outgoing.close()
+            self._process = None
+            self._release()
+
+    def _release(self) -> None:
+        if self._lock:
+            self._lock.release()
+        self._lock = self._task_id = None
+
+
+class WorkerPool:
+    """Keeps workers warm between tasks. It has as many as were ever in use at once."""
+
+    def __init__(self) -> None:
+        self._all: list[Worker] = []
+        self._idle: list[Worker] = []
+
+    @contextmanager
+    def borrowed(self) -> Iterator[Worker]:
+        try:
+            worker = self._idle.pop()
+        except IndexError:
+            self._all.append(worker := Worker())
+        try:
+            yield worker
+        except BaseException:
+            worker.close()
+            raise
+        finally:
+            self._idle.append(worker)
+
+    def interrupt(self) -> None:
+        for worker in self._all:
+            worker.interrupt()
+
+    def close(self) -> None:
+        for worker in self._all:
+            worker.close()

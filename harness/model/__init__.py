@@ -1,0 +1,1 @@
+"""The words that all parts share: junctions, lights, observations, plans, flags and road users."""

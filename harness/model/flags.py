@@ -1,0 +1,22 @@
+"""What can be wrong with a run. docs/audit.md describes each check."""
+
+from typing import NamedTuple
+
+# Each kind is short enough to stand in a table.
+MISCOUNTED = "vehicles miscounted"
+DISCARDED = "vehicles discarded"
+REMOVED = "vehicles removed"
+UNEQUAL = "unequal traffic"
+NOT_IN_CONTROL = "not in control"
+SHORT_YELLOW = "short yellow"
+SHORT_ALL_RED = "short all-red"
+SHORT_GREEN = "short green"
+TELEPORTS = "teleports"
+COLLISIONS = "collisions"
+STARVATION = "starvation"
+GRIDLOCK = "gridlock"
+
+
+class Flag(NamedTuple):
+    kind: str
+    detail: str

@@ -1,0 +1,53 @@
+"""A scenario's signals, and the roads that leave them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from harness.model.junction import Junction
+from harness.model.lights import Lights
+from harness.model.plans.plan import RingPlan
+
+Shape = list[tuple[float, float]]
+
+
+class Link(NamedTuple):
+    """One of SUMO's connections."""
+
+    movement: int
+    from_lane: str
+    from_edge: str
+    to_edge: str
+    inner_lanes: tuple[str, ...]
+    from_lane_m: float
+
+
+@dataclass
+class Signal:
+    """A junction, with what ties it to the lanes and lights of a SUMO network."""
+
+    id: str
+    junction: Junction
+    lights: Lights
+    position: tuple[float, float]
+    links: dict[int, list[Link]]
+    """The connections under each link index: there may be none, one or several."""
+    exit_lanes: list[list[str]]
+    """For each movement, the lanes that it can enter."""
+    shapes: list[Shape]
+    """For each movement, its path, for drawing."""
+    guesses: list[str]
+    """What its program left open, and what was assumed instead."""
+    losses: list[str]
+    """Right of way that its program gives and its stages cannot."""
+    keeps_program: str
+    """Why it cannot be controlled; empty if it can."""
+    plan: RingPlan | None = None
+    """A corridor's signal is given one for the run that needs it."""
+
+
+@dataclass
+class Network:
+    signals: list[Signal]
+    exits: dict[str, list[list[tuple[str, float]]]]
+    """For each exit, the lanes and lengths of each edge up to the next fork or signal."""
+    roads: list[Shape]

@@ -1,0 +1,120 @@
+"""What a controller sees each second, and what it answers."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from harness.model.junction import Lane, Stage
+from harness.model.road_users import DEFAULT_OCCUPANCY, ROAD_USERS
+
+QUEUE_SPEED_MPS = 2.0
+# Each lane's longest queue is noted once in this time.
+QUEUE_WINDOW_S = 120
+# Longer than a driver needs to move off at green.
+STALLED_AFTER_S = 3.0
+# A permitted turn that has stood first in line through this much green is not being served.
+NO_GAP_AFTER_S = 20.0
+
+VEHICLE = np.dtype(
+    [
+        ("lane", "i8"),
+        ("movement", "i8"),
+        ("waits_for", "i8"),
+        ("distance_m", "f8"),
+        ("speed_mps", "f8"),
+        ("arrival_s", "f8"),
+        ("stalled_s", "f8"),
+        ("queued", "?"),
+        ("class_index", "i8"),
+        ("occupancy", "f8"),
+    ],
+    align=True,
+)
+MOVEMENT = np.dtype(
+    [
+        ("queued", "i8"),
+        ("waited_s", "f8"),
+        ("departed", "i8"),
+        ("exit_vehicles", "f8"),
+        ("exit_queued", "f8"),
+        ("exit_room", "f8"),
+        ("exit_full", "?"),
+        ("green", "?"),
+        ("no_gap", "?"),
+    ],
+    align=True,
+)
+
+
+class _Motion(NamedTuple):
+    movement: int
+    arrival_s: float
+    """Seconds from now until it would reach the stop line if nothing held it."""
+    queued: bool
+    distance_m: float
+    speed_mps: float
+
+
+class Arrival(_Motion):
+    """A vehicle on its way to the stop line, or a pedestrian at the kerb."""
+
+    # These two stay out of the tuple, so that programs which unpack its five fields keep working.
+    vehicle_class: str = ROAD_USERS[0]
+    occupancy: float = DEFAULT_OCCUPANCY[vehicle_class]
+
+
+class Observation:
+    """One signal's view at one second. docs/controllers.md lists the arrays' fields."""
+
+    __slots__ = ("can_switch", "expected", "green_s", "movements", "stage", "time_s", "vehicles")
+
+    def __init__(
+        self,
+        time_s: float,
+        stage: Stage,
+        green_s: float,
+        vehicles: np.ndarray,
+        movements: np.ndarray,
+        expected: np.ndarray,
+        can_switch: bool | None = None,
+    ) -> None:
+        self.time_s = time_s
+        self.stage = stage
+        """The stage that is green, or that is about to be."""
+        self.green_s = green_s
+        """How long it has been green; negative during the intergreen before it."""
+        self.can_switch = green_s >= stage.min_green_s if can_switch is None else can_switch
+        """Whether the minimum greens of the stage and of its movements are over."""
+        self.vehicles = vehicles
+        self.movements = movements
+        self.expected = expected
+        """By movement and second ahead, the vehicles that the signals upstream plan to send."""
+
+    def __repr__(self) -> str:
+        queued = {m: count for m, count in enumerate(self.movements["queued"].tolist()) if count}
+        return (
+            f"Observation(time_s={self.time_s:g}, stage={self.stage.name!r}, green_s={self.green_s:g}, "
+            f"can_switch={self.can_switch}, {len(self.vehicles)} vehicles, queued by movement {queued})"
+        )
+
+    def queued(self, stage: Stage) -> int:
+        """How many stand waiting for a movement that this stage serves."""
+        counts = self.movements["queued"].tolist()
+        return sum(counts[movement] for movement in stage.movements)
+
+    def arrivals(self, lane: Lane) -> list[Arrival]:
+        """The lane's vehicles, nearest first."""
+        rows = self.vehicles[self.vehicles["lane"] == lane.index]
+        arrivals = [Arrival(*row) for row in rows[list(Arrival._fields)].tolist()]
+        for arrival, (index, people) in zip(
+            arrivals, rows[["class_index", "occupancy"]].tolist(), strict=True
+        ):
+            arrival.vehicle_class, arrival.occupancy = ROAD_USERS[index], people
+        return arrivals
+
+
+class Controller(Protocol):
+    """Built once for each signal, as `Class(junction, **parameters)`."""
+
+    def choose(self, observation: Observation) -> Stage:
+        """The stage that it wants green now."""

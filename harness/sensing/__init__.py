@@ -1,0 +1,1 @@
+"""What a signal is told of the true traffic. It knows nothing of SUMO."""

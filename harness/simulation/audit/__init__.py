@@ -1,0 +1,1 @@
+"""The checks that every run gets. docs/audit.md describes them."""

@@ -1,0 +1,76 @@
+"""Accounts for every vehicle that SUMO loads, so that none can drop out of the figures unseen."""
+
+import math
+from collections.abc import Container
+
+from harness.model import flags
+from harness.model.flags import Flag
+from harness.model.road_users import road_user
+from harness.simulation.connection import Sumo
+from harness.simulation.outputs import Outputs, Trip
+from harness.wording import counted
+
+
+class Ledger:
+    def __init__(self, sumo: Sumo, thins_traffic: bool) -> None:
+        """`thins_traffic`: a scale below 1 makes SUMO drop some vehicles as it loads them."""
+        self.sumo, self.thins_traffic = sumo, thins_traffic
+        self._newly_loaded = sumo.getter("simulation", "getLoadedIDList")
+        self._lateness = sumo.getter("vehicle", "getDepartDelay")
+        self._due_s: dict[str, float] = {}
+        self._now, self._heard_of = sumo.api.simulation.getTime(), 0
+        # A saved state brings the counts of the run that saved it.
+        self._loaded_before = self._count("loaded")
+        self._finished_before = self._count("inserted") - self._count("running")
+        for name in sumo.api.vehicle.getLoadedIDList():
+            self._due_s[name] = self._now - self._lateness(name)
+
+    def _count(self, name: str) -> int:
+        return int(self.sumo.api.simulation.getParameter("", f"stats.vehicles.{name}"))
+
+    def update(self, now: float) -> None:
+        """To be called after each step."""
+        for name in self._newly_loaded():
+            self._heard_of += 1
+            try:
+                self._due_s[name] = now - self._lateness(name)
+            except self.sumo.refusal:
+                if not self.thins_traffic:
+                    self._due_s[name] = self._now
+        self._now = now
+
+    def close(self) -> None:
+        """To be called at the end, while SUMO still runs."""
+        api = self.sumo.api
+        self._loaded = self._count("loaded") - self._loaded_before
+        self._entered = self._count("inserted") - self._finished_before
+        self._still_there = set(api.vehicle.getLoadedIDList())
+        types = api.vehicletype
+        self.classes = {name: road_user(types.getVehicleClass(name)) for name in types.getIDList()}
+        self._waiting = set(api.simulation.getPendingVehicles())
+
+    def settle(self, outputs: Outputs, seen: Container[str]) -> tuple[list[Trip], list[Flag]]:
+        """SUMO's trips and those that it discarded, which count as waiting outside to the end."""
+        known = {trip.vehicle for trip in outputs.trips}
+        discarded = [
+            Trip(name, round(due, 3), math.nan, math.nan, 0, round(self._now - due, 3), 0, 0, 0, 0)
+            for name, due in self._due_s.items()
+            if due < self._now and not (name in known or name in self._still_there or name in seen)
+        ]
+        found = []
+        if discarded:
+            what = f"SUMO discarded {counted(len(discarded), 'vehicle')} before they entered"
+            found.append(Flag(flags.DISCARDED, f"{what}, and each counts as waiting to the end"))
+        if outputs.removed:
+            what = f"SUMO took {counted(outputs.removed, 'vehicle')} off the road"
+            found.append(Flag(flags.REMOVED, f"{what}, and their delay ends there"))
+        entered = sum(not math.isnan(trip.depart_s) for trip in outputs.trips)
+        for what, theirs, ours in (
+            ("loaded", self._loaded, self._heard_of),
+            ("let in", self._entered, entered),
+            ("kept waiting", len(self._waiting), len(self._waiting & known)),
+        ):
+            if theirs != ours:
+                detail = f"SUMO {what} {counted(theirs, 'vehicle')}, but {ours:,} are counted"
+                found.append(Flag(flags.MISCOUNTED, detail))
+        return outputs.trips + discarded, found
