@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test golden lint results
+.PHONY: run test quick golden lint results
 run: .venv/installed
 	$(BIN)/signalbench reproduce --quick --out out/quick
 
@@ -11,6 +11,9 @@ results: .venv/installed
 test: .venv/installed
 	$(BIN)/pytest -n auto --dist worksteal
 
+quick: .venv/installed
+	$(BIN)/pytest -n auto --dist worksteal -m quick
+
 golden: .venv/installed
 	PYTHONPATH=tests $(BIN)/python tests/golden/renew_golden.py
 
@@ -18,6 +21,7 @@ lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

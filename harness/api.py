@@ -1,36 +1,45 @@
 """The functions that Python users and the command line both call."""
 
-import os
 import tempfile
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from harness.errors import InputError, RunError
+from harness.analysis.report_options import ReportOptions
+from harness.errors import InputError, RunError, needing_extra, unknown
+from harness.experiment.listener import Listener
+from harness.experiment.study import CompareOptions, PathLike, RunOptions, Study
+from harness.experiment.study_file import make_study
+from harness.keywords import with_keywords
+from harness.learning.environment_options import EnvironmentOptions, GymOptions
+from harness.textfile import read_json, validated
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from harness.analysis.report import TraceChoice
-    from harness.analysis.results import Comparison, StoredRun
-    from harness.experiment.compare import Listener, Workload
+    from harness.analysis.results import Comparison
+    from harness.experiment.workload import Workload
     from harness.learning.gym_env import SignalEnv
     from harness.learning.parallel_env import SignalsEnv
+    from harness.store.stored_run import StoredRun
     from scheduler.instance import Instance
     from scheduler.schedule import Schedule
 
-# A controller's file imports `signalbench` in every run, so the heavy imports wait until needed.
+# A controller's file imports `signalbench` in every run, so pandas, Numba and SUMO wait until needed.
 
-PathLike = str | os.PathLike[str]
-ControllerLike = str | type | tuple[str | type, Mapping[str, Any]]
+# From `_study` through a public function and its wrapper, to the user's own line.
+USERS_FRAME = 4
 
 
 @dataclass(frozen=True, kw_only=True)
 class Results:
+    """What `compare` made, or `load` read. docs/metrics.md defines the columns."""
+
     runs: "pd.DataFrame"
     """One row a run, as in runs.csv."""
     summary: "pd.DataFrame"
@@ -38,6 +47,7 @@ class Results:
     differences: "pd.DataFrame"
     """Each controller against the baseline, paired by seed."""
     failures: "pd.DataFrame"
+    """A row for each run that failed, with the reason."""
     _stored: Sequence["StoredRun"] = field(default=(), repr=False, compare=False)
 
     @cached_property
@@ -55,98 +65,82 @@ class Results:
         return passages(self._stored)
 
 
-def compare(
-    scenarios: PathLike | Iterable[PathLike],
-    *,
-    controllers: ControllerLike
-    | Iterable[ControllerLike]
-    | Mapping[str, ControllerLike]
-    | None = None,
-    demand: str | float | Iterable[str | float] | None = None,
-    seeds: int | str | Iterable[int] | None = None,
-    out: PathLike | None = None,
-    **options: Any,
-) -> Results:
-    """Runs every controller on every scenario, demand and seed.
+@with_keywords(CompareOptions)
+def compare(scenarios: PathLike | Iterable[PathLike], options: CompareOptions) -> Results:
+    """Runs every controller on every scenario, demand and seed. With `out`, it writes the report too.
 
-    `options` are those of `signalbench compare`, with underscores. With `out`, the runs and the
-    report are stored there and stored runs are reused; without it nothing is kept. A mapping of
-    `controllers` gives each a label.
+    A run that fails costs only itself: it is left out with a warning. Bad input raises `InputError`.
+
+    Args:
+        scenarios: Each is a bundled name such as "marshall", a corridor's .toml or a .sumocfg. A study
+            file may be given alone, and the other arguments then override its keys.
     """
-    chosen = {"scenarios": scenarios, "controllers": controllers, "demand": demand, "seeds": seeds}
-    results = _study(options | chosen, out)
+    from harness.experiment.workload import Workload
+
+    workload = Workload(make_study(options.given(Study) | {"scenarios": scenarios}))
+    results = _study(workload, options.out, with_report=True)
     if len(results.failures):
         first = results.failures.iloc[0]
         message = f"{len(results.failures)} run(s) failed; see .failures. The first: {first.reason}"
-        warnings.warn(message, stacklevel=2)
+        warnings.warn(message, stacklevel=USERS_FRAME - 1)
     return results
 
 
-def run(
-    scenario: PathLike,
-    *,
-    controller: ControllerLike = "pdwspt",
-    demand: str | float | None = None,
-    seed: int = 1,
-    out: PathLike | None = None,
-    **options: Any,
-) -> "pd.Series":
-    """Makes one run, by default at the scenario's first demand, and returns its row."""
-    chosen = {
-        "scenarios": [scenario],
-        "controllers": [controller],
-        "demand": demand,
-        "seeds": [seed],
-    }
-    results = _study(options | chosen, out, single=True)
-    for failure in results.failures.itertuples():
+@with_keywords(RunOptions)
+def run(scenario: PathLike, options: RunOptions) -> "pd.Series":
+    """Makes one run, and returns its row of runs.csv. If it fails, this raises `RunError`.
+
+    Args:
+        scenario: A bundled name such as "marshall", a corridor's .toml or a .sumocfg.
+    """
+    from harness.experiment.workload import one_run
+
+    workload = one_run(scenario, options)
+    results = _study(workload, options.out, with_report=workload.study.trace)
+    if len(results.failures):
+        failure = results.failures.iloc[0]
         raise RunError(f"{failure.reason}\n{failure.traceback}".strip())
     return results.runs.iloc[0]
 
 
-def load(
-    folder: PathLike,
-    *,
-    baseline: str | None = None,
-    warmup: float | None = None,
-    margin: str | float | None = None,
-) -> Results:
-    """The results that the last command stored in a folder. Nothing is simulated or written."""
+@with_keywords(ReportOptions)
+def load(folder: PathLike, options: ReportOptions) -> Results:
+    """The results that the last command stored in a folder. Nothing is simulated or written.
+
+    An argument that is left out has the value that it had in that command.
+
+    Args:
+        folder: The `out` of a `compare` or a `run`.
+    """
     from harness.analysis.results import Comparison
-    from harness.experiment.study import checked_margin
 
-    return _results(Comparison(Path(folder).resolve(), baseline, warmup, checked_margin(margin)))
+    return _results(Comparison(Path(folder).resolve(), options.given()))
 
 
-def parallel_env(scenario: PathLike, **options: Any) -> "SignalsEnv":
-    """A PettingZoo environment with an agent for each signal. docs/learning.md has the options."""
+@with_keywords(EnvironmentOptions)
+def parallel_env(scenario: PathLike, options: EnvironmentOptions) -> "SignalsEnv":
+    """A PettingZoo environment with an agent for each signal. docs/learning.md describes it.
+
+    Args:
+        scenario: A bundled name such as "marshall", a corridor's .toml or a .sumocfg.
+    """
     with needing_extra("learning"):
         from harness.learning.parallel_env import SignalsEnv
 
-    return SignalsEnv(scenario, **options)
+    return SignalsEnv(scenario, options)
 
 
-def gym_env(
-    scenario: PathLike,
-    *,
-    signal: str | None = None,
-    others: ControllerLike = "fixed",
-    **options: Any,
-) -> "SignalEnv":
-    """A Gymnasium environment for one signal, while the controller `others` runs the rest."""
+@with_keywords(GymOptions)
+def gym_env(scenario: PathLike, options: GymOptions) -> "SignalEnv":
+    """A Gymnasium environment for one signal, while a controller runs the rest.
+
+    Args:
+        scenario: A bundled name such as "crossroads", a corridor's .toml or a .sumocfg.
+    """
     with needing_extra("learning"):
         from harness.learning.gym_env import SignalEnv
 
-    return SignalEnv(scenario, signal, others, **options)
-
-
-@contextmanager
-def needing_extra(extra: str) -> Iterator[None]:
-    try:
-        yield
-    except ModuleNotFoundError as error:
-        fix = f"In signalbench's folder: pip install '.[{extra}]'"
-        raise InputError(f"This needs {error.name}, from the extra '{extra}'. {fix}") from None
+    return SignalEnv(scenario, options)
 
 
 def solve(
@@ -157,8 +151,15 @@ def solve(
     budget: int = 1_000_000,
     time_limit_s: float | None = None,
 ) -> "Schedule":
-    """Schedules one intersection, without SUMO, from an instance file or its parsed content."""
-    from harness.errors import unknown
+    """Schedules one intersection, without SUMO. Several threads may call it at once.
+
+    Args:
+        instance: An instance file, or its parsed content. docs/search.md has the format.
+        heuristic: "pdwspt", or "eris" or "dijkstra", which always find the optimum.
+        checks: The pruning checks to use. They change the effort, and never the optimum.
+        budget: The most state updates. After them, the best schedule so far is completed greedily.
+        time_limit_s: The same as a time, which makes the result depend on the machine.
+    """
     from scheduler.heuristics import HEURISTICS
     from scheduler.instance import solve_instance
     from scheduler.pruning import CHECKS
@@ -166,15 +167,16 @@ def solve(
 
     if heuristic not in HEURISTICS:
         raise unknown("heuristic", heuristic, HEURISTICS)
-    for name in set(checks := tuple(checks)) - set(CHECKS):
-        raise unknown("check", name, CHECKS)
+    checks = tuple(checks)
+    for name in checks:
+        if name not in CHECKS:
+            raise unknown("check", name, CHECKS)
     if not 0 <= budget <= MOST_BUDGET:
         raise InputError(f"The budget must be between 0 and {MOST_BUDGET:,} state updates.")
     return solve_instance(_instance(instance), heuristic, checks, int(budget), time_limit_s)
 
 
 def _instance(source: PathLike | Mapping[str, Any]) -> "Instance":
-    from harness.textfile import read_json, validated
     from scheduler.instance import Instance
 
     if isinstance(source, Mapping):
@@ -182,28 +184,25 @@ def _instance(source: PathLike | Mapping[str, Any]) -> "Instance":
     return validated(Instance, read_json(Path(source)), Path(source))
 
 
-def _study(options: dict[str, Any], out: PathLike | None, single: bool = False) -> Results:
+class _Warner(Listener):
+    def warn(self, text: str) -> None:
+        warnings.warn(text, stacklevel=2)
+
+
+def _study(workload: "Workload", out: PathLike | None, with_report: bool) -> Results:
     from harness.analysis.findings import audit_lines
-    from harness.experiment.compare import Listener, Workload
-    from harness.experiment.study import make_study
 
-    class Warner(Listener):
-        def warn(self, text: str) -> None:
-            warnings.warn(text, stacklevel=2)
-
-    plan = Workload(make_study(options), single)
     with ExitStack() as stack:
-        folder = Path(
-            out if out is not None else stack.enter_context(tempfile.TemporaryDirectory())
-        ).resolve()
-        done = carry_out(
-            plan, folder, Warner(), out is not None and (not single or plan.study.trace)
-        )
-        if (done.runs["flags"] != "").any():
-            warnings.warn("\n".join(audit_lines(done)), stacklevel=3)
-        for stored in done.stored if out is None else ():
-            stored.hold()
-        return _results(done)
+        if out is None:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            done = carry_out(workload, folder.resolve(), _Warner(), with_report=False)
+            for run in done.stored:
+                run.hold()
+        else:
+            done = carry_out(workload, Path(out).resolve(), _Warner(), with_report)
+    if len(done.flagged):
+        warnings.warn("\n".join(audit_lines(done)), stacklevel=USERS_FRAME)
+    return _results(done)
 
 
 def _results(done: "Comparison") -> Results:
@@ -217,17 +216,18 @@ def _results(done: "Comparison") -> Results:
 
 
 def carry_out(
-    plan: "Workload", folder: Path, listener: "Listener", with_report: bool
+    workload: "Workload", folder: Path, listener: Listener, with_report: bool
 ) -> "Comparison":
+    """Makes the runs that the folder lacks, and writes its rows or its whole report."""
     from harness.analysis.report import write_rows
     from harness.analysis.results import Comparison
-    from harness.experiment.compare import run_plan
+    from harness.experiment.compare import make_runs
     from harness.experiment.pilot import after_pilot
     from harness.files import claimed
     from harness.store.folder import remove_derived
 
     with claimed(folder) as scratch:
-        run_plan(after_pilot(plan, folder, scratch, listener), folder, scratch, listener)
+        make_runs(after_pilot(workload, folder, scratch, listener), folder, scratch, listener)
         results = Comparison(folder)
         if with_report:
             report(results)

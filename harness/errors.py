@@ -1,6 +1,7 @@
 """The exceptions that users meet."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 LONGEST_MESSAGE = 900
@@ -27,3 +28,13 @@ def unknown(kind: str, name: str, known: Iterable[str], otherwise: str = "") -> 
     guess = f" Did you mean '{close[0]}'?" if close else ""
     listed = ", ".join(choices[:15]) + (", ..." if len(choices) > 15 else "")
     return InputError(f"Unknown {kind} '{name}'.{guess} Choose from: {listed}{otherwise}.")
+
+
+@contextmanager
+def needing_extra(extra: str) -> Iterator[None]:
+    """Goes round an import that works only if that optional extra is installed."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        fix = f"In signalbench's folder: pip install '.[{extra}]'"
+        raise InputError(f"This needs {error.name}, from the extra '{extra}'. {fix}") from None

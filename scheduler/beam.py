@@ -28,10 +28,10 @@ EPSILON = 1e-9
 
 @compiled_allocating
 def search(
-    model: BeamProblem, stage: int, green_start: float, width: int, depth: int
+    problem: BeamProblem, stage: int, green_start: float, width: int, depth: int
 ) -> tuple[float, np.ndarray]:
     """The cost of the best plan found, and its moves. Writes each parcel's planned start."""
-    plans = _start(model, stage, green_start, width)
+    plans = _start(problem, stage, green_start, width)
     parents, children, count = FIRST_IN_BEAM, FIRST_IN_BEAM + width, 1
     copy_plan(plans, ROOT, BEST)
     copy_plan(plans, ROOT, parents)
@@ -39,55 +39,55 @@ def search(
         kept = 0
         for parent in range(parents, parents + count):
             copy_plan(plans, parent, PARENT)
-            kept = _expand(model, plans, children, kept, width)
+            kept = _expand(problem, plans, children, kept, width)
         parents, children, count = children, parents, kept
-    return plans.nodes[BEST]["value"], _replay_best(model, plans)
+    return plans.nodes[BEST]["value"], _replay_best(problem, plans)
 
 
 @compiled_allocating
-def _start(model: BeamProblem, stage: int, green_start: float, width: int) -> PartialPlans:
+def _start(problem: BeamProblem, stage: int, green_start: float, width: int) -> PartialPlans:
     """Room for all plans, with the present green as the root."""
-    size, lanes = FIRST_IN_BEAM + 2 * width, lane_count(model)
+    size, lanes = FIRST_IN_BEAM + 2 * width, lane_count(problem)
     plans = PartialPlans(
         np.zeros(size, NODE),
         np.empty((size, lanes), np.int64),
         np.zeros((size, lanes)),
         np.zeros((size, MOST_GREENS, 2)),
     )
-    find_calls(model)
+    find_calls(problem)
     root = plans.nodes[ROOT]
     root["stage"], root["previous"], root["green_start"] = stage, BEFORE, green_start
     for lane in range(lanes):
-        plans.head[ROOT, lane] = model.lane_starts[lane]
-    _evaluate(model, plans, ROOT)
+        plans.head[ROOT, lane] = problem.lane_starts[lane]
+    _evaluate(problem, plans, ROOT)
     return plans
 
 
 @compiled
-def _expand(model: BeamProblem, plans: PartialPlans, beam: int, kept: int, width: int) -> int:
+def _expand(problem: BeamProblem, plans: PartialPlans, beam: int, kept: int, width: int) -> int:
     """Tries each useful end of the parent's green with each next stage. Returns the beam's size."""
-    earliest, latest = end_range(model, plans, PARENT)
+    earliest, latest = end_range(problem, plans, PARENT)
     end, newly_served = earliest, SOMEBODY
-    while end < model.horizon and end <= latest:
-        newly_served += serve(model, plans, PARENT, end, False)
+    while end < problem.horizon and end <= latest:
+        newly_served += serve(problem, plans, PARENT, end, False)
         # A longer green is worth trying only once it has let somebody through.
         if newly_served >= SOMEBODY:
-            kept, newly_served = _try_stages(model, plans, end, beam, kept, width), 0.0
+            kept, newly_served = _try_stages(problem, plans, end, beam, kept, width), 0.0
         end += 1
     return kept
 
 
 @compiled_inline
 def _try_stages(
-    model: BeamProblem, plans: PartialPlans, end: float, beam: int, kept: int, width: int
+    problem: BeamProblem, plans: PartialPlans, end: float, beam: int, kept: int, width: int
 ) -> int:
-    for following in range(len(model.stages)):
+    for following in range(len(problem.stages)):
         if following != plans.nodes[PARENT]["stage"] and may_follow(
-            model, plans, PARENT, end, following
+            problem, plans, PARENT, end, following
         ):
             copy_plan(plans, PARENT, CHILD)
-            switch(model, plans, CHILD, end, following, False)
-            _evaluate(model, plans, CHILD)
+            switch(problem, plans, CHILD, end, following, False)
+            _evaluate(problem, plans, CHILD)
             if plans.nodes[CHILD]["value"] < plans.nodes[BEST]["value"] - EPSILON:
                 copy_plan(plans, CHILD, BEST)
             kept = _offer_child(plans, beam, kept, width)
@@ -110,21 +110,21 @@ def _offer_child(plans: PartialPlans, beam: int, kept: int, width: int) -> int:
 
 
 @compiled_inline
-def _evaluate(model: BeamProblem, plans: PartialPlans, index: int) -> None:
+def _evaluate(problem: BeamProblem, plans: PartialPlans, index: int) -> None:
     copy_plan(plans, index, TRIAL)
-    finish(model, plans, TRIAL, False)
+    finish(problem, plans, TRIAL, False)
     plans.nodes[index]["value"] = plans.nodes[TRIAL]["cost"]
 
 
 @compiled_allocating
-def _replay_best(model: BeamProblem, plans: PartialPlans) -> np.ndarray:
+def _replay_best(problem: BeamProblem, plans: PartialPlans) -> np.ndarray:
     """Its moves; if the default rule was best from the start, that rule's first move."""
     moves, depth = plans.moves[BEST], plans.nodes[BEST]["depth"]
     copy_plan(plans, ROOT, TRIAL)
     for level in range(depth):
-        serve(model, plans, TRIAL, moves[level, 0], True)
-        switch(model, plans, TRIAL, moves[level, 0], int(moves[level, 1]), True)
-    end, following = finish(model, plans, TRIAL, True)
+        serve(problem, plans, TRIAL, moves[level, 0], True)
+        switch(problem, plans, TRIAL, moves[level, 0], int(moves[level, 1]), True)
+    end, following = finish(problem, plans, TRIAL, True)
     if depth == 0:
         moves[0, 0], moves[0, 1] = end, following
     return moves[: max(depth, 1)]

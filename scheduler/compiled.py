@@ -4,6 +4,7 @@ import hashlib
 import importlib
 import os
 import re
+import threading
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -16,7 +17,8 @@ Versions = dict[tuple[str, str], list[Any]]
 """The argument types of compiled functions, by each one's module and name."""
 
 ROOT = Path(__file__).resolve().parents[1]
-_FUNCTIONS: list[Any] = []
+_FUNCTIONS: dict[tuple[str, str], Any] = {}
+_SETTING_LOCK = threading.Lock()
 
 
 @cache
@@ -25,30 +27,41 @@ def _source(module: str) -> bytes:
     return path.read_bytes() if path.is_file() else b""
 
 
+def _imported_by(module: str) -> list[str]:
+    """The names in its `from a import b` lines, as `a` and as `a.b`, which may be a module too."""
+    lines = re.findall(r"^from ([\w.]+) import ([\w, ]*)", _source(module).decode(), re.MULTILINE)
+    names = []
+    for origin, imported in lines:
+        names += [origin, *(f"{origin}.{name.strip()}" for name in imported.split(","))]
+    return names
+
+
 @cache
 def _cache_folder(module: str) -> str:
     """Numba misses edits to a callee in another file, so the folder depends on all imports."""
     modules = [module]
     for name in modules:
-        imported = re.findall(r"^from ([\w.]+) import", _source(name).decode(), re.MULTILINE)
-        modules += [other for other in dict.fromkeys(imported) if other not in modules]
+        modules += [other for other in dict.fromkeys(_imported_by(name)) if other not in modules]
     digest = hashlib.sha256(b"".join(map(_source, modules))).hexdigest()[:16]
     root = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
     return str(Path(root) / "signalbench" / digest)
 
 
 def _compile(function: Function, **options: bool) -> Function:
-    configured = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = _cache_folder(function.__module__)
-    try:
-        _FUNCTIONS.append(numba.njit(cache=True, error_model="numpy", **options)(function))
-        return _FUNCTIONS[-1]
-    finally:
-        numba.config.CACHE_DIR = configured
+    # Numba takes the folder from a global setting, which the user's own code may use too.
+    with _SETTING_LOCK:
+        configured = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = _cache_folder(function.__module__)
+        try:
+            dispatcher = numba.njit(cache=True, error_model="numpy", **options)(function)
+        finally:
+            numba.config.CACHE_DIR = configured
+    _FUNCTIONS[function.__module__, function.__name__] = dispatcher
+    return dispatcher
 
 
 def compiled(function: Function) -> Function:
-    """For code that allocates nothing. Counting references to its arrays would cost the most."""
+    """For code that makes no array. It is compiled without reference counting, which is slow."""
     return _compile(function, _nrt=False)
 
 
@@ -58,6 +71,7 @@ def compiled_inline(function: Function) -> Function:
 
 
 def compiled_allocating(function: Function) -> Function:
+    """For code that makes arrays, or calls code that does."""
     return _compile(function, _nrt=True)
 
 
@@ -67,13 +81,13 @@ def _start_numba() -> None:
 
 
 def loaded_versions() -> Versions:
-    return {(f.__module__, f.__name__): getattr(f, "signatures", []) for f in _FUNCTIONS}
+    return {name: getattr(function, "signatures", []) for name, function in _FUNCTIONS.items()}
 
 
 def load_versions(versions: Versions) -> None:
     """Loads what another process has compiled, without calling it."""
     _start_numba()
     for (module, name), signatures in versions.items():
-        function = getattr(importlib.import_module(module), name)
+        importlib.import_module(module)
         for signature in signatures:
-            function.compile(signature)
+            _FUNCTIONS[module, name].compile(signature)

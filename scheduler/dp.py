@@ -1,26 +1,42 @@
 """The approach-based dynamic program (SchIC; Xie, Smith, Lu and Barlow, 2012), reconstructed."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from scheduler.compiled import compiled, compiled_allocating
+from scheduler.compiled import compiled, compiled_allocating, compiled_inline
 from scheduler.problem import NEVER, Problem, has, headway_in
 
+# `start` is when the plan lets it begin to cross.
 CLUSTER = np.dtype(
     [("stage", "i8"), ("count", "f8"), ("arrival", "f8"), ("departure", "f8"), ("start", "f8")]
 )
+# A partial schedule, known by its last cluster.
 LABEL = np.dtype(
     [
         ("delay", "f8"),
         ("finish", "f8"),
         ("green_start", "f8"),
         ("start", "f8"),
-        ("last", "i4"),
+        ("last", "i4"),  # With `rank`, the partial schedule that it extends.
         ("rank", "i4"),
     ]
 )
 FRONT_SIZE = 8
 MOST_TABLE_ROWS = 50_000
 MOST_REPAIRS = 4
+# A vehicle that several stages serve belongs to the busiest. The current stage has this lead.
+CURRENT_STAGE_LEAD = 1.25
+
+
+class _Start(NamedTuple):
+    """How the schedule so far ends, which is where the next cluster starts from."""
+
+    stage: int
+    green_start: float
+    finish: float
+    must_switch: bool
+    """Whether the green has reached its maximum."""
 
 
 @compiled_allocating
@@ -32,16 +48,7 @@ def plan(problem: Problem, merge_gap: float, limit: float, full: bool) -> tuple[
     clusters = form_clusters(problem, homes, unhindered, merge_gap, limit)
     switch = switch_times(problem, clusters)
     sequence = _schedule_within_maximum(problem, clusters, switch, full)
-    starts = unhindered.copy()
-    for vehicle in range(len(starts)):
-        latest = -1.0
-        for cluster in sequence:
-            if (
-                cluster["stage"] == homes[vehicle]
-                and latest < cluster["arrival"] <= unhindered[vehicle]
-            ):
-                latest = cluster["arrival"]
-                starts[vehicle] = unhindered[vehicle] + cluster["start"] - cluster["arrival"]
+    starts = _vehicle_starts(sequence, homes, unhindered)
     first = sequence[0]
     if first["stage"] != problem.stage:
         return first["stage"], starts
@@ -57,6 +64,22 @@ def plan(problem: Problem, merge_gap: float, limit: float, full: bool) -> tuple[
 
 
 @compiled_allocating
+def _vehicle_starts(sequence: np.ndarray, homes: np.ndarray, unhindered: np.ndarray) -> np.ndarray:
+    """Each vehicle waits as long as its cluster: the last of its stage to arrive before it."""
+    starts = unhindered.copy()
+    for vehicle in range(len(starts)):
+        latest = -1.0
+        for cluster in sequence:
+            if (
+                cluster["stage"] == homes[vehicle]
+                and latest < cluster["arrival"] <= unhindered[vehicle]
+            ):
+                latest = cluster["arrival"]
+                starts[vehicle] = unhindered[vehicle] + cluster["start"] - cluster["arrival"]
+    return starts
+
+
+@compiled_allocating
 def _pool_lanes(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     """Each vehicle's one stage, and when it would cross under an endless green."""
     count = len(problem.stages)
@@ -65,15 +88,15 @@ def _pool_lanes(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     for vehicle in problem.vehicles:
         for stage in range(count):
             load[stage] += has(vehicle["green_in"], stage)
-    load[problem.stage] *= 1.25
+    load[problem.stage] *= CURRENT_STAGE_LEAD
     for lane in problem.lanes:
         ready = 0.0
         for position in range(lane["first"], lane["stop"]):
             vehicle = problem.vehicles[position]
             choices = vehicle["green_in"]
+            # Where yielding is slow, it goes to a stage that protects it, if there is one.
             if vehicle["permitted_headway"] > 2 * vehicle["headway"]:
                 choices = choices & ~vehicle["permitted_in"] or choices
-            # Of several stages it belongs to the busiest; the current one has a small lead.
             homes[position] = -1
             for step in range(count):
                 stage = (problem.stage + step) % count
@@ -91,33 +114,47 @@ def form_clusters(
     problem: Problem, homes: np.ndarray, unhindered: np.ndarray, merge_gap: float, limit: float
 ) -> np.ndarray:
     """One sequence a stage. Those who reach the queue before it clears become part of it."""
-    clusters, order = np.zeros(len(homes), CLUSTER), np.argsort(unhindered)
     while True:
-        count, rows = 0, len(problem.stages)
-        for stage in range(len(problem.stages)):
-            first = count
-            for vehicle in order:
-                if homes[vehicle] != stage:
-                    continue
-                start = unhindered[vehicle]
-                last = clusters[count - 1]
-                apart = start > last["departure"] + merge_gap or start > last["arrival"] + limit
-                if count == first or apart:
-                    new = clusters[count]
-                    new["stage"], new["count"], new["arrival"], new["departure"] = (
-                        stage,
-                        0,
-                        start,
-                        0,
-                    )
-                    count += 1
-                last = clusters[count - 1]
-                end = start + headway_in(problem.vehicles[vehicle], stage)
-                last["count"], last["departure"] = last["count"] + 1, max(last["departure"], end)
-            rows = min(rows * (count - first + 1), 2 * MOST_TABLE_ROWS)
-        if rows <= MOST_TABLE_ROWS or merge_gap > NEVER:
-            return clusters[:count]
+        clusters = _clusters_with_gap(problem, homes, unhindered, merge_gap, limit)
+        if _key_count(clusters, len(problem.stages)) <= MOST_TABLE_ROWS or merge_gap > NEVER:
+            return clusters
+        # The table would be too large, so make fewer and longer clusters.
         merge_gap, limit = 2 * merge_gap + 1, 2 * limit + 1
+
+
+@compiled_allocating
+def _clusters_with_gap(
+    problem: Problem, homes: np.ndarray, unhindered: np.ndarray, merge_gap: float, limit: float
+) -> np.ndarray:
+    clusters = np.zeros(len(homes), CLUSTER)
+    order = np.argsort(unhindered)
+    count = 0
+    for stage in range(len(problem.stages)):
+        first = count
+        for vehicle in order:
+            if homes[vehicle] != stage:
+                continue
+            start = unhindered[vehicle]
+            last = clusters[count - 1]
+            is_apart = start > last["departure"] + merge_gap or start > last["arrival"] + limit
+            if count == first or is_apart:
+                clusters[count]["stage"] = stage
+                clusters[count]["arrival"] = start
+                count += 1
+            cluster = clusters[count - 1]
+            end = start + headway_in(problem.vehicles[vehicle], stage)
+            cluster["count"] += 1
+            cluster["departure"] = max(cluster["departure"], end)
+    return clusters[:count]
+
+
+@compiled_allocating
+def _key_count(clusters: np.ndarray, stages: int) -> float:
+    """The rows that the table would have. It is a float, which cannot overflow."""
+    choices = np.ones(stages)
+    for cluster in clusters:
+        choices[cluster["stage"]] += 1
+    return choices.prod()
 
 
 @compiled_allocating
@@ -133,6 +170,7 @@ def switch_times(problem: Problem, clusters: np.ndarray) -> np.ndarray:
         for new in range(count):
             if not problem.cyclic or has(problem.stages[old]["successors"], new):
                 switch[old, new] = problem.stages[old]["intergreen"]
+    # The shortest ways, by Floyd and Warshall. A stage with a queue takes its minimum green.
     for via in range(count):
         extra = passing[via] - problem.stages[via]["intergreen"]
         for old in range(count):
@@ -145,88 +183,121 @@ def switch_times(problem: Problem, clusters: np.ndarray) -> np.ndarray:
 
 @compiled
 def _serve(
-    problem: Problem,
-    cluster: np.void,
-    switch: np.ndarray,
-    stage: int,
-    green_start: float,
-    finish: float,
-    must_switch: bool,
+    problem: Problem, cluster: np.void, switch: np.ndarray, before: _Start
 ) -> tuple[float, float]:
     """When the cluster starts after a schedule that ends like this, and when its green started."""
-    if cluster["stage"] == stage and not must_switch:
-        return max(cluster["arrival"], finish), green_start
-    end = max(finish, green_start + problem.stages[stage]["min_green"])
-    opening = end + switch[stage, cluster["stage"]]
+    if cluster["stage"] == before.stage and not before.must_switch:
+        return max(cluster["arrival"], before.finish), before.green_start
+    end = max(before.finish, before.green_start + problem.stages[before.stage]["min_green"])
+    opening = end + switch[before.stage, cluster["stage"]]
     if cluster["arrival"] < opening:
         return opening + problem.startup_loss, opening
     return cluster["arrival"], opening
 
 
+class _Table(NamedTuple):
+    """The dynamic program's table.
+
+    A key says how many clusters of each stage are served. It is one number with a digit for each
+    stage, and serving one more cluster of a stage adds that stage's stride.
+    """
+
+    first: np.ndarray
+    """By stage, the position of its first cluster; and then the number of clusters."""
+    strides: np.ndarray
+    """By stage; and then the number of keys."""
+    labels: np.ndarray
+    """By key, last stage and rank, the partial schedules that are kept."""
+    sizes: np.ndarray
+    """By key and last stage, how many are."""
+
+
 @compiled_allocating
 def best_order(
-    problem: Problem,
-    clusters: np.ndarray,
-    switch: np.ndarray,
-    stage: int,
-    green_start: float,
-    finish: float,
-    must_switch: bool,
-    full: bool,
+    problem: Problem, clusters: np.ndarray, switch: np.ndarray, start: _Start, full: bool
 ) -> np.ndarray:
-    """Forward recursion over (clusters served per stage, last stage).
+    """The clusters, given stage by stage, in the order that has the least delay, with their starts.
 
-    Each key keeps its least delay or, if `full`, the front of finish time and delay.
+    It is a forward recursion. Each entry keeps its least delay or, if `full`, the front of finish
+    time and delay.
     """
-    count = len(problem.stages)
-    first, strides = np.zeros(count + 1, np.int64), np.ones(count + 1, np.int64)
+    table = _empty_table(clusters, len(problem.stages), FRONT_SIZE if full else 1)
+    root = table.labels[0, start.stage, 0]
+    root["delay"], root["finish"], root["green_start"] = 0.0, start.finish, start.green_start
+    table.sizes[0, start.stage] = 1
+    for key in range(table.strides[-1]):
+        for stage in range(len(problem.stages)):
+            position = _next_cluster(table, key, stage)
+            if position < table.first[stage + 1]:
+                must_switch = start.must_switch and key == 0
+                _append_cluster(problem, table, key, clusters[position], switch, must_switch)
+    return _trace_back(table, clusters)
+
+
+@compiled_allocating
+def _empty_table(clusters: np.ndarray, stages: int, front_size: int) -> _Table:
+    counts = np.zeros(stages, np.int64)
     for cluster in clusters:
-        first[cluster["stage"] + 1] += 1
-    for s in range(count):
-        strides[s + 1] = strides[s] * (first[s + 1] + 1)
-        first[s + 1] += first[s]
-    width = FRONT_SIZE if full else 1
-    labels = np.empty((strides[count], count, width), LABEL)
-    sizes = np.zeros((strides[count], count), np.int64)
-    root = labels[0, stage, 0]
-    root["delay"], root["finish"], root["green_start"], sizes[0, stage] = (
-        0.0,
-        finish,
-        green_start,
-        1,
-    )
-    for key in range(strides[count]):
-        for new in range(count):
-            position = first[new] + key % strides[new + 1] // strides[new]
-            if position == first[new + 1]:
-                continue
-            cluster, child = clusters[position], key + strides[new]
-            for last in range(count):
-                for rank in range(sizes[key, last]):
-                    old, switches = labels[key, last, rank], must_switch and key == 0
-                    start, opening = _serve(
-                        problem, cluster, switch, last, old["green_start"], old["finish"], switches
-                    )
-                    delay = old["delay"] + cluster["count"] * (start - cluster["arrival"])
-                    end = start + cluster["departure"] - cluster["arrival"]
-                    slot, sizes[child, new] = _make_room(
-                        labels[child, new], sizes[child, new], delay, end
-                    )
-                    if slot >= 0:
-                        label = labels[child, new, slot]
-                        label["delay"], label["finish"], label["green_start"] = delay, end, opening
-                        label["start"], label["last"], label["rank"] = start, last, rank
-    sequence, key = np.empty_like(clusters), strides[count] - 1
+        counts[cluster["stage"]] += 1
+    first, strides = np.zeros(stages + 1, np.int64), np.ones(stages + 1, np.int64)
+    for stage in range(stages):
+        first[stage + 1] = first[stage] + counts[stage]
+        strides[stage + 1] = strides[stage] * (counts[stage] + 1)
+    labels = np.empty((strides[-1], stages, front_size), LABEL)
+    return _Table(first, strides, labels, np.zeros((strides[-1], stages), np.int64))
+
+
+@compiled_inline
+def _next_cluster(table: _Table, key: int, stage: int) -> int:
+    """The position of the stage's first cluster that the key has not served."""
+    served = key % table.strides[stage + 1] // table.strides[stage]
+    return table.first[stage] + served
+
+
+@compiled_inline
+def _append_cluster(
+    problem: Problem,
+    table: _Table,
+    key: int,
+    cluster: np.void,
+    switch: np.ndarray,
+    must_switch: bool,
+) -> None:
+    """Serves the cluster after each partial schedule of the key, and keeps the results that are best."""
+    stage = cluster["stage"]
+    child = key + table.strides[stage]
+    front = table.labels[child, stage]
+    for last in range(len(problem.stages)):
+        for rank in range(table.sizes[key, last]):
+            old = table.labels[key, last, rank]
+            before = _Start(last, old["green_start"], old["finish"], must_switch)
+            start, green_start = _serve(problem, cluster, switch, before)
+            delay = old["delay"] + cluster["count"] * (start - cluster["arrival"])
+            finish = start + cluster["departure"] - cluster["arrival"]
+            slot, size = _make_room(front, table.sizes[child, stage], delay, finish)
+            table.sizes[child, stage] = size
+            if slot >= 0:
+                label = front[slot]
+                label["delay"], label["finish"], label["green_start"] = delay, finish, green_start
+                label["start"], label["last"], label["rank"] = start, last, rank
+
+
+@compiled_allocating
+def _trace_back(table: _Table, clusters: np.ndarray) -> np.ndarray:
+    """Follows the complete schedule with the least delay back from its last cluster."""
+    key = table.strides[-1] - 1
     last, rank, least = 0, 0, np.inf
-    for s in range(count):
-        for r in range(sizes[key, s]):
-            if labels[key, s, r]["delay"] < least:
-                last, rank, least = s, r, labels[key, s, r]["delay"]
+    for stage in range(table.sizes.shape[1]):
+        for place in range(table.sizes[key, stage]):
+            if table.labels[key, stage, place]["delay"] < least:
+                last, rank, least = stage, place, table.labels[key, stage, place]["delay"]
+    sequence = np.empty_like(clusters)
     for place in range(len(clusters) - 1, -1, -1):
-        label = labels[key, last, rank]
-        sequence[place] = clusters[first[last] + key % strides[last + 1] // strides[last] - 1]
+        label = table.labels[key, last, rank]
+        sequence[place] = clusters[_next_cluster(table, key, last) - 1]
         sequence[place]["start"] = label["start"]
-        key, last, rank = key - strides[last], label["last"], label["rank"]
+        key -= table.strides[last]
+        last, rank = label["last"], label["rank"]
     return sequence
 
 
@@ -252,36 +323,44 @@ def _schedule_within_maximum(
     problem: Problem, clusters: np.ndarray, switch: np.ndarray, full: bool
 ) -> np.ndarray:
     """Splits the first cluster that overruns a maximum green, and plans the rest again."""
-    stage, green_start = problem.stage, problem.green_start
-    finish = max(0.0, green_start + problem.startup_loss)
-    sequence = best_order(problem, clusters, switch, stage, green_start, finish, False, full)
-    place, repairs, must_switch = 0, 0, False
+    finish = max(0.0, problem.green_start + problem.startup_loss)
+    before = _Start(problem.stage, problem.green_start, finish, False)
+    sequence = best_order(problem, clusters, switch, before, full)
+    place = repairs = 0
     while place < len(sequence) and repairs < MOST_REPAIRS:
         cluster = sequence[place]
-        start, opening = _serve(problem, cluster, switch, stage, green_start, finish, must_switch)
+        start, green_start = _serve(problem, cluster, switch, before)
         duration = cluster["departure"] - cluster["arrival"]
-        room = opening + problem.stages[cluster["stage"]]["max_green"] - start
-        contested = False
-        for later in sequence[place + 1 :]:
-            contested |= later["stage"] != cluster["stage"] and later["arrival"] < start + duration
-        stage, green_start, must_switch = cluster["stage"], opening, duration > room and contested
-        if not must_switch:
-            finish, place = start + duration, place + 1
+        room = green_start + problem.stages[cluster["stage"]]["max_green"] - start
+        if duration <= room or not _is_contested(sequence, place, start + duration):
+            before = _Start(cluster["stage"], green_start, start + duration, False)
+            place += 1
             continue
         rest = sequence[place:].copy()
+        finish = before.finish
         if room > 0:
+            # The head of the cluster stays in this green, and its tail is planned again.
             rest[0]["count"] *= 1 - room / duration
             rest[0]["arrival"] += room
-            cluster["count"], cluster["departure"] = (
-                cluster["count"] * room / duration,
-                rest[0]["arrival"],
-            )
-            finish, place = start + room, place + 1
-        rest = best_order(
-            problem, _by_stage(rest, len(switch)), switch, stage, green_start, finish, True, full
-        )
-        sequence, repairs = np.concatenate((sequence[:place], rest)), repairs + 1
+            cluster["count"] = cluster["count"] * room / duration
+            cluster["departure"] = rest[0]["arrival"]
+            finish = start + room
+            place += 1
+        before = _Start(cluster["stage"], green_start, finish, True)
+        rest = best_order(problem, _by_stage(rest, len(switch)), switch, before, full)
+        sequence = np.concatenate((sequence[:place], rest))
+        repairs += 1
     return sequence
+
+
+@compiled
+def _is_contested(sequence: np.ndarray, place: int, end: float) -> bool:
+    """Whether a later cluster of another stage arrives before `end`. If not, the green may rest."""
+    for later in range(place + 1, len(sequence)):
+        is_other = sequence[later]["stage"] != sequence[place]["stage"]
+        if is_other and sequence[later]["arrival"] < end:
+            return True
+    return False
 
 
 @compiled_allocating

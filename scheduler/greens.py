@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scheduler.compiled import compiled, compiled_inline
-from scheduler.problem import NEVER, has, reachable
+from scheduler.problem import NEVER, has, kept_by, leads_to
 
 # A vehicle, or the share of one that is expected.
 PARCEL = np.dtype(
@@ -75,13 +75,13 @@ class PartialPlans(NamedTuple):
 
 
 @compiled_inline
-def lane_count(model: BeamProblem) -> int:
-    return len(model.lane_starts) - 1
+def lane_count(problem: BeamProblem) -> int:
+    return len(problem.lane_starts) - 1
 
 
 @compiled_inline
-def is_empty(model: BeamProblem, plans: PartialPlans, index: int, lane: int) -> bool:
-    return plans.head[index, lane] >= model.lane_starts[lane + 1]
+def is_empty(problem: BeamProblem, plans: PartialPlans, index: int, lane: int) -> bool:
+    return plans.head[index, lane] >= problem.lane_starts[lane + 1]
 
 
 @compiled_inline
@@ -96,26 +96,26 @@ def copy_plan(plans: PartialPlans, source: int, target: int) -> None:
 
 
 @compiled
-def find_calls(model: BeamProblem) -> None:
+def find_calls(problem: BeamProblem) -> None:
     """A lane calls its stage once half a vehicle has gathered in it."""
-    for lane in range(lane_count(model)):
-        stop = model.lane_starts[lane + 1]
-        for position in range(model.lane_starts[lane], stop):
-            gathered, last = model.parcels[position]["size"], position
+    for lane in range(lane_count(problem)):
+        stop = problem.lane_starts[lane + 1]
+        for position in range(problem.lane_starts[lane], stop):
+            gathered, last = problem.parcels[position]["size"], position
             while gathered < SOMEBODY and last + 1 < stop:
                 last += 1
-                gathered += model.parcels[last]["size"]
-            parcel = model.parcels[position]
-            parcel["calls_at"] = model.parcels[last]["arrival"] if gathered >= SOMEBODY else NEVER
+                gathered += problem.parcels[last]["size"]
+            parcel = problem.parcels[position]
+            parcel["calls_at"] = problem.parcels[last]["arrival"] if gathered >= SOMEBODY else NEVER
             parcel["start"] = NEVER
 
 
 @compiled_inline
-def line_free_at(model: BeamProblem, node: np.void, parcel: np.void, ready: float) -> float:
+def line_free_at(problem: BeamProblem, node: np.void, parcel: np.void, ready: float) -> float:
     """Only a light that has just turned green costs a start-up loss."""
     if has(parcel["green_in"], node["previous"]):
         return ready
-    return max(ready, node["green_start"] + model.startup_loss)
+    return max(ready, node["green_start"] + problem.startup_loss)
 
 
 @compiled_inline
@@ -131,18 +131,18 @@ def charge(parcel: np.void, start: float) -> float:
 
 
 @compiled_inline
-def serve(model: BeamProblem, plans: PartialPlans, index: int, end: float, record: bool) -> float:
+def serve(problem: BeamProblem, plans: PartialPlans, index: int, end: float, record: bool) -> float:
     """Lets through all who cross in a green that ends at `end`. Returns how many they are."""
     node, served, cost = plans.nodes[index], 0.0, 0.0
     # Those who would run a yellow that began now are not among the parcels.
-    last_start, stage = end + model.yellow_used if end > 0 else -1.0, node["stage"]
-    for lane in range(lane_count(model)):
+    last_start, stage = end + problem.yellow_used if end > 0 else -1.0, node["stage"]
+    for lane in range(lane_count(problem)):
         position, ready = plans.head[index, lane], plans.ready[index, lane]
-        while position < model.lane_starts[lane + 1]:
-            parcel = model.parcels[position]
+        while position < problem.lane_starts[lane + 1]:
+            parcel = problem.parcels[position]
             if not has(parcel["green_in"], stage):
                 break
-            start = max(line_free_at(model, node, parcel, ready), parcel["arrival"])
+            start = max(line_free_at(problem, node, parcel, ready), parcel["arrival"])
             if start > last_start:
                 break
             if record:
@@ -156,14 +156,14 @@ def serve(model: BeamProblem, plans: PartialPlans, index: int, end: float, recor
 
 @compiled_inline
 def _sneak(
-    model: BeamProblem, plans: PartialPlans, index: int, end: float, following: int, record: bool
+    problem: BeamProblem, plans: PartialPlans, index: int, end: float, following: int, record: bool
 ) -> None:
     """Lets through the turners who have waited for a gap until the green's end."""
     node, start = plans.nodes[index], end + SNEAK_AFTER_S
-    for lane in range(lane_count(model)):
-        room = model.sneakers
-        while not is_empty(model, plans, index, lane):
-            parcel = model.parcels[plans.head[index, lane]]
+    for lane in range(lane_count(problem)):
+        room = problem.sneakers
+        while not is_empty(problem, plans, index, lane):
+            parcel = problem.parcels[plans.head[index, lane]]
             is_opposed = parcel["permitted_headway"] > parcel["headway"]
             stages = parcel["permitted_in"]
             yielding_ends = has(stages, node["stage"]) and not has(stages, following)
@@ -182,13 +182,13 @@ def _sneak(
 
 @compiled_inline
 def switch(
-    model: BeamProblem, plans: PartialPlans, index: int, end: float, following: int, record: bool
+    problem: BeamProblem, plans: PartialPlans, index: int, end: float, following: int, record: bool
 ) -> None:
-    _sneak(model, plans, index, end, following, record)
+    _sneak(problem, plans, index, end, following, record)
     node = plans.nodes[index]
-    node["green_start"] = end + model.stages[node["stage"]]["intergreen"]
+    node["green_start"] = end + problem.stages[node["stage"]]["intergreen"]
     node["previous"], node["stage"] = node["stage"], following
-    for lane in range(lane_count(model)):
+    for lane in range(lane_count(problem)):
         # Whoever waited in the junction for a gap leaves in the intergreen.
         plans.ready[index, lane] = min(plans.ready[index, lane], node["green_start"])
     if node["depth"] < MOST_GREENS:
@@ -197,40 +197,40 @@ def switch(
 
 
 @compiled_inline
-def first_call(model: BeamProblem, plans: PartialPlans, index: int) -> float:
+def first_call(problem: BeamProblem, plans: PartialPlans, index: int) -> float:
     """When somebody first waits whom this green does not serve."""
     first = NEVER
-    for lane in range(lane_count(model)):
-        if not is_empty(model, plans, index, lane):
-            parcel = model.parcels[plans.head[index, lane]]
+    for lane in range(lane_count(problem)):
+        if not is_empty(problem, plans, index, lane):
+            parcel = problem.parcels[plans.head[index, lane]]
             if not has(parcel["green_in"], plans.nodes[index]["stage"]):
                 first = min(first, parcel["calls_at"])
     return first
 
 
 @compiled_inline
-def end_range(model: BeamProblem, plans: PartialPlans, index: int) -> tuple[float, float]:
+def end_range(problem: BeamProblem, plans: PartialPlans, index: int) -> tuple[float, float]:
     """The first and the last whole second at which the green may end."""
     node = plans.nodes[index]
-    stage = model.stages[node["stage"]]
+    stage = problem.stages[node["stage"]]
     earliest = float(math.ceil(max(0.0, node["green_start"] + stage["min_green"])))
-    latest = max(node["green_start"] + stage["max_green"], first_call(model, plans, index))
+    latest = max(node["green_start"] + stage["max_green"], first_call(problem, plans, index))
     return earliest, max(earliest, float(math.floor(latest)))
 
 
 @compiled_inline
 def may_follow(
-    model: BeamProblem, plans: PartialPlans, index: int, end: float, following: int
+    problem: BeamProblem, plans: PartialPlans, index: int, end: float, following: int
 ) -> bool:
     """Whether the stage has somebody to serve, and the cycle constraint lets it come next."""
-    stage, closed, wanted = plans.nodes[index]["stage"], 0, False
-    for lane in range(lane_count(model)):
-        if not is_empty(model, plans, index, lane):
-            parcel = model.parcels[plans.head[index, lane]]
-            if has(parcel["green_in"], following):
-                wanted = True
-            elif parcel["calls_at"] <= end:
-                closed |= parcel["green_in"]
-    if not (wanted and model.cyclic):
-        return wanted
-    return reachable(model.stages, stage, closed, following)
+    kept = 0
+    is_wanted = False
+    for lane in range(lane_count(problem)):
+        if not is_empty(problem, plans, index, lane):
+            parcel = problem.parcels[plans.head[index, lane]]
+            is_wanted |= has(parcel["green_in"], following)
+            if parcel["calls_at"] <= end:
+                kept |= kept_by(parcel["green_in"], following)
+    if not is_wanted or not problem.cyclic:
+        return is_wanted
+    return leads_to(problem.stages["successors"], plans.nodes[index]["stage"], kept, following)

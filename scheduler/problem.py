@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scheduler import cycle
 from scheduler.compiled import compiled, compiled_inline
 
 STAGE = np.dtype(
@@ -42,21 +43,13 @@ class Problem(NamedTuple):
     cyclic: bool
 
 
+kept_by = compiled_inline(cycle.kept_by)
+leads_to = compiled_inline(cycle.leads_to)
+
+
 @compiled_inline
 def has(stages: int, stage: int) -> bool:
     return (stages >> stage) & 1 == 1
-
-
-@compiled_inline
-def reachable(stages: np.ndarray, origin: int, closed: int, target: int) -> bool:
-    """Whether the cycle leads from `origin` to `target` without skipping a closed stage."""
-    reached, before = stages[origin]["successors"], 0
-    while reached != before and not has(reached, target):
-        before = reached
-        for skipped in range(len(stages)):
-            if has(before & ~closed, skipped):
-                reached |= stages[skipped]["successors"]
-    return has(reached, target)
 
 
 @compiled_inline

@@ -15,9 +15,19 @@ CHECKS = {
     "equivalence": EQUIVALENCE,
 }
 ALL_CHECKS = 15
-# No check: it lifts our rule that a green serves every cluster that fits, to measure what that saves.
+# This bit is not a check. It lifts our rule that a green serves every cluster that fits, to measure what that saves.
 # The minimum check rests on that rule, so the two do not go together.
 MAY_LEAVE_CLUSTERS = 16
+
+# For the hash of a state. An irregular weight keeps two different pairs of times from having one sum.
+DEADLINE_WEIGHT = 1.618
+# Times are cut to whole milliseconds. Round ones are common, and an irregular offset keeps them away
+# from the cut, where a rounding error would part two equal states.
+ROUNDING_OFFSET = 0.4142
+# A green that nobody else calls for has no deadline, which would overflow.
+LATEST_DEADLINE = 1e4
+MOST_STAGES = 32
+HASH_PRIME, HASH_MASK = 1_000_003, 2**40 - 1
 
 
 @compiled_inline
@@ -102,14 +112,7 @@ def survives(problem: Problem, pool: Pool, buckets: np.ndarray, index: int, chec
     """
     state = pool.states[index]
     state["unconstrained"] = checks & DOMINANCE != 0 and is_unconstrained(problem, pool, index)
-    # A constrained state can only meet its equals, so its times spread it over the table too.
-    times = (
-        0.0 if state["unconstrained"] else state["green_end"] + min(state["deadline"], 1e4) * 1.618
-    )
-    key = int(state["stage"]) + 32 * int(abs(times) * 1000 + 0.4142)
-    for lane in range(len(problem.lanes)):
-        key = (key * 1_000_003 + int(pool.head[index, lane])) & 0xFFFFFFFFFF
-    bucket = (key ^ key >> 20) & (len(buckets) - 1)
+    bucket = _hash(pool, index) & (len(buckets) - 1)
     previous, other = -1, buckets[bucket]
     while other >= 0:
         following = pool.states[other]["next_in_bucket"]
@@ -127,6 +130,21 @@ def survives(problem: Problem, pool: Pool, buckets: np.ndarray, index: int, chec
         other = following
     state["next_in_bucket"], buckets[bucket] = buckets[bucket], index
     return True
+
+
+@compiled_inline
+def _hash(pool: Pool, index: int) -> int:
+    """The same for all states that the checks could find equal to this one, or better or worse."""
+    state = pool.states[index]
+    key = int(state["stage"])
+    # A constrained state can only meet its equals, so its times spread it over the table too.
+    if not state["unconstrained"]:
+        times = state["green_end"] + min(state["deadline"], LATEST_DEADLINE) * DEADLINE_WEIGHT
+        key += MOST_STAGES * int(abs(times) * 1000 + ROUNDING_OFFSET)
+    for lane in range(pool.head.shape[1]):
+        key = (key * HASH_PRIME + int(pool.head[index, lane])) & HASH_MASK
+    # The table uses the low bits, so mix the high ones into them.
+    return key ^ key >> 20
 
 
 @compiled_inline

@@ -1,7 +1,7 @@
 """Owns the search's memory and its clock."""
 
+import threading
 import time
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +13,16 @@ from scheduler.problem import LANE, Problem, index_problem
 from scheduler.pruning import ALL_CHECKS
 from scheduler.state import STATE, Pool
 
+# Raise this when a search finds another schedule, or needs another number of updates. The controllers
+# that use it have versions of their own.
+SEARCH_VERSION = 1
 DEFAULT_BUDGET = 64_000
 MOST_BUDGET = 20_000_000
 CLUSTER_GAP_S, CLUSTER_LIMIT_S = 1.0, 10.0
 # Measured in SUMO: a queue of default cars leaves at this headway after this start-up loss.
 HEADWAY_S, STARTUP_LOSS_S = 1.9, 2.4
 UPDATES_BETWEEN_CLOCKS = 2000
+MOST_BUCKET_BITS = 18
 
 
 class Outcome(NamedTuple):
@@ -57,8 +61,11 @@ def make_problem(
     )
 
 
-class _Memory:
-    """Grows to the largest search so far. Pages that no search reaches are never touched."""
+class _Memory(threading.local):
+    """Each thread has its own, which grows to its largest search so far.
+
+    Pages that no search reaches are never touched, so a large budget costs nothing until it is used.
+    """
 
     def __init__(self) -> None:
         self.progress = np.zeros(1, astar.PROGRESS)
@@ -66,34 +73,41 @@ class _Memory:
 
     def fit(self, problem: Problem, budget: int) -> tuple[Pool, astar.Search]:
         lanes, vehicles = len(problem.lanes), len(problem.vehicles)
-        # Two greedy completions may each add a state for each vehicle.
-        if (
-            budget + 2 * vehicles + 2 > self.states
-            or lanes > self.lanes
-            or vehicles > self.vehicles
-        ):
-            self.lanes, self.vehicles = max(lanes, self.lanes), max(2 * vehicles, self.vehicles)
-            self.states = max(budget + 2 * self.vehicles + 2, self.states)
-            self.records, self.heap = np.empty(self.states, STATE), np.empty(self.states, ENTRY)
-            self.ready = np.empty(self.states * self.lanes)
-            self.head = np.empty(self.states * self.lanes, np.int32)
-            self.buckets = np.empty(2**18, np.int32)
-            self.groups = np.empty(self.lanes, np.int64)
-            self.jobs = np.empty(2 * self.vehicles, JOB)
-        shape, cells = (self.states, lanes), self.states * lanes
-        pool = Pool(
-            self.records, self.ready[:cells].reshape(shape), self.head[:cells].reshape(shape)
+        is_large_enough = (
+            _states_needed(budget, vehicles) <= self.states
+            and lanes <= self.lanes
+            and vehicles <= self.vehicles
         )
+        if not is_large_enough:
+            self._grow(lanes, vehicles, budget)
+        shape, cells = (self.states, lanes), self.states * lanes
+        ready, head = self.ready[:cells].reshape(shape), self.head[:cells].reshape(shape)
         # Clearing a large table would cost more than a small search does.
-        bits = min(6 + vehicles // 2, 18, max(budget.bit_length() - 2, 1))
-        return pool, astar.Search(
+        bits = min(6 + vehicles // 2, MOST_BUCKET_BITS, max(budget.bit_length() - 2, 1))
+        work = astar.Search(
             self.progress, self.heap, self.buckets[: 2**bits], self.groups, self.jobs
         )
+        return Pool(self.records, ready, head), work
+
+    def _grow(self, lanes: int, vehicles: int, budget: int) -> None:
+        self.lanes = max(lanes, self.lanes)
+        self.vehicles = max(2 * vehicles, self.vehicles)
+        self.states = max(_states_needed(budget, self.vehicles), self.states)
+        self.records = np.empty(self.states, STATE)
+        self.heap = np.empty(self.states, ENTRY)
+        self.ready = np.empty(self.states * self.lanes)
+        self.head = np.empty(self.states * self.lanes, np.int32)
+        self.buckets = np.empty(2**MOST_BUCKET_BITS, np.int32)
+        self.groups = np.empty(self.lanes, np.int64)
+        self.jobs = np.empty(2 * self.vehicles, JOB)
 
 
-@cache
-def _memory() -> _Memory:
-    return _Memory()
+def _states_needed(budget: int, vehicles: int) -> int:
+    # Two greedy completions may each add a state for each vehicle.
+    return budget + 2 * vehicles + 2
+
+
+_MEMORY = _Memory()
 
 
 def search(
@@ -104,8 +118,8 @@ def search(
     upper_bound: bool = False,
     time_limit_s: float | None = None,
 ) -> Outcome:
-    """Runs A*. Not for several threads at once: a process has one pool of states."""
-    pool, work = _memory().fit(problem, budget)
+    """Runs A*. With `upper_bound`, a greedy schedule bounds it from the start."""
+    pool, work = _MEMORY.fit(problem, budget)
     work.progress[0] = (HEURISTICS[heuristic], checks, budget, 0, 0, 0, 0, 0, 0, 0)
     astar.begin(problem, pool, work, upper_bound)
     if time_limit_s is None:
@@ -126,7 +140,7 @@ def pdwspt_errors(problem: Problem, budget: int) -> list[float] | None:
     outcome = search(problem, "eris", budget=budget, upper_bound=True)
     if outcome.hit_budget:
         return None
-    pool, work = _memory().fit(problem, budget)
+    pool, work = _MEMORY.fit(problem, budget)
     errors, index = [], int(work.progress[0]["best"])
     while (index := int(pool.states[index]["parent"])) >= 0:
         to_come = outcome.delay - pool.states[index]["delay"]

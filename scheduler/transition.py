@@ -1,7 +1,7 @@
 """The paper's Algorithm 1, `updateState`, and the rules that say which moves exist."""
 
 from scheduler.compiled import compiled, compiled_inline
-from scheduler.problem import NEVER, Problem, has, headway_in, reachable
+from scheduler.problem import NEVER, Problem, has, headway_in, kept_by, leads_to
 from scheduler.state import Pool
 
 # Sums of the same times in another order must compare as equal.
@@ -104,16 +104,18 @@ def clears_within_green(problem: Problem, pool: Pool, index: int, lane: int) -> 
 
 @compiled_inline
 def may_follow(problem: Problem, pool: Pool, index: int, stage: int) -> bool:
-    """The cycle constraint: a stage is skipped only if `stage` serves all who wait for it."""
+    """The cycle constraint, for the vehicles that wait when this green can end."""
     if not problem.cyclic:
         return True
-    state, closed = pool.states[index], 0
+    state = pool.states[index]
+    kept = 0
     for lane in range(len(problem.lanes)):
-        stages = head_stages(problem, pool, index, lane)
-        if stages and not has(stages, stage):
+        serving = head_stages(problem, pool, index, lane)
+        if serving:
             arrival = problem.vehicles[pool.head[index, lane]]["arrival"]
-            closed |= stages if arrival <= state["green_end"] + EPSILON else 0
-    return reachable(problem.stages, state["stage"], closed, stage)
+            if arrival <= state["green_end"] + EPSILON:
+                kept |= kept_by(serving, stage)
+    return leads_to(problem.stages["successors"], state["stage"], kept, stage)
 
 
 @compiled_inline

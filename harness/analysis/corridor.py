@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from harness.analysis.results import StoredRun
+from harness.store.stored_run import StoredRun
 
 
 class Stop(NamedTuple):

@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 
 import pandas as pd
 
-from harness.analysis.results import LABELS, StoredRun
+from harness.analysis.results import LABELS
+from harness.store.stored_run import StoredRun
 
 
 def trips(runs: Sequence[StoredRun]) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from harness.analysis import statistics
+from harness.analysis.measuring.measures import MEASURES
 from harness.analysis.results import CELL, Comparison, Rows
 from harness.analysis.tables import plus_minus
 from harness.model.road_users import ROAD_USERS, occupancies
@@ -34,20 +35,24 @@ def marked(row: Any) -> str:
     return row.controller + " †" * bool(row.inside_sumo)
 
 
+def flagged_count(results: Rows) -> str:
+    """The start of a sentence, without its full stop."""
+    if results.flagged.empty:
+        return "The audit flagged no run"
+    return f"The audit flagged {len(results.flagged)} of {len(results.runs)} runs"
+
+
 def audit_lines(results: Rows, most: int = 5) -> list[str]:
     """How many runs are flagged, and what was found in the first few."""
-    runs = results.runs
-    flagged = runs[runs["flags"] != ""]
-    lines = [
-        f"The audit flagged {len(flagged)} of {len(runs)} runs:"
-        if len(flagged)
-        else "The audit flagged no run."
-    ]
-    lines += [
-        f"  {run.scenario}, {run.demand}, {run.controller}, seed {run.seed}: {run.flag_details}."
-        for run in flagged.head(most).itertuples()
-    ]
-    return lines + ["  runs.csv has the rest."] * (len(flagged) > most)
+    if results.flagged.empty:
+        return [f"{flagged_count(results)}."]
+    lines = [f"{flagged_count(results)}:"]
+    for run in results.flagged.head(most).itertuples():
+        name = f"{run.scenario}, {run.demand}, {run.controller}, seed {run.seed}"
+        lines.append(f"  {name}: {run.flag_details}.")
+    if len(results.flagged) > most:
+        lines.append("  runs.csv has the rest.")
+    return lines
 
 
 def cautions(results: Comparison) -> list[str]:
@@ -88,6 +93,9 @@ def sensing_note(settings: Mapping[str, Any]) -> str:
         "speed_noise": "with noisy speeds",
         "unknown_turns": "with turns unknown",
     }
+    detection = settings.get("detection", "perfect")
+    if detection != "perfect":
+        return f"Adaptive controllers had the detection {detection}."
     said = [text for name, text in limits.items() if settings.get(name)]
     share = settings.get("detected_share", 1)
     seen = f"Adaptive controllers saw {'every vehicle' if share == 1 else f'{share:.0%} of the vehicles'}"
@@ -131,7 +139,7 @@ def paper_layout(results: Rows, spread: str = "ci") -> pd.DataFrame:
 
 def legend(results: Rows) -> str:
     parts = []
-    if (results.runs["flags"] != "").any():
+    if len(results.flagged):
         parts.append("! marks a mean that includes runs flagged by the audit.")
     if len(results.failures):
         parts.append("? marks a mean that lacks the seeds that failed.")
@@ -167,8 +175,7 @@ def _formatted(
 
 
 def incidents(results: Rows) -> pd.DataFrame:
-    runs = results.runs
-    flagged = runs[runs["flags"] != ""]
+    flagged = results.flagged
     counts = ["teleports", "jam_teleports", "collisions", "never_entered"]
     figures = {name: (name.replace("_", " ").capitalize(), 0) for name in counts}
     flagged = flagged.assign(gridlocked=flagged["gridlocked"].map({True: "yes", False: "no"}))
@@ -180,8 +187,7 @@ def road_users(results: Comparison) -> list[Table]:
     """A table, if there is more than one class of them."""
     if len(_present(results)) < 2:
         return []
-    occupancy = results.stored[0].description["identity"]["settings"]["occupancy"]
-    return [road_users_table(results, occupancy)]
+    return [road_users_table(results)]
 
 
 def _present(results: Rows) -> list[str]:
@@ -191,14 +197,14 @@ def _present(results: Rows) -> list[str]:
     ]
 
 
-def road_users_table(results: Rows, occupancy: Mapping[str, float]) -> Table:
+def road_users_table(results: Rows) -> Table:
     summary, present = results.summary, _present(results)
     figures = {f"{name}_delay_mean": (name.capitalize(), 1) for name in present}
     figures |= {
         "person_delay_mean": ("Per person", 1),
         "pedestrian_wait_max": ("Longest pedestrian wait", 0),
     }
-    people = occupancies(occupancy)
+    people = occupancies(results.measuring.occupancy)
     stated = ", ".join(f"{people[name]:g} in a {name}" for name in present if name != "pedestrian")
     caption = f"Mean delay in seconds. Per person counts {stated}; --occupancy sets these."
     shown = _formatted(results, summary, {}, figures)
@@ -232,14 +238,7 @@ def main_tables(results: Comparison) -> list[Table]:
         Verdict=differences["verdict"],
         Conclusion=[_conclusion(row) for row in differences.itertuples()],
     )
-    others = {
-        "delay_median": ("Median delay (s)", 1),
-        "delay_p95": ("95th percentile (s)", 1),
-        "throughput_vph": ("Throughput (veh/h)", 0),
-        "longest_wait_s": ("Longest wait (s)", 0),
-        "queue_mean": ("Mean queue (veh)", 1),
-        "co2_g_mean": ("CO2 (g/veh)", 0),
-    }
+    others = {name: (m.title, m.digits) for name, m in MEASURES.items() if m.title}
     tables = [
         Table(
             "summary",

@@ -3,7 +3,7 @@
 import base64
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jinja2 import Environment, FileSystemLoader
 
@@ -20,12 +20,13 @@ from harness.analysis.plots.style import looks, save
 from harness.analysis.plots.time_space import middle_window, time_space
 from harness.analysis.ranking import rankings
 from harness.analysis.replay.page import replay_page
-from harness.analysis.results import CELL, Comparison, StoredRun
+from harness.analysis.results import CELL, Comparison
 from harness.analysis.service_tables import ServiceReport
 from harness.analysis.tables import in_pieces, is_figures, plus_minus, to_csv, write_table
 from harness.errors import InputError
 from harness.files import write_whole
 from harness.store.folder import DERIVED, remove_derived
+from harness.store.stored_run import StoredRun
 
 MOST_PANELS = 6
 MOST_ROWS_SHOWN, MOST_ROWS_UNFOLDED = 600, 40
@@ -102,8 +103,16 @@ def _page(
             ", ".join(f"{k} {v}" for k, v in run.description["versions"].items())
             for run in results.stored
         ),
-        settings=results.stored[0].description["identity"]["settings"] if results.stored else {},
+        settings=_settings(results),
     )
+
+
+def _settings(results: Comparison) -> dict[str, Any]:
+    """Those of the runs, and how this report measures them."""
+    if not results.stored:
+        return {}
+    of_the_runs = results.stored[0].description["identity"]["settings"]
+    return of_the_runs | results.measuring.model_dump()
 
 
 def _chapters(

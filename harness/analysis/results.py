@@ -1,73 +1,34 @@
 """A results folder as data frames."""
 
-import io
-import json
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from harness.analysis import audit, statistics
-from harness.analysis.measures import measure
-from harness.analysis.people import measure_people
+from harness.analysis.measuring.sample import MeasuringOptions
+from harness.analysis.measuring.whole import current_measures
+from harness.analysis.report_options import MARGIN, ReportOptions
 from harness.analysis.rows import row_of
-from harness.analysis.turn_measures import measure_turns
 from harness.errors import InputError, unknown
 from harness.store.folder import RUNS, read_index, read_run
+from harness.store.migrations import measuring_options
+from harness.store.stored_run import StoredRun
+from harness.textfile import validated
 
 LABELS = ["scenario", "demand", "controller", "seed"]
 FAILURE_COLUMNS = [*LABELS, "reason", "log", "traceback"]
 CELL = ["scenario", "demand"]
 # The two directions of each road, where a corridor names them.
 AXES = {"EB": 0, "WB": 0, "NB": 1, "SB": 1, "NE": 2, "SW": 2, "NW": 3, "SE": 3}
+USUAL_BASELINES = ("coordinated", "actuated", "fixed")
 FIRST_COLUMNS = [
     *LABELS,
     *("vehicles", "unfinished", "teleports", "collisions", "gridlocked"),
     *("delay_mean", "delay_sd", "stops_mean", "stops_sd", "flags"),
 ]
-
-
-@dataclass(frozen=True)
-class StoredRun:
-    labels: dict[str, Any]
-    folder: Path
-    description: dict[str, Any]
-    _held: dict[str, bytes] = field(default_factory=dict)
-
-    def hold(self) -> None:
-        """Keeps in memory what `Details` reads, for when the folder is about to go."""
-        for name in ("trips.csv.gz", "passages.csv.gz", "network.json"):
-            self._held[name] = self._read(name)
-
-    def _read(self, name: str) -> bytes:
-        return self._held.get(name) or (self.folder / name).read_bytes()
-
-    def table(self, name: str) -> pd.DataFrame:
-        try:
-            return pd.read_csv(
-                io.BytesIO(self._read(f"{name}.csv.gz")),
-                compression="gzip",
-                converters={"vehicle": str, "state": str},
-            )
-        except (OSError, ValueError, EOFError):
-            raise InputError(
-                f"{self.folder} is damaged. Delete it and run compare again."
-            ) from None
-
-    def arrays(self, name: str) -> dict[str, np.ndarray]:
-        with np.load(self.folder / f"{name}.npz") as arrays:
-            return dict(arrays)
-
-    @property
-    def is_traced(self) -> bool:
-        return (self.folder / "trace.npz").exists()
-
-    @cached_property
-    def network(self) -> dict[str, Any]:
-        return json.loads(self._read("network.json"))
 
 
 class Rows:
@@ -78,22 +39,35 @@ class Rows:
         runs: pd.DataFrame,
         networks: dict[str, dict[str, Any]],
         baseline: str | None = None,
-        margin: float = statistics.MARGIN,
+        margin: float = MARGIN,
         controllers: list[str] | None = None,
     ) -> None:
         """Each network has at least a `title` and `is_corridor`."""
-        self.runs, self.networks, self.margin, self.warmup_s = runs, networks, margin, 0.0
+        self.runs = runs
+        self.networks = networks
+        self.margin = margin
+        self.measuring = MeasuringOptions()
         self.controllers = controllers or list(dict.fromkeys(runs["controller"]))
-        usual = (name for name in ("coordinated", "actuated", "fixed") if name in self.controllers)
+        usual = (name for name in USUAL_BASELINES if name in self.controllers)
         self.baseline = baseline or next(usual, self.controllers[0])
         if self.baseline not in self.controllers:
             raise unknown("baseline", self.baseline, self.controllers)
         self.failures = pd.DataFrame(columns=FAILURE_COLUMNS)
 
+    @property
+    def warmup_s(self) -> float:
+        return self.measuring.warmup
+
     def title(self, scenario: str) -> str:
+        """The scenario's title, or its name if another has the same title."""
         titles = [network["title"] for network in self.networks.values()]
-        own = self.networks[scenario]["title"]
-        return own if titles.count(own) == 1 else scenario
+        title = self.networks[scenario]["title"]
+        return title if titles.count(title) == 1 else scenario
+
+    @cached_property
+    def flagged(self) -> pd.DataFrame:
+        """The rows of the runs in which the audit found something."""
+        return self.runs[self.runs["flags"] != ""]
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -107,63 +81,25 @@ class Rows:
 class Comparison(Rows):
     """The runs of the last command that wrote to a folder."""
 
-    def __init__(
-        self,
-        folder: Path,
-        baseline: str | None = None,
-        warmup_s: float | None = None,
-        margin: float | None = None,
-    ) -> None:
+    def __init__(self, folder: Path, overrides: Mapping[str, Any] | None = None) -> None:
+        """`overrides` are `ReportOptions` to use in place of that command's."""
         index = read_index(folder)
-        super().__init__(
-            pd.DataFrame(),
-            {},
-            baseline or index["baseline"],
-            margin or index.get("margin", statistics.MARGIN),
-            list(dict.fromkeys(entry["controller"] for entry in index["runs"])),
-        )
-        self.folder, self.notes = folder, list(index["notes"])
+        self.folder = folder
+        self.notes = list(index["notes"])
         self.is_reproduction = index.get("reproduction", False)
-        self.warmup_s = index["warmup_s"] if warmup_s is None else warmup_s
-        self.stored: list[StoredRun] = []
-        failures = []
-        for entry in index["runs"]:
-            labels, path = {key: entry[key] for key in LABELS}, folder / RUNS / entry["folder"]
-            if "failure" in entry or not path.is_dir():
-                unfinished = {"reason": "It has not finished. Run the same command again."}
-                failures.append(labels | entry.get("failure", unfinished))
-                continue
-            run = StoredRun(labels, path, read_run(path))
-            if entry["scenario"] not in self.networks:
-                self.networks[entry["scenario"]] = run.network
-            if self.warmup_s:
-                run.description["measures"] = self._after_warmup(run)
-            self.stored.append(run)
+        self.stored, failures = _read_runs(folder, index)
+        options = _report_options(index, self.stored, overrides or {})
+        measuring = options.part(MeasuringOptions)
+        networks = {}
+        for run in self.stored:
+            _measure(run, measuring)
+            if run.labels["scenario"] not in networks:
+                networks[run.labels["scenario"]] = run.network
+        controllers = list(dict.fromkeys(entry["controller"] for entry in index["runs"]))
+        runs = _rows(self.stored)
+        super().__init__(runs, networks, options.baseline, float(options.margin), controllers)
+        self.measuring = measuring
         self.failures = pd.DataFrame(failures, columns=FAILURE_COLUMNS).fillna("")
-        self.runs = pd.DataFrame(_rows(self.stored), columns=None if self.stored else FIRST_COLUMNS)
-        self.runs = self.runs[FIRST_COLUMNS + [c for c in self.runs if c not in FIRST_COLUMNS]]
-
-    def _after_warmup(self, run: StoredRun) -> dict[str, Any]:
-        period = (run.description["begin_s"] + self.warmup_s, run.description["end_s"])
-        if not run.description["begin_s"] < period[0] < period[1]:
-            raise InputError("--warmup must be 0 or more, and shorter than the runs.")
-        trips, passages, changes = (
-            {c: t[c].to_numpy() for c in t}
-            for t in map(run.table, ("trips", "passages", "signals"))
-        )
-        queues, network = run.arrays("queues"), self.networks[run.labels["scenario"]]
-        measures = measure(trips, passages, queues["time_s"], queues["queued"], network, period)
-        if "vehicle_class" in trips:
-            walks = {name: column.to_numpy() for name, column in run.table("walks").items()}
-            occupancy = run.description["identity"]["settings"]["occupancy"]
-            measures["overall"] |= measure_people(trips, walks, occupancy, period[0])
-        if "turns" in run.description["measures"]:
-            whole_s = (run.description["begin_s"], period[1])
-            measures |= measure_turns(
-                trips, passages, changes, queues["longest_m"], network, whole_s, self.warmup_s
-            )
-        # Gridlock is a property of the whole run.
-        return measures | {"whole_run": run.description["measures"]["overall"]}
 
     @cached_property
     def approaches(self) -> pd.DataFrame:
@@ -187,19 +123,18 @@ class Comparison(Rows):
 
     def _roads(self, frame: pd.DataFrame) -> list[str]:
         """The main road is a signal's busiest on a corridor, and elsewhere its two busiest approaches."""
-        place, main = ["scenario", "signal", "approach"], set()
-        for (scenario, signal), own in frame.groupby(place[:2]):
-            vehicles = own.groupby("approach")["vehicles"].sum()
+        place = ["scenario", "signal", "approach"]
+        main = set()
+        for (scenario, signal), at_signal in frame.groupby(["scenario", "signal"]):
+            vehicles = at_signal.groupby("approach")["vehicles"].sum()
             if self.networks[scenario]["is_corridor"]:
                 axes = vehicles.index.map(AXES)
                 busiest = vehicles.index[axes == vehicles.groupby(axes).sum().idxmax()]
             else:
                 busiest = vehicles.nlargest(2).index
             main |= {(scenario, signal, approach) for approach in busiest}
-        return [
-            "main" if key in main else "side"
-            for key in zip(*(frame[c] for c in place), strict=True)
-        ]
+        places = frame[place].itertuples(index=False, name=None)
+        return ["main" if key in main else "side" for key in places]
 
     def delay_by(self, *keys: str) -> pd.DataFrame:
         """Mean delay of a passage, with its interval across seeds, by signal, approach or road."""
@@ -211,12 +146,50 @@ class Comparison(Rows):
         return statistics.means(totals, groups, ["vehicles", "delay", "queue_mean"])
 
 
-def _rows(runs: list[StoredRun]) -> list[dict[str, Any]]:
-    traffic = [tuple(run.labels[key] for key in (*CELL, "seed")) for run in runs]
-    most: dict[tuple, int] = {}
-    for key, run in zip(traffic, runs, strict=True):
-        most[key] = max(most.get(key, 0), audit.whole_run(run.description)["vehicles"])
-    return [
-        run.labels | row_of(run.description, most[key]) | {"run": run.folder.name}
-        for key, run in zip(traffic, runs, strict=True)
-    ]
+def _read_runs(folder: Path, index: dict[str, Any]) -> tuple[list[StoredRun], list[dict[str, Any]]]:
+    """The runs that the index lists: those that are stored, and a row for each of the others."""
+    stored, failures = [], []
+    for entry in index["runs"]:
+        labels = {key: entry[key] for key in LABELS}
+        path = folder / RUNS / entry["folder"]
+        if "failure" in entry:
+            failures.append(labels | entry["failure"])
+        elif path.is_dir():
+            stored.append(StoredRun(labels, path, read_run(path)))
+        else:
+            failures.append(labels | {"reason": "It has not finished. Run the same command again."})
+    return stored, failures
+
+
+def _report_options(
+    index: dict[str, Any], runs: list[StoredRun], overrides: Mapping[str, Any]
+) -> ReportOptions:
+    stored = {"baseline": index["baseline"], "margin": index.get("margin", MARGIN)}
+    stored |= measuring_options(index, runs[0].description if runs else None)
+    return validated(ReportOptions, stored | dict(overrides), "Options")
+
+
+def _measure(run: StoredRun, options: MeasuringOptions) -> None:
+    """Puts the measures for these options into the run's description. Its files stay as they are."""
+    description = run.description
+    if options.warmup and options.warmup >= description["end_s"] - description["begin_s"]:
+        raise InputError("--warmup must be shorter than the runs.")
+    description["measures"] = current_measures(description, run.record, options)
+
+
+def _rows(runs: list[StoredRun]) -> pd.DataFrame:
+    if not runs:
+        return pd.DataFrame(columns=FIRST_COLUMNS)
+
+    def traffic(run: StoredRun) -> tuple:
+        return tuple(run.labels[key] for key in (*CELL, "seed"))
+
+    most_vehicles: dict[tuple, int] = {}
+    for run in runs:
+        vehicles = audit.whole_run(run.description)["vehicles"]
+        most_vehicles[traffic(run)] = max(most_vehicles.get(traffic(run), 0), vehicles)
+    rows = pd.DataFrame(
+        run.labels | row_of(run.description, most_vehicles[traffic(run)]) | {"run": run.folder.name}
+        for run in runs
+    )
+    return rows[FIRST_COLUMNS + [column for column in rows if column not in FIRST_COLUMNS]]

@@ -9,7 +9,8 @@ from harness.analysis import audit
 def row_of(description: dict[str, Any], most_vehicles: int) -> dict[str, Any]:
     """`most_vehicles` is the most that any controller met on this seed."""
     overall = description["measures"]["overall"]
-    figures = overall | description["counts"] | description["timings"]
+    # The counts are for the whole run, so a measure of the same name takes their place.
+    figures = overall | description["counts"] | description["timings"] | overall
     return {
         **{name: math.nan if value is None else value for name, value in figures.items()},
         "unfinished_share": overall["unfinished"] / (overall["vehicles"] or math.nan),

@@ -8,8 +8,9 @@ import pandas as pd
 
 from harness.analysis import statistics
 from harness.analysis.corridor import main_routes
-from harness.analysis.results import CELL, LABELS, Comparison, StoredRun
+from harness.analysis.results import CELL, LABELS, Comparison
 from harness.scenario.corridor.compass import TURNS
+from harness.store.stored_run import StoredRun
 
 # The Highway Capacity Manual's upper limits of A to E.
 SERVICE_LIMITS_S = (10, 20, 35, 55, 80)

@@ -6,18 +6,18 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr, stdtrit
 
-from harness.analysis import people
 from harness.analysis.audit import summarise_flags
-from harness.experiment.study import MARGIN
+from harness.analysis.measuring.measures import MEASURES
+from harness.analysis.report_options import MARGIN
 
 LEVEL = 0.95
 GROUP = ["scenario", "demand", "controller"]
-MEASURES = [
-    *("delay_mean", "stops_mean", "delay_sd", "stops_sd", "delay_median", "delay_p95"),
-    *("throughput_vph", "longest_wait_s", "queue_mean", "queue_max", "co2_g_mean"),
+# The columns of runs.csv that get a mean and an interval, and those that controllers are tested on.
+AVERAGED = [
+    *(name for name, measure in MEASURES.items() if measure.is_averaged),
     *("decision_ms_p50", "decision_ms_p99", "budget_share", "unfinished_share"),
-    *(*people.COLUMNS, "pedestrian_wait_max"),
 ]
+TESTED = ("delay_mean", "stops_mean")
 LOWER, HIGHER, UNCLEAR, ONE_SEED = "lower", "higher", "no clear difference", "one seed cannot tell"
 SAME, TOO_FEW = "practically the same", "too few seeds"
 # "Would settle it" means in this share of tries.
@@ -44,7 +44,7 @@ def means(frame: pd.DataFrame, keys: list[str], measures: Sequence[str]) -> pd.D
 
 
 def summarise(runs: pd.DataFrame) -> pd.DataFrame:
-    table = means(runs, GROUP, [name for name in MEASURES if name in runs])
+    table = means(runs, GROUP, [name for name in AVERAGED if name in runs])
     groups = runs.groupby(GROUP, sort=False)
     for name in ("gridlocked", "teleports", "collisions"):
         table[name] = groups[name].sum().to_numpy()
@@ -149,7 +149,7 @@ def against(runs: pd.DataFrame, baseline: str, margin: float = MARGIN) -> pd.Dat
     """Every other controller against the baseline. Each measure is a family of its own."""
     groups = runs[GROUP].drop_duplicates().itertuples(index=False)
     pairs = [(s, d, controller, baseline) for s, d, controller in groups if controller != baseline]
-    tables = [paired(runs, pairs, name, margin) for name in MEASURES[:2]]
+    tables = [paired(runs, pairs, name, margin) for name in TESTED]
     return pd.concat(tables, ignore_index=True)
 
 

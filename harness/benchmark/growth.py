@@ -16,8 +16,8 @@ from xml.etree.ElementTree import Element, SubElement
 import pandas as pd
 
 from harness import api
-from harness.benchmark.speed import Figure
-from harness.experiment.loading.code import ROOT
+from harness.benchmark.figure import Figure
+from harness.installation import ROOT
 from harness.scenario.xmlfile import serialise
 from harness.store.folder import INDEX, RUNS
 from harness.sumo_tools import run_tool
@@ -123,7 +123,7 @@ def figures() -> Iterator[Figure]:
             _command(*study, "--seeds", 10, "--jobs", n, "--out", scratch / f"jobs{n}")[0]
             for n in (1, 2)
         )
-        yield (
+        yield Figure(
             "Two workers against one, 10 runs",
             f"{one / two:.2f} times ({two:.0f} s against {one:.0f} s)",
             "1.8 times or more",
@@ -132,7 +132,7 @@ def figures() -> Iterator[Figure]:
             _command(*study, "--duration", 120, "--seeds", n, "--out", scratch / f"seeds{n}")[1]
             for n in (4, 40)
         )
-        yield (
+        yield Figure(
             "The command's memory, 40 runs against 4",
             f"{many:.0f} MB against {few:.0f} MB",
             "flat",
@@ -141,20 +141,20 @@ def figures() -> Iterator[Figure]:
             api.run("marshall", controller="actuated", duration=s)["memory_mb"]
             for s in (3600, 36000)
         )
-        yield (
+        yield Figure(
             "A run's memory, 10 hours against 1",
             f"{long:.0f} MB against {short:.0f} MB",
             "10 times at most",
         )
         small, large = _grid_costs(scratch, 5, 2), _grid_costs(scratch, 10, 10)
         for what, a, b in zip(("Time", "Memory"), small, large, strict=True):
-            yield (
+            yield Figure(
                 f"{what} per vehicle-second, 100 signals against 10",
                 f"{b / a:.2f} times",
                 "1.5 times at most",
             )
         _thousand_runs(scratch / "jobs2", scratch / "thousand")
-        yield (
+        yield Figure(
             "signalbench report on 1,000 runs",
             f"{_command('report', scratch / 'thousand')[0]:.1f} s",
             "seconds",

@@ -7,20 +7,22 @@ from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
+from harness.controllers.kinds import InsideSumo
 from harness.controllers.lookahead import Lookahead
 from harness.model.junction import Junction, Stage
 from harness.model.network import Signal
 from harness.model.observation import Observation
 from harness.scenario.load import Scenario, load_scenario
 from harness.simulation.outputs import Trip
+from harness.simulation.run import simulate
 from harness.simulation.settings import Settings
-from harness.simulation.simulate import simulate
+from harness.simulation.setup import RunSetup
 
 SEEDS = (1, 2, 3)
 AHEAD_S = ((0, 5), (5, 15), (15, 25), (25, 40))
 
 
-class AllGreen:
+class AllGreen(InsideSumo):
     def __init__(self, signal: Signal) -> None:
         self.program = Element("tlLogic", id=signal.id, type="static", programID="all-green")
         state = "G" * len(signal.lights.states[0])
@@ -63,7 +65,9 @@ def run(
 ) -> list[Trip]:
     with tempfile.TemporaryDirectory() as folder:
         traffic, settings = scenario.demand(demand), Settings(duration=seconds)
-        return simulate(scenario, traffic, controller, parameters, seed, settings, Path(folder))[1]
+        return simulate(
+            RunSetup(scenario, traffic, controller, parameters, seed, settings), Path(folder)
+        ).trips
 
 
 def main() -> None:

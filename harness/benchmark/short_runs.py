@@ -7,7 +7,6 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -15,9 +14,12 @@ from statistics import median
 import numpy as np
 
 from harness import api
-from harness.benchmark.speed import ROUNDS, Figure, plain_sumo_s
-from harness.experiment.loading.code import ROOT
-from harness.sumo_tools import environment
+from harness.benchmark.figure import Figure, on_one_core
+from harness.benchmark.speed import ROUNDS
+from harness.installation import ROOT
+from harness.scenario.load import load_scenario
+from harness.scenario.write import write_config, write_scenario
+from harness.sumo_tools import environment, run_tool
 
 RUNS, EPISODES, STEPS_A_STAGE = 20, (20, 200), 6
 # Run by a Python that has sumo-rl, which is no dependency of ours. It prints an episode's seconds.
@@ -38,22 +40,22 @@ print(time.perf_counter() - began)
 """
 
 
-@contextmanager
-def _one_core() -> Iterator[None]:
-    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
-    if cores:
-        os.sched_setaffinity(0, {max(cores)})
-    try:
-        yield
-    finally:
-        if cores:
-            os.sched_setaffinity(0, cores)
-
-
 def _ratio(ours: Callable[[], float], theirs: Callable[[], float]) -> str:
-    with _one_core():
+    with on_one_core():
         own, other = map(median, zip(*[(ours(), theirs()) for _ in range(ROUNDS)], strict=True))
     return f"{own / other:.2f} times ({own:.1f} s against {other:.1f} s)"
+
+
+def _plain_sumo_s(name: str, seed: int) -> float:
+    scenario = load_scenario(name)
+    with tempfile.TemporaryDirectory() as scratch:
+        options = write_scenario(scenario, Path(scratch), scenario.demand("high"), seed, None)
+        config = write_config(
+            Path(scratch), options | {"no-step-log": "true", "tripinfo-output": "trips.xml"}
+        )
+        began = time.perf_counter()
+        run_tool("sumo", ["-c", config.name], Path(scratch), "SUMO")
+        return time.perf_counter() - began
 
 
 def _compare_s(*arguments: str) -> float:
@@ -114,25 +116,17 @@ def figures(configs: list[Path], sumo_rl: Path | None) -> Iterator[Figure]:
     for controller in ("lookahead", "actuated"):
         api.run("crossroads", controller=controller, duration=30)
     study = f"compare crossroads --controllers lookahead --demand high --seeds {RUNS} --jobs 1"
-    yield (
+    yield Figure(
         f"compare of {RUNS} one-hour runs of one junction, against plain SUMO",
         _ratio(
             lambda: _compare_s(*study.split()),
-            lambda: sum(plain_sumo_s("crossroads", seed) for seed in range(1, RUNS + 1)),
+            lambda: sum(_plain_sumo_s("crossroads", seed) for seed in range(1, RUNS + 1)),
         ),
         "2.5 times at most",
     )
-    yield (
-        "An hour of St. Albert at high demand under actuated, against plain SUMO",
-        _ratio(
-            lambda: api.run("st_albert", controller="actuated", demand="high")["wall_s"],
-            lambda: plain_sumo_s("st_albert"),
-        ),
-        "1.7 times at most",
-    )
     for config in configs if sumo_rl else ():
         assert sumo_rl
-        yield (
+        yield Figure(
             f"An hour's episode on {config.stem}, against sumo-rl",
             _ratio(partial(_episode_s, config), partial(_sumo_rl_s, sumo_rl, config)),
             "no slower",
@@ -140,4 +134,4 @@ def figures(configs: list[Path], sumo_rl: Path | None) -> Iterator[Figure]:
     if sys.platform == "linux":
         few, many = _memory_after_episodes()
         what = f"Memory after {EPISODES[1]} episodes, against after {EPISODES[0]}"
-        yield what, f"{many:.0f} MB against {few:.0f} MB", "flat"
+        yield Figure(what, f"{many:.0f} MB against {few:.0f} MB", "flat")

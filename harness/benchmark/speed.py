@@ -3,25 +3,21 @@
 import os
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Iterator
-from pathlib import Path
 from statistics import median
 
 from harness import api
-from harness.experiment.loading.code import ROOT
+from harness.benchmark import bare_loop
+from harness.benchmark.figure import Figure
+from harness.installation import ROOT
 from harness.paper.sampling import sample_instances
 from harness.paper.timing import processes
-from harness.scenario.load import load_scenario
-from harness.scenario.write import write_config, write_scenario
-from harness.sumo_tools import run_tool
 from scheduler import solver
 from scheduler.instance import Instance
 
-Figure = tuple[str, str, str]
 INSTANCES, INTERPRETED_BUDGET, ROUNDS = 215, 200, 3
-LOOP_TARGETS = {"pdwspt": (4, 20), "lookahead": (2.5, 1)}
+DECISION_TARGETS_MS = {"pdwspt": 20, "lookahead": 1}
 
 
 def time_searches(instances: list[str], budget: int) -> tuple[float, int]:
@@ -46,54 +42,35 @@ def _search_figures() -> Iterator[Figure]:
         check=True,
     )
     ratio = float(interpreted.stdout) / compiled_s
-    yield "Compiled search against NUMBA_DISABLE_JIT=1", f"{ratio:.0f} times", "50 times or more"
+    yield Figure(
+        "Compiled search against NUMBA_DISABLE_JIT=1", f"{ratio:.0f} times", "50 times or more"
+    )
     seconds, updates = time_searches(instances, solver.DEFAULT_BUDGET)
-    yield (
+    yield Figure(
         "State updates a second, PDWSPT with all checks",
         f"{updates / seconds:,.0f}",
         "1,000,000 or more",
     )
 
 
-def plain_sumo_s(name: str, seed: int = 1) -> float:
-    scenario = load_scenario(name)
-    with tempfile.TemporaryDirectory() as scratch:
-        options = write_scenario(scenario, Path(scratch), scenario.demand("high"), seed, None)
-        config = write_config(
-            Path(scratch), options | {"no-step-log": "true", "tripinfo-output": "trips.xml"}
-        )
-        began = time.perf_counter()
-        run_tool("sumo", ["-c", config.name], Path(scratch), "SUMO")
-        return time.perf_counter() - began
-
-
-def _loop_figures() -> Iterator[Figure]:
-    for controller in LOOP_TARGETS:
+def _decision_figures() -> Iterator[Figure]:
+    peak_mb = 0.0
+    for controller, most_ms in DECISION_TARGETS_MS.items():
         # Compiles whatever is not compiled yet.
         api.run("marshall", controller=controller, duration=30)
-    plain: list[float] = []
-    rows: dict[str, list] = {controller: [] for controller in LOOP_TARGETS}
-    for _ in range(ROUNDS):
-        plain.append(plain_sumo_s("st_albert"))
-        for controller, own in rows.items():
-            own.append(api.run("st_albert", controller=controller, demand="high"))
-    # Other load on the machine only ever adds time, so each side counts its fastest round.
-    for controller, (most_times, most_ms) in LOOP_TARGETS.items():
-        wall_s = min(row["wall_s"] for row in rows[controller])
-        yield (
-            f"An hour of St. Albert at high demand under {controller}, against plain SUMO",
-            f"{wall_s / min(plain):.2f} times ({wall_s:.1f} s against {min(plain):.1f} s)",
-            f"{most_times} times at most",
+        rows = [api.run("st_albert", controller=controller, demand="high") for _ in range(ROUNDS)]
+        p99_ms = median(row["decision_ms_p99"] for row in rows)
+        yield Figure(
+            f"99th percentile of a {controller} decision", f"{p99_ms:.2f} ms", f"under {most_ms} ms"
         )
-        p99 = median(row["decision_ms_p99"] for row in rows[controller])
-        yield f"99th percentile of a {controller} decision", f"{p99:.2f} ms", f"under {most_ms} ms"
-    peak = max(row["memory_mb"] for own in rows.values() for row in own)
-    yield "Peak memory of one run", f"{peak:.0f} MB", "under 500 MB"
+        peak_mb = max(peak_mb, *(row["memory_mb"] for row in rows))
+    yield Figure("Peak memory of one run", f"{peak_mb:.0f} MB", "under 500 MB")
 
 
 def figures() -> Iterator[Figure]:
     yield from _search_figures()
-    yield from _loop_figures()
+    yield bare_loop.figure()
+    yield from _decision_figures()
 
 
 if __name__ == "__main__":

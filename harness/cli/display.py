@@ -10,7 +10,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedCo
 from rich.table import Table
 from rich.text import Text
 
-from harness.experiment.compare import Listener
+from harness.experiment.listener import Listener
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,157 +1,53 @@
 """The commands that make runs and report on them."""
 
-import os
-import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 from harness import api
+from harness.analysis.report_options import ReportOptions
 from harness.cli.display import ShowProgress, console, exit_if_failed, show_pages, show_results
+from harness.cli.flags import with_flags
 from harness.errors import InputError
-from harness.experiment.compare import Workload
-from harness.experiment.study import checked_margin, make_study
+from harness.experiment.study import RunOptions, StudyOptions
+from harness.experiment.study_file import make_study
+from harness.experiment.workload import Workload, one_run
+from harness.files import claimed
+from harness.store.folder import read_index
 
 Out = Annotated[Path, Option(metavar="DIR", help="The results folder.")]
-Jobs = Annotated[int | None, Option(help="Runs at a time. Default: all cores.")]
-Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
-Demands = Annotated[
-    str | None,
-    Option(help="high,low, 4500 (veh/h), 1.2x, 1000:6000:500, or for one scenario marshall=4500."),
-]
-Seeds = Annotated[str | None, Option(help="5 means 1 to 5 (the default); also 11-15, 3,7 or 7-7.")]
-Duration = Annotated[int | None, Option(metavar="SECONDS", help="Default: the scenario's own.")]
-Backend = Annotated[str | None, Option(help="libsumo (in process, the default) or traci (socket).")]
-SumoArgs = Annotated[str | None, Option(help='More options for SUMO, as one "quoted" text.')]
-Signals = Annotated[str | None, Option(help="Control only these; the rest keep their programs.")]
-Sequence = Annotated[
-    str | None, Option(help="cyclic (stages keep their order, the default) or free.")
-]
-Horizon = Annotated[int | None, Option(metavar="SECONDS", help="How far ahead signals see: 60.")]
-Baseline = Annotated[
-    str | None, Option(help="What the others are tested against: actuated, if run.")
-]
-Warmup = Annotated[
-    float | None, Option(metavar="SECONDS", help="Leave out vehicles due before this.")
-]
-Trace = Annotated[
-    bool | None,
-    Option("--trace", help="Keep trajectories, for the replay and time-space diagrams."),
-]
-Co2 = Annotated[bool | None, Option("--co2", help="Measure CO2 too.")]
-Range = Annotated[float | None, Option(metavar="METRES", help="How far detectors see.")]
-Share = Annotated[float | None, Option(help="The share of vehicles that detectors see: 1.")]
-PositionNoise = Annotated[float | None, Option(metavar="METRES", help="Its standard deviation.")]
-SpeedNoise = Annotated[float | None, Option(metavar="M/S", help="Its standard deviation.")]
-UnknownTurns = Annotated[bool | None, Option("--unknown-turns", help="Guess turns from shares.")]
-HangTimeout = Annotated[
-    float | None, Option(metavar="SECONDS", help="Stop a run stuck this long: 120.")
-]
-Period = Annotated[
-    str | None,
-    Option(help="Of a corridor's counts: AM, PM or 16:30-18:30. Default: the peak hour."),
-]
-Occupancy = Annotated[str | None, Option(help="People per vehicle, such as bus=30,car=1.2.")]
-Margin = Annotated[
-    str | None, Option(metavar="SHARE", help="Closer than this is practically the same: 2%.")
-]
-Precision = Annotated[
-    str | None,
-    Option(metavar="SHARE", help="Pick the seeds for intervals this narrow, such as 2%."),
-]
-MaxSeeds = Annotated[int | None, Option(help="The most seeds that --precision may pick: 50.")]
-Rerun = Annotated[bool | None, Option("--rerun", help="Make stored runs again.")]
 SCENARIO_HELP = "marshall, st_albert, crossroads, a corridor's .toml or a .sumocfg"
 
 
+@with_flags(StudyOptions)
 def compare(
     scenarios: Annotated[
         list[str] | None, Argument(help=f"Each {SCENARIO_HELP}; or one study file.")
     ] = None,
-    controllers: Annotated[
-        str | None,
-        Option(
-            help="Names, file.py:Class, name(key=value) or label=name. Default: the paper's five."
-        ),
-    ] = None,
-    demand: Demands = None,
-    period: Period = None,
-    seeds: Seeds = None,
-    precision: Precision = None,
-    max_seeds: MaxSeeds = None,
-    margin: Margin = None,
     out: Out = Path("out/compare"),
-    jobs: Jobs = None,
-    cluster: Cluster = None,
-    baseline: Baseline = None,
-    warmup: Warmup = None,
-    duration: Duration = None,
-    backend: Backend = None,
-    sumo_args: SumoArgs = None,
-    signals: Signals = None,
-    sequence: Sequence = None,
-    horizon: Horizon = None,
-    trace: Trace = None,
-    occupancy: Occupancy = None,
-    co2: Co2 = None,
-    detection_range: Range = None,
-    detected_share: Share = None,
-    position_noise: PositionNoise = None,
-    speed_noise: SpeedNoise = None,
-    unknown_turns: UnknownTurns = None,
-    hang_timeout: HangTimeout = None,
-    rerun: Rerun = None,
+    *,
+    options: StudyOptions,
 ) -> None:
     """Compare controllers over scenarios, demands and seeds."""
-    options = _without(locals(), "out") | {"scenarios": scenarios or None}
-    _carry_out(Workload(make_study(options)), out, with_report=True)
+    study = make_study(options.given() | {"scenarios": scenarios or None})
+    _carry_out(Workload(study), out, with_report=True)
 
 
+@with_flags(RunOptions)
 def run(
     scenario: Annotated[str, Argument(help=SCENARIO_HELP)] = "marshall",
-    controller: Annotated[str, Option(help="A name, file.py:Class or name(key=value).")] = "pdwspt",
-    demand: Annotated[
-        str | None, Option(help="high, 4500 (veh/h) or 1.2x. Default: the first.")
-    ] = None,
-    period: Period = None,
-    seed: Annotated[int, Option(min=0)] = 1,
     out: Out = Path("out/run"),
-    gui: Annotated[bool, Option("--gui", help="Watch it in sumo-gui.")] = False,
-    debug: Annotated[
-        bool | None, Option("--debug", help="Run in this process, for print and breakpoint().")
-    ] = None,
-    warmup: Warmup = None,
-    duration: Duration = None,
-    backend: Backend = None,
-    sumo_args: SumoArgs = None,
-    signals: Signals = None,
-    sequence: Sequence = None,
-    horizon: Horizon = None,
-    trace: Trace = None,
-    occupancy: Occupancy = None,
-    co2: Co2 = None,
-    detection_range: Range = None,
-    detected_share: Share = None,
-    position_noise: PositionNoise = None,
-    speed_noise: SpeedNoise = None,
-    unknown_turns: UnknownTurns = None,
-    hang_timeout: HangTimeout = None,
-    rerun: Rerun = None,
+    *,
+    options: RunOptions,
 ) -> None:
     """Make one run."""
-    options = _without(locals(), "out", "gui", "scenario", "controller", "seed")
-    options |= {"scenarios": [scenario], "controllers": [controller], "seeds": [seed]}
-    if gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
-        raise InputError("--gui needs a screen, and DISPLAY is not set. Leave --gui out.")
-    _carry_out(Workload(make_study(options), single=True, gui=gui), out, with_report=bool(trace))
+    _carry_out(one_run(scenario, options), out, with_report=options.trace)
 
 
+@with_flags(ReportOptions)
 def report(
     folder: Annotated[Path, Argument(metavar="DIR")],
-    baseline: Baseline = None,
-    warmup: Warmup = None,
-    margin: Margin = None,
     run: Annotated[
         str | None, Option(help="Draw and replay the traced run whose name contains this.")
     ] = None,
@@ -159,16 +55,20 @@ def report(
     window: Annotated[
         str | None, Option(metavar="FROM:TO", help="The seconds to draw and replay.")
     ] = None,
+    *,
+    options: ReportOptions,
 ) -> None:
-    """Remake a folder's tables, figures and report.html without simulating."""
+    """Remake a folder's tables, figures and report.html without simulating.
+
+    An option that is left out has the value that the folder's last compare or run gave it.
+    """
     from harness.analysis.report import TraceChoice
     from harness.analysis.results import Comparison
-    from harness.files import claimed
-    from harness.store.folder import read_index
 
+    # Claiming a folder would create it, so first see that it holds results.
     read_index(folder)
     with claimed(folder):
-        results = Comparison(folder, baseline, warmup, checked_margin(margin))
+        results = Comparison(folder, options.given())
         page = api.report(results, TraceChoice(run, signal, _window(window) if window else None))
     show_results(results)
     if len(results.failures):
@@ -186,14 +86,10 @@ def _window(text: str) -> tuple[float, float]:
     return start, end
 
 
-def _without(options: dict[str, Any], *names: str) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if name not in names}
-
-
-def _carry_out(plan: Workload, out: Path, with_report: bool) -> None:
+def _carry_out(workload: Workload, out: Path, with_report: bool) -> None:
     # A moving bar would overwrite a debugger's prompt.
-    with ShowProgress(with_bar=not plan.study.debug) as progress:
-        results = api.carry_out(plan, out, progress, with_report)
+    with ShowProgress(with_bar=not workload.study.debug) as progress:
+        results = api.carry_out(workload, out, progress, with_report)
     show_results(results)
     if results.stored:
         console.print(f"Rows: {out / 'runs.csv'}")

@@ -8,13 +8,14 @@ from typing import Annotated, Any
 from typer import Option
 
 from harness.cli.display import console, show_table
-from harness.cli.experiments import Period
+from harness.cli.flags import with_flags
 from harness.cli.scenarios import Name
 from harness.experiment.description import describe_plan
-from harness.experiment.study import make_study
+from harness.experiment.study import RunOptions
 from harness.model.junction import Stage
 from harness.model.network import Signal
 from harness.model.plans.plan import Phase, RingPlan
+from harness.parameters import split_list
 from harness.scenario.corridor.capacity import degree_of_saturation
 from harness.scenario.corridor.lighting import CROSSING
 from harness.scenario.corridor.reading import MPH_MPS
@@ -22,22 +23,23 @@ from harness.scenario.corridor.site import Site
 from harness.scenario.load import load_scenario
 
 
+@with_flags(RunOptions, "demand", "period")
 def inspect(
     scenario: Name,
     signals: Annotated[str | None, Option(help="Show only these.")] = None,
-    demand: Annotated[str | None, Option(help="Default: the scenario's first.")] = None,
-    period: Period = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Default: out/inspect/NAME.")] = None,
+    *,
+    options: RunOptions,
 ) -> None:
     """Show and draw the roads, and each signal's lanes, stages, volumes and plan."""
     from harness.analysis.plots.stages import stage_diagram
     from harness.analysis.plots.style import save
     from harness.analysis.plots.whole_network import network_drawing
 
-    loaded = load_scenario(scenario, period=period)
+    loaded = load_scenario(scenario, period=options.period)
     out, site = out or Path("out/inspect", loaded.name), loaded.site
-    chosen = loaded.signal_ids(make_study({"signals": signals}).signals)
-    level = loaded.demand(demand or loaded.default_demands[0])
+    chosen = loaded.signal_ids(split_list(signals or ""))
+    level = loaded.demand(str(options.demand or loaded.default_demands[0]))
     if site:
         console.print(f"{loaded.title}: {level.amount:,.0f} veh/h enter. {site.profile.said}")
         for warning in site.warnings(in_full=True):

@@ -10,7 +10,7 @@ import typer
 
 from harness.cli import experiments, inspection, paper, scenarios, tuning
 from harness.errors import InputError
-from harness.experiment.record import versions
+from harness.installation import versions
 
 app = typer.Typer(
     help="Compare traffic signal controllers in SUMO over seeded runs.",
@@ -39,9 +39,9 @@ app.command("list")(scenarios.list_all)
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        found = versions()
-        own = found.pop("signalbench")
-        print(f"signalbench {own} ({', '.join(map(' '.join, found.items()))})")
+        found = dict(versions())
+        ours = found.pop("signalbench")
+        print(f"signalbench {ours} ({', '.join(map(' '.join, found.items()))})")
         raise typer.Exit
 
 

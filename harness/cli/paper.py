@@ -7,7 +7,10 @@ from typer import Argument, Option
 
 from harness import api
 from harness.cli.display import ShowProgress, console, exit_if_failed, show_pages, show_table
-from harness.cli.experiments import Jobs, Out, Seeds
+from harness.cli.experiments import Out
+from harness.cli.flags import with_flags
+from harness.experiment.study import Study
+from harness.experiment.study_file import make_study
 from harness.files import claimed
 from harness.paper.sampling import ALL_INSTANCES
 
@@ -15,22 +18,24 @@ if TYPE_CHECKING:
     from harness.analysis.results import Comparison
 
 
+@with_flags(Study, "seeds", "jobs")
 def reproduce(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Default: out/paper or out/quick.")
     ] = None,
     quick: Annotated[bool, Option("--quick", help="A short version, not fit to cite.")] = False,
-    seeds: Seeds = None,
-    jobs: Jobs = None,
+    *,
+    options: Study,
 ) -> None:
     """Make the paper's tables and figures, and judge its claims."""
     from harness.paper import reproduce as paper
 
-    plan = paper.paper_plan(quick, seeds, jobs)
-    starved_seeds = paper.budget_seeds(plan, has_own_seeds=bool(seeds))
+    seeds = options.given().get("seeds")
+    workload = paper.paper_workload(quick, seeds, options.jobs)
+    starved_seeds = paper.budget_seeds(workload, has_own_seeds=bool(seeds))
     out = out or Path("out/quick" if quick else "out/paper")
     with claimed(out) as scratch, ShowProgress() as progress:
-        studies = paper.reproduce(plan, quick, starved_seeds, out, scratch, progress)
+        studies = paper.reproduce(workload, quick, starved_seeds, out, scratch, progress)
         api.report(studies[0])
     if studies[0].stored:
         _show_answer(studies[0], studies[1:], quick)
@@ -47,7 +52,7 @@ def _show_answer(results: "Comparison", starved: list["Comparison"], quick: bool
     """In one screen. Two short seeds give no interval or verdict worth reading."""
     import pandas as pd
 
-    from harness.analysis.findings import audit_lines
+    from harness.analysis.findings import flagged_count
     from harness.analysis.ranking import rankings
     from harness.paper.chapters import is_whole_reproduction
     from harness.paper.claims import judge_claims, tally
@@ -76,21 +81,25 @@ def _show_answer(results: "Comparison", starved: list["Comparison"], quick: bool
     )
     if not quick and is_whole_reproduction(results):
         console.print(tally(judge_claims(pd.read_csv(results.folder / "searches.csv"), results)))
-    console.print(audit_lines(results)[0].replace(":", "; the report lists them."))
+    ending = "; the report lists them." if len(results.flagged) else "."
+    console.print(flagged_count(results) + ending)
     for study in starved:
-        if study.stored and (flagged := (study.runs["flags"] != "").sum()):
-            console.print(f"In the study of the budget it flagged {flagged} of {len(study.runs)}.")
+        if len(study.flagged):
+            console.print(f"{flagged_count(study)} in the study of the budget.")
     console.print()
 
 
+@with_flags(Study, "jobs")
 def timing(
     out: Out = Path("out/timing"),
     instances: Annotated[int, Option(min=1, max=ALL_INSTANCES)] = ALL_INSTANCES,
-    jobs: Jobs = None,
+    *,
+    options: Study,
 ) -> None:
     """Make the paper's Table 1: eight variants of the search on sampled instances."""
     from harness.paper.timing import run_timing, table1
 
+    jobs = make_study(options.given()).jobs
     with claimed(out), ShowProgress() as progress:
         table = table1(run_timing(out, instances, jobs, progress))
     show_table(table.shown, table.caption)

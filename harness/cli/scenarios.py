@@ -7,13 +7,18 @@ from typing import Annotated
 from typer import Argument, Option
 
 from harness.cli.display import console, messages
-from harness.cli.experiments import SCENARIO_HELP, Duration, Period
+from harness.cli.experiments import SCENARIO_HELP
+from harness.cli.flags import with_flags
+from harness.controllers.kinds import InsideSumo
 from harness.errors import InputError
-from harness.experiment.loading.registry import BUILT_IN, built_in, defaults
-from harness.experiment.study import make_study
+from harness.experiment.loading.registry import BUILT_IN, built_in
+from harness.experiment.study import RunOptions, SeedOptions
 from harness.files import claimed, write_whole
+from harness.parameters import defaults
 from harness.scenario.load import bundled_scenarios, load_scenario
 from harness.scenario.write import CONFIG, write_config, write_scenario
+from harness.simulation.settings import DurationOptions
+from harness.textfile import validated
 from harness.wording import counted
 
 Name = Annotated[str, Argument(help=SCENARIO_HELP)]
@@ -24,7 +29,7 @@ def list_all() -> None:
     console.print("Controllers (or your own, as file.py:Class):")
     for name in BUILT_IN:
         controller = built_in(name)
-        where = " Runs inside SUMO." if hasattr(controller, "program") else ""
+        where = " Runs inside SUMO." if issubclass(controller, InsideSumo) else ""
         console.print(f"  {name:17} {controller.__doc__}{where}")
         if parameters := defaults(controller):
             console.print(
@@ -39,22 +44,21 @@ def list_all() -> None:
         )
 
 
+@with_flags(RunOptions, "demand", "seed", "duration", "period")
 def export(
     scenario: Name,
     out: Annotated[Path, Option(metavar="DIR", help="A new or empty folder.")] = Path("out/export"),
-    demand: Annotated[str | None, Option(help="Default: the scenario's first.")] = None,
-    seed: Annotated[int, Option(min=0, max=2**31 - 1)] = 1,
-    duration: Duration = None,
-    period: Period = None,
+    *,
+    options: RunOptions,
 ) -> None:
     """Write a scenario as plain SUMO files, with the programs that `fixed` runs."""
-    loaded, duration = (
-        load_scenario(scenario, period=period),
-        make_study({"duration": duration}).duration,
-    )
-    level = loaded.demand(demand or loaded.default_demands[0])
-    for warning in loaded.site.warnings() if loaded.site else ():
-        messages.print(f"Warning: {warning}")
+    seed = validated(SeedOptions, options.given(SeedOptions), "Options").seed
+    duration = validated(DurationOptions, options.given(DurationOptions), "Options").duration
+    loaded = load_scenario(scenario, period=options.period)
+    level = loaded.demand(str(options.demand or loaded.default_demands[0]))
+    if loaded.site:
+        for warning in loaded.site.warnings():
+            messages.print(f"Warning: {warning}")
     with claimed(out) as scratch:
         write_config(scratch, write_scenario(loaded, scratch, level, seed, duration))
         files = [path for path in scratch.iterdir() if path.is_file()]

@@ -5,13 +5,16 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from harness.cli import experiments as shared
 from harness.cli.display import ShowProgress, console, show_table
-from harness.experiment.study import make_study
+from harness.cli.experiments import SCENARIO_HELP, Out
+from harness.cli.flags import with_flags
+from harness.experiment.study import TuneOptions
+from harness.experiment.study_file import make_study
 
 
+@with_flags(TuneOptions)
 def tune(
-    scenarios: Annotated[list[str], Argument(help=f"Each {shared.SCENARIO_HELP}.")],
+    scenarios: Annotated[list[str], Argument(help=f"Each {SCENARIO_HELP}.")],
     controller: Annotated[
         str, Option(help="A name or file.py:Class. For fixed and coordinated, the plan is tuned.")
     ],
@@ -19,29 +22,14 @@ def tune(
     vary: Annotated[
         list[str] | None, Option(help="name=0:10, name=1:100:log or name=a|b. May be repeated.")
     ] = None,
-    demand: shared.Demands = None,
-    period: shared.Period = None,
-    out: shared.Out = Path("out/tune"),
-    jobs: shared.Jobs = None,
-    cluster: shared.Cluster = None,
-    warmup: shared.Warmup = None,
-    duration: shared.Duration = None,
-    sumo_args: shared.SumoArgs = None,
-    signals: shared.Signals = None,
-    sequence: shared.Sequence = None,
-    horizon: shared.Horizon = None,
-    detection_range: shared.Range = None,
-    detected_share: shared.Share = None,
-    position_noise: shared.PositionNoise = None,
-    speed_noise: shared.SpeedNoise = None,
-    unknown_turns: shared.UnknownTurns = None,
-    hang_timeout: shared.HangTimeout = None,
+    out: Out = Path("out/tune"),
+    *,
+    options: TuneOptions,
 ) -> None:
     """Search a controller's parameters, or a plan's cycle, splits and offsets, for the least delay."""
-    options = {k: v for k, v in locals().items() if k not in ("controller", "runs", "vary", "out")}
     from harness.tuning import tuning
 
-    study = make_study(options | {"controllers": controller})
+    study = make_study(options.given() | {"scenarios": scenarios, "controllers": controller})
     with ShowProgress() as progress:
         tuned = tuning.tune(study, ",".join(vary or ()), runs, out, progress)
     if tuned.sheet is not None:

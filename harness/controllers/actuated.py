@@ -6,17 +6,21 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from harness.controllers.kinds import BuiltIn
 from harness.model.junction import Junction, Stage
 from harness.model.observation import STALLED_AFTER_S, Observation
 from scheduler.compiled import compiled
 
+# The bits of a movement's detector.
 CALLS, NEEDS_PROTECTION = 1, 2
 
 Seconds = Annotated[float, Field(ge=0, le=600)]
 
 
-class Actuated:
+class Actuated(BuiltIn):
     """Calls, gap-out, max-out and skipping of uncalled stages."""
+
+    behaviour_version = 1
 
     def __init__(
         self,
@@ -27,23 +31,25 @@ class Actuated:
         max_green_s: Seconds = 45.0,
         protect_queue: Annotated[int, Field(ge=1)] = 8,
     ) -> None:
-        self.junction, self.call_s, self.protect_queue = junction, float(call_s), protect_queue
-        self.gap_s, self.min_gap_s, self.max_green_s = gap_s, min(min_gap_s, gap_s), max_green_s
+        self.junction = junction
+        self.gap_s = gap_s
+        self.min_gap_s = min(min_gap_s, gap_s)
+        self.call_s = float(call_s)
+        self.max_green_s = max_green_s
+        self.protect_queue = protect_queue
         self._detectors = np.zeros(len(junction.movements), np.uint8)
         self._extending = np.zeros(len(junction.movements), bool)
         self._first_call_s: float | None = None
+        """When another stage first called during this green."""
         self._next = lru_cache(maxsize=2048)(self._next_stage)
 
     def choose(self, observation: Observation) -> Stage:
         stage, now = observation.stage, observation.time_s
         called_s = 0.0 if self._first_call_s is None else now - self._first_call_s
-        # Gap reduction: the longer others have waited, the denser a stream must be to keep green.
-        used = min(called_s / max(self.max_green_s, 1), 1)
-        gap_s = self.gap_s + (self.min_gap_s - self.gap_s) * used
         _read_detectors(
             observation.vehicles,
             observation.movements,
-            gap_s,
+            self._reduced_gap_s(called_s),
             self.call_s,
             self.protect_queue,
             self._detectors,
@@ -55,16 +61,18 @@ class Actuated:
             return stage
         if self._first_call_s is None:
             self._first_call_s = now
-        extended = any(map(self._extending.item, stopped))
-        return stage if extended and called_s < self.max_green_s else following
+        is_extended = any(map(self._extending.item, stopped))
+        return stage if is_extended and called_s < self.max_green_s else following
+
+    def _reduced_gap_s(self, called_s: float) -> float:
+        """The longer others have waited, the denser a stream must be to keep its green."""
+        used_share = min(called_s / max(self.max_green_s, 1), 1)
+        return self.gap_s + (self.min_gap_s - self.gap_s) * used_share
 
     def _next_stage(self, stage: Stage, detectors: bytes) -> tuple[Stage, frozenset[int]]:
         """The next called stage, and the movements that it would stop or make yield."""
-
-        def showing(flag: int) -> set[int]:
-            return {movement for movement, flags in enumerate(detectors) if flags & flag}
-
-        calls, unprotected = showing(CALLS), showing(NEEDS_PROTECTION)
+        calls = {movement for movement, bits in enumerate(detectors) if bits & CALLS}
+        unprotected = {movement for movement in calls if detectors[movement] & NEEDS_PROTECTION}
 
         def satisfied(candidate: Stage) -> set[int]:
             return (calls & candidate.movements) - (unprotected & candidate.permitted)
@@ -78,11 +86,14 @@ class Actuated:
         following = called[0]
         for later in called[1:]:
             # Skip a stage whose callers a later one serves as well, as a dual ring would.
-            covers = satisfied(later) > satisfied(following) & unserved or (
-                satisfied(later) == satisfied(following) & unserved
-                and len(later.movements) > len(following.movements)
+            needed = satisfied(following) & unserved
+            serves_more = satisfied(later) > needed
+            is_larger = satisfied(later) == needed and len(later.movements) > len(
+                following.movements
             )
-            if covers and self.junction.may_follow(stage, later, calls - stage.movements):
+            if (serves_more or is_larger) and self.junction.may_follow(
+                stage, later, calls - stage.movements
+            ):
                 following = later
         demoted = (stage.movements - stage.permitted) & following.permitted
         return following, (stage.movements - following.movements) | demoted

@@ -4,13 +4,16 @@ import numpy as np
 
 from harness.controllers.arrivals import CRITICAL_GAP_S, PROTECT_QUEUE, ArrivalModel
 from harness.controllers.connection_based import Headway, Queue, Seconds, StartupLoss
+from harness.controllers.kinds import BuiltIn
 from harness.model.junction import Junction, Stage
 from harness.model.observation import Observation
 from scheduler import dp, solver
 
 
-class ApproachBased:
+class ApproachBased(BuiltIn):
     """The approach-based dynamic program (SchIC)."""
+
+    behaviour_version = 1
 
     def __init__(
         self,
@@ -23,11 +26,11 @@ class ApproachBased:
         full: bool = True,
         protect_queue: Queue = PROTECT_QUEUE,
     ) -> None:
-        self.junction, self.model = (
-            junction,
-            ArrivalModel(junction, headway_s, critical_gap_s, protect_queue),
-        )
-        self.settings = (float(merge_gap_s), float(cluster_limit_s), full)
+        self.junction = junction
+        self.model = ArrivalModel(junction, headway_s, critical_gap_s, protect_queue)
+        self.merge_gap_s = float(merge_gap_s)
+        self.cluster_limit_s = float(cluster_limit_s)
+        self.full = full
         self.startup_loss_s = startup_loss_s
 
     def choose(self, observation: Observation) -> Stage:
@@ -40,7 +43,7 @@ class ApproachBased:
             self.junction.cyclic,
             self.startup_loss_s,
         )
-        stage, starts = dp.plan(problem, *self.settings)
+        stage, starts = dp.plan(problem, self.merge_gap_s, self.cluster_limit_s, self.full)
         self._planned = self.model.departures(vehicles, starts)
         return self.junction.stages[stage]
 

@@ -9,13 +9,14 @@ from harness.model.observation import STALLED_AFTER_S, Observation
 from scheduler.compiled import compiled, compiled_allocating
 from scheduler.problem import STAGE, VEHICLE
 
+# What the planners know of a movement. Sets of stages are bit masks.
 RULE = np.dtype(
     [
         ("lane", "i8"),
         ("green_in", "i8"),
         ("permitted_in", "i8"),
         ("headway", "f8"),
-        ("free", "?"),
+        ("free", "?"),  # Whether its whole lane has green in every stage, and needs no planning.
         ("is_crossing", "?"),
     ],
     align=True,
@@ -62,13 +63,13 @@ def movement_rules(junction: Junction, headway_s: float) -> tuple[np.ndarray, np
         for other in movement.yields_to:
             yields[movement.index, other] = any(other in stage.movements for stage in permitted)
     for lane in junction.lanes:
-        own = rules["lane"] == lane.index
-        rules["free"][own] = (rules["green_in"][own] == everywhere).all()
+        on_lane = rules["lane"] == lane.index
+        rules["free"][on_lane] = (rules["green_in"][on_lane] == everywhere).all()
     return rules, yields
 
 
 class ArrivalModel:
-    """What the four schedule-driven controllers share."""
+    """The model of the road that `pdwspt`, `eris`, `dijkstra` and `dp` share."""
 
     def __init__(
         self,
@@ -77,12 +78,14 @@ class ArrivalModel:
         critical_gap_s: float = CRITICAL_GAP_S,
         protect_queue: int = PROTECT_QUEUE,
     ) -> None:
-        self._critical_gap_s, self._protect_queue = float(critical_gap_s), protect_queue
+        self._critical_gap_s = float(critical_gap_s)
+        self._protect_queue = protect_queue
         self.stages = stage_table(junction)
         self._rules, self._yields = movement_rules(junction, headway_s)
         self._departures = np.empty((0, 0))
 
     def vehicles(self, observation: Observation) -> np.ndarray:
+        """The rows of the scheduler's `VEHICLE`: those in sight, and those that neighbours announce."""
         vehicles, self._departures = _to_schedule(
             observation.vehicles,
             observation.movements,
@@ -95,6 +98,7 @@ class ArrivalModel:
         return vehicles
 
     def departures(self, vehicles: np.ndarray, starts: np.ndarray) -> np.ndarray:
+        """By movement and second ahead, who leaves if the last `vehicles` start at these times."""
         # One memory layout, so that no second version is compiled in the middle of a run.
         _add_departures(self._departures, vehicles, np.ascontiguousarray(starts))
         return self._departures
@@ -151,6 +155,51 @@ def gap_headways(seen: np.ndarray, yields: np.ndarray, critical_gap_s: float) ->
     return headways
 
 
+@compiled
+def lane_end(seen: np.ndarray, first: int, lane: int) -> int:
+    """Where the lane's vehicles end among those of an observation, if they begin at `first`."""
+    end = first
+    while end < len(seen) and seen[end]["lane"] == lane:
+        end += 1
+    return end
+
+
+@compiled
+def sort_out_lane(
+    queue: np.ndarray,
+    states: np.ndarray,
+    rules: np.ndarray,
+    gaps: np.ndarray,
+    departures: np.ndarray,
+    to_plan: np.ndarray,
+) -> tuple[int, bool]:
+    """Finds which of one lane's vehicles a plan has to serve, and lists their places in `to_plan`.
+
+    The others go straight into `departures`: those that need no green or cannot stop any more, and
+    those that are stuck. Returns how many are listed, and whether the lane is blocked.
+    """
+    count = 0
+    is_blocked = False
+    released_s = 0.0
+    last_second = departures.shape[1] - 1
+    for place in range(len(queue)):
+        vehicle = queue[place]
+        movement = vehicle["waits_for"]
+        state, rule = states[movement], rules[movement]
+        is_blocked = is_blocked or is_stuck(vehicle, state, gaps[movement])
+        if is_blocked:
+            # The signal downstream has to know who waits for it to make room.
+            released_s = max(released_s + rule["headway"], vehicle["arrival_s"])
+            if state["exit_full"]:
+                departures[movement, min(int(released_s), last_second)] += 1
+        elif rule["free"] or (state["green"] and count == 0 and cannot_stop(vehicle)):
+            departures[movement, min(int(vehicle["arrival_s"]), last_second)] += 1
+        else:
+            to_plan[count] = place
+            count += 1
+    return count, is_blocked
+
+
 @compiled_allocating
 def _to_schedule(
     seen: np.ndarray,
@@ -162,50 +211,71 @@ def _to_schedule(
     protect_queue: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The vehicles to schedule, and the departures of those who need no scheduling."""
-    horizon = expected.shape[1]
     gaps = gap_headways(seen, yields, critical_gap_s)
     vehicles = np.zeros(len(seen) + int(expected.sum()) + len(rules), VEHICLE)
-    departures, owed = np.zeros_like(expected), np.zeros(len(rules))
+    departures = np.zeros_like(expected)
+    to_plan = np.empty(len(seen), np.int64)
     count = position = 0
     for lane in range(rules["lane"].max() + 1):
-        first, blocked, held_s = count, False, 0.0
-        while position < len(seen) and seen[position]["lane"] == lane:
-            vehicle, position = seen[position], position + 1
-            movement = vehicle["waits_for"]
-            blocked = blocked or is_stuck(vehicle, states[movement], gaps[movement])
-            passes = states[movement]["green"] and count == first and cannot_stop(vehicle)
-            if blocked:
-                # The signal downstream has to know who waits for it to make room.
-                held_s = max(held_s + rules[movement]["headway"], vehicle["arrival_s"])
-                departures[movement, min(int(held_s), horizon - 1)] += states[movement]["exit_full"]
-            elif passes or rules[movement]["free"]:
-                departures[movement, min(int(vehicle["arrival_s"]), horizon - 1)] += 1
-            else:
-                vehicles[count]["movement"], vehicles[count]["arrival"] = (
-                    movement,
-                    vehicle["arrival_s"],
-                )
-                count += 1
-        own = np.nonzero(rules["lane"] == lane)[0]
-        for second in range(0 if blocked else horizon):
-            for index in own:
-                movement = int(index)
-                if rules[movement]["free"]:
-                    departures[movement, second] += expected[movement, second]
-                    continue
-                # Shares of vehicles are rounded to whole ones as they add up.
-                owed[movement] += expected[movement, second]
-                while owed[movement] >= 0.5:
-                    vehicles[count]["movement"], vehicles[count]["arrival"] = movement, second
-                    owed[movement], count = owed[movement] - 1, count + 1
-        latest = 0.0
-        for job in vehicles[first:count]:
-            rule, latest = rules[job["movement"]], max(latest, job["arrival"])
-            job["lane"], job["arrival"], job["headway"] = lane, latest, rule["headway"]
-            job["green_in"] = serving_stages(rule, states[job["movement"]], protect_queue)
-            job["permitted_in"] = rule["permitted_in"] & job["green_in"]
-            job["permitted_headway"] = max(rule["headway"], gaps[job["movement"]])
+        first = count
+        queue = seen[position : lane_end(seen, position, lane)]
+        position += len(queue)
+        listed, is_blocked = sort_out_lane(queue, states, rules, gaps, departures, to_plan)
+        for place in to_plan[:listed]:
+            vehicles[count]["movement"] = queue[place]["waits_for"]
+            vehicles[count]["arrival"] = queue[place]["arrival_s"]
+            count += 1
+        if not is_blocked:
+            count = _add_expected(lane, expected, rules, vehicles, count, departures)
+        _give_rules(vehicles[first:count], states, rules, gaps, protect_queue)
     return vehicles[:count], departures
+
+
+@compiled_allocating
+def _add_expected(
+    lane: int,
+    expected: np.ndarray,
+    rules: np.ndarray,
+    vehicles: np.ndarray,
+    count: int,
+    departures: np.ndarray,
+) -> int:
+    """Appends the vehicles that the neighbours announce for a lane. Returns the new count."""
+    movements = np.nonzero(rules["lane"] == lane)[0]
+    # Shares of vehicles are rounded to whole ones as they add up.
+    shares = np.zeros(len(rules))
+    for second in range(expected.shape[1]):
+        for index in movements:
+            movement = int(index)
+            if rules[movement]["free"]:
+                departures[movement, second] += expected[movement, second]
+                continue
+            shares[movement] += expected[movement, second]
+            while shares[movement] >= 0.5:
+                vehicles[count]["movement"] = movement
+                vehicles[count]["arrival"] = second
+                shares[movement] -= 1
+                count += 1
+    return count
+
+
+@compiled
+def _give_rules(
+    queue: np.ndarray, states: np.ndarray, rules: np.ndarray, gaps: np.ndarray, protect_queue: int
+) -> None:
+    """Gives one lane's vehicles their stages and headways. None arrives before the one ahead."""
+    latest_s = 0.0
+    for place in range(len(queue)):
+        vehicle = queue[place]
+        movement = vehicle["movement"]
+        rule = rules[movement]
+        latest_s = max(latest_s, vehicle["arrival"])
+        vehicle["arrival"] = latest_s
+        vehicle["lane"] = rule["lane"]
+        vehicle["headway"] = rule["headway"]
+        vehicle["green_in"] = serving_stages(rule, states[movement], protect_queue)
+        vehicle["permitted_in"] = rule["permitted_in"] & vehicle["green_in"]
+        vehicle["permitted_headway"] = max(rule["headway"], gaps[movement])
 
 
 @compiled

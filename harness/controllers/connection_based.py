@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from harness.controllers.arrivals import ArrivalModel
+from harness.controllers.kinds import BuiltIn, Searches
 from harness.model.junction import Junction, Stage
 from harness.model.observation import Observation
 from scheduler import solver
@@ -16,7 +17,7 @@ Queue = Annotated[int, Field(ge=1, le=10_000)]
 StartupLoss = Annotated[float, Field(ge=0, le=solver.STARTUP_LOSS_S)]
 
 
-class _ConnectionBased:
+class _ConnectionBased(BuiltIn, Searches):
     heuristic: str
 
     def __init__(
@@ -33,43 +34,44 @@ class _ConnectionBased:
         time_limit_s: Seconds | None = None,
         protect_queue: Queue = 12,
     ) -> None:
-        self.junction, self.model = (
-            junction,
-            ArrivalModel(junction, headway_s, critical_gap_s, protect_queue),
-        )
-        self.budget, self.time_limit_s = budget, time_limit_s
-        self.clustering, self.startup_loss_s = (cluster_gap_s, cluster_limit_s), startup_loss_s
-        self.upper_bound, self.always_search = upper_bound, always_search
-        self._search_counts = [0, 0]
+        self.junction = junction
+        self.model = ArrivalModel(junction, headway_s, critical_gap_s, protect_queue)
+        self.budget = budget
+        self.time_limit_s = time_limit_s
+        self.cluster_gap_s = cluster_gap_s
+        self.cluster_limit_s = cluster_limit_s
+        self.startup_loss_s = startup_loss_s
+        self.upper_bound = upper_bound
+        self.always_search = always_search
 
     def choose(self, observation: Observation) -> Stage:
-        vehicles, current = self.model.vehicles(observation), observation.stage
+        vehicles = self.model.vehicles(observation)
         problem = solver.make_problem(
             self.model.stages,
             vehicles,
-            current.index,
+            observation.stage.index,
             -observation.green_s,
             self.junction.cyclic,
             self.startup_loss_s,
-            *self.clustering,
+            self.cluster_gap_s,
+            self.cluster_limit_s,
         )
         # While the signal cannot act, the greedy schedule is enough to tell the neighbours.
-        searches = observation.can_switch or self.always_search
+        does_search = observation.can_switch or self.always_search
         outcome = solver.search(
             problem,
             self.heuristic,
-            budget=self.budget if searches else 0,
-            upper_bound=self.upper_bound and searches,
+            budget=self.budget if does_search else 0,
+            upper_bound=self.upper_bound and does_search,
             time_limit_s=self.time_limit_s,
         )
-        if searches and len(vehicles):
-            self._search_counts[0] += 1
-            self._search_counts[1] += outcome.hit_budget
+        if does_search and len(vehicles):
+            self.searches += 1
+            self.budget_hits += outcome.hit_budget
         self._planned = self.model.departures(vehicles, outcome.departures["start"])
-        greens = outcome.greens.tolist()
-        if len(greens) == 1 or greens[0][2] > 0:
-            return current
-        return self.junction.stages[greens[1][0]]
+        greens = outcome.greens
+        ends_now = len(greens) > 1 and greens[0]["end"] <= 0
+        return self.junction.stages[greens[1]["stage"]] if ends_now else observation.stage
 
     def planned_departures(self) -> np.ndarray:
         return self._planned
@@ -78,16 +80,19 @@ class _ConnectionBased:
 class Pdwspt(_ConnectionBased):
     """The paper's A* with its PDWSPT heuristic."""
 
+    behaviour_version = 1
     heuristic = "pdwspt"
 
 
 class Eris(_ConnectionBased):
     """The same A* with the ERIS heuristic, which never overestimates."""
 
+    behaviour_version = 1
     heuristic = "eris"
 
 
 class Dijkstra(_ConnectionBased):
     """The same search without a heuristic."""
 
+    behaviour_version = 1
     heuristic = "dijkstra"

@@ -4,19 +4,20 @@ import math
 
 import numpy as np
 
+from harness.controllers.kinds import RunsPlan, SetsLights
+from harness.model.junction import LONGEST_WAIT_S
 from harness.model.network import Signal
 from harness.model.plans.machine import Calls, RingMachine
 from harness.model.plans.plan import Phase, RingPlan
 from harness.model.plans.timings import PlanParameter
-from harness.simulation.head import LONGEST_WAIT_S
 
 DETECTOR_M = 15.0
 
 
-class Coordinated:
+class Coordinated(SetsLights, RunsPlan):
     """The corridor's plan, in which side phases gap out and give their time to the main road."""
 
-    takes_plan = True
+    behaviour_version = 1
 
     def __init__(self, signal: Signal, plan: PlanParameter = None) -> None:
         """The signal comes with its plan, already retimed by `plan`."""

@@ -1,10 +1,10 @@
 """Baselines that run inside SUMO, not behind the signal head."""
 
 from typing import Annotated
-from xml.etree.ElementTree import Element
 
 from pydantic import Field
 
+from harness.controllers.kinds import InsideSumo, RunsPlan
 from harness.controllers.sumo_programs import adaptive_program
 from harness.model.network import Signal
 from harness.model.plans.stage_plans import stage_plan, stage_program
@@ -13,26 +13,22 @@ from harness.model.plans.timings import PlanParameter, retimed
 Positive = Annotated[float, Field(gt=0, le=1000)]
 
 
-class InsideSumo:
-    """Instead of choosing stages, gives SUMO a program to run."""
-
-    program: Element | None = None
-
-
-class Fixed(InsideSumo):
+class Fixed(InsideSumo, RunsPlan):
     """The scenario's own programs; on a corridor, its timing plan or else Webster's."""
 
-    takes_plan = True
+    behaviour_version = 1
 
     def __init__(self, signal: Signal, plan: PlanParameter = None) -> None:
-        # A corridor's plans are written with its other files.
-        if plan and signal.junction.name in plan and not signal.plan:
-            name = signal.junction.name
+        name = signal.junction.name
+        # A corridor's signal comes with its plan, which is written with the corridor's other files.
+        if plan and name in plan and not signal.plan:
             self.program = stage_program(signal, retimed(name, stage_plan(signal), plan[name]))
 
 
 class SumoActuated(InsideSumo):
     """SUMO's gap-based actuated type, free to skip stages."""
+
+    behaviour_version = 1
 
     def __init__(
         self,
@@ -53,6 +49,8 @@ class SumoActuated(InsideSumo):
 
 class SumoDelayBased(InsideSumo):
     """SUMO's type that extends a green while approaching vehicles have lost time."""
+
+    behaviour_version = 1
 
     def __init__(
         self,

@@ -1,19 +1,22 @@
 """Our own controller: a beam search over when each stage ends. docs/lookahead.md explains it."""
 
-from typing import Annotated
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Annotated, Any, NamedTuple, get_type_hints
 
 import numpy as np
 from pydantic import Field
 
 from harness.controllers.arrivals import (
     PROTECT_QUEUE,
-    cannot_stop,
     gap_headways,
-    is_stuck,
+    lane_end,
     movement_rules,
     serving_stages,
+    sort_out_lane,
     stage_table,
 )
+from harness.controllers.kinds import BuiltIn
 from harness.model.junction import Junction, Stage
 from harness.model.observation import Observation
 from harness.model.road_users import DEFAULT_OCCUPANCY
@@ -23,26 +26,7 @@ from scheduler.greens import BEFORE, MOST_GREENS, PARCEL, BeamProblem
 
 Amount = Annotated[float, Field(ge=0, le=1000)]
 Positive = Annotated[float, Field(gt=0, le=1e9)]
-TUNING = np.dtype(
-    [
-        ("width", "i8"),
-        ("depth", "i8"),
-        ("stop_cost_s", "f8"),
-        ("half_weight_s", "f8"),
-        ("queue_weight", "f8"),
-        ("neighbour_trust", "f8"),
-        ("headway_s", "f8"),
-        ("critical_gap_s", "f8"),
-        ("startup_loss_s", "f8"),
-        ("yellow_used_s", "f8"),
-        ("protect_queue", "i8"),
-        ("per_person", "?"),
-        ("late_share", "f8"),
-        ("patience_s", "f8"),
-        ("walker_patience_s", "f8"),
-        ("sneakers", "f8"),
-    ]
-)
+# For each movement: how long its queue has not moved, and its departures a second ago.
 STANDING = np.dtype([("seconds", "f8"), ("departed", "i8")])
 # A wait hardly counts extra until the patience is nearly used up, and then soon outweighs all else.
 IMPATIENCE_POWER = 4
@@ -54,50 +38,71 @@ DEFAULT_RULE_GAP_S = 1.5
 CAR_OCCUPANCY = DEFAULT_OCCUPANCY["car"]
 
 
-class Lookahead:
+class _Layout(NamedTuple):
+    """The junction as the compiled code reads it."""
+
+    stages: np.ndarray
+    rules: np.ndarray
+    yields: np.ndarray
+    speeds_mps: np.ndarray
+    """The speed limit of each movement's lane."""
+    cyclic: bool
+
+
+@dataclass(eq=False)
+class Lookahead(BuiltIn):
     """Ours, not the paper's: a beam search over when each stage ends."""
 
-    def __init__(
-        self,
-        junction: Junction,
-        width: Annotated[int, Field(ge=1, le=1000)] = 2,
-        depth: Annotated[int, Field(ge=0, le=MOST_GREENS)] = 3,
-        stop_cost_s: Amount = 4.0,
-        half_weight_s: Positive = 16.5,
-        queue_weight: Amount = 0.23,
-        neighbour_trust: Annotated[float, Field(ge=0, le=1)] = 1.0,
-        headway_s: Annotated[float, Field(ge=0.5, le=10)] = 2.38,
-        critical_gap_s: Annotated[float, Field(ge=0.5, le=10)] = 7.2,
-        startup_loss_s: Amount = 1.0,
-        yellow_used_s: Amount = 1.5,
-        protect_queue: Annotated[int, Field(ge=1, le=10_000)] = PROTECT_QUEUE,
-        per_person: bool = False,
-        late_share: Annotated[float, Field(gt=0, le=1)] = 0.25,
-        patience_s: Positive = 90.0,
-        walker_patience_s: Positive = 25.0,
-        sneakers: Amount = 2.0,
-    ) -> None:
-        given = locals()
-        self.junction, self._stages = junction, stage_table(junction)
-        self._tuning = np.array([tuple(given[name] for name in TUNING.names or ())], TUNING)
-        self._rules, self._yields = movement_rules(junction, headway_s)
+    behaviour_version = 1
+
+    junction: Junction
+    width: Annotated[int, Field(ge=1, le=1000)] = 2
+    depth: Annotated[int, Field(ge=0, le=MOST_GREENS)] = 3
+    stop_cost_s: Amount = 4.0
+    half_weight_s: Positive = 16.5
+    queue_weight: Amount = 0.23
+    neighbour_trust: Annotated[float, Field(ge=0, le=1)] = 1.0
+    headway_s: Annotated[float, Field(ge=0.5, le=10)] = 2.38
+    critical_gap_s: Annotated[float, Field(ge=0.5, le=10)] = 7.2
+    startup_loss_s: Amount = 1.0
+    yellow_used_s: Amount = 1.5
+    protect_queue: Annotated[int, Field(ge=1, le=10_000)] = PROTECT_QUEUE
+    per_person: bool = False
+    late_share: Annotated[float, Field(gt=0, le=1)] = 0.25
+    patience_s: Positive = 90.0
+    walker_patience_s: Positive = 25.0
+    sneakers: Amount = 2.0
+
+    @classmethod
+    def reads_occupancy(cls, parameters: Mapping[str, Any]) -> bool:
+        return parameters["per_person"]
+
+    def __post_init__(self) -> None:
+        junction = self.junction
+        rules, yields = movement_rules(junction, self.headway_s)
+        speeds_mps = np.array([junction.lanes[m.lane].speed_mps for m in junction.movements])
+        self._layout = _Layout(stage_table(junction), rules, yields, speeds_mps, junction.cyclic)
         self._standing = np.zeros(len(junction.movements), STANDING)
-        self._speeds = np.array([junction.lanes[m.lane].speed_mps for m in junction.movements])
+        self._parameters = self._parameters_as_array()
+
+    def _parameters_as_array(self) -> np.ndarray:
+        """One row with a column for each parameter, as compiled code cannot read a dataclass."""
+        types = get_type_hints(Lookahead)
+        names = [field.name for field in fields(Lookahead) if field.name != "junction"]
+        row = tuple(getattr(self, name) for name in names)
+        return np.array([row], [(name, types[name]) for name in names])
 
     def choose(self, observation: Observation) -> Stage:
+        _time_standing(self._standing, observation.movements, self._layout.rules)
         stage, self._planned = _decide(
             observation.vehicles,
             observation.movements,
             observation.expected,
-            self._rules,
-            self._yields,
-            self._speeds,
-            self._standing,
-            self._stages,
-            self._tuning,
-            self.junction.cyclic,
             observation.stage.index,
             float(observation.green_s),
+            self._standing,
+            self._layout,
+            self._parameters,
         )
         return self.junction.stages[stage]
 
@@ -105,111 +110,109 @@ class Lookahead:
         return self._planned
 
 
+@compiled
+def _time_standing(standing: np.ndarray, states: np.ndarray, rules: np.ndarray) -> None:
+    """Counts how long each movement's queue has not moved. A green with a full exit is no service."""
+    for movement in range(len(states)):
+        clock, state = standing[movement], states[movement]
+        if rules[movement]["is_crossing"]:
+            has_moved = state["green"]
+        else:
+            has_moved = state["departed"] != clock["departed"]
+        if has_moved or not state["queued"]:
+            clock["seconds"] = 0
+        else:
+            clock["seconds"] += 1
+        clock["departed"] = state["departed"]
+
+
 @compiled_allocating
 def _decide(
     seen: np.ndarray,
     states: np.ndarray,
     expected: np.ndarray,
-    rules: np.ndarray,
-    yields: np.ndarray,
-    speeds: np.ndarray,
-    standing: np.ndarray,
-    stages: np.ndarray,
-    tunings: np.ndarray,
-    cyclic: bool,
     stage: int,
     green_s: float,
+    standing: np.ndarray,
+    layout: _Layout,
+    parameter_rows: np.ndarray,
 ) -> tuple[int, np.ndarray]:
-    tuning, horizon = tunings[0], expected.shape[1]
-    _time_standing(standing, states, rules)
-    gaps, departures = gap_headways(seen, yields, tuning["critical_gap_s"]), np.zeros_like(expected)
-    parcels = np.zeros(len(seen) + len(rules) * (horizon // BIN_S + 1), PARCEL)
-    lane_starts, lanes, count, position = np.zeros(len(rules) + 1, np.int64), 0, 0, 0
-    for lane in range(rules["lane"].max() + 1):
-        first, stop = count, position
-        while stop < len(seen) and seen[stop]["lane"] == lane:
-            stop += 1
-        count, blocked = _add_seen(
-            seen[position:stop], states, rules, gaps, speeds, parcels, count, departures
-        )
-        position = stop
-        if not blocked:
-            count = _add_expected(
-                lane, expected, rules, tuning["neighbour_trust"], parcels, count, departures
-            )
-        _price(parcels[first:count], states, rules, gaps, tuning, green_s, standing)
-        if count > first:
-            lanes += 1
-            lane_starts[lanes] = count
-    model = BeamProblem(
-        stages,
-        parcels[:count],
-        lane_starts[: lanes + 1],
-        cyclic,
-        horizon + PLAN_BEYOND_HORIZON_S,
-        tuning["startup_loss_s"],
-        tuning["yellow_used_s"],
-        DEFAULT_RULE_GAP_S,
-        tuning["late_share"],
-        tuning["sneakers"],
+    """The stage that it wants now, and the departures that it plans."""
+    parameters = parameter_rows[0]
+    horizon = expected.shape[1]
+    gaps = gap_headways(seen, layout.yields, parameters["critical_gap_s"])
+    departures = np.zeros_like(expected)
+    parcels, lane_starts = _gather_parcels(
+        seen, states, expected, gaps, layout, parameters["neighbour_trust"], departures
     )
-    # While the signal cannot act, a shallow plan is enough to tell the neighbours.
-    depth = tuning["depth"] if green_s >= stages[stage]["min_green"] else min(tuning["depth"], 1)
-    _, moves = search(model, stage, -green_s, tuning["width"], depth)
-    for parcel in parcels[:count]:
+    for lane in range(len(lane_starts) - 1):
+        queue = parcels[lane_starts[lane] : lane_starts[lane + 1]]
+        _give_rules(queue, states, layout.rules, gaps, parameters["protect_queue"], green_s)
+        _price(queue, layout.rules, standing, parameters)
+    problem = BeamProblem(
+        stages=layout.stages,
+        parcels=parcels,
+        lane_starts=lane_starts,
+        cyclic=layout.cyclic,
+        horizon=horizon + PLAN_BEYOND_HORIZON_S,
+        startup_loss=parameters["startup_loss_s"],
+        yellow_used=parameters["yellow_used_s"],
+        gap=DEFAULT_RULE_GAP_S,
+        late_share=parameters["late_share"],
+        sneakers=parameters["sneakers"],
+    )
+    depth = parameters["depth"]
+    if green_s < layout.stages[stage]["min_green"]:
+        # While the signal cannot act, a shallow plan is enough to tell the neighbours.
+        depth = min(depth, 1)
+    _, moves = search(problem, stage, -green_s, parameters["width"], depth)
+    for parcel in parcels:
         if parcel["start"] < horizon:
             departures[parcel["movement"], int(parcel["start"])] += parcel["size"]
-    return (int(moves[0, 1]) if moves[0, 0] <= 0 else stage), departures
+    green_ends_s, next_stage = moves[0, 0], int(moves[0, 1])
+    return (next_stage if green_ends_s <= 0 else stage), departures
 
 
-@compiled
-def _time_standing(standing: np.ndarray, states: np.ndarray, rules: np.ndarray) -> None:
-    """How long each movement's queue has not moved. A green with a full exit is no service."""
-    for movement in range(len(states)):
-        own, state = standing[movement], states[movement]
-        has_moved = (
-            state["green"]
-            if rules[movement]["is_crossing"]
-            else state["departed"] != own["departed"]
-        )
-        own["seconds"] = 0 if has_moved or not state["queued"] else own["seconds"] + 1
-        own["departed"] = state["departed"]
-
-
-@compiled
-def _add_seen(
-    queue: np.ndarray,
+@compiled_allocating
+def _gather_parcels(
+    seen: np.ndarray,
     states: np.ndarray,
-    rules: np.ndarray,
+    expected: np.ndarray,
     gaps: np.ndarray,
-    speeds: np.ndarray,
-    parcels: np.ndarray,
-    count: int,
+    layout: _Layout,
+    trust: float,
     departures: np.ndarray,
-) -> tuple[int, bool]:
-    """Adds one lane's vehicles. Returns the number of parcels, and whether the lane is blocked."""
-    first, blocked, held_s, last_second = count, False, 0.0, departures.shape[1] - 1
-    for index in range(len(queue)):
-        vehicle = queue[index]
-        movement = vehicle["waits_for"]
-        blocked = blocked or is_stuck(vehicle, states[movement], gaps[movement])
-        passes = states[movement]["green"] and count == first and cannot_stop(vehicle)
-        if blocked:
-            held_s = max(held_s + rules[movement]["headway"], vehicle["arrival_s"])
-            departures[movement, min(int(held_s), last_second)] += states[movement]["exit_full"]
-        elif passes or rules[movement]["free"]:
-            departures[movement, min(int(vehicle["arrival_s"]), last_second)] += 1
-        else:
-            parcel, count = parcels[count], count + 1
-            parcel["movement"], parcel["arrival"], parcel["size"] = (
-                movement,
-                vehicle["arrival_s"],
-                1.0,
-            )
+) -> tuple[np.ndarray, np.ndarray]:
+    """Those whom the plan has to serve, lane by lane, and where each occupied lane begins.
+
+    A parcel's `weight` is its people in cars' worth, and its `stop_cost` the share of a whole stop,
+    until `_price` turns them into costs. Those who need no plan go into `departures`.
+    """
+    rules = layout.rules
+    parcels = np.zeros(len(seen) + len(rules) * (expected.shape[1] // BIN_S + 1), PARCEL)
+    lane_starts = np.zeros(len(rules) + 1, np.int64)
+    to_plan = np.empty(len(seen), np.int64)
+    lanes = count = position = 0
+    for lane in range(rules["lane"].max() + 1):
+        queue = seen[position : lane_end(seen, position, lane)]
+        position += len(queue)
+        listed, is_blocked = sort_out_lane(queue, states, rules, gaps, departures, to_plan)
+        for place in to_plan[:listed]:
+            vehicle, parcel = queue[place], parcels[count]
+            parcel["movement"] = vehicle["waits_for"]
+            parcel["arrival"] = vehicle["arrival_s"]
+            parcel["size"] = 1.0
             parcel["weight"] = vehicle["occupancy"] / CAR_OCCUPANCY
-            # Who stands already has no speed left to lose.
-            parcel["stop_cost"] = min(vehicle["speed_mps"] / speeds[movement], 1.0)
-    return count, blocked
+            # A vehicle that stands already has no speed left to lose.
+            limit_mps = layout.speeds_mps[vehicle["waits_for"]]
+            parcel["stop_cost"] = min(vehicle["speed_mps"] / limit_mps, 1.0)
+            count += 1
+        if not is_blocked:
+            count = _add_expected(lane, expected, rules, trust, parcels, count, departures)
+        if count > lane_starts[lanes]:
+            lanes += 1
+            lane_starts[lanes] = count
+    return parcels[:count], lane_starts[: lanes + 1]
 
 
 @compiled
@@ -222,7 +225,7 @@ def _add_expected(
     count: int,
     departures: np.ndarray,
 ) -> int:
-    """Adds the shares of vehicles that the neighbours announce. Returns the number of parcels."""
+    """Appends the shares of vehicles that the neighbours announce. Returns the new count."""
     horizon = expected.shape[1]
     for begin in range(0, horizon, BIN_S):
         for movement in range(len(rules)):
@@ -234,45 +237,54 @@ def _add_expected(
                 if rules[movement]["free"]:
                     departures[movement, second] += trust * expected[movement, second]
             if size > SMALLEST_PARCEL and not rules[movement]["free"]:
-                parcel, count = parcels[count], count + 1
-                parcel["movement"], parcel["arrival"] = movement, begin + BIN_S
+                parcel = parcels[count]
+                parcel["movement"] = movement
+                parcel["arrival"] = begin + BIN_S
                 parcel["size"] = parcel["weight"] = parcel["stop_cost"] = size
+                count += 1
     return count
 
 
 @compiled
-def _price(
+def _give_rules(
     queue: np.ndarray,
     states: np.ndarray,
     rules: np.ndarray,
     gaps: np.ndarray,
-    tuning: np.void,
+    protect_queue: int,
     green_s: float,
-    standing: np.ndarray,
 ) -> None:
-    """Gives one lane's parcels their lights, their headways and the price of holding them."""
-    latest = ahead = 0.0
-    for index in range(len(queue)):
-        parcel = queue[index]
-        rule, state = rules[parcel["movement"]], states[parcel["movement"]]
-        latest = parcel["arrival"] = max(latest, parcel["arrival"])
-        # The plan will be made again many times before a distant vehicle arrives.
-        price = 1 / (1 + latest / tuning["half_weight_s"])
-        if index == 0:
-            patience_s = (
-                tuning["walker_patience_s"] if rule["is_crossing"] else tuning["patience_s"]
-            )
-            price *= 1 + (standing[parcel["movement"]]["seconds"] / patience_s) ** IMPATIENCE_POWER
-        people = parcel["weight"] if tuning["per_person"] else parcel["size"]
-        # Least delay alone starves a slow lane, whose queue then blocks the lanes beside it.
-        parcel["weight"] = price * people * (1 + tuning["queue_weight"] * ahead)
-        ahead += parcel["size"]
-        parcel["stop_cost"] *= price * tuning["stop_cost_s"]
+    """Gives one lane's parcels their stages and headways. None arrives before the one ahead."""
+    latest_s = 0.0
+    for place in range(len(queue)):
+        parcel = queue[place]
+        movement = parcel["movement"]
+        rule, state = rules[movement], states[movement]
+        latest_s = max(latest_s, parcel["arrival"])
+        parcel["arrival"] = latest_s
         parcel["headway"] = rule["headway"]
-        parcel["permitted_headway"] = max(rule["headway"], gaps[parcel["movement"]])
-        parcel["green_in"], parcel["permitted_in"] = (
-            serving_stages(rule, state, tuning["protect_queue"]),
-            rule["permitted_in"],
-        )
+        parcel["permitted_headway"] = max(rule["headway"], gaps[movement])
+        parcel["green_in"] = serving_stages(rule, state, protect_queue)
+        parcel["permitted_in"] = rule["permitted_in"]
+        # A light that stays green through the intergreen costs no start-up loss.
         if state["green"] and green_s <= 0:
             parcel["green_in"] |= 1 << BEFORE
+
+
+@compiled
+def _price(queue: np.ndarray, rules: np.ndarray, standing: np.ndarray, parameters: np.void) -> None:
+    """Sets what it costs to hold each of one lane's parcels for a second, and to stop it."""
+    ahead = 0.0
+    for place in range(len(queue)):
+        parcel = queue[place]
+        # The plan will be made again many times before a distant vehicle arrives.
+        price = 1 / (1 + parcel["arrival"] / parameters["half_weight_s"])
+        if place == 0:
+            is_walker = rules[parcel["movement"]]["is_crossing"]
+            patience_s = parameters["walker_patience_s"] if is_walker else parameters["patience_s"]
+            price *= 1 + (standing[parcel["movement"]]["seconds"] / patience_s) ** IMPATIENCE_POWER
+        people = parcel["weight"] if parameters["per_person"] else parcel["size"]
+        # Least delay alone starves a slow lane, whose queue then blocks the lanes beside it.
+        parcel["weight"] = price * people * (1 + parameters["queue_weight"] * ahead)
+        parcel["stop_cost"] *= price * parameters["stop_cost_s"]
+        ahead += parcel["size"]

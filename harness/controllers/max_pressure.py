@@ -5,6 +5,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from harness.controllers.kinds import BuiltIn
 from harness.model.junction import Junction, Stage
 from harness.model.observation import STALLED_AFTER_S, Observation
 from scheduler.compiled import compiled_allocating
@@ -12,8 +13,10 @@ from scheduler.compiled import compiled_allocating
 Amount = Annotated[float, Field(ge=0, le=1000)]
 
 
-class MaxPressure:
+class MaxPressure(BuiltIn):
     """Serves the stage with the most vehicles waiting, less those queued on its exits."""
+
+    behaviour_version = 1
 
     def __init__(
         self,
@@ -23,27 +26,31 @@ class MaxPressure:
         switch_ratio: Amount = 12.0,
         permitted_weight: Amount = 0.5,
     ) -> None:
-        self.stages, self.switch_ratio = junction.stages, switch_ratio
-        self.reach_s, self.exit_weight = float(reach_s), float(exit_weight)
-        # A permitted movement discharges more slowly; one that always runs takes no side.
+        self.stages = junction.stages
+        self.reach_s = float(reach_s)
+        self.exit_weight = float(exit_weight)
+        self.switch_ratio = switch_ratio
         self._rates = np.zeros((len(self.stages), len(junction.movements)))
+        """By stage and movement, how fast it discharges. A protected movement has 1."""
         self._permitted = np.zeros(self._rates.shape, bool)
         for stage in self.stages:
             self._permitted[stage.index, list(stage.permitted)] = True
             self._rates[stage.index, list(stage.movements)] = 1
             self._rates[stage.index, list(stage.permitted)] = permitted_weight
-        self._rates[
-            :, [all(m.index in s.movements for s in self.stages) for m in junction.movements]
-        ] = 0
+        # A movement that runs in every stage is no reason to choose any.
+        always_runs = frozenset.intersection(*(stage.movements for stage in self.stages))
+        self._rates[:, list(always_runs)] = 0
 
     def choose(self, observation: Observation) -> Stage:
         weights = _weights(
             observation.vehicles, observation.movements, self.reach_s, self.exit_weight
         )
-        rates, no_gap = self._rates, observation.movements["no_gap"]
+        rates = self._rates
+        no_gap = observation.movements["no_gap"]
         if no_gap.any():
             rates = np.where(no_gap & self._permitted, 0, rates)
-        pressures, current = rates @ weights, observation.stage
+        pressures = rates @ weights
+        current = observation.stage
         best = self.stages[int(pressures.argmax())]
         # Only what the change would stop or start counts toward the margin.
         kept = np.minimum(rates[best.index], rates[current.index]) @ weights
@@ -55,7 +62,9 @@ class MaxPressure:
 def _weights(
     vehicles: np.ndarray, movements: np.ndarray, reach_s: float, exit_weight: float
 ) -> np.ndarray:
-    upstream, stalled_lane = np.zeros(len(movements)), -1
+    """Each movement's pressure: its vehicles that could leave soon, less a part of its exit's queue."""
+    upstream = np.zeros(len(movements))
+    stalled_lane = -1
     for vehicle in vehicles:
         if vehicle["stalled_s"] > STALLED_AFTER_S and not movements[vehicle["waits_for"]]["no_gap"]:
             stalled_lane = vehicle["lane"]

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from harness.model.network import Signal
 from harness.model.plans.plan import RingPlan
 from harness.model.roads import Roads
 from harness.scenario.corridor.compass import Way
@@ -9,42 +10,22 @@ from harness.scenario.corridor.roads import storage_m
 from harness.scenario.corridor.site import Site
 from harness.scenario.load import Scenario
 
+CROSSING = "P"
+
 
 def describe_network(scenario: Scenario, roads: Roads) -> dict[str, Any]:
-    movements, turns, site = [], dict[tuple[int, str], dict[str, Any]](), scenario.site
-    for number, signal in enumerate(roads.signals):
-        name = signal.junction.name
+    """The content of network.json."""
+    site = scenario.site
+    turns = _Turns(site)
+    movements = []
+    for signal, span in zip(roads.signals, roads.spans, strict=True):
         link_of = {link.movement: index for index, links in signal.links.items() for link in links}
-        for movement in signal.junction.movements:
-            link, described = (
-                link_of[movement.index],
-                roads.movements[roads.first_movement[number] + movement.index],
-            )
-            approach, turn = (
-                int(described["approach"]),
-                site.links[name][link].turn if site else movement.turn,
-            )
-            if turn != "P" and (approach, turn) not in turns:
-                turns[approach, turn] = {
-                    "index": len(turns),
-                    "approach": approach,
-                    "turn": turn,
-                    "link": link,
-                    "lanes": [],
-                }
-                turns[approach, turn] |= (
-                    _as_counted(site, name, site.links[name][link]) if site else {}
-                )
-            own = turns.get((approach, turn), {"index": -1, "lanes": []})
-            own["lanes"].append(int(described["lane"]))
-            movements.append(
-                {
-                    "approach": approach,
-                    "turn": movement.turn,
-                    "link": link,
-                    "turn_index": own["index"],
-                }
-            )
+        places = roads.movements[span][["approach", "lane"]].tolist()
+        for movement, (approach, lane) in zip(signal.junction.movements, places, strict=True):
+            link = link_of[movement.index]
+            entry = {"approach": approach, "turn": movement.turn, "link": link}
+            entry["turn_index"] = turns.add_lane(signal, approach, link, movement.turn, lane)
+            movements.append(entry)
     return {
         "title": scenario.title,
         "is_corridor": site is not None,
@@ -56,17 +37,42 @@ def describe_network(scenario: Scenario, roads: Roads) -> dict[str, Any]:
             for signal in roads.signals
         ],
         "approaches": [
+            # A corridor's edge is called `signal.direction`.
             {"signal": number, "name": edge.rpartition(".")[2] if site else edge}
             for number, edge in roads.approaches
         ],
         "movements": movements,
-        "turns": list(turns.values()),
+        "turns": list(turns.entries.values()),
         "roads": [[(round(x), round(y)) for x, y in road] for road in scenario.network.roads],
     }
 
 
+class _Turns:
+    """Joins the movements that make the same turn from one approach, as engineers count them."""
+
+    def __init__(self, site: Site | None) -> None:
+        self._site = site
+        self.entries: dict[tuple[int, str], dict[str, Any]] = {}
+
+    def add_lane(self, signal: Signal, approach: int, link: int, turn: str, lane: int) -> int:
+        """Returns the index of the turn, or -1 for a crossing."""
+        site, name = self._site, signal.junction.name
+        if site:
+            # A corridor file tells a hard left from a left.
+            turn = site.links[name][link].turn
+        if turn == CROSSING:
+            return -1
+        if (approach, turn) not in self.entries:
+            entry = {"index": len(self.entries), "approach": approach, "turn": turn, "link": link}
+            counted = _as_counted(site, name, site.links[name][link]) if site else {}
+            self.entries[approach, turn] = entry | {"lanes": []} | counted
+        self.entries[approach, turn]["lanes"].append(lane)
+        return self.entries[approach, turn]["index"]
+
+
 def _as_counted(site: Site, name: str, way: Way) -> dict[str, float | None]:
-    approach, place = site.corridor.approach(name, way.direction), (name, way.direction)
+    place = (name, way.direction)
+    approach = site.corridor.approach(*place)
     bays_m = [
         bay_m
         for bay_m, lane in zip(storage_m(approach), approach.lane_turns, strict=True)

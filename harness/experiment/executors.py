@@ -5,7 +5,7 @@ import pickle
 import shutil
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from functools import partial
 from itertools import islice
@@ -18,7 +18,7 @@ from harness.experiment.workers.channel import LOG, Failure
 from harness.experiment.workers.worker import WorkerPool
 from harness.scenario.load import Scenario
 
-Outcomes = Iterator[tuple[Job, Path | Failure]]
+Outcomes = Generator[tuple[Job, Path | Failure], None, None]
 CONNECT_TIMEOUT_S, IDLE_NOTICE_S = 15, 60
 _CLUSTER_POOL = WorkerPool()
 """On a Dask worker, our workers last as long as it does."""

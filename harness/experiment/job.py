@@ -1,63 +1,75 @@
 """One run to be made, and the key under which it is stored."""
 
-import hashlib
-import json
 import re
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
-from harness.experiment.loading.code import ROOT, fingerprint, own_modules
+from harness.analysis.measuring.sample import MeasuringOptions
 from harness.experiment.loading.registry import ControllerSpec
 from harness.scenario.load import Demand
+from harness.sensing.sensor import find_sensor
+from harness.simulation.run import ENGINE_VERSION
 from harness.simulation.settings import Settings
+from harness.store.keys import Identity, run_key
 from harness.sumo_tools import SUMO_VERSION
 
-
-@cache
-def simulation_code() -> str:
-    """Covers the code that simulates, and the code that measures and stores the result."""
-    recording = [f"harness/analysis/{name}.py" for name in ("measures", "turn_measures", "people")]
-    recording += [f"harness/experiment/{name}.py" for name in ("record", "description")]
-    sources = {name: (ROOT / name).read_bytes() for name in recording}
-    return fingerprint(own_modules("harness.simulation.simulate") | sources)
+DEFAULT_SETTINGS = Settings().model_dump(mode="json")
+LONGEST_LABEL_IN_NAME = 32
 
 
-@dataclass(frozen=True)
+def sensor_identity(detection: str) -> dict[str, str]:
+    kind, parameters = find_sensor(detection)
+    identity = {name: repr(value) for name, value in parameters.items()}
+    return identity | {"behaviour version": str(kind.behaviour_version)}
+
+
+@dataclass(frozen=True, kw_only=True)
 class Job:
     scenario: str
     inputs: str
     """The scenario's fingerprint."""
+    plans: str | None
+    """A digest of the timing plans, if any signal may run on one."""
     demand: Demand
     controller: ControllerSpec
     seed: int
     settings: Settings
+    sensor: dict[str, str]
+    debug: bool
+    # These two are the client's. A worker refuses the job if its own differ.
+    engine_version: int = ENGINE_VERSION
+    sumo_version: str = SUMO_VERSION
+    # The rest change nothing on the road, so they are no part of the key.
     backend: str
-    code: str
-    sumo: str = SUMO_VERSION
-    debug: bool = False
+    trace: bool
+    measuring: MeasuringOptions
 
     @cached_property
-    def identity(self) -> dict[str, Any]:
-        """All that decides the run. The back end does not: both give the same trips."""
-        return {
+    def identity(self) -> Identity:
+        """All that decides the run. Its names are shown to a user whose stored run is not reused."""
+        identity = {
             "input files": self.inputs,
+            "timing plans": self.plans,
             "demand": self.demand.amount,
             "controller": self.controller.target.rpartition(":")[2],
             "parameters": self.controller.parameters,
             "files that parameters name": self.controller.files,
             "controller's code": self.controller.code,
             "seed": self.seed,
-            "settings": self.settings.model_dump(mode="json"),
-            "simulation code": self.code,
-            "SUMO version": self.sumo,
-            # In a debugger anything can be changed, so no other command may reuse such a run.
-            **({"debug": True} if self.debug else {}),
+            "settings": self.settings.model_dump(mode="json") | {"trace": self.trace},
+            "sensor": self.sensor,
+            "simulation code": f"version {self.engine_version}",
+            "SUMO version": self.sumo_version,
         }
+        if self.debug:
+            # In a debugger anything can be changed, so no other command may reuse such a run.
+            identity["debug"] = True
+        return identity
 
     @cached_property
     def key(self) -> str:
-        return hashlib.sha256(json.dumps(self.identity, sort_keys=True).encode()).hexdigest()[:16]
+        return run_key(self.identity, DEFAULT_SETTINGS)
 
     @property
     def labels(self) -> dict[str, Any]:
@@ -70,7 +82,6 @@ class Job:
 
     @property
     def folder_name(self) -> str:
-        parts = (
-            re.sub(r"[^A-Za-z0-9_.]+", "_", str(v))[-32:].strip("._") for v in self.labels.values()
-        )
-        return "-".join([*parts, self.key])
+        """Its labels, in letters that every file system takes, and then its key."""
+        parts = (re.sub(r"[^A-Za-z0-9_.]+", "_", str(label)) for label in self.labels.values())
+        return "-".join([*(part[-LONGEST_LABEL_IN_NAME:].strip("._") for part in parts), self.key])

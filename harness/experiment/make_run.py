@@ -11,44 +11,63 @@ from pathlib import Path
 import numpy as np
 
 from harness.errors import InputError
-from harness.experiment.job import Job, simulation_code
-from harness.experiment.record import write_record
+from harness.experiment.job import Job, sensor_identity
+from harness.experiment.loading.registry import behaviour_version
+from harness.experiment.record import store_run
 from harness.experiment.workers.channel import LOG, Alive, Channel, Failure
 from harness.scenario.load import Scenario
 from harness.scenario.sumo.config import OUTPUTS
 from harness.simulation.connection import SumoError
-from harness.simulation.drivers import ControllerError, seed_generators
-from harness.simulation.simulate import Run
+from harness.simulation.guard import ControllerError, seed_generators
+from harness.simulation.run import ENGINE_VERSION, Run
+from harness.simulation.setup import RunSetup
 from harness.sumo_tools import SUMO_VERSION, explain
 
 RECORD = "record"
-# Taken as this module loads, so that a warm worker reads its sources once.
-OWN_CODE = simulation_code()
+SIGN_OF_LIFE_EVERY_S = 0.2
 EXPECTED_ERRORS = (ControllerError, SumoError, InputError, ImportError, OSError)
 
 
 def start_run(job: Job, scenario: Scenario, folder: Path, by_caller: tuple[int, ...] = ()) -> Run:
-    if (job.code, job.sumo) != (OWN_CODE, SUMO_VERSION):
-        raise InputError("This worker has another signalbench or SUMO. Install the same versions.")
     # A controller's file may draw numbers as it is imported.
     seed_generators(job.seed)
     controller, parameters = job.controller.load(folder)
-    where = (folder / "sumo", job.backend, by_caller)
-    return Run(scenario, job.demand, controller, parameters, job.seed, job.settings, *where)
+    _check_versions(job, controller)
+    setup = RunSetup(
+        scenario=scenario,
+        demand=job.demand,
+        controller=controller,
+        parameters=parameters,
+        seed=job.seed,
+        settings=job.settings,
+        backend=job.backend,
+        trace=job.trace,
+        by_caller=by_caller,
+    )
+    return Run(setup, folder / "sumo")
+
+
+def _check_versions(job: Job, controller: type) -> None:
+    """A cluster's worker must not store its own behaviour under the client's key."""
+    asked = (job.engine_version, job.sumo_version, job.sensor, job.controller.version)
+    sensor = sensor_identity(job.settings.detection)
+    if asked != (ENGINE_VERSION, SUMO_VERSION, sensor, behaviour_version(controller)):
+        raise InputError("This worker has another signalbench or SUMO. Install the same versions.")
 
 
 def _make_run(job: Job, scenario: Scenario, folder: Path, tell: Callable[[Alive], None]) -> Path:
-    began, last_sign = time.perf_counter(), 0.0
+    began = time.perf_counter()
+    last_sign = 0.0
     with start_run(job, scenario, folder) as run:
         while not run.simulation.is_over:
-            if time.monotonic() - last_sign > 0.2:
+            if time.monotonic() - last_sign > SIGN_OF_LIFE_EVERY_S:
                 tell(Alive())
                 last_sign = time.monotonic()
             run.step()
         tell(Alive(needs_patience=True))
         simulated = run.finish()
     (folder / RECORD).mkdir()
-    write_record(folder / RECORD, job, scenario, simulated, time.perf_counter() - began)
+    store_run(folder / RECORD, job, scenario, simulated, time.perf_counter() - began)
     if any((folder / "sumo" / OUTPUTS).iterdir()):
         shutil.move(folder / "sumo" / OUTPUTS, folder / RECORD / OUTPUTS)
     return folder / RECORD
@@ -67,11 +86,12 @@ def in_this_process(job: Job, scenario: Scenario, folder: Path) -> Path | Failur
         with _generators_restored():
             return _make_run(job, scenario, folder, lambda sign: None)
     except ControllerError as error:
-        own = error.__cause__ or error
-        own.add_note(f"The controller failed {error}")
+        raised = error.__cause__ or error
+        raised.add_note(f"The controller failed {error}")
     except EXPECTED_ERRORS as error:
         return failure_of(error, folder)
-    raise own
+    # Outside the handler, so that its traceback does not show our own error too.
+    raise raised
 
 
 @contextmanager
@@ -89,8 +109,8 @@ def failure_of(error: Exception, folder: Path) -> Failure:
         return Failure(f"The controller failed {error}", traceback=error.details)
     if isinstance(error, SumoError):
         log = (folder / LOG).read_text(errors="replace") if (folder / LOG).exists() else ""
-        said = explain(log) if "Error: " in log or "shared object" in log else ""
-        return Failure(f"SUMO stopped: {said or ' '.join(str(error).split())}")
+        complaint = explain(log) if "Error: " in log or "shared object" in log else ""
+        return Failure(f"SUMO stopped: {complaint or ' '.join(str(error).split())}")
     if isinstance(error, OSError):
         return Failure(f"Cannot write the run: {error.strerror or error}.")
     return Failure(explain(str(error)) if isinstance(error, ImportError) else str(error))

@@ -8,44 +8,46 @@ from pathlib import Path
 
 from harness.analysis.results import Comparison
 from harness.analysis.statistics import seeds_for_precision
-from harness.experiment.compare import Listener, Workload, run_plan
+from harness.experiment.compare import make_runs
+from harness.experiment.listener import Listener
+from harness.experiment.workload import Workload
 
 FIRST_PILOT_SEED, PILOT_SEEDS, FEWEST_SEEDS = 101, 5, 5
 
 
-def after_pilot(plan: Workload, folder: Path, scratch: Path, listener: Listener) -> Workload:
-    """The plan with its seeds decided. The caller has claimed the folder."""
-    study = plan.study
+def after_pilot(workload: Workload, folder: Path, scratch: Path, listener: Listener) -> Workload:
+    """The workload with its seeds decided. The caller has claimed the folder."""
+    study = workload.study
     if study.precision is None:
-        return plan
+        return workload
     first = max(FIRST_PILOT_SEED, study.max_seeds + 1)
-    pilot = _with_seeds(plan, range(first, first + PILOT_SEEDS))
-    said = f"A pilot on seeds {first} to {first + PILOT_SEEDS - 1}"
-    pilot.notes.append(f"{said}. Run the same command again for the study itself.")
-    listener.note(f"{said} picks the number of seeds.")
-    run_plan(pilot, folder, scratch, _Quiet(listener), keeps_study=False)
+    pilot = _with_seeds(workload, range(first, first + PILOT_SEEDS))
+    the_pilot = f"A pilot on seeds {first} to {first + PILOT_SEEDS - 1}"
+    pilot.notes.append(f"{the_pilot}. Run the same command again for the study itself.")
+    listener.note(f"{the_pilot} picks the number of seeds.")
+    make_runs(pilot, folder, scratch, _Quiet(listener), keeps_study=False)
     results = Comparison(folder)
     wanted = seeds_for_precision(results.runs, results.baseline, study.precision)
     count = min(max(wanted, FEWEST_SEEDS), study.max_seeds)
-    decided = _with_seeds(plan, range(1, count + 1))
+    decided = _with_seeds(workload, range(1, count + 1))
     aim = f"±{100 * study.precision:g}%"
     if len(results.failures):
         decided.warnings.append(
-            f"{said} chose {count} seeds, but some of its runs failed, so they may not reach {aim}."
+            f"{the_pilot} chose {count} seeds, but some of its runs failed, so they may not reach {aim}."
         )
     elif wanted > count:
         decided.warnings.append(
-            f"{said} asks for {wanted:,} seeds to reach {aim}. "
+            f"{the_pilot} asks for {wanted:,} seeds to reach {aim}. "
             f"--max-seeds allows {count}, so expect wider intervals."
         )
     else:
-        decided.notes.append(f"{said} chose {count} seeds to aim at {aim}. It is in no table.")
+        decided.notes.append(f"{the_pilot} chose {count} seeds to aim at {aim}. It is in no table.")
     return decided
 
 
-def _with_seeds(plan: Workload, seeds: range) -> Workload:
-    study = plan.study.model_copy(update={"seeds": list(seeds), "precision": None})
-    return Workload(study, loaded=list(plan.scenarios.values()))
+def _with_seeds(workload: Workload, seeds: range) -> Workload:
+    study = workload.study.model_copy(update={"seeds": list(seeds), "precision": None})
+    return Workload(study, loaded=list(workload.scenarios.values()))
 
 
 class _Quiet(Listener):

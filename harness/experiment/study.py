@@ -1,189 +1,152 @@
-"""A study: every option of `compare`, as given on the command line, in Python or in a file."""
+"""A study, and which options each command takes.
 
-import math
+The classes here join the groups of options that other files declare. So an option that is added to a
+group reaches every command, study file and function that has the group.
+"""
+
 import os
-import re
-from collections.abc import Mapping
-from decimal import Decimal
-from pathlib import Path
-from typing import Any, Literal
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-import tomli_w
-from pydantic import Field, field_validator
+from pydantic import Field
 
-from harness.errors import InputError
-from harness.experiment.loading.registry import PAPER_CONTROLLERS, Labelled, split_label, split_list
+from harness.analysis.measuring.sample import MeasuringOptions
+from harness.analysis.report_options import ReportOptions, read_share
+from harness.experiment.choices import (
+    LARGEST_SEED,
+    MOST_SEEDS,
+    read_controllers,
+    read_demands,
+    read_scenarios,
+    read_seeds,
+)
+from harness.options import Help, Options, read_by
 from harness.simulation.settings import Settings
-from harness.textfile import read_toml, validated
 
-MOST_SEEDS, MOST_DEMANDS, LARGEST_SEED = 10_000, 1000, 2**31 - 1
-# How the runs are made decides nothing, and would not hold on another day or machine.
-ONE_COMMAND_ONLY = ("jobs", "cluster", "rerun", "debug", "max_seeds")
-MARGIN = 0.02
+PathLike = str | os.PathLike[str]
+ControllerLike = str | type | tuple[str | type, Mapping[str, Any]]
 
-
-class Study(Settings):
-    format: Literal[1] = 1
-    scenarios: list[str] = Field(["marshall", "st_albert"], min_length=1)
-    controllers: list[Any] = Field(list(PAPER_CONTROLLERS), min_length=1)
-    demand: list[str] = []
-    period: str | None = None
-    seeds: list[int] = Field([1, 2, 3, 4, 5], min_length=1)
-    sumo_args: str = ""
-    baseline: str | None = None
-    warmup: float = Field(0, ge=0)
-    margin: float = MARGIN
-    precision: float | None = None
-    max_seeds: int = Field(50, ge=2, le=MOST_SEEDS)
-    backend: Literal["libsumo", "traci"] = "libsumo"
-    jobs: int | None = Field(None, ge=1, le=1024)
-    cluster: str | None = None
-    hang_timeout: float = Field(120, gt=0)
-    rerun: bool = False
-    debug: bool = False
-
-    @field_validator("scenarios", mode="before")
-    @classmethod
-    def _scenarios(cls, value: Any) -> Any:
-        return [str(item) for item in _listed(value, split=False)]
-
-    @field_validator("controllers", "signals", mode="before")
-    @classmethod
-    def _names(cls, value: Any) -> Any:
-        if isinstance(value, Mapping):
-            return [Labelled(str(label), wanted) for label, wanted in value.items()]
-        has_parameters = isinstance(value, tuple) and isinstance(value[-1:] and value[-1], Mapping)
-        return [value] if has_parameters else _listed(value)
-
-    @field_validator("demand", mode="before")
-    @classmethod
-    def _demand(cls, value: Any) -> Any:
-        return [level for item in _listed(value) for level in _sweep(str(item))]
-
-    @field_validator("seeds", mode="before")
-    @classmethod
-    def _seeds(cls, value: Any) -> Any:
-        return parse_seeds(value)
-
-    @field_validator("margin", "precision", mode="before")
-    @classmethod
-    def _shares(cls, value: Any) -> Any:
-        return value if value is None else parse_share(value)
-
-    @property
-    def settings(self) -> Settings:
-        return Settings(**{name: getattr(self, name) for name in Settings.model_fields})
+PAPER_CONTROLLERS = ("pdwspt", "eris", "dijkstra", "dp", "actuated")
+CONTROLLER_FORMS = "a name, name(key=value) or file.py:Class"
+IN_PYTHON = "In Python it may also be a class, or a pair of either with a dictionary of parameters."
 
 
-def make_study(options: Mapping[str, Any]) -> Study:
-    """Options that are None are left to the study file, if the one scenario is one, or to defaults."""
-    given = {key: value for key, value in options.items() if value is not None}
-    if "precision" in given and "seeds" in given:
-        raise InputError("--precision picks the seeds. Drop --seeds, or cap them with --max-seeds.")
-    if "seeds" in given:
-        given["precision"] = None
-    names = _listed(given.get("scenarios", []), split=False)
-    path = Path(str(names[0])) if len(names) == 1 else Path()
-    if path.suffix.lower() == ".toml" and "scenarios" in (data := read_toml(path)):
-        stored = validated(Study, data, path).model_dump()
-        stored["scenarios"] = [_moved(name, path.parent, Path()) for name in stored["scenarios"]]
-        stored["controllers"] = [
-            _moved(name, path.parent, Path()) for name in stored["controllers"]
-        ]
-        stored["baseline"] = _moved(stored["baseline"], path.parent, Path())
-        given = stored | {key: value for key, value in given.items() if key != "scenarios"}
-    return validated(Study, given, "Options")
+class PeriodOptions(Options):
+    period: Annotated[
+        str | None,
+        Help("The part of a corridor's counts: AM, PM or 16:30-18:30. Default: the peak hour."),
+    ] = None
 
 
-def study_text(study: Study, controllers: list[str], folder: Path) -> str:
-    """The file that remakes a results folder, with paths relative to that folder."""
-    data = study.model_dump(exclude_none=True, exclude={"controllers", *ONE_COMMAND_ONLY})
-    data["scenarios"] = [_moved(name, Path(), folder) for name in study.scenarios]
-    data["controllers"] = [_moved(name, Path(), folder) for name in controllers]
-    if study.baseline:
-        data["baseline"] = _moved(study.baseline, Path(), folder)
-    first = {
-        key: data.pop(key) for key in ("format", "scenarios", "controllers", "demand", "seeds")
-    }
-    return "# Run again with: signalbench compare study.toml --out DIR\n" + tomli_w.dumps(
-        first | data
+class CaseOptions(Settings, MeasuringOptions, PeriodOptions):
+    """Whatever simulates takes these: a study, a run, a tuning and an environment."""
+
+    sumo_args: Annotated[str, Help('More options for SUMO, as one "quoted" text.')] = ""
+    backend: Annotated[
+        Literal["libsumo", "traci"], Help("libsumo (in the same process) or traci (by a socket).")
+    ] = "libsumo"
+    hang_timeout: Annotated[
+        float, Field(gt=0), Help("Stop a run whose clock stands still this long.", "SECONDS")
+    ] = 120
+
+
+class WorkerOptions(Options):
+    jobs: Annotated[
+        int | None, Field(ge=1, le=1024), Help("Runs at a time. Default: all cores.")
+    ] = None
+    cluster: Annotated[str | None, Help("A Dask scheduler to run on.", "ADDRESS")] = None
+
+
+class MakingOptions(WorkerOptions):
+    trace: Annotated[bool, Help("Keep trajectories, for the replay and time-space diagrams.")] = (
+        False
     )
+    rerun: Annotated[bool, Help("Make stored runs again.")] = False
+    debug: Annotated[bool, Help("Run in this process, for print and breakpoint().")] = False
 
 
-def _moved(name: Any, origin: Path, target: Path) -> Any:
-    """A name whose path, if it has one, is relative to `target` instead of `origin`."""
-    if isinstance(name, str) and ".py:" in name and (parts := split_label(name))[0]:
-        return f"{parts[0]}={_moved(parts[1], origin, target)}"
-    match = re.match(r"(.+?\.py(?=:)|.+\.(?:toml|sumocfg|cfg)$)", str(name), re.IGNORECASE)
-    if not (isinstance(name, str) and match):
-        return name
-    path = (origin / Path(match[1]).expanduser()).resolve()
-    try:
-        return Path(os.path.relpath(path, target.resolve())).as_posix() + name[match.end() :]
-    except ValueError:
-        return str(path) + name[match.end() :]
+class DemandsOptions(Options):
+    demand: Annotated[
+        str | float | Iterable[str | float],
+        read_by(read_demands),
+        Help(
+            "Levels (high,low), veh/h (4500), factors (1.2x) or a sweep (1000:6000:500). "
+            "marshall=4500 is for that scenario alone. Default: each scenario's levels."
+        ),
+    ] = []
 
 
-def _listed(value: Any, split: bool = True) -> list[Any]:
-    if isinstance(value, str):
-        return split_list(value) if split else [value]
-    return list(value) if hasattr(value, "__iter__") and not isinstance(value, type) else [value]
+class OneDemandOptions(Options):
+    demand: Annotated[
+        str | float | None,
+        Help("A level (high), veh/h (4500) or a factor (1.2x). Default: the scenario's first."),
+    ] = None
 
 
-def _sweep(text: str) -> list[str]:
-    if ":" not in text:
-        return [text]
-    if "=" in text:
-        name, _, levels = text.rpartition("=")
-        return [f"{name}={level}" for level in _sweep(levels)]
-    factor = "x" if "x" in text.lower() else ""
-    try:
-        first, last, step = (Decimal(part.lower().strip("x ")) for part in text.split(":"))
-        steps = (last - first) / step if step > 0 else -1
-        count = math.floor(steps) + 1 if 0 <= steps < MOST_DEMANDS else 0
-    except (ValueError, ArithmeticError):
-        count = 0
-    if not count:
-        raise ValueError(
-            f"'{text:.60}' is no sweep of up to {MOST_DEMANDS:,} levels; "
-            "write first:last:step, such as 1000:6000:500"
-        )
-    return [f"{first + step * index}{factor}" for index in range(count)]
+class SeedOptions(Options):
+    seed: Annotated[int, Field(ge=0, le=LARGEST_SEED), Help("Picks the traffic.")] = 1
 
 
-def parse_seeds(value: Any) -> list[int]:
-    """A lone number N means 1 to N; otherwise a list of seeds and ranges such as 11-15."""
-    if isinstance(value, int | str) and str(value).strip().isdecimal():
-        value = f"1-{str(value).strip()}"
-    seeds: dict[int, None] = {}
-    for item in _listed(value):
-        match = re.fullmatch(r"(\d{1,10})(?:\s*-\s*(\d{1,10}))?", str(item))
-        first, last = (int(match[1]), int(match[2] or match[1])) if match else (1, 0)
-        if not first <= last <= LARGEST_SEED or len(seeds) + last - first >= MOST_SEEDS:
-            raise ValueError(
-                f"write a count (5), a range (11-15) or a list (3,7), {MOST_SEEDS} at most"
-            )
-        seeds |= dict.fromkeys(range(first, last + 1))
-    return list(seeds)
+class GuiOptions(Options):
+    gui: Annotated[bool, Help("Watch it in sumo-gui.")] = False
 
 
-def parse_share(value: Any) -> float:
-    text = str(value).strip()
-    try:
-        share = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
-    except ValueError:
-        share = math.nan
-    if not 0.0001 <= share < 1:
-        raise ValueError("write a share from 0.01% to under 100%, such as 2% or 0.02")
-    return share
+class OutOptions(Options):
+    out: Annotated[
+        PathLike | None,
+        read_by(os.fspath),
+        Help("The results folder, whose stored runs are reused. Without one nothing is kept."),
+    ] = None
 
 
-def checked_margin(value: str | float | None) -> float | None:
-    """For the commands that read a folder and have no study."""
-    return None if value is None else validated(Study, {"margin": value}, "Options").margin
+class StudyOptions(DemandsOptions, CaseOptions, ReportOptions, MakingOptions):
+    controllers: Annotated[
+        ControllerLike | Iterable[ControllerLike] | Mapping[str, ControllerLike],
+        read_by(read_controllers),
+        Help(
+            f"Each is {CONTROLLER_FORMS}, after label= if it needs one. {IN_PYTHON} "
+            "A dictionary gives each a label. Default: the paper's five."
+        ),
+    ] = list(PAPER_CONTROLLERS)
+    seeds: Annotated[
+        int | str | Iterable[int],
+        read_by(read_seeds),
+        Help("5 means seeds 1 to 5, which is the default. Also 11-15, 3,7 or 7-7."),
+    ] = [1, 2, 3, 4, 5]
+    precision: Annotated[
+        float | str | None,
+        read_by(read_share),
+        Help("In place of seeds: as many as give intervals this narrow, such as 2%.", "SHARE"),
+    ] = None
+    max_seeds: Annotated[
+        int, Field(ge=2, le=MOST_SEEDS), Help("The most seeds that precision may pick.")
+    ] = 50
+    format: Annotated[Literal[1], Help("The version of a study file's keys.")] = 1
 
 
-def check_unique(kind: str, labels: list[str]) -> None:
-    for label in labels:
-        if labels.count(label) > 1:
-            raise InputError(f"Two {kind}s are called '{label}'. Drop or rename one.")
+class CompareOptions(StudyOptions, OutOptions):
+    """What `compare` takes."""
+
+
+class RunOptions(OneDemandOptions, SeedOptions, OutOptions, GuiOptions, CaseOptions, MakingOptions):
+    """What `run` takes."""
+
+    controller: Annotated[ControllerLike, Help(f"It is {CONTROLLER_FORMS}. {IN_PYTHON}")] = "pdwspt"
+
+
+class TuneOptions(DemandsOptions, CaseOptions, WorkerOptions):
+    """What `tune` takes, beside the arguments of its search."""
+
+
+class Study(StudyOptions):
+    """The checked options of some runs. A study file holds the same."""
+
+    scenarios: Annotated[list[str], read_by(read_scenarios)] = ["marshall", "st_albert"]
+
+    if TYPE_CHECKING:
+        # What the readers above have made of these.
+        controllers: list[Any]
+        demand: list[str]
+        seeds: list[int]
+        precision: float | None
+        margin: float

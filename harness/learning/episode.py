@@ -1,5 +1,6 @@
 """One episode as its worker runs it: it sends what the agents see, and waits for their stages."""
 
+import math
 import pickle
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,58 +9,65 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from harness.analysis.audit import whole_run
+from harness.analysis.measuring.whole import measure_overall
 from harness.analysis.rows import row_of
 from harness.experiment.job import Job
 from harness.experiment.make_run import EXPECTED_ERRORS, failure_of, start_run
-from harness.experiment.record import describe_run
+from harness.experiment.record import describe_run, record_of
 from harness.experiment.workers.channel import Alive, Channel, Failure
 from harness.learning.views import next_decision_s
 from harness.model.junction import Junction
 from harness.model.observation import MOVEMENT, VEHICLE, Observation
-from harness.simulation.stepping import Simulation
+from harness.scenario.load import Scenario
+from harness.simulation.run import Run, Simulated
+
+
+class FlatObservation(NamedTuple):
+    """An observation in the form that is quickest to send."""
+
+    time_s: float
+    stage: int
+    green_s: float
+    vehicles: bytes
+    movements: bytes
+    expected: bytes
+    can_switch: bool
+
+    @classmethod
+    def of(cls, seen: Observation) -> "FlatObservation":
+        return cls(
+            seen.time_s,
+            seen.stage.index,
+            seen.green_s,
+            seen.vehicles.tobytes(),
+            seen.movements.tobytes(),
+            seen.expected.tobytes(),
+            seen.can_switch,
+        )
+
+    def unpacked(self, junction: Junction) -> Observation:
+        return Observation(
+            self.time_s,
+            junction.stages[self.stage],
+            self.green_s,
+            np.frombuffer(self.vehicles, VEHICLE),
+            np.frombuffer(self.movements, MOVEMENT),
+            np.frombuffer(self.expected).reshape(len(junction.movements), -1),
+            self.can_switch,
+        )
 
 
 class Sight(NamedTuple):
-    """Observations in the form that is quickest to send. The last one has the run's row."""
+    """What all agents see before a decision. The last one of an episode has the run's row."""
 
-    flat: list[tuple]
+    flat: list[FlatObservation]
     row: dict[str, Any] | None = None
     is_time_up: bool = False
 
     def observations(self, junctions: list[Junction]) -> list[Observation]:
         return [
-            Observation(
-                time_s,
-                junction.stages[stage],
-                green_s,
-                np.frombuffer(vehicles, VEHICLE),
-                np.frombuffer(movements, MOVEMENT),
-                np.frombuffer(expected).reshape(len(junction.movements), -1),
-                can_switch,
-            )
-            for junction, (
-                time_s,
-                stage,
-                green_s,
-                vehicles,
-                movements,
-                expected,
-                can_switch,
-            ) in zip(junctions, self.flat, strict=True)
+            seen.unpacked(junction) for seen, junction in zip(self.flat, junctions, strict=True)
         ]
-
-
-def _flat(simulation: Simulation, agents: tuple[int, ...]) -> list[tuple]:
-    return [
-        (
-            seen.time_s,
-            seen.stage.index,
-            seen.green_s,
-            *(array.tobytes() for array in (seen.vehicles, seen.movements, seen.expected)),
-            seen.can_switch,
-        )
-        for seen in map(simulation.observe, agents)
-    ]
 
 
 @dataclass(frozen=True)
@@ -67,34 +75,48 @@ class Episode:
     job: Job
     scenario_file: Path
     agents: tuple[int, ...]
+    """The numbers of their signals."""
     decision_s: float
-    warmup_s: float
 
     def __call__(self, channel: Channel, folder: Path) -> Sight | Failure | None:
-        """Instead of the stages' indices it may be sent None, which abandons the episode."""
+        """It is sent the index of each agent's stage, or None to abandon the episode."""
         scenario = pickle.loads(self.scenario_file.read_bytes())
         try:
             with start_run(self.job, scenario, folder, self.agents) as run:
-                simulation = run.simulation
-                while not simulation.is_over:
-                    channel.send(Sight(_flat(simulation, self.agents)))
-                    if (indices := channel.receive()) is None:
+                while not run.simulation.is_over:
+                    channel.send(Sight(self._look(run)))
+                    indices = channel.receive()
+                    if indices is None:
                         return None
-                    wanted = {
-                        number: simulation.heads[number].junction.stages[index]
-                        for number, index in zip(self.agents, indices, strict=True)
-                    }
-                    due_s = next_decision_s(simulation.now, self.decision_s)
-                    while simulation.now < due_s and not simulation.is_over:
-                        run.step(wanted)
+                    self._run_to_next_decision(run, scenario, indices)
                 channel.send(Alive(needs_patience=True))
-                last = _flat(simulation, self.agents)
-                description = describe_run(self.job, scenario, run.finish(), self.warmup_s)
+                last = self._look(run)
+                return Sight(last, self._row(scenario, run.finish()), run.simulation.is_time_up)
         except EXPECTED_ERRORS as error:
             return failure_of(error, folder)
+
+    def _look(self, run: Run) -> list[FlatObservation]:
+        return [FlatObservation.of(run.observe(number)) for number in self.agents]
+
+    def _run_to_next_decision(self, run: Run, scenario: Scenario, indices: list[int]) -> None:
+        wanted = {
+            number: scenario.network.signals[number].junction.stages[index]
+            for number, index in zip(self.agents, indices, strict=True)
+        }
+        due_s = next_decision_s(run.simulation.now, self.decision_s)
+        while run.simulation.now < due_s and not run.simulation.is_over:
+            run.step(wanted)
+
+    def _row(self, scenario: Scenario, run: Simulated) -> dict[str, Any]:
+        description = describe_run(self.job, run)
+        description["measures"] = measure_overall(record_of(scenario, run), self.job.measuring)
+        description["timings"] = {}
         row = self.job.labels | row_of(description, whole_run(description)["vehicles"])
         # These two would describe the controller of the other signals.
         del row["controller"], row["inside_sumo"]
-        # What was not measured is left out: with a NaN in them, equal infos would not be equal.
-        row = {name: value for name, value in row.items() if value == value}
-        return Sight(last, row, simulation.is_time_up)
+        # With a NaN in them, equal infos would not be equal.
+        return {name: value for name, value in row.items() if not _is_nan(value)}
+
+
+def _is_nan(value: object) -> bool:
+    return isinstance(value, float) and math.isnan(value)

@@ -6,6 +6,7 @@ import shutil
 import tempfile
 import warnings
 import weakref
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,18 +15,22 @@ import numpy as np
 from gymnasium import spaces
 
 from harness.errors import InputError, RunError
-from harness.experiment.compare import Workload
-from harness.experiment.study import LARGEST_SEED, make_study
+from harness.experiment.choices import LARGEST_SEED
+from harness.experiment.study import Study
+from harness.experiment.study_file import make_study
 from harness.experiment.workers.channel import Failure
 from harness.experiment.workers.worker import Worker
+from harness.experiment.workload import Workload
+from harness.learning.environment_options import EnvironmentOptions, GymOptions
 from harness.learning.episode import Episode, Sight
-from harness.learning.views import DECISION_S, Observe, Reward, View
+from harness.learning.views import View
 from harness.model.observation import Observation
-from harness.simulation.stepping import junction_of
+from harness.simulation.staffing import junction_of
 
 # Training must not meet the traffic of the small seeds on which policies are judged.
 FIRST_DRAWN_SEED = 1_000_000
-NOT_FOR_EPISODES = ("out", "trace", "debug", "rerun", "jobs", "cluster", "seeds", "controller")
+# From `Episodes` through the environment, its function and that one's wrapper, to the user's own line.
+USERS_FRAME = 5
 
 
 class Step(NamedTuple):
@@ -54,69 +59,73 @@ def _clean_up(worker: Worker, folder: Path, owner: int) -> None:
 
 
 class Episodes:
-    def __init__(
-        self,
-        scenario: object,
-        agent: str | bool = False,
-        others: object = "fixed",
-        *,
-        decision_s: float = DECISION_S,
-        layout: str = "own",
-        observe: Observe | None = None,
-        reward: Reward | None = None,
-        seed: int | None = None,
-        gui: bool = False,
-        render_mode: None = None,
-        **options: Any,
-    ) -> None:
-        """`agent` is the name of the one signal to learn, True for the only one, or False for all."""
-        for name in set(NOT_FOR_EPISODES) & set(options):
-            raise InputError(f"An environment has no option '{name}'. Leave it to run or compare.")
-        options |= {"scenarios": [scenario], "controllers": [others], "seeds": 1}
-        plan = Workload(make_study(options), single=True, gui=gui)
-        for warning in plan.warnings:
-            warnings.warn(warning, stacklevel=4)
-        (self._scenario,), job = plan.scenarios.values(), plan.jobs[0]
-        self._agents = self._find_agents(agent, job.settings.signals)
+    """With `GymOptions` one signal is an agent, and otherwise each signal that can be controlled."""
+
+    def __init__(self, scenario: object, options: EnvironmentOptions) -> None:
+        if options.render_mode is not None:
+            raise InputError("An environment has nothing to render. To watch it, give gui=True.")
+        others = options.others if isinstance(options, GymOptions) else "fixed"
+        chosen = {"scenarios": [scenario], "controllers": [others], "seeds": 1}
+        workload = Workload(make_study(options.given(Study) | chosen), single=True, gui=options.gui)
+        for warning in workload.warnings:
+            warnings.warn(warning, stacklevel=USERS_FRAME)
+        (self._scenario,) = workload.scenarios.values()
+        (job,) = workload.jobs
+        self._agents = self._find_agents(options, job.settings.signals)
         signals = [self._scenario.network.signals[number] for number in self._agents]
-        if agent is not False and (job.controller.is_fixed or job.settings.signals):
-            controlled = {signals[0].id, *(() if job.controller.is_fixed else job.settings.signals)}
-            job = replace(
-                job, settings=job.settings.model_copy(update={"signals": tuple(controlled)})
-            )
+
+        # The agents may read the occupancy, whatever the other signals' controller does.
+        settings = job.settings.model_copy(update={"occupancy": workload.study.occupancy})
+        if isinstance(options, GymOptions) and job.controller.is_fixed:
+            settings.signals = (signals[0].id,)
+        elif isinstance(options, GymOptions) and settings.signals:
+            settings.signals = tuple({signals[0].id, *settings.signals})
         # A copy, which holds none of the user's objects.
-        self._job, self._study = (
-            pickle.loads(pickle.dumps(job)),
-            plan.study.model_copy(update={"controllers": []}),
-        )
-        self._junctions = [junction_of(signal, job.settings) for signal in signals]
-        self.views = [View(junction, decision_s, layout, observe) for junction in self._junctions]
-        bounds = (-np.inf, np.inf) if observe else (0, 1)
+        self._job = pickle.loads(pickle.dumps(replace(job, settings=settings)))
+        self._hang_timeout_s = workload.study.hang_timeout
+
+        self._junctions = [junction_of(signal, settings) for signal in signals]
+        self.views = [
+            View(junction, options.decision_s, options.layout, options.observe)
+            for junction in self._junctions
+        ]
+        bounds = (-np.inf, np.inf) if options.observe else (0, 1)
         self.observation_spaces = [
-            spaces.Box(*bounds, view.of_an_empty_road(job.settings.horizon).shape, np.float32)
+            spaces.Box(*bounds, view.of_an_empty_road(settings.horizon).shape, np.float32)
             for view in self.views
         ]
         self.action_spaces = [spaces.Discrete(view.action_count) for view in self.views]
-        self._reward, self.first_seed = reward, seed
+        self._reward = options.reward
+        self._first_seed = options.seed
         self._session: _Session | None = None
         self._seen: list[Observation] | None = None
 
-    def _find_agents(self, agent: str | bool, chosen: tuple[str, ...]) -> tuple[int, ...]:
-        scenario, signals = self._scenario, self._scenario.network.signals
+    def _find_agents(self, options: EnvironmentOptions, chosen: Sequence[str]) -> tuple[int, ...]:
+        """`chosen` has the ids that the option `signals` names."""
+        scenario = self._scenario
+        signals = scenario.network.signals
         if scenario.is_mesoscopic:
             raise InputError(f"{scenario.name} sets mesosim, so no agent could see. Remove it.")
-        wanted = scenario.signal_ids((agent,)) if isinstance(agent, str) else chosen
+        if isinstance(options, GymOptions) and options.signal is not None:
+            chosen = scenario.signal_ids([str(options.signal)])
         agents = [
-            n for n, s in enumerate(signals) if s.id in (wanted or [s.id]) and not s.keeps_program
+            number
+            for number, signal in enumerate(signals)
+            if (not chosen or signal.id in chosen) and not signal.keeps_program
         ]
         if not agents:
             raise InputError(
                 f"{scenario.name}: no such signal can be controlled. `signalbench inspect` says why."
             )
-        if agent is True and len(agents) > 1:
+        if isinstance(options, GymOptions) and len(agents) > 1:
             names = ", ".join(signals[number].junction.name for number in agents)
             raise InputError(f"{scenario.name} has several signals. Give signal= one of: {names}.")
         return tuple(agents)
+
+    def seed_for_reset(self, seed: int | None) -> int | None:
+        """The option `seed` stands in for the first reset's."""
+        first_seed, self._first_seed = self._first_seed, None
+        return first_seed if seed is None else seed
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy starts with no episode, and gets a worker of its own."""
@@ -132,8 +141,7 @@ class Episodes:
         folder, job = self._session.folder, replace(self._job, seed=int(seed) % (LARGEST_SEED + 1))
         shutil.rmtree(folder / "episode", ignore_errors=True)
         (folder / "episode").mkdir()
-        timing = (self.views[0].decision_s, self._study.warmup)
-        episode = Episode(job, folder / "scenario", self._agents, *timing)
+        episode = Episode(job, folder / "scenario", self._agents, self.views[0].decision_s)
         self._session.worker.start(episode, folder / "episode")
         step = self._next_step(None)
         return step._replace(infos=[info | {"seed": job.seed} for info in step.infos])
@@ -174,9 +182,7 @@ class Episodes:
         assert self._session
         worker, self._seen = self._session.worker, None
         try:
-            message = worker.receive(
-                None if self._job.backend == "gui" else self._study.hang_timeout
-            )
+            message = worker.receive(None if self._job.backend == "gui" else self._hang_timeout_s)
         except BaseException:
             # After Ctrl-C its answer is still on the way, and would be taken for the next one.
             self.close()
@@ -193,7 +199,7 @@ class Episodes:
             self._session = None
         if self._session and self._seen:
             self._session.worker.send(None)
-            self._session.worker.receive(self._study.hang_timeout)
+            self._session.worker.receive(self._hang_timeout_s)
             self._session.worker.end_task()
         self._seen = None
 

@@ -5,18 +5,15 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from harness.learning.environment_options import GymOptions
 from harness.learning.episodes import Episodes
 
 
 class SignalEnv(gymnasium.Env):
     metadata: dict[str, Any] = {"render_modes": []}
 
-    def __init__(
-        self, scenario: object, signal: str | None, others: object, **options: Any
-    ) -> None:
-        self._episodes = Episodes(
-            scenario, True if signal is None else str(signal), others, **options
-        )
+    def __init__(self, scenario: object, options: GymOptions) -> None:
+        self._episodes = Episodes(scenario, options)
         self.junction = self._episodes.views[0].junction
         (self.observation_space,) = self._episodes.observation_spaces
         (self.action_space,) = self._episodes.action_spaces
@@ -25,7 +22,7 @@ class SignalEnv(gymnasium.Env):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        seed, self._episodes.first_seed = self._episodes.first_seed if seed is None else seed, None
+        seed = self._episodes.seed_for_reset(seed)
         super().reset(seed=seed)
         step = self._episodes.reset(seed, self.np_random)
         self._mask = step.infos[0]["action_mask"].astype(bool)

@@ -7,6 +7,7 @@ from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
 from harness.errors import unknown
+from harness.learning.environment_options import EnvironmentOptions
 from harness.learning.episodes import Episodes
 
 ByAgent = dict[str, Any]
@@ -16,8 +17,8 @@ class SignalsEnv(ParallelEnv):
     metadata = {"name": "signalbench_v0", "render_modes": []}
     render_mode = None
 
-    def __init__(self, scenario: object, **options: Any) -> None:
-        self._episodes = Episodes(scenario, False, "fixed", **options)
+    def __init__(self, scenario: object, options: EnvironmentOptions) -> None:
+        self._episodes = Episodes(scenario, options)
         self.junctions = {view.junction.name: view.junction for view in self._episodes.views}
         self.possible_agents = list(self.junctions)
         self.agents: list[str] = []
@@ -37,7 +38,7 @@ class SignalsEnv(ParallelEnv):
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[ByAgent, ByAgent]:
-        seed, self._episodes.first_seed = self._episodes.first_seed if seed is None else seed, None
+        seed = self._episodes.seed_for_reset(seed)
         if seed is not None:
             self._generator = np.random.default_rng(seed)
         step = self._episodes.reset(seed, self._generator)
@@ -46,8 +47,9 @@ class SignalsEnv(ParallelEnv):
 
     def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
         """An agent that is given no action keeps its stage."""
-        for name in actions.keys() - self.junctions.keys():
-            raise unknown("agent", str(name), self.junctions)
+        for name in actions:
+            if name not in self.junctions:
+                raise unknown("agent", str(name), self.junctions)
         step = self._episodes.step([actions.get(name) for name in self.possible_agents])
         if step.terminated or step.truncated:
             self.agents = []

@@ -5,18 +5,26 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from harness.controllers.kinds import BuiltIn
 from harness.errors import unknown
 from harness.learning.views import DECISION_S, Observe, View, next_decision_s
 from harness.model.junction import Junction, Stage
 from harness.model.observation import Observation
 
 
-class Policy:
+class Policy(BuiltIn):
     """Runs `act(observation) -> action` on exactly what an environment would show it.
 
     `act` also gets `action_mask` and `signal` if it has parameters of those names. It may be a mapping,
     with a function for each signal's name. The other parameters are those of the environment.
     """
+
+    behaviour_version = 1
+
+    @classmethod
+    def reads_occupancy(cls, parameters: Mapping[str, Any]) -> bool:
+        """Our layouts have no occupancy, but a user's `observe` may."""
+        return parameters["observe"] is not None
 
     def __init__(
         self,

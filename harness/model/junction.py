@@ -4,8 +4,13 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
+from scheduler.cycle import kept_by, leads_to
+
 # A movement that turns green keeps it this long, whatever the minimum of its stage.
 MOVEMENT_MIN_GREEN_S = 4
+# In free order, or with detectors that miss vehicles, maximum greens alone could let someone starve.
+# So a movement that has gone this long without a green is served next.
+LONGEST_WAIT_S = 120
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,22 +91,26 @@ class Junction:
         )
 
     @cached_property
-    def _hops(self) -> tuple[dict[int, int], ...]:
-        """For each stage, the fewest changes to each stage, nearest first."""
-        table = []
+    def _successors(self) -> tuple[int, ...]:
+        """For each stage, a bit for each stage that may come next."""
+        return tuple(sum(1 << index for index in set(stage.successors)) for stage in self.stages)
+
+    @cached_property
+    def _orders(self) -> tuple[list[Stage], ...]:
+        """For each stage, the others by the fewest changes that lead to them."""
+        orders = []
         for origin in self.stages:
-            hops, order = {origin.index: 0}, [origin.index]
-            for stage in order:
-                for following in self.stages[stage].successors:
-                    if following not in hops:
-                        hops[following] = hops[stage] + 1
-                        order.append(following)
-            table.append(hops)
-        return tuple(table)
+            reached = [origin.index]
+            for index in reached:
+                for following in self.stages[index].successors:
+                    if following not in reached:
+                        reached.append(following)
+            orders.append([self.stages[index] for index in reached[1:]])
+        return tuple(orders)
 
     def stages_after(self, stage: Stage) -> list[Stage]:
         """The other stages, in the order in which the cycle reaches them."""
-        return [self.stages[index] for index in self._hops[stage.index] if index != stage.index]
+        return list(self._orders[stage.index])
 
     def served(self, stage: Stage, without_gap: Iterable[int] = ()) -> frozenset[int]:
         """The stage's movements, less the permitted turns that need another stage to get a gap."""
@@ -115,19 +124,14 @@ class Junction:
         """Whether `wanted` may come straight after `stage` while these movements wait.
 
         In cyclic order a stage may be skipped if all who wait for it are also served by `wanted`.
+        A turn in `without_gap` is served only by the stages that protect it, if it has any.
         """
         if not self.cyclic:
             return True
-        closed, served = 0, self.served(wanted, without_gap) if without_gap else wanted.movements
+        kept = 0
         for movement in waiting:
-            if movement not in served:
-                protecting = self._protecting[movement] if movement in without_gap else 0
-                closed |= protecting or self._serving[movement]
-        reached = [stage.index]
-        for index in reached:
-            for following in self.stages[index].successors:
-                if following == wanted.index:
-                    return True
-                if not closed >> following & 1 and following not in reached:
-                    reached.append(following)
-        return False
+            serving = self._serving[movement]
+            if movement in without_gap and self._protecting[movement]:
+                serving = self._protecting[movement]
+            kept |= kept_by(serving, wanted.index)
+        return leads_to(self._successors, stage.index, kept, wanted.index)

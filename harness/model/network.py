@@ -7,6 +7,8 @@ from harness.model.junction import Junction
 from harness.model.lights import Lights
 from harness.model.plans.plan import RingPlan
 
+LONGEST_DURATION_S = 7 * 86400
+
 Shape = list[tuple[float, float]]
 
 

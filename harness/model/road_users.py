@@ -1,6 +1,11 @@
 """The classes of road user, and how many people each vehicle is taken to carry."""
 
 from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from harness.options import Help, Options
 
 DEFAULT_OCCUPANCY = {
     "car": 1.3,
@@ -11,6 +16,7 @@ DEFAULT_OCCUPANCY = {
     "pedestrian": 1.0,
 }
 ROAD_USERS = tuple(DEFAULT_OCCUPANCY)
+CAR = ROAD_USERS.index("car")
 PEDESTRIAN = ROAD_USERS.index("pedestrian")
 _SUMO_CLASSES = {
     "truck": ("truck", "trailer", "delivery"),
@@ -22,8 +28,31 @@ _SUMO_CLASSES = {
 
 def road_user(sumo_class: str) -> str:
     """Whatever is not listed, such as a taxi or a motorcycle, counts as a car."""
-    return next((name for name, own in _SUMO_CLASSES.items() if sumo_class in own), "car")
+    for name, sumo_classes in _SUMO_CLASSES.items():
+        if sumo_class in sumo_classes:
+            return name
+    return "car"
 
 
 def occupancies(given: Mapping[str, float]) -> dict[str, float]:
+    """The people in each class of vehicle, with our defaults for the classes that are not given."""
     return DEFAULT_OCCUPANCY | dict(given)
+
+
+def _read_occupancy(value: Any) -> Any:
+    if isinstance(value, str):
+        pairs = (item.partition("=") for item in value.lower().split(",") if item.strip())
+        value = {name.strip(): people.strip() for name, _, people in pairs}
+    if isinstance(value, Mapping) and not set(value) <= set(ROAD_USERS):
+        raise ValueError(f"write people per vehicle, as in bus=30, for {', '.join(ROAD_USERS)}")
+    return value
+
+
+class OccupancyOptions(Options):
+    """Both the measures and the controllers' observations use it."""
+
+    occupancy: Annotated[
+        dict[str, Annotated[float, Field(ge=0, le=2000)]],
+        BeforeValidator(_read_occupancy),
+        Help("People per vehicle, such as bus=30,car=1.2."),
+    ] = {}

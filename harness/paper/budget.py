@@ -9,7 +9,8 @@ from harness.analysis import statistics
 from harness.analysis.findings import Table
 from harness.analysis.results import Rows
 from harness.analysis.tables import plus_minus
-from harness.experiment.study import Study, make_study
+from harness.experiment.study import Study
+from harness.experiment.study_file import make_study
 from harness.paper.published import TABLE_1
 
 VARIANTS = {"pdwspt": "PDWSPT+D,M", "eris": "ERIS+D,M", "dijkstra": "Dijkstra+D,M"}

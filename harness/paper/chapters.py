@@ -38,7 +38,7 @@ def paper_chapters(results: Comparison) -> list[Chapter]:
     folder, why = results.folder, list[Table | Picture]()
     searches = pd.read_csv(folder / "searches.csv")
     if (folder / "budget" / INDEX).exists():
-        starved = Comparison(folder / "budget", margin=results.margin)
+        starved = Comparison(folder / "budget", {"margin": results.margin})
         why += [] if len(starved.failures) else budget_parts(starved)
     if (folder / "effort.csv").exists():
         why.append(effort_table(pd.read_csv(folder / "effort.csv")))

@@ -7,11 +7,11 @@ import pandas as pd
 
 from harness.analysis.findings import Table
 from harness.analysis.tables import to_csv
-from harness.experiment.compare import Listener
-from harness.experiment.loading.code import fingerprint, own_modules
+from harness.experiment.listener import Listener
 from harness.files import write_whole
 from harness.paper.published import TABLE_1
-from harness.paper.timing import is_made_by, processes
+from harness.paper.table1_key import has_key, searches_key
+from harness.paper.timing import processes
 from scheduler import solver
 from scheduler.instance import Instance
 from scheduler.pruning import DOMINANCE, MAXIMUM, MAY_LEAVE_CLUSTERS, MINIMUM
@@ -62,14 +62,14 @@ def _measure(path: Path) -> list[dict[str, Any]]:
     return rows
 
 
-def code() -> str:
-    return fingerprint(own_modules(__name__))
+def key() -> str:
+    return searches_key([CHANGES, BUDGET])
 
 
 def run_effort(folder: Path, count: int, jobs: int | None, listener: Listener) -> None:
     """Searches the instances that `run_timing` stored, and writes effort.csv."""
     path = folder / "effort.csv"
-    if is_made_by(path, code()):
+    if has_key(path, key()):
         return
     paths, rows = [folder / "instances" / f"{number:04}.json" for number in range(1, count + 1)], []
     listener.begin(count, "instances, with parts of the search taken out")
@@ -88,7 +88,7 @@ def run_effort(folder: Path, count: int, jobs: int | None, listener: Listener) -
             budget_share=("hit_budget", "mean"),
         )
     )
-    write_whole(path, to_csv(summary.reset_index().assign(code=code())))
+    write_whole(path, to_csv(summary.reset_index().assign(code=key())))
 
 
 def effort_table(effort: pd.DataFrame) -> Table:

@@ -3,7 +3,8 @@
 import pandas as pd
 
 from harness.analysis.corridor import Stop, main_routes
-from harness.analysis.results import Comparison, StoredRun
+from harness.analysis.results import Comparison
+from harness.store.stored_run import StoredRun
 
 END_TO_END = "End-to-end travel time"
 

@@ -4,8 +4,10 @@ from pathlib import Path
 
 from harness.analysis.report import write_rows
 from harness.analysis.results import Comparison
-from harness.experiment.compare import Listener, Workload, run_plan
-from harness.experiment.study import make_study
+from harness.experiment.compare import make_runs
+from harness.experiment.listener import Listener
+from harness.experiment.study_file import make_study
+from harness.experiment.workload import Workload
 from harness.files import claimed
 from harness.paper.budget import budget_study
 from harness.paper.effort import run_effort
@@ -15,7 +17,7 @@ from harness.paper.timing import run_timing
 QUICK_INSTANCES, QUICK_SEEDS, QUICK_DURATION_S = 43, 2, 400
 
 
-def paper_plan(quick: bool, seeds: str | None, jobs: int | None) -> Workload:
+def paper_workload(quick: bool, seeds: str | None, jobs: int | None) -> Workload:
     short = {"seeds": seeds or QUICK_SEEDS, "duration": QUICK_DURATION_S} if quick else {}
     options = {"scenarios": ["marshall", "st_albert"], "seeds": seeds, "jobs": jobs, **short}
     plan = Workload(make_study(options))
@@ -44,14 +46,14 @@ def reproduce(
     """The caller has claimed the folder. Returns the paper's runs and, unless quick, the budget study's."""
     study = plan.study
     run_timing(folder, QUICK_INSTANCES if quick else ALL_INSTANCES, study.jobs, listener)
-    run_plan(plan, folder, scratch, listener)
+    make_runs(plan, folder, scratch, listener)
     if quick:
         return [Comparison(folder)]
     run_effort(folder, ALL_INSTANCES, study.jobs, listener)
     listener.note("Delay against the search budget:")
     starved_plan = Workload(budget_study(starved_seeds, study.jobs))
     with claimed(folder / "budget") as own_scratch:
-        run_plan(starved_plan, folder / "budget", own_scratch, listener)
+        make_runs(starved_plan, folder / "budget", own_scratch, listener)
         starved = Comparison(folder / "budget")
         write_rows(starved)
     return [Comparison(folder), starved]

@@ -14,8 +14,9 @@ from harness.controllers.arrivals import ArrivalModel
 from harness.model.junction import Junction, Stage
 from harness.model.observation import Observation
 from harness.scenario.load import load_scenario
+from harness.simulation.run import simulate
 from harness.simulation.settings import Settings
-from harness.simulation.simulate import simulate
+from harness.simulation.setup import RunSetup
 from scheduler.instance import Instance
 from scheduler.solver import HEADWAY_S
 
@@ -87,7 +88,9 @@ def _sample_run(run: tuple[str, str]) -> list[tuple[int, str]]:
     scenario, taken = load_scenario(run[0], "--no-warnings"), list[tuple[int, str]]()
     with tempfile.TemporaryDirectory() as scratch:
         demand, settings = scenario.demand(run[1]), Settings(duration=RUN_S)
-        simulate(scenario, demand, _Sampler, {"taken": taken}, SEED, settings, Path(scratch))
+        simulate(
+            RunSetup(scenario, demand, _Sampler, {"taken": taken}, SEED, settings), Path(scratch)
+        )
     return taken
 
 

@@ -17,12 +17,12 @@ from harness.analysis.plots.solved import share_solved
 from harness.analysis.plots.style import save
 from harness.analysis.tables import to_csv, write_table
 from harness.errors import InputError
-from harness.experiment.compare import Listener
 from harness.experiment.executors import all_cores
-from harness.experiment.loading.code import fingerprint, own_modules
+from harness.experiment.listener import Listener
 from harness.files import write_whole
 from harness.paper.published import TABLE_1
 from harness.paper.sampling import sample_instances
+from harness.paper.table1_key import has_key, searches_key
 from harness.store.folder import refuse_other_formats
 from scheduler import solver
 from scheduler.instance import Instance
@@ -95,12 +95,8 @@ def _search_all(folder: Path, count: int, jobs: int | None, listener: Listener) 
     return pd.DataFrame(rows)
 
 
-def code() -> str:
-    return fingerprint(own_modules(__name__))
-
-
-def is_made_by(path: Path, made_by: str) -> bool:
-    return path.exists() and set(pd.read_csv(path, dtype=str).get("code", ())) == {made_by}
+def key() -> str:
+    return searches_key([list(TABLE_1), CHECKS, BUDGET, PROOF_BUDGET])
 
 
 def run_timing(folder: Path, count: int, jobs: int | None, listener: Listener) -> pd.DataFrame:
@@ -112,10 +108,10 @@ def run_timing(folder: Path, count: int, jobs: int | None, listener: Listener) -
         raise InputError(
             f"{path} is of another number of instances and would be lost. Pick another --out."
         )
-    if searches is not None and is_made_by(path, code()):
+    if searches is not None and has_key(path, key()):
         listener.note("Table 1's searches are already stored.")
     else:
-        searches = _search_all(folder, count, jobs, listener).assign(code=code())
+        searches = _search_all(folder, count, jobs, listener).assign(code=key())
         write_whole(path, to_csv(searches))
     table = table1(searches)
     write_whole(folder / "table1.csv", to_csv(summarise(searches)))

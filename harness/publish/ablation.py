@@ -6,7 +6,7 @@ from harness.analysis import statistics
 from harness.analysis.findings import Table
 from harness.analysis.results import CELL
 from harness.analysis.tables import plus_minus
-from harness.experiment.loading.registry import split_parameters
+from harness.parameters import split_parameters
 from harness.publish.published import length_and_seeds
 from harness.publish.targets import OURS
 

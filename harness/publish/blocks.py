@@ -53,7 +53,7 @@ def _answers(rows: Rows) -> list[Part]:
 
 def _flags(rows: Rows) -> list[Part]:
     flagged = rows.summary[rows.summary["flags"] != ""]
-    said = f"The audit flagged {(rows.runs['flags'] != '').sum()} of the {len(rows.runs)} runs."
+    said = f"{findings.flagged_count(rows)}."
     if flagged.empty:
         return [said]
     cases = [cell_name(rows, row.scenario, row.demand) for row in flagged.itertuples()]
@@ -119,7 +119,7 @@ def _overload(published: Published) -> list[Part]:
 
 
 def _road_users(published: Published) -> list[Part]:
-    table = findings.road_users_table(published.rows("networks/lemgo"), {})
+    table = findings.road_users_table(published.rows("networks/lemgo"))
     return [table._replace(shown=table.shown.drop(columns=["Scenario", "Demand"]))]
 
 

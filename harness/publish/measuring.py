@@ -1,6 +1,6 @@
 """Makes a study's runs, and keeps their rows beside its study file.
 
-A row names its run's key, which covers the inputs and the code. So a study whose rows have today's keys
+A row names its run's key, which covers its inputs and our behaviour versions. So a study whose rows have today's keys
 needs no run, even in a fresh clone. All studies share one results folder, and so their common runs.
 """
 
@@ -10,18 +10,24 @@ from pathlib import Path
 import pandas as pd
 
 from harness import api
+from harness.analysis.measuring.measures import MEASURES
+from harness.analysis.measuring.sample import MeasuringOptions
+from harness.analysis.measuring.whole import how_measured
 from harness.analysis.results import LABELS, Comparison
 from harness.analysis.tables import to_csv
 from harness.cli.scenarios import import_synchro
+from harness.digests import digest
 from harness.errors import InputError
-from harness.experiment.compare import Listener, Workload
-from harness.experiment.loading.code import ROOT, fingerprint
-from harness.experiment.loading.registry import split_parameters
-from harness.experiment.study import Study, make_study
+from harness.experiment.listener import Listener
+from harness.experiment.study import Study
+from harness.experiment.study_file import make_study
+from harness.experiment.workload import Workload
 from harness.files import claimed, write_whole
 from harness.paper import effort, timing
 from harness.paper.field_measures import measure_field
 from harness.paper.sampling import ALL_INSTANCES
+from harness.paper.table1_key import has_key
+from harness.parameters import split_parameters
 from harness.publish.animation import write_animation
 from harness.publish.published import read_runs
 from harness.scenario.load import bundled_scenarios
@@ -32,11 +38,6 @@ SEARCH, PAPER, REPLAY, TUNING = "search", "paper", "replay", "tuning"
 PARAMETER_RUNS, PLAN_RUNS = 300, 120
 TUNING_FILES = ("verdict.txt", "trials.csv", "search.png")
 SIGNIFICANT_DIGITS = 6
-READERS = (
-    "harness/analysis/rows.py",
-    "harness/analysis/audit.py",
-    "harness/paper/field_measures.py",
-)
 
 
 def study_names(results: Path) -> list[str]:
@@ -91,8 +92,8 @@ class Measurer:
         return True
 
     def _search(self, folder: Path) -> bool:
-        codes = {"searches.csv": timing.code(), "effort.csv": effort.code()}
-        if all(timing.is_made_by(folder / name, code) for name, code in codes.items()):
+        codes = {"searches.csv": timing.key(), "effort.csv": effort.key()}
+        if all(has_key(folder / name, code) for name, code in codes.items()):
             return False
         with claimed(work := self._work / SEARCH):
             timing.run_timing(work, ALL_INSTANCES, None, self._listener)
@@ -120,8 +121,7 @@ def _is_there(scenario: Path) -> bool:
 
 def _reading(plan: Workload) -> str:
     """A run's key covers what made it. This covers what turns it into a published row."""
-    sources = {name: (ROOT / name).read_bytes() for name in READERS}
-    return fingerprint(sources | {"warmup": str(plan.study.warmup).encode()})
+    return digest([how_measured(plan.study.part(MeasuringOptions)), list(MEASURES)])
 
 
 def _is_published(plan: Workload, path: Path) -> bool:

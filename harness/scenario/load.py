@@ -1,8 +1,7 @@
 """Finds a scenario by name or path and makes it runnable."""
 
-import hashlib
-import json
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -10,8 +9,9 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
+from harness.digests import digest
 from harness.errors import InputError, unknown
-from harness.model.network import Network
+from harness.model.network import LONGEST_DURATION_S, Network
 from harness.model.plans.plan import RingPlan
 from harness.model.plans.stage_plans import stage_plan
 from harness.model.plans.timings import Timings, retimed
@@ -27,7 +27,6 @@ BUNDLED = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.par
 MOST_VEHICLES_PER_HOUR = 200_000
 MOST_SCALE = 100
 MOST_WARNINGS = 12
-LONGEST_DURATION_S = 7 * 86400
 
 
 class ScenarioFile(Strict):
@@ -61,11 +60,17 @@ class Scenario:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Covers everything that was read from the user's files, and nothing of where they are."""
-        corridor = self.site and self.site.content
-        contents = {name: hashlib.sha256(data).hexdigest() for name, data in self.files.items()}
-        text = json.dumps([self.options, contents, corridor], sort_keys=True)
-        return hashlib.sha256(text.encode()).hexdigest()[:16]
+        """A digest of the scenario as it was understood, wherever its files lie.
+
+        It covers what was derived too, such as the stages. So a change to a reader makes new runs
+        of just the scenarios that it reads differently.
+        """
+        signals = [
+            (s.id, s.junction, s.lights, s.links, s.exit_lanes, bool(s.keeps_program))
+            for s in self.network.signals
+        ]
+        traffic = (self.site and self.site.content, self.begin_s, self.scales_types)
+        return digest([self.options, self.files, signals, self.network.exits, traffic])
 
     @property
     def default_demands(self) -> list[str]:
@@ -103,7 +108,7 @@ class Scenario:
             plans[signal.id] = retimed(name, plans.get(signal.id) or stage_plan(signal), timing)
         return plans
 
-    def signal_ids(self, names: tuple[str, ...]) -> list[str]:
+    def signal_ids(self, names: Sequence[str]) -> list[str]:
         ids = {signal.id: signal.id for signal in self.network.signals}
         by_name = {signal.junction.name: signal.id for signal in self.network.signals}
         for name in names:

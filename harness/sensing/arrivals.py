@@ -1,51 +1,97 @@
-"""Turns the detected vehicles into each signal's per-lane arrivals and the state of its exits."""
+"""Turns detected vehicles into each signal's per-lane arrivals, and the state of its movements."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from harness.model.observation import MOVEMENT, NO_GAP_AFTER_S, QUEUE_SPEED_MPS, VEHICLE
-from harness.model.road_users import PEDESTRIAN, occupancies
-from harness.model.roads import Roads
+from harness.model.observation import MOVEMENT, QUEUE_SPEED_MPS, VEHICLE
+from harness.model.road_users import CAR, PEDESTRIAN, occupancies
+from harness.model.truth import STOP_BAR_M, Truth
 from harness.sensing.exits import sense_exits
-from harness.simulation.settings import Settings
-from harness.simulation.tracking import STOP_BAR_M, Traffic
+from harness.sensing.queues import STALL_CLOCKS, find_blockers, time_stalls
+from harness.sensing.sensor import Report, SensorSetup
 from scheduler.compiled import compiled, compiled_allocating
 
 ACCELERATION_MPS2 = 2.2
-# No queue reaches a vehicle that stands this far behind the next one.
-QUEUE_GAP_M = 20.0
+SLOWEST_MPS = 0.1
 
 
-class Sensing:
-    def __init__(self, roads: Roads, settings: Settings) -> None:
-        self.roads, self.settings = roads, settings
-        self.movements = np.zeros(len(roads.movements), MOVEMENT)
-        self._people = np.array(list(occupancies(settings.occupancy).values()), float)
+class _Sight(NamedTuple):
+    horizon_s: float
+    range_m: float
 
-    def sense(
-        self,
-        traffic: Traffic,
-        callers: np.ndarray,
-        tracks: np.ndarray,
-        departures: np.ndarray,
-        green: np.ndarray,
-        elapsed_s: float,
-    ) -> tuple[np.ndarray, list[int], np.ndarray]:
-        """All vehicles by signal, lane and distance; where each signal's begin; all movements."""
-        roads, settings, before = self.roads, self.settings, self.movements
-        road_lane_count, range_m = len(roads.lane_numbers), settings.detection_range or math.inf
-        reach = (float(settings.horizon), range_m, settings.unknown_turns)
-        seen, rows = _in_sight(traffic, callers, tracks, roads.movements, self._people, *reach)
-        _find_blockers(seen, rows, traffic.road_lanes, roads.movements, road_lane_count)
-        self.movements = movements = np.zeros(len(before), MOVEMENT)
-        sense_exits(traffic, roads.movements, roads.exit_lanes, road_lane_count, range_m, movements)
-        _time_stalls(
-            seen, rows, traffic.numbers, tracks, roads.movements, green, elapsed_s, movements
+
+class Arrivals:
+    """Reports every vehicle that it is given, as far as the horizon and the range allow."""
+
+    def __init__(self, setup: SensorSetup) -> None:
+        options = setup.options
+        self._roads = setup.roads
+        self._sight = _Sight(float(options.horizon), float(options.detection_range or math.inf))
+        self._people = np.array(list(occupancies(options.occupancy).values()), float)
+        self._movements = np.zeros(len(self._roads.movements), MOVEMENT)
+        self._departures = np.zeros(len(self._roads.movements), np.int64)
+        self._clocks = np.zeros(0, STALL_CLOCKS)
+        """By vehicle number."""
+
+    def report(self, truth: Truth) -> Report:
+        roads = self._roads
+        for passage in truth.passages:
+            self._departures[passage.movement] += 1
+        if len(truth.names) > len(self._clocks):
+            self._clocks = np.append(self._clocks, np.zeros(len(truth.names), STALL_CLOCKS))
+        calls = np.array([caller.movement for caller in truth.callers], np.int64)
+        # Controllers may keep what they are given, so each second has arrays of its own.
+        vehicles = np.empty(len(truth.traffic) + len(calls), VEHICLE)
+        starts = np.zeros(len(roads.signals) + 1, np.int64)
+        movements = np.zeros(len(roads.movements), MOVEMENT)
+        _sense(
+            truth.traffic,
+            calls,
+            truth.green,
+            float(truth.elapsed_s),
+            roads.movements,
+            roads.exit_lanes,
+            len(roads.lane_numbers),
+            self._sight,
+            self._people,
+            self._clocks,
+            self._departures,
+            self._movements,
+            vehicles,
+            starts,
+            movements,
         )
-        _sum_up(seen, before, departures, green, elapsed_s, movements)
-        vehicles, starts = _by_lane(seen, roads.movements, roads.lane_count)
-        return vehicles, starts.tolist(), movements
+        self._movements = movements
+        return Report(vehicles[: starts[-1]], starts.tolist(), movements, truth.passages)
+
+
+@compiled_allocating
+def _sense(
+    traffic: np.ndarray,
+    calls: np.ndarray,
+    green: np.ndarray,
+    elapsed_s: float,
+    road_movements: np.ndarray,
+    exit_lanes: np.ndarray,
+    road_lane_count: int,
+    sight: _Sight,
+    people: np.ndarray,
+    clocks: np.ndarray,
+    departures: np.ndarray,
+    movements_before: np.ndarray,
+    vehicles: np.ndarray,
+    starts: np.ndarray,
+    movements: np.ndarray,
+) -> None:
+    """Fills in the last three. It is one call, as each call from Python costs more than a step here."""
+    seen, rows = _in_sight(traffic, calls, road_movements, people, sight)
+    find_blockers(seen, rows, traffic, road_movements, road_lane_count)
+    sense_exits(traffic, road_movements, exit_lanes, road_lane_count, sight.range_m, movements)
+    time_stalls(seen, rows, traffic, clocks, road_movements, green, elapsed_s, movements)
+    _sum_up(seen, movements_before, departures, green, elapsed_s, movements)
+    _sort_by_lane(seen, road_movements, vehicles, starts)
 
 
 @compiled
@@ -53,133 +99,60 @@ def arrival_time(distance_m: float, speed_mps: float, limit_mps: float) -> float
     """Seconds to the stop line, speeding up to the limit. A vehicle at the stop bar is there."""
     if distance_m < STOP_BAR_M and speed_mps < QUEUE_SPEED_MPS:
         return 0.0
-    top = max(limit_mps, speed_mps)
-    speeding_up_m = (top**2 - speed_mps**2) / (2 * ACCELERATION_MPS2)
+    top_mps = max(limit_mps, speed_mps)
+    speeding_up_m = (top_mps**2 - speed_mps**2) / (2 * ACCELERATION_MPS2)
     if distance_m < speeding_up_m:
-        top = math.sqrt(speed_mps**2 + 2 * ACCELERATION_MPS2 * distance_m)
-    return (top - speed_mps) / ACCELERATION_MPS2 + max(distance_m - speeding_up_m, 0) / max(
-        top, 0.1
-    )
+        top_mps = math.sqrt(speed_mps**2 + 2 * ACCELERATION_MPS2 * distance_m)
+    speeding_up_s = (top_mps - speed_mps) / ACCELERATION_MPS2
+    cruising_s = max(distance_m - speeding_up_m, 0) / max(top_mps, SLOWEST_MPS)
+    return speeding_up_s + cruising_s
 
 
 @compiled_allocating
 def _in_sight(
-    traffic: Traffic,
-    callers: np.ndarray,
-    tracks: np.ndarray,
+    traffic: np.ndarray,
+    calls: np.ndarray,
     road_movements: np.ndarray,
     people: np.ndarray,
-    horizon_s: float,
-    range_m: float,
-    unknown_turns: bool,
+    sight: _Sight,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Those whom a signal sees, nearest first, and the row of each in `traffic`; -1 for a caller."""
-    seen = np.zeros(len(traffic.numbers) + len(callers), VEHICLE)
-    rows, distances, count = np.full(len(seen), -1), np.zeros(len(seen)), 0
-    for row in range(len(traffic.numbers)):
-        track, vehicle = tracks[traffic.numbers[row]], seen[count]
-        movement = track["believed_movement"] if unknown_turns else track["movement"]
-        distance = max(track["stop_line_m"] - traffic.positions_m[row], 0)
-        speed = traffic.speeds_mps[row]
-        # Inside the junction, only who has to wait there is still the signal's concern.
-        has_passed = track["stop_line_m"] < 0 and speed >= QUEUE_SPEED_MPS
-        if movement < 0 or distance >= range_m or has_passed:
+    seen = np.zeros(len(traffic) + len(calls), VEHICLE)
+    rows = np.full(len(seen), -1)
+    distances_m = np.zeros(len(seen))
+    count = 0
+    for row in range(len(traffic)):
+        vehicle = traffic[row]
+        movement, speed_mps = vehicle["movement"], vehicle["speed_mps"]
+        distance_m = max(vehicle["stop_line_m"] - vehicle["position_m"], 0)
+        # Inside the junction, a vehicle concerns the signal only while it has to wait there.
+        has_passed = vehicle["stop_line_m"] < 0 and speed_mps >= QUEUE_SPEED_MPS
+        if movement < 0 or distance_m >= sight.range_m or has_passed:
             continue
-        vehicle["arrival_s"] = arrival_time(distance, speed, road_movements[movement]["speed_mps"])
-        if vehicle["arrival_s"] <= horizon_s:
-            vehicle["movement"], vehicle["queued"] = movement, speed < QUEUE_SPEED_MPS
-            vehicle["distance_m"], vehicle["speed_mps"] = distance, speed
-            vehicle["class_index"], vehicle["occupancy"] = (
-                track["class_index"],
-                people[track["class_index"]],
-            )
-            rows[count], distances[count], count = row, distance, count + 1
-    for movement in callers:
-        seen[count]["movement"], seen[count]["arrival_s"], seen[count]["queued"] = movement, 0, True
-        # Of a vehicle that waits to enter, only its call is known.
-        kind = PEDESTRIAN if road_movements[movement]["is_crossing"] else 0
-        seen[count]["class_index"], seen[count]["occupancy"] = kind, people[kind]
+        arrival_s = arrival_time(distance_m, speed_mps, road_movements[movement]["speed_mps"])
+        if arrival_s > sight.horizon_s:
+            continue
+        entry = seen[count]
+        entry["movement"] = movement
+        entry["arrival_s"] = arrival_s
+        entry["queued"] = speed_mps < QUEUE_SPEED_MPS
+        entry["distance_m"] = distance_m
+        entry["speed_mps"] = speed_mps
+        entry["class_index"] = vehicle["class_index"]
+        entry["occupancy"] = people[vehicle["class_index"]]
+        rows[count] = row
+        distances_m[count] = distance_m
         count += 1
-    order = np.argsort(distances[:count])
+    for movement in calls:
+        entry = seen[count]
+        entry["movement"] = movement
+        entry["queued"] = True
+        # Of a vehicle that waits to enter, only its call is known.
+        entry["class_index"] = PEDESTRIAN if road_movements[movement]["is_crossing"] else CAR
+        entry["occupancy"] = people[entry["class_index"]]
+        count += 1
+    order = np.argsort(distances_m[:count])
     return seen[order], rows[order]
-
-
-@compiled_allocating
-def _find_blockers(
-    seen: np.ndarray,
-    rows: np.ndarray,
-    road_lanes: np.ndarray,
-    road_movements: np.ndarray,
-    road_lane_count: int,
-) -> None:
-    """Who stands behind another lane's queue, short of its own bay, waits for that queue's green."""
-    on_road, in_queue = np.full(road_lane_count, -1), np.full(len(road_movements), -1)
-    on_approach = np.full(len(road_movements), -1)
-    for index in range(len(seen)):
-        vehicle = seen[index]
-        vehicle["waits_for"] = vehicle["movement"]
-        if rows[index] < 0:
-            continue
-        road_lane, own = road_lanes[rows[index]], road_movements[vehicle["movement"]]
-        leader, on_road[road_lane] = on_road[road_lane], index
-        if not vehicle["queued"]:
-            continue
-        # With no leader on its lane or in its queue, the tail of the queue beside it is in the way,
-        # unless it is in its own lane already.
-        has_arrived = road_lane == own["road_lane"] or vehicle["distance_m"] <= STOP_BAR_M
-        beside = -1 if has_arrived else on_approach[own["approach"]]
-        for ahead in (leader, in_queue[own["lane"]], beside):
-            if ahead >= 0 and vehicle["distance_m"] - seen[ahead]["distance_m"] < QUEUE_GAP_M:
-                theirs = road_movements[seen[ahead]["waits_for"]]
-                is_other = own["approach"] == theirs["approach"] and own["lane"] != theirs["lane"]
-                # Behind a leader that is moving off, it is about to move too.
-                if is_other and seen[ahead]["queued"]:
-                    vehicle["waits_for"] = seen[ahead]["waits_for"]
-                break
-        on_approach[own["approach"]] = index
-        in_queue[road_movements[vehicle["waits_for"]]["lane"]] = index
-
-
-@compiled_allocating
-def _time_stalls(
-    seen: np.ndarray,
-    rows: np.ndarray,
-    numbers: np.ndarray,
-    tracks: np.ndarray,
-    road_movements: np.ndarray,
-    green: np.ndarray,
-    elapsed_s: float,
-    movements: np.ndarray,
-) -> None:
-    """Notes who stands at green, and which permitted turns find no gap."""
-    has_first = np.zeros(len(road_movements), np.bool_)
-    for index in range(len(seen)):
-        movement = seen[index]["waits_for"]
-        needed, state = road_movements[movement], movements[movement]
-        if rows[index] >= 0:
-            track, is_first = tracks[numbers[rows[index]]], not has_first[needed["lane"]]
-            _time_stall(seen[index], track, is_first, green[movement], elapsed_s)
-            if needed["may_yield"] and track["unserved_green_s"] >= NO_GAP_AFTER_S:
-                state["no_gap"] = not state["exit_full"]
-        has_first[needed["lane"]] = True
-
-
-@compiled
-def _time_stall(
-    vehicle: np.void, track: np.void, is_first: bool, green: bool, elapsed_s: float
-) -> None:
-    """Counts the seconds that a lane's first vehicle stands although it has green."""
-    # Whatever holds a vehicle far from the line, such as a bus stop, will outlast the red.
-    if not (vehicle["queued"] and is_first) or not (green or vehicle["distance_m"] > QUEUE_GAP_M):
-        track["stalled_s"] = 0
-    elif green:
-        track["stalled_s"] += elapsed_s
-    vehicle["stalled_s"] = track["stalled_s"]
-    # This clock, unlike the first, runs on in the next green.
-    if not (vehicle["queued"] and is_first and vehicle["distance_m"] <= QUEUE_GAP_M):
-        track["unserved_green_s"] = 0
-    elif green:
-        track["unserved_green_s"] += elapsed_s
 
 
 @compiled
@@ -191,30 +164,34 @@ def _sum_up(
     elapsed_s: float,
     movements: np.ndarray,
 ) -> None:
+    """Fills in each movement's queue, light, departures and wait."""
     for index in range(len(seen)):
         movements[seen[index]["waits_for"]]["queued"] += seen[index]["queued"]
     for index in range(len(movements)):
         state = movements[index]
-        state["green"], state["departed"] = green[index], departures[index]
+        state["green"] = green[index]
+        state["departed"] = departures[index]
         if state["queued"] and (state["no_gap"] or not green[index]):
             state["waited_s"] = before[index]["waited_s"] + elapsed_s
 
 
 @compiled_allocating
-def _by_lane(
-    seen: np.ndarray, road_movements: np.ndarray, lane_count: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """The vehicles lane by lane, in their own signal's numbering, and where each signal's begin."""
-    lane_starts = np.zeros(lane_count + 1, np.int64)
-    signal_starts = np.zeros(road_movements[-1]["signal"] + 2, np.int64)
-    for vehicle in seen:
-        lane_starts[road_movements[vehicle["waits_for"]]["lane"] + 1] += 1
-        signal_starts[road_movements[vehicle["waits_for"]]["signal"] + 1] += 1
-    vehicles, free_place = np.empty(len(seen), VEHICLE), np.cumsum(lane_starts)
+def _sort_by_lane(
+    seen: np.ndarray, road_movements: np.ndarray, vehicles: np.ndarray, starts: np.ndarray
+) -> None:
+    """Writes the vehicles lane by lane, in their own junction's numbering, and each signal's start."""
+    lane_counts = np.zeros(road_movements["lane"].max() + 2, np.int64)
     for vehicle in seen:
         needed = road_movements[vehicle["waits_for"]]
-        vehicle["lane"], vehicle["waits_for"] = needed["own_lane"], needed["own_index"]
-        vehicle["movement"] = road_movements[vehicle["movement"]]["own_index"]
-        vehicles[free_place[needed["lane"]]] = vehicle
-        free_place[needed["lane"]] += 1
-    return vehicles, np.cumsum(signal_starts)
+        lane_counts[needed["lane"] + 1] += 1
+        starts[needed["signal"] + 1] += 1
+    for signal in range(1, len(starts)):
+        starts[signal] += starts[signal - 1]
+    next_place = np.cumsum(lane_counts)
+    for vehicle in seen:
+        needed = road_movements[vehicle["waits_for"]]
+        vehicle["lane"] = needed["local_lane"]
+        vehicle["waits_for"] = needed["local_index"]
+        vehicle["movement"] = road_movements[vehicle["movement"]]["local_index"]
+        vehicles[next_place[needed["lane"]]] = vehicle
+        next_place[needed["lane"]] += 1

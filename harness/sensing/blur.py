@@ -1,73 +1,118 @@
-"""What the detectors report of the true traffic: all of it, unless settings make them imperfect."""
+"""Makes the truth less exact: misses vehicles, guesses their turns, and adds noise."""
 
 import hashlib
 from collections import defaultdict
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from harness.model.roads import Roads
-from harness.simulation.settings import Settings
-from harness.simulation.tracking import Passage, Tracker, Traffic
+from harness.model.truth import Truth
+from harness.options import Help, Options
 
 
-class Detectors:
-    def __init__(self, roads: Roads, settings: Settings, seed: int) -> None:
-        self.roads, self.settings, self.seed = roads, settings, seed
-        self.noise = np.random.default_rng(seed)
-        self.departures = np.zeros(len(roads.movements), np.int64)
-        """Detected departures of each movement so far: the turning shares' only source."""
-        self._approach = roads.movements["approach"].tolist()
-        self._by_approach: dict[int, list[int]] = defaultdict(list)
-        self._by_lane: dict[tuple[int, str], list[int]] = defaultdict(list)
-        for number, (signal, lane) in enumerate(roads.movements[["signal", "own_lane"]].tolist()):
-            lane_id = roads.signals[signal].junction.lanes[lane].id
-            self._by_approach[self._approach[number]].append(number)
-            self._by_lane[self._approach[number], lane_id].append(number)
+class BlurOptions(Options):
+    detected_share: Annotated[
+        float, Field(gt=0, le=1), Help("The share of vehicles that detectors see.")
+    ] = 1
+    position_noise: Annotated[
+        float, Field(ge=0, le=50), Help("The standard deviation of a position's error.", "METRES")
+    ] = 0
+    speed_noise: Annotated[
+        float, Field(ge=0, le=10), Help("The standard deviation of a speed's error.", "M/S")
+    ] = 0
+    unknown_turns: Annotated[bool, Help("Guess each vehicle's turn from the turning shares.")] = (
+        False
+    )
 
-    def report(
-        self,
-        tracker: Tracker,
-        traffic: Traffic,
-        passages: list[Passage],
-        callers: list[tuple[str, int]],
-    ) -> tuple[Traffic, list[Passage], np.ndarray]:
-        """The vehicles and passages that are seen, and the movements of the callers seen."""
-        tracks, settings = tracker.tracks, self.settings
-        if settings.detected_share < 1:
-            for number, name, _ in tracker.moved:
-                tracks["detected"][number] = self._draw(name) < settings.detected_share
-            seen = tracks["detected"][traffic.numbers] == 1
-            traffic = Traffic(*(column[seen] for column in traffic))
-            passages = [p for p in passages if tracks["detected"][p.vehicle]]
-        for passage in passages:
-            self.departures[passage.movement] += 1
-        if settings.unknown_turns:
-            for number, name, lane in tracker.moved:
-                tracks["believed_movement"][number] = self._guess_turn(tracks[number], name, lane)
-        if settings.position_noise or settings.speed_noise:
-            noise = self.noise.standard_normal((2, len(traffic.numbers)))
-            traffic = traffic._replace(
-                positions_m=traffic.positions_m + settings.position_noise * noise[0],
-                speeds_mps=np.maximum(traffic.speeds_mps + settings.speed_noise * noise[1], 0),
-            )
-        calls = [
-            movement for name, movement in callers if self._draw(name) < settings.detected_share
-        ]
-        return traffic, passages, np.array(calls, np.int64)
+    @property
+    def blurs(self) -> bool:
+        """Whether any of these options is set."""
+        fields = BlurOptions.model_fields
+        return any(getattr(self, name) != field.default for name, field in fields.items())
 
-    def _draw(self, name: str) -> float:
-        """Depends on the name and seed alone, so that every controller misses the same vehicles."""
-        digest = hashlib.blake2b(f"{self.seed} {name}".encode(), digest_size=6).digest()
-        return int.from_bytes(digest) / 2**48
 
-    def _guess_turn(self, track: np.void, name: str, lane: str) -> int:
-        """A draw from the turning shares: of its lane once it is in one that reaches the line."""
-        if track["movement"] < 0:
+class Blur:
+    def __init__(self, roads: Roads, options: BlurOptions, seed: int) -> None:
+        self._options = options
+        self._seed = seed
+        self._noise = np.random.default_rng(seed)
+        self._turns = _TurnGuesser(roads, seed)
+        self._is_detected = np.zeros(0, bool)
+        """By vehicle number."""
+
+    def apply(self, truth: Truth) -> Truth:
+        options = self._options
+        if options.detected_share < 1:
+            truth = self._without_the_missed(truth)
+        if options.unknown_turns:
+            truth = self._turns.guessed(truth)
+        if options.position_noise or options.speed_noise:
+            truth = self._with_noise(truth)
+        return truth
+
+    def _detects(self, name: str) -> bool:
+        return steady_draw(self._seed, name) < self._options.detected_share
+
+    def _without_the_missed(self, truth: Truth) -> Truth:
+        if new_names := truth.names[len(self._is_detected) :]:
+            self._is_detected = np.append(self._is_detected, list(map(self._detects, new_names)))
+        callers = [caller for caller in truth.callers if self._detects(caller.name)]
+        return truth.keeping(self._is_detected[truth.traffic["number"]])._replace(callers=callers)
+
+    def _with_noise(self, truth: Truth) -> Truth:
+        traffic = truth.traffic.copy()
+        position_errors, speed_errors = self._noise.standard_normal((2, len(traffic)))
+        traffic["position_m"] += self._options.position_noise * position_errors
+        speeds_mps = traffic["speed_mps"] + self._options.speed_noise * speed_errors
+        traffic["speed_mps"] = np.maximum(speeds_mps, 0)
+        return truth._replace(traffic=traffic)
+
+
+def steady_draw(seed: int, name: str) -> float:
+    """A number from 0 to 1 that depends on these two alone, so that every controller gets the same."""
+    digest = hashlib.blake2b(f"{seed} {name}".encode(), digest_size=6).digest()
+    return int.from_bytes(digest) / 2**48
+
+
+class _TurnGuesser:
+    """Gives each vehicle a movement of its approach, drawn from the departures seen so far."""
+
+    def __init__(self, roads: Roads, seed: int) -> None:
+        self._seed = seed
+        self._departures = np.zeros(len(roads.movements), np.int64)
+        self._guesses = np.zeros(0, np.int64)
+        """By vehicle number."""
+        self._approach_of = roads.movements["approach"].tolist()
+        self._of_approach: dict[int, list[int]] = defaultdict(list)
+        self._of_lane: dict[tuple[int, int], list[int]] = defaultdict(list)
+        places = roads.movements[["approach", "road_lane"]].tolist()
+        for movement, (approach, road_lane) in enumerate(places):
+            self._of_approach[approach].append(movement)
+            self._of_lane[approach, road_lane].append(movement)
+
+    def guessed(self, truth: Truth) -> Truth:
+        for passage in truth.passages:
+            self._departures[passage.movement] += 1
+        if newcomers := len(truth.names) - len(self._guesses):
+            self._guesses = np.append(self._guesses, np.full(newcomers, -1))
+        traffic = truth.traffic.copy()
+        located = traffic[traffic["was_located"]][["number", "road_lane", "movement"]]
+        for number, road_lane, movement in located.tolist():
+            self._guesses[number] = self._guess(number, truth.names[number], road_lane, movement)
+        traffic["movement"] = self._guesses[traffic["number"]]
+        return truth._replace(traffic=traffic)
+
+    def _guess(self, number: int, name: str, road_lane: int, true_movement: int) -> int:
+        """Once the vehicle is in a lane that reaches the stop line, only that lane's turns count."""
+        if true_movement < 0:
             return -1
-        approach = self._approach[track["movement"]]
-        choices = self._by_lane.get((approach, lane)) or self._by_approach[approach]
-        if track["believed_movement"] in choices:
-            return track["believed_movement"]
-        weights = np.cumsum(self.departures[choices] + 1)
-        point = self._draw(f"{name} {approach} {len(choices)}") * weights[-1]
+        approach = self._approach_of[true_movement]
+        choices = self._of_lane.get((approach, road_lane)) or self._of_approach[approach]
+        if self._guesses[number] in choices:
+            return self._guesses[number]
+        # One more for each, so that a turn that nobody has taken yet can be drawn.
+        weights = np.cumsum(self._departures[choices] + 1)
+        point = steady_draw(self._seed, f"{name} {approach} {len(choices)}") * weights[-1]
         return choices[int(np.searchsorted(weights, point, side="right"))]

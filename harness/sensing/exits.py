@@ -3,48 +3,78 @@
 import numpy as np
 
 from harness.model.observation import QUEUE_SPEED_MPS
-from harness.simulation.tracking import Traffic
-from scheduler.compiled import compiled_allocating
+from harness.model.truth import CAR_LENGTH_M, CAR_SPACING_M
+from scheduler.compiled import compiled, compiled_allocating
 
-CAR_LENGTH_M, CAR_SPACING_M = 5.0, 7.5
+# What is within range on one of SUMO's lanes, counted from the lane's start.
+LANE_LOAD = np.dtype(
+    [
+        ("vehicles", "f8"),
+        ("queued", "f8"),
+        ("tail_m", "f8"),  # The front of the last queued vehicle; infinite if there is none.
+        ("behind_tail", "f8"),  # The vehicles that have yet to reach that queue.
+    ]
+)
 
 
 @compiled_allocating
 def sense_exits(
-    traffic: Traffic,
+    traffic: np.ndarray,
     road_movements: np.ndarray,
     exit_lanes: np.ndarray,
     road_lane_count: int,
     range_m: float,
     movements: np.ndarray,
 ) -> None:
-    tail_m = np.full(road_lane_count, np.inf)
-    vehicles, queued = np.zeros(road_lane_count), np.zeros(road_lane_count)
-    behind_tail = np.zeros(road_lane_count)
-    for row in range(len(traffic.numbers)):
-        lane, position = traffic.road_lanes[row], traffic.positions_m[row]
-        if position < range_m and traffic.speeds_mps[row] < QUEUE_SPEED_MPS:
-            tail_m[lane], queued[lane] = min(tail_m[lane], position), queued[lane] + 1
-    for row in range(len(traffic.numbers)):
-        lane, position = traffic.road_lanes[row], traffic.positions_m[row]
-        vehicles[lane] += position < range_m
-        behind_tail[lane] += position < min(tail_m[lane], range_m)
+    """Fills in the `exit_` fields of `movements`."""
+    loads = _lane_loads(traffic, road_lane_count, range_m)
     for index in range(len(movements)):
-        road, state = road_movements[index], movements[index]
-        blocked_edge, before_m, edge_m, edge, open_m = -1, 0.0, 0.0, 0, 0.0
-        for lane in exit_lanes[road["first_exit_lane"] : road["stop_exit_lane"]]:
-            if lane["edge"] > edge:
-                edge, before_m = lane["edge"], before_m + edge_m
-            number, edge_m = lane["lane"], lane["length_m"]
-            if before_m >= range_m:
-                break
-            state["exit_vehicles"] += vehicles[number]
-            state["exit_queued"] += queued[number]
-            if blocked_edge < 0 or edge == blocked_edge:
-                free_m = min(tail_m[number] - CAR_LENGTH_M, edge_m)
-                state["exit_room"] += max(free_m / CAR_SPACING_M - behind_tail[number], 0)
-                open_m = max(open_m, before_m + free_m)
-                blocked_edge = edge if queued[number] else blocked_edge
-        state["exit_full"] = blocked_edge >= 0 and open_m < CAR_SPACING_M
-        if blocked_edge < 0 and not road["exit_ends_at_signal"]:
-            state["exit_room"] = np.inf
+        road = road_movements[index]
+        lanes = exit_lanes[road["first_exit_lane"] : road["stop_exit_lane"]]
+        has_queue = _sum_up_exit(lanes, loads, range_m, movements[index])
+        if not has_queue and not road["exit_ends_at_signal"]:
+            movements[index]["exit_room"] = np.inf
+
+
+@compiled_allocating
+def _lane_loads(traffic: np.ndarray, road_lane_count: int, range_m: float) -> np.ndarray:
+    loads = np.zeros(road_lane_count, LANE_LOAD)
+    for load in loads:
+        load["tail_m"] = np.inf
+    for vehicle in traffic:
+        load = loads[vehicle["road_lane"]]
+        if vehicle["position_m"] < range_m and vehicle["speed_mps"] < QUEUE_SPEED_MPS:
+            load["tail_m"] = min(load["tail_m"], vehicle["position_m"])
+            load["queued"] += 1
+    for vehicle in traffic:
+        load = loads[vehicle["road_lane"]]
+        load["vehicles"] += vehicle["position_m"] < range_m
+        load["behind_tail"] += vehicle["position_m"] < min(load["tail_m"], range_m)
+    return loads
+
+
+@compiled
+def _sum_up_exit(lanes: np.ndarray, loads: np.ndarray, range_m: float, state: np.void) -> bool:
+    """Goes along the exit's edges. Room counts up to the first edge with a queue, if there is one."""
+    edge, edge_start_m, edge_length_m = 0, 0.0, 0.0
+    queued_edge = -1
+    open_m = 0.0
+    for index in range(len(lanes)):
+        lane = lanes[index]
+        if lane["edge"] > edge:
+            edge = lane["edge"]
+            edge_start_m += edge_length_m
+        edge_length_m = lane["length_m"]
+        if edge_start_m >= range_m:
+            break
+        load = loads[lane["lane"]]
+        state["exit_vehicles"] += load["vehicles"]
+        state["exit_queued"] += load["queued"]
+        if queued_edge < 0 or edge == queued_edge:
+            free_m = min(load["tail_m"] - CAR_LENGTH_M, edge_length_m)
+            state["exit_room"] += max(free_m / CAR_SPACING_M - load["behind_tail"], 0)
+            open_m = max(open_m, edge_start_m + free_m)
+            if load["queued"]:
+                queued_edge = edge
+    state["exit_full"] = queued_edge >= 0 and open_m < CAR_SPACING_M
+    return queued_edge >= 0

@@ -1,13 +1,15 @@
 """Those whom a light holds although they are not on the road: at a kerb, or waiting to enter."""
 
+from collections import defaultdict
 from itertools import pairwise
 
 import numpy as np
 
 from harness.model.roads import Roads
+from harness.model.truth import Caller
 from harness.simulation.connection import Sumo
 
-# A vehicle that finds the road clear for this long and does not enter is waiting for something else.
+# A vehicle that finds the road clear for this long and does not enter is waiting for a light.
 HELD_AFTER_S = 3
 # No vehicle needs more road than this to stop.
 BRAKING_REACH_M = 150
@@ -15,12 +17,15 @@ BRAKING_REACH_M = 150
 
 class Callers:
     def __init__(self, sumo: Sumo, roads: Roads) -> None:
-        self.api = sumo.api
+        self._api = sumo.api
         self._pending = sumo.getter("simulation", "getPendingVehicles")
+        # These three give a movement.
         self._turns: dict[tuple[str, str], int] = {}
-        self._kerbs: dict[tuple[str, str], int] = {}
-        """By a connection's two edges. The far end's own light leads from a crossing to its kerb."""
+        """By the edges that it leads from and to."""
         self._crossings: dict[str, int] = {}
+        """By the crossing's edge."""
+        self._far_ends: dict[tuple[str, str], int] = {}
+        """By a crossing and the kerb at its far end, where that end has a light of its own."""
         for links in roads.links.values():
             for link in links:
                 if not roads.movements[link.movement]["is_crossing"]:
@@ -28,53 +33,64 @@ class Callers:
                 elif link.to_edge == roads.exit_edges[link.movement]:
                     self._crossings[link.to_edge] = link.movement
                 else:
-                    self._kerbs[link.from_edge, link.to_edge] = link.movement
-        self._entry_of: dict[str, str] = {}
+                    self._far_ends[link.from_edge, link.to_edge] = link.movement
+        self._entry_edges: dict[str, str] = {}
+        """By the name of each vehicle that waits to enter."""
         self._first_in_line: dict[str, tuple[str, float]] = {}
-        self._movement_of: dict[str, int] = {}
+        """By entry edge, the vehicle that is to enter next, and since when."""
+        self._first_movements: dict[str, int] = {}
 
-    def waiting(self, now: float, green: np.ndarray) -> list[tuple[str, int]]:
-        """The id and movement of each."""
+    def waiting(self, now: float, green: np.ndarray) -> list[Caller]:
         return self._pedestrians() + self._entrants(now, green)
 
-    def _pedestrians(self) -> list[tuple[str, int]]:
+    def _pedestrians(self) -> list[Caller]:
         if not self._crossings:
             return []
-        person, waiting = self.api.person, []
+        person = self._api.person
+        waiting = []
         for name in person.getIDList():
-            if (crossing := person.getNextEdge(name)) in self._crossings:
+            crossing = person.getNextEdge(name)
+            if crossing in self._crossings:
                 place = (crossing, person.getRoadID(name))
-                waiting.append((name, self._kerbs.get(place, self._crossings[crossing])))
+                waiting.append(Caller(name, self._far_ends.get(place, self._crossings[crossing])))
         return waiting
 
-    def _entrants(self, now: float, green: np.ndarray) -> list[tuple[str, int]]:
+    def _entrants(self, now: float, green: np.ndarray) -> list[Caller]:
         """SUMO lets no vehicle enter that could not stop at the light ahead."""
-        pending = self._pending()
-        if not pending:
-            self._entry_of.clear()
-            return []
-        route_of, known = self.api.vehicle.getRoute, self._entry_of
-        self._entry_of = {name: known.get(name) or route_of(name)[0] for name in pending}
         held = []
-        for edge, name in {edge: name for name, edge in reversed(self._entry_of.items())}.items():
-            first, since = self._first_in_line.get(edge, ("", now))
-            if name != first:
-                self._first_in_line[edge] = (name, now)
-            elif now - since >= HELD_AFTER_S and not self.api.edge.getLastStepHaltingNumber(edge):
-                in_line = [other for other, entry in self._entry_of.items() if entry == edge]
-                calls = [(other, self._first_movement(other)) for other in in_line]
-                if calls[0][1] >= 0 and not green[calls[0][1]]:
-                    held += [call for call in calls if call[1] >= 0]
+        for edge, names in self._lines_to_enter().items():
+            first, since_s = self._first_in_line.get(edge, ("", now))
+            if names[0] != first:
+                self._first_in_line[edge] = (names[0], now)
+                continue
+            if now - since_s < HELD_AFTER_S or self._api.edge.getLastStepHaltingNumber(edge):
+                continue
+            line = [Caller(name, self._first_movement(name)) for name in names]
+            if line[0].movement >= 0 and not green[line[0].movement]:
+                held += [caller for caller in line if caller.movement >= 0]
         return held
+
+    def _lines_to_enter(self) -> dict[str, list[str]]:
+        """By edge, the vehicles that wait to enter it, in order. The newest line comes first."""
+        known, route_of = self._entry_edges, self._api.vehicle.getRoute
+        self._entry_edges = {name: known.get(name) or route_of(name)[0] for name in self._pending()}
+        lines = defaultdict(list)
+        for name, edge in reversed(self._entry_edges.items()):
+            lines[edge].append(name)
+        return {edge: names[::-1] for edge, names in lines.items()}
 
     def _first_movement(self, name: str) -> int:
         """The movement that it needs within braking distance of its first edge, or -1."""
-        if name not in self._movement_of:
-            movement, metres = -1, 0.0
-            for step in pairwise(self.api.vehicle.getRoute(name)):
-                if (movement := self._turns.get(step, -1)) >= 0:
-                    break
-                if (metres := metres + self.api.lane.getLength(f"{step[1]}_0")) > BRAKING_REACH_M:
-                    break
-            self._movement_of[name] = movement
-        return self._movement_of[name]
+        if name not in self._first_movements:
+            self._first_movements[name] = self._movement_within_reach(name)
+        return self._first_movements[name]
+
+    def _movement_within_reach(self, name: str) -> int:
+        distance_m = 0.0
+        for edge, following in pairwise(self._api.vehicle.getRoute(name)):
+            if (edge, following) in self._turns:
+                return self._turns[edge, following]
+            distance_m += self._api.lane.getLength(f"{following}_0")
+            if distance_m > BRAKING_REACH_M:
+                break
+        return -1

@@ -6,13 +6,23 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import chdir, contextmanager, redirect_stdout, suppress
 from io import StringIO
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from harness.scenario.sumo.config import OUTPUTS
 from harness.sumo_tools import binary, environment
 
-Readings = tuple[Sequence[str], Iterator[str], Iterator[float], Iterator[float]]
 CONNECT_TRIES, CONNECT_WAIT_S = 2400, 0.05
+
+
+class Readings(NamedTuple):
+    """Of all vehicles on the road, in the same order."""
+
+    names: Sequence[str]
+    lanes: Sequence[str]
+    positions_m: np.ndarray
+    speeds_mps: np.ndarray
 
 
 class SumoError(RuntimeError):
@@ -23,7 +33,8 @@ class Sumo:
     """Through libsumo, where plain getters are the cheapest way to read."""
 
     def __init__(self, api: Any, refusal: type[Exception], outputs: Path) -> None:
-        self.api, self.outputs = api, outputs
+        self.api = api
+        self.outputs = outputs
         self.refusal = refusal
         """What SUMO raises when asked about something that it does not have."""
 
@@ -37,15 +48,14 @@ class Sumo:
             self.api._libsumo.simulation_step(until_s)
 
     def vehicles(self) -> Readings:
-        """The ids, lanes, positions and speeds of all vehicles on the road."""
         # Skipping the Python wrapper of each getter saves a third of the time.
         raw = self.api._libsumo
-        ids = raw.vehicle_getIDList()
-        return (
-            ids,
-            map(raw.vehicle_getLaneID, ids),
-            map(raw.vehicle_getLanePosition, ids),
-            map(raw.vehicle_getSpeed, ids),
+        names = raw.vehicle_getIDList()
+        return Readings(
+            names,
+            list(map(raw.vehicle_getLaneID, names)),
+            np.fromiter(map(raw.vehicle_getLanePosition, names), float, len(names)),
+            np.fromiter(map(raw.vehicle_getSpeed, names), float, len(names)),
         )
 
 
@@ -61,17 +71,18 @@ class SocketSumo(Sumo):
     def vehicles(self) -> Readings:
         from traci.constants import VAR_LANE_ID, VAR_LANEPOSITION, VAR_SPEED
 
-        vehicle, variables = self.api.vehicle, (VAR_LANE_ID, VAR_LANEPOSITION, VAR_SPEED)
-        ids, results = vehicle.getIDList(), vehicle.getAllSubscriptionResults()
-        for name in ids:
-            if name not in results:
-                vehicle.subscribe(name, variables)
-        rows = [vehicle.getSubscriptionResults(name) for name in ids]
-        return (
-            ids,
-            (row[VAR_LANE_ID] for row in rows),
-            (row[VAR_LANEPOSITION] for row in rows),
-            (row[VAR_SPEED] for row in rows),
+        vehicle = self.api.vehicle
+        names = vehicle.getIDList()
+        subscribed = vehicle.getAllSubscriptionResults()
+        for name in names:
+            if name not in subscribed:
+                vehicle.subscribe(name, (VAR_LANE_ID, VAR_LANEPOSITION, VAR_SPEED))
+        rows = [vehicle.getSubscriptionResults(name) for name in names]
+        return Readings(
+            names,
+            [row[VAR_LANE_ID] for row in rows],
+            np.array([row[VAR_LANEPOSITION] for row in rows], float),
+            np.array([row[VAR_SPEED] for row in rows], float),
         )
 
 
@@ -79,7 +90,8 @@ class SocketSumo(Sumo):
 def running_sumo(config: Path, backend: str) -> Iterator[Sumo]:
     """`backend` is libsumo, traci or gui. Output files are complete only after the block."""
     os.environ.update(environment())
-    with _in_process(config) if backend == "libsumo" else _behind_socket(config, backend) as sumo:
+    started = _in_process(config) if backend == "libsumo" else _behind_socket(config, backend)
+    with started as sumo:
         yield sumo
 
 

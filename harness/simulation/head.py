@@ -5,12 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.model.junction import MOVEMENT_MIN_GREEN_S, Junction, Stage
+from harness.model.junction import LONGEST_WAIT_S, MOVEMENT_MIN_GREEN_S, Junction, Stage
 from harness.model.lights import Lights
 from harness.model.right_of_way import GOING
 
-# In free order, or with detectors that miss vehicles, maximum greens alone let someone starve.
-LONGEST_WAIT_S = 120
 CLOCK_TOLERANCE_S = 1e-6
 
 

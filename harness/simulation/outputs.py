@@ -11,7 +11,7 @@ from sumolib.miscutils import parseTime
 from harness.errors import InputError
 from harness.scenario.sumo.config import OUTPUTS
 
-OWN_FILES = {
+OUR_FILES = {
     "tripinfo-output": "signalbench-trips",
     "personinfo-output": "signalbench-people",
     "statistic-output": "signalbench-statistics",
@@ -50,30 +50,28 @@ class Outputs(NamedTuple):
     walks: list[Walk]
 
 
-def request_outputs(options: dict[str, str], co2: bool) -> dict[str, str]:
+def request_outputs(options: dict[str, str]) -> dict[str, str]:
     """Adds our outputs to the options. Returns the user's own names for the same outputs."""
-    theirs = {option: options[option] for option in OWN_FILES if option in options}
-    formats = [options.get("output.format", "xml"), *theirs.values()]
+    users_names = {option: options[option] for option in OUR_FILES if option in options}
+    formats = [options.get("output.format", "xml"), *users_names.values()]
     if any(name.removesuffix(".gz").endswith(("csv", "parquet")) for name in formats):
         raise InputError("Trips and statistics are read as XML. Leave those outputs as .xml files.")
     # People are among the trips unless the user has asked for a file of their own.
-    needed = {"tripinfo-output", "statistic-output", *theirs}
-    options |= {option: f"{name}.xml" for option, name in OWN_FILES.items() if option in needed}
+    needed = {"tripinfo-output", "statistic-output", *users_names}
+    options |= {option: f"{name}.xml" for option, name in OUR_FILES.items() if option in needed}
     # Without these, a controller that starves a road would look better for it.
     options |= {f"tripinfo-output.write-{kind}": "true" for kind in ("unfinished", "undeparted")}
     options |= {"device.tripinfo.probability": "1", "no-step-log": "true"}
-    if co2:
-        options["device.emissions.probability"] = "1"
-    return theirs
+    return users_names
 
 
 def read_outputs(
-    folder: Path, theirs: dict[str, str], end_s: float, classes: dict[str, str]
+    folder: Path, users_names: dict[str, str], end_s: float, classes: dict[str, str]
 ) -> Outputs:
     """`classes` has the class of road user of each vehicle type."""
     # The configuration may add a prefix and a suffix to every output's name.
     paths = {
-        option: path for option, name in OWN_FILES.items() for path in folder.glob(f"*{name}*")
+        option: path for option, name in OUR_FILES.items() for path in folder.glob(f"*{name}*")
     }
     trips, walks, removed = [], [], 0
     for option in paths.keys() - {"statistic-output"}:
@@ -94,7 +92,7 @@ def read_outputs(
         "pedestrian_wait_max": max((walk.waiting_s for walk in walks), default=math.nan),
         "person_teleports": int(found["personTeleports"]["total"]),
     }
-    _hand_over(folder, paths, theirs)
+    _hand_over(folder, paths, users_names)
     return Outputs(trips, counts, removed, int(found["persons"]["loaded"]), walks)
 
 
@@ -104,11 +102,12 @@ def gather_strays(folder: Path, inputs: set[Path]) -> None:
         path.replace(folder / OUTPUTS / path.name)
 
 
-def _hand_over(folder: Path, paths: dict[str, Path], theirs: dict[str, str]) -> None:
+def _hand_over(folder: Path, paths: dict[str, Path], users_names: dict[str, str]) -> None:
     """Gives the user the outputs that we took over, under their own names."""
     for option, path in paths.items():
-        if wanted := theirs.get(option, "").removeprefix("NUL"):
-            prefix, suffix = path.stem.split(OWN_FILES[option])
+        # NUL is SUMO's name for an output that is thrown away.
+        if wanted := users_names.get(option, "").removeprefix("NUL"):
+            prefix, suffix = path.stem.split(OUR_FILES[option])
             stem, dot, ending = Path(wanted).name.partition(".")
             data = gzip.compress(path.read_bytes()) if wanted.endswith(".gz") else path.read_bytes()
             (folder / wanted).with_name(f"{prefix}{stem}{suffix}{dot}{ending}").write_bytes(data)
@@ -129,22 +128,25 @@ def _time(element: ElementTree.Element, name: str) -> float:
 
 def _walks(person: ElementTree.Element) -> list[Walk]:
     """SUMO gives no time loss for a walk that the end of the run cuts short, but its wait."""
-    return [
-        Walk(
-            person.attrib["id"],
-            _time(walk, "depart"),
-            max(_time(walk, "timeLoss"), waiting_s),
-            waiting_s,
-        )
-        for walk in person.iter("walk")
-        if walk.get("waitingTime") and not math.isnan(_time(walk, "depart"))
-        for waiting_s in [_time(walk, "waitingTime")]
-    ]
+    walks = []
+    for walk in person.iter("walk"):
+        if not walk.get("waitingTime") or math.isnan(_time(walk, "depart")):
+            continue
+        waiting_s = _time(walk, "waitingTime")
+        delay_s = max(_time(walk, "timeLoss"), waiting_s)
+        walks.append(Walk(person.attrib["id"], _time(walk, "depart"), delay_s, waiting_s))
+    return walks
+
+
+def _co2_g(trip: ElementTree.Element) -> float:
+    emissions = trip.find("emissions")
+    if emissions is None:
+        return math.nan
+    return round(float(emissions.attrib["CO2_abs"]) / 1000, 2)
 
 
 def _trip(element: ElementTree.Element, end_s: float, classes: dict[str, str]) -> Trip:
     depart, late = _time(element, "depart"), _time(element, "departDelay")
-    emissions = element.find("emissions")
     return Trip(
         vehicle=element.attrib["id"],
         due_s=round((end_s if math.isnan(depart) else depart) - late, 3),
@@ -155,9 +157,7 @@ def _trip(element: ElementTree.Element, end_s: float, classes: dict[str, str]) -
         waiting_s=_time(element, "waitingTime"),
         stops=int(element.attrib["waitingCount"]),
         route_m=float(element.attrib["routeLength"]),
-        co2_g=math.nan
-        if emissions is None
-        else round(float(emissions.attrib["CO2_abs"]) / 1000, 2),
+        co2_g=_co2_g(element),
         # SUMO names a type that one vehicle has changed `type@vehicle`.
         vehicle_class=classes.get(element.get("vType", "").partition("@")[0], "car"),
     )

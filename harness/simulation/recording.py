@@ -7,7 +7,7 @@ import numpy as np
 
 from harness.model.flags import Flag
 from harness.model.roads import Roads
-from harness.simulation.tracking import Passage
+from harness.model.truth import Passage
 
 
 @dataclass
@@ -19,22 +19,27 @@ class Recording:
     vehicle_ids: list[str] = field(default_factory=list)
     passages: list[Passage] = field(default_factory=list)
     queues: list[tuple[float, np.ndarray]] = field(default_factory=list)
+    """For each tick, its time and the vehicles queued on each approach."""
     queue_backs_m: list[np.ndarray] = field(default_factory=list)
     """For each two minutes, the longest queue on each lane."""
     last_recovery_s: list[float] = field(default_factory=list)
     """For each vehicle, the control delay after its last stop line."""
     changes: list[tuple[float, int, str]] = field(default_factory=list)
+    """The time, the signal and the new state, for each change of lights."""
     trace: dict[str, np.ndarray] = field(default_factory=dict)
     decisions_s: array = field(default_factory=lambda: array("f"))
     searches: int = 0
     budget_hits: int = 0
     overridden: dict[int, float] = field(default_factory=dict)
+    """By signal, when something other than its operator first set its lights."""
     flags: list[Flag] = field(default_factory=list)
 
     def recoveries_s(self) -> list[float]:
         """For each passage, the control delay after its stop line."""
-        later_s, found = dict(enumerate(self.last_recovery_s)), []
+        # A passage holds the delay after the stop line before it, so go through them backwards.
+        after_s = dict(enumerate(self.last_recovery_s))
+        recoveries_s = []
         for passage in reversed(self.passages):
-            found.append(later_s[passage.vehicle])
-            later_s[passage.vehicle] = passage.earlier_recovery_s
-        return found[::-1]
+            recoveries_s.append(after_s[passage.vehicle])
+            after_s[passage.vehicle] = passage.earlier_recovery_s
+        return recoveries_s[::-1]

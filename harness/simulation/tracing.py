@@ -7,7 +7,6 @@ import numpy as np
 
 from harness.model.roads import Roads
 from harness.simulation.connection import Sumo
-from harness.simulation.tracking import Traffic
 
 TRACE = np.dtype([("time_s", "f4"), ("vehicle", "i4"), ("movement", "i4"), ("distance_m", "f4")])
 POSITION = np.dtype(
@@ -26,22 +25,23 @@ WHEELBASE_M = 4.0
 
 class Tracer:
     def __init__(self, sumo: Sumo, roads: Roads) -> None:
-        self._sumo, self._roads = sumo, roads
-        self._approaching: list[np.ndarray] = []
-        self._seconds: list[tuple[float, Traffic, np.ndarray]] = []
+        self._sumo = sumo
+        self._roads = roads
+        self._times_s: list[float] = []
+        self._traffic: list[np.ndarray] = []
+        self._allowed_mps: list[np.ndarray] = []
 
-    def add(self, now: float, traffic: Traffic, tracks: np.ndarray) -> None:
-        rows, own = np.empty(len(traffic.numbers), TRACE), tracks[traffic.numbers]
-        rows["time_s"], rows["vehicle"], rows["movement"] = now, traffic.numbers, own["movement"]
-        rows["distance_m"] = own["stop_line_m"] - traffic.positions_m
-        self._approaching.append(rows[rows["movement"] >= 0])
-        copied = Traffic(*(column.copy() for column in traffic))
-        self._seconds.append((now, copied, own["allowed_mps"].astype("f4")))
+    def add(self, now: float, traffic: np.ndarray, tracks: np.ndarray) -> None:
+        self._times_s.append(now)
+        self._traffic.append(traffic)
+        self._allowed_mps.append(tracks["allowed_mps"][traffic["number"]].astype("f4"))
 
     def arrays(self) -> dict[str, Any]:
         """What trace.npz holds. To be called while SUMO still runs."""
-        if not self._seconds:
+        if not self._times_s:
             return {}
+        traffic = np.concatenate(self._traffic)
+        times_s = np.repeat(self._times_s, list(map(len, self._traffic)))
         lane = self._sumo.api.lane
         shapes = {name: np.array(lane.getShape(name)) for name in lane.getIDList()}
         scene = {
@@ -56,30 +56,45 @@ class Tracer:
             ],
         }
         return {
-            "trace": np.concatenate(self._approaching),
-            "positions": self._positions(shapes),
+            "trace": _approaching(times_s, traffic),
+            "positions": self._positions(times_s, traffic, shapes),
             "scene": np.frombuffer(json.dumps(scene).encode(), np.uint8),
         }
 
-    def _positions(self, shapes: dict[str, np.ndarray]) -> np.ndarray:
+    def _positions(
+        self, times_s: np.ndarray, traffic: np.ndarray, shapes: dict[str, np.ndarray]
+    ) -> np.ndarray:
         """Worked out from lanes, as asking SUMO each second would be slow through a socket."""
-        times_s, traffics, allowed = zip(*self._seconds, strict=True)
-        numbers, lanes, along_m, speeds = map(np.concatenate, zip(*traffics, strict=True))
-        rows = np.zeros(len(numbers), POSITION)
-        rows["time_s"] = np.repeat(times_s, [len(traffic.numbers) for traffic in traffics])
-        rows["vehicle"], rows["speed_mps"] = numbers, speeds
-        rows["allowed_mps"], rows["x_m"] = np.concatenate(allowed), np.nan
-        by_lane, names = np.argsort(lanes, kind="stable"), list(self._roads.lane_numbers)
-        for own in np.split(by_lane, np.flatnonzero(np.diff(lanes[by_lane])) + 1):
+        rows = np.zeros(len(traffic), POSITION)
+        rows["time_s"] = times_s
+        rows["vehicle"] = traffic["number"]
+        rows["speed_mps"] = traffic["speed_mps"]
+        rows["allowed_mps"] = np.concatenate(self._allowed_mps)
+        rows["x_m"] = np.nan
+        lanes = traffic["road_lane"]
+        by_lane = np.argsort(lanes, kind="stable")
+        for on_lane in np.split(by_lane, np.flatnonzero(np.diff(lanes[by_lane])) + 1):
+            name = self._roads.lane_numbers.names[lanes[on_lane[0]]] if len(on_lane) else ""
             # A parked or teleporting vehicle is on no lane.
-            if len(own) and (name := names[lanes[own[0]]]) in shapes:
+            if name in shapes:
                 length_m = self._sumo.api.lane.getLength(name)
-                placed = _on_lane(shapes[name], length_m, along_m[own])
-                rows["x_m"][own], rows["y_m"][own], rows["heading_deg"][own] = placed
+                placed = _on_lane(shapes[name], length_m, traffic["position_m"][on_lane])
+                rows["x_m"][on_lane], rows["y_m"][on_lane], rows["heading_deg"][on_lane] = placed
         return rows[~np.isnan(rows["x_m"])]
 
 
+def _approaching(times_s: np.ndarray, traffic: np.ndarray) -> np.ndarray:
+    """The rows of `TRACE` for the vehicles that have a signal ahead."""
+    rows = np.empty(len(traffic), TRACE)
+    rows["time_s"] = times_s
+    rows["vehicle"] = traffic["number"]
+    rows["movement"] = traffic["movement"]
+    rows["distance_m"] = traffic["stop_line_m"] - traffic["position_m"]
+    return rows[rows["movement"] >= 0]
+
+
 def _on_lane(shape: np.ndarray, length_m: float, along_m: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The x, y and heading of vehicles at these distances along a lane."""
     drawn_m = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(shape, axis=0).T))])
     # A lane's length need not be that of its shape.
     corners_m = drawn_m * length_m / max(drawn_m[-1], 1e-9)

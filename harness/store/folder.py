@@ -1,16 +1,23 @@
-"""Reads the JSON of a results folder. docs/results-format.md describes it."""
+"""A results folder: its index, and the runs in it. docs/results-format.md describes the files."""
 
 import json
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
+from harness.digests import DIGITS
 from harness.errors import InputError
+from harness.files import move_whole, write_whole
 
 FORMAT = 1
-INDEX, RUNS, DERIVED = "index.json", "runs", ".derived"
+INDEX = "index.json"
+RUNS = "runs"
+# It lists the files that the last report wrote.
+DERIVED = ".derived"
+DERIVED_NAME = re.compile(r"(report|replay)\.html|(tables|figures)/[\w-]+\.\w+")
 RUN_FILES = ("trips.csv.gz", "passages.csv.gz", "signals.csv.gz", "queues.npz", "network.json")
+TRACE = "trace.npz"
 
 
 class Damaged(InputError):
@@ -21,13 +28,13 @@ def _read(path: Path, needed: tuple[str, ...]) -> dict[str, Any]:
     try:
         data = json.loads(path.read_bytes())
         is_newer = data["format"] > FORMAT
-        if not is_newer and all(key in data for key in needed):
-            return data
     except (OSError, ValueError, KeyError, TypeError):
-        is_newer = False
+        raise Damaged(f"{path} is missing or damaged.") from None
     if is_newer:
         raise InputError(f"{path} is in format {data['format']}. Upgrade signalbench to use it.")
-    raise Damaged(f"{path} is missing or damaged.")
+    if not all(key in data for key in needed):
+        raise Damaged(f"{path} is missing or damaged.")
+    return data
 
 
 def read_index(folder: Path) -> dict[str, Any]:
@@ -42,12 +49,8 @@ def read_index(folder: Path) -> dict[str, Any]:
         ) from None
 
 
-def read_run(folder: Path) -> dict[str, Any]:
-    run = _read(folder / "run.json", ("key", "identity", "measures", "timings", "counts"))
-    for name in RUN_FILES:
-        if not (folder / name).is_file() or not (folder / name).stat().st_size:
-            raise Damaged(f"{folder / name} is missing or damaged.")
-    return run
+def write_index(folder: Path, content: dict[str, Any]) -> None:
+    write_whole(folder / INDEX, json.dumps({"format": FORMAT} | content, indent=1))
 
 
 def refuse_other_formats(folder: Path) -> None:
@@ -56,11 +59,37 @@ def refuse_other_formats(folder: Path) -> None:
         read_index(folder)
 
 
+def read_run(folder: Path) -> dict[str, Any]:
+    """The run.json of a run whose files are all there."""
+    description = _read(folder / "run.json", ("key", "identity", "measures", "timings", "counts"))
+    for name in RUN_FILES:
+        if not (folder / name).is_file() or not (folder / name).stat().st_size:
+            raise Damaged(f"{folder / name} is missing or damaged.")
+    return description
+
+
+def stored_runs(folder: Path, warn: Callable[[str], None]) -> dict[str, Path]:
+    """Each whole run, by its key. Damaged ones are moved out of the way."""
+    stored = {}
+    for path in sorted((folder / RUNS).glob("*-" + "[0-9a-f]" * DIGITS)):
+        try:
+            stored[read_run(path)["key"]] = path
+        except Damaged as error:
+            warn(f"{error} Moved it to {set_aside(path, folder / 'damaged')}.")
+    return stored
+
+
+def set_aside(run: Path, place: Path) -> Path:
+    """Moves a run to a folder of runs that are no longer used, as nothing is ever deleted."""
+    aside = place / f"{run.name}.{len(list(place.glob('*')))}"
+    move_whole(run, aside)
+    return aside
+
+
 def remove_derived(folder: Path, keep: Collection[str] = ()) -> None:
     """Deletes the tables, figures and pages that the last report listed, and no other file."""
-    listing = folder / DERIVED
-    for name in listing.read_text("utf-8").split() if listing.exists() else ():
-        if name not in keep and re.fullmatch(
-            r"(report|replay)\.html|(tables|figures)/[\w-]+\.\w+", name
-        ):
+    if not (folder / DERIVED).exists():
+        return
+    for name in (folder / DERIVED).read_text("utf-8").split():
+        if name not in keep and DERIVED_NAME.fullmatch(name):
             (folder / name).unlink(missing_ok=True)

@@ -10,12 +10,15 @@ import numpy as np
 import pandas as pd
 
 from harness.analysis.audit import SEPARATOR
-from harness.analysis.results import Comparison, StoredRun
+from harness.analysis.results import Comparison
 from harness.errors import InputError
-from harness.experiment.compare import Listener, Workload, run_plan
-from harness.experiment.loading.registry import Labelled
+from harness.experiment.choices import Labelled
+from harness.experiment.compare import make_runs
+from harness.experiment.listener import Listener
 from harness.experiment.workers.worker import WorkerPool
+from harness.experiment.workload import Workload
 from harness.model import flags
+from harness.store.stored_run import StoredRun
 
 FIRST_SEED = 101
 DEFAULTS = "defaults"
@@ -85,7 +88,7 @@ class Bench:
 
     def run(self, plan: Workload, is_last: bool = False) -> Comparison:
         expected = self._progress.done + len(plan.jobs)
-        run_plan(plan, *self._where, self._progress, self._pool, keeps_study=is_last)
+        make_runs(plan, *self._where, self._progress, self._pool, keeps_study=is_last)
         # Stored runs count too, or a search that resumes would go another way.
         while self._progress.done < expected:
             self._progress.advance()

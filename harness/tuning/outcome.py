@@ -13,9 +13,9 @@ from harness.analysis.plots.style import save
 from harness.analysis.results import CELL, Comparison
 from harness.analysis.statistics import half_width
 from harness.analysis.tables import to_csv
-from harness.experiment.loading.registry import split_parameters
 from harness.files import write_whole
 from harness.model.plans.timings import Timings, plan_text
+from harness.parameters import split_parameters
 from harness.tuning.bench import DEFAULTS, Scored, Setting
 
 TUNED = "tuned"

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.analysis.results import StoredRun
 from harness.errors import InputError
 from harness.model.plans.timings import Timings, timing_of
+from harness.store.stored_run import StoredRun
 from harness.tuning.bench import DEFAULTS, FIRST_SEED, Bench, Scored, Setting
 from harness.tuning.starting_plans import PlansBySignal, StartingPlans, greens_s, shared_out
 

@@ -5,7 +5,7 @@ import math
 from typing import Any, NamedTuple
 
 from harness.errors import InputError
-from harness.experiment.loading.registry import split_list
+from harness.parameters import split_list
 
 _SHARED_MODEL = "headway_s=1.2:2.4,critical_gap_s=3:8,protect_queue=2:12"
 _PAPER = f"{_SHARED_MODEL},startup_loss_s=0:2.4,cluster_gap_s=0:4,cluster_limit_s=4:40:log"

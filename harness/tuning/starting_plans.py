@@ -8,13 +8,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from harness.analysis.results import StoredRun
 from harness.model.plans.plan import RingPlan
 from harness.model.plans.stage_plans import stage_plan
 from harness.model.plans.timings import Timings
 from harness.scenario.corridor.capacity import SATURATION_VPH, LaneGroup
 from harness.scenario.corridor.webster import LONGEST_CYCLE_S, Webster, flow_ratios
 from harness.scenario.load import Demand, Scenario
+from harness.store.stored_run import StoredRun
 
 # Where the opposing flow is not known.
 PERMITTED_SHARE = 0.5

@@ -8,14 +8,17 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from harness.analysis.findings import cautions
-from harness.api import needing_extra, report
-from harness.errors import InputError
-from harness.experiment.compare import Listener, Workload
-from harness.experiment.loading.registry import defaults, resolve, split_label, split_parameters
+from harness.analysis.report import write_report
+from harness.errors import InputError, needing_extra
+from harness.experiment.choices import split_label
+from harness.experiment.listener import Listener
+from harness.experiment.loading.registry import resolve
 from harness.experiment.study import Study
 from harness.experiment.workers.worker import WorkerPool
+from harness.experiment.workload import Workload
 from harness.files import claimed
 from harness.model.plans.timings import Timings
+from harness.parameters import defaults, split_parameters
 from harness.tuning.bench import DEFAULTS, FIRST_SEED, Bench, Progress, Setting
 from harness.tuning.outcome import TUNED, controller_text, verdict, write_outcome, write_plan
 from harness.tuning.ranges import BUILT_IN_RANGES, FORMS, parse_ranges
@@ -100,7 +103,7 @@ def tune(study: Study, vary: str, runs: int, folder: Path, listener: Listener) -
         results = bench.run(final, is_last=True)
         said = f"{verdict(results, is_plan)} It took {progress.done:,} runs."
         write_outcome(folder, bench.history, winner, text, said)
-        report(results)
+        write_report(results)
         for caution in cautions(results):
             listener.warn(caution)
     if not timings:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from crossroads import crossroads, flow, plain_trips, walker
 from pytest import approx
-from support import cli, own
+from support import cli, own, rows
 
 import signalbench
 
@@ -17,6 +17,30 @@ def config(tmp_path):
     traffic = '<vType id="coach" vClass="bus"/>' + flow("WE", 2.6) + flow("NS", 50, type="coach")
     traffic += "".join(walker(f"p{number}", "W", 90 * number + 5) for number in range(4))
     return crossroads(tmp_path, "WE NS xW", PROGRAM, traffic)[0]
+
+
+def test_the_longest_pedestrian_wait_leaves_out_the_warm_up(tmp_path):
+    traffic = flow("WE", 20) + walker("early", "W", 1) + walker("late", "W", 130)
+    config, _ = crossroads(tmp_path, "WE xW", "70 WE, 3 WE:y, 7 xW, 7", traffic)
+    plain_trips(config)
+    early_s, late_s = (
+        float(walk.get("waitingTime"))
+        for walk in ElementTree.parse(tmp_path / "plain.xml").iter("walk")
+    )
+    row = signalbench.run(config, controller="fixed", warmup=100, out=tmp_path / "out")
+    assert row["pedestrian_wait_max"] == late_s < early_s
+    assert signalbench.load(tmp_path / "out", warmup=0).runs["pedestrian_wait_max"][0] == early_s
+
+
+def test_another_occupancy_needs_no_new_run(config, tmp_path):
+    command = ["run", config, "--controller", "actuated", "--out", tmp_path / "out"]
+    cli(*command)
+    said = cli(*command, "--occupancy", "bus=0,pedestrian=0")
+    assert "0 to make" in said.stderr and "0 in a bus" in said.stdout
+    (row,) = rows(tmp_path / "out").itertuples()
+    assert row.person_delay_mean == approx(row.car_delay_mean)
+    cli("report", tmp_path / "out", "--occupancy", "car=0,pedestrian=0")
+    assert rows(tmp_path / "out")["person_delay_mean"][0] == approx(row.bus_delay_mean)
 
 
 def test_each_class_and_each_person_by_sumos_own_output(config, tmp_path):

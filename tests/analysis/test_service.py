@@ -11,8 +11,9 @@ from pytest import approx
 from support import cli
 
 import signalbench
+from harness.analysis.measuring.turns import measure_turns
 from harness.analysis.service import geh, level_of_service
-from harness.analysis.turn_measures import measure_turns
+from harness.store.record import RunRecord
 
 CYCLE_S = 90
 
@@ -128,11 +129,13 @@ def test_a_case_by_hand():
         "approaches": [{"signal": 0}],
         "turns": [{"approach": 0, "link": 0, "lanes": [0]}],
     }
-    tables = [
-        {name: np.array(column) for name, column in table.items()}
-        for table in (trips, passages, changes)
-    ]
-    turns = measure_turns(*tables, np.array([[20.0], [20.0]]), network, (0, 150))["turns"]
+    tables = {
+        name: {key: np.array(column) for key, column in table.items()}
+        for name, table in {"trips": trips, "passages": passages, "changes": changes}.items()
+    }
+    queues = {"queue_times_s": None, "queued": None, "longest_m": np.array([[20.0], [20.0]])}
+    record = RunRecord(begin_s=0, end_s=150, network=network, walks=None, **tables, **queues)
+    turns = measure_turns(record)["turns"]
     assert turns == {
         "vehicles": [3],
         "control_delay_s": [105],

@@ -12,6 +12,8 @@ from harness.analysis import statistics
 from harness.analysis.ranking import rankings
 from harness.analysis.results import Rows
 
+pytestmark = pytest.mark.quick
+
 A, B = [41.2, 39.8, 44.1, 40.5, 42.9], [43.0, 42.2, 44.9, 43.8, 44.1]
 
 

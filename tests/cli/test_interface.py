@@ -12,7 +12,8 @@ from pytest import approx
 from support import EXAMPLES, TESTS, cli
 
 import signalbench
-from harness.experiment.study import make_study, parse_seeds
+from harness.experiment.choices import read_seeds
+from harness.experiment.study_file import make_study
 from harness.sumo_tools import explain
 
 INSTANCE = EXAMPLES / "two_lanes.json"
@@ -30,7 +31,7 @@ INSTANCE = EXAMPLES / "two_lanes.json"
     ],
 )
 def test_seeds(text, seeds):
-    assert parse_seeds(text) == seeds
+    assert read_seeds(text) == seeds
 
 
 def test_sweeps():

@@ -10,12 +10,14 @@ from harness.controllers.arrivals import ArrivalModel
 from harness.experiment.loading.registry import BUILT_IN, built_in
 from harness.model.observation import MOVEMENT, VEHICLE, Observation
 from harness.model.roads import Roads
+from harness.model.truth import TRAFFIC, Truth
 from harness.scenario.load import load_scenario
-from harness.sensing.arrivals import Sensing
+from harness.sensing.sensor import SensorSetup, make_sensor
 from harness.simulation.settings import Settings
-from harness.simulation.tracking import TRACK, Traffic
 from scheduler import dp
 from scheduler.instance import Instance
+
+pytestmark = pytest.mark.quick
 
 PLANNERS = ["pdwspt", "eris", "dijkstra", "dp", "lookahead"]
 BEHIND_THE_HEAD = [*PLANNERS, "actuated", "max-pressure"]
@@ -136,21 +138,25 @@ def test_the_default_rule_alone_lets_a_discharging_queue_through(street):
         assert rule(junction, depth=0).choose(seen).name == stage
 
 
+def sensed(roads, movements, distances_m, lanes, speeds_mps):
+    traffic = np.zeros(len(movements), TRAFFIC)
+    traffic["number"] = range(len(traffic))
+    traffic["movement"], traffic["stop_line_m"] = movements, distances_m
+    traffic["road_lane"], traffic["speed_mps"] = lanes, speeds_mps
+    all_red = np.zeros(len(roads.movements), bool)
+    truth = Truth(0, 1, traffic, list(map(str, traffic["number"])), [], [], all_red)
+    return make_sensor(SensorSetup(roads, Settings(), 1)).report(truth).vehicles
+
+
 def test_who_is_stuck_behind_a_full_bay_waits_for_its_green(street):
     roads, junction = Roads(street), street.signals[0].junction
     left, through = (movement_of(junction, name).index for name in ("EB L", "EB T"))
     # Two left-turners stand at the mouth of the bay, and a through vehicle behind them.
-    tracks = np.zeros(3, TRACK)
-    tracks["movement"], tracks["stop_line_m"] = [left, left, through], [38, 45, 52]
     bay, link = (
         roads.lane_numbers["First_Avenue.EB_1"],
         roads.lane_numbers["First_Avenue.EB.link_0"],
     )
-    traffic = Traffic(np.arange(3), np.array([bay, link, link]), np.zeros(3), np.zeros(3))
-    nothing = np.zeros(len(roads.movements), np.int64)
-    vehicles, _, _ = Sensing(roads, Settings()).sense(
-        traffic, nothing[:0], tracks, nothing, nothing > 0, 1.0
-    )
+    vehicles = sensed(roads, [left, left, through], [38, 45, 52], [bay, link, link], [0, 0, 0])
     assert vehicles[["movement", "waits_for"]].tolist() == [
         (left, left),
         (left, left),
@@ -162,14 +168,8 @@ def test_a_queue_that_is_moving_off_is_not_taken_for_the_one_beside_it(street):
     roads, junction = Roads(street), street.signals[0].junction
     left, through = (movement_of(junction, name).index for name in ("EB L", "EB T"))
     # The first left-turner is under way and the second still stands, beside a standing queue.
-    tracks = np.zeros(4, TRACK)
-    tracks["movement"], tracks["stop_line_m"] = [left, left, through, through], [4, 26, 15, 22]
     lanes = np.array([roads.lane_numbers[f"First_Avenue.EB_{lane}"] for lane in (1, 1, 0, 0)])
-    traffic = Traffic(np.arange(4), lanes, np.zeros(4), np.array([4.0, 0, 0, 0]))
-    nothing = np.zeros(len(roads.movements), np.int64)
-    vehicles, _, _ = Sensing(roads, Settings()).sense(
-        traffic, nothing[:0], tracks, nothing, nothing > 0, 1.0
-    )
+    vehicles = sensed(roads, [left, left, through, through], [4, 26, 15, 22], lanes, [4, 0, 0, 0])
     assert vehicles["waits_for"].tolist() == vehicles["movement"].tolist()
 
 

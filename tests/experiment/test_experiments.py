@@ -18,10 +18,9 @@ import psutil
 import pytest
 from filelock import FileLock
 from pandas.testing import assert_frame_equal
-from support import COMMAND, STREET, TESTS, cli, own, rows
+from support import COMMAND, STREET, cli, own, rows
 
 import signalbench
-from harness.experiment.loading.code import own_modules
 from harness.experiment.loading.registry import resolve
 
 STUDY = ["compare", STREET, "--controllers", "pdwspt,actuated", "--seeds", 3, "--duration", 300]
@@ -119,17 +118,6 @@ def test_an_edited_controller_makes_new_runs_and_keeps_the_old(tmp_path):
     assert not (tmp_path / "__pycache__").exists()
 
 
-def test_a_runs_key_covers_the_code_that_decides_it():
-    assert "scheduler/pruning.py" in own_modules("harness.controllers.connection_based")
-    simulation = own_modules("harness.simulation.simulate")
-    assert {
-        "harness/simulation/head.py",
-        "harness/scenario/corridor/demand.py",
-        "harness/model/lights.py",
-    } <= set(simulation)
-    assert not any(name.startswith("harness/analysis") for name in simulation)
-
-
 def test_a_failing_run_costs_only_itself(plain, tmp_path):
     faults = [own(f"Faulty(fault={fault})") for fault in ("segfault", "hang", "raise", "nonsense")]
     arguments = [
@@ -151,7 +139,7 @@ def test_a_failing_run_costs_only_itself(plain, tmp_path):
     ):
         assert expected in reason
     assert "signal 'First Avenue', time 7 s" in failures["reason"][2]
-    assert "controllers.py" in done.stderr and "drivers.py" not in done.stderr
+    assert "controllers.py" in done.stderr and "guard.py" not in done.stderr
     assert "1 / 0" in (tmp_path / failures["log"][2]).read_text()
 
 
@@ -241,11 +229,3 @@ def test_data_that_a_class_holds_is_part_of_its_key():
         lambda n: pd.Series([0] * 99 + [n] + [0] * 99),
     ):
         assert code(make(1)) == code(make(1)) != code(make(2))
-
-
-def test_a_folder_of_format_1_opens(tmp_path):
-    folder = shutil.copytree(TESTS / "format_1", tmp_path / "old")
-    expected = rows(folder)
-    (folder / "runs.csv").unlink()
-    cli("report", folder, cold=True)
-    assert_frame_equal(rows(folder)[expected.columns], expected)

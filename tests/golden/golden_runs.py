@@ -147,7 +147,7 @@ def _of_an_episode():
     return {"observations": _digest(*seen, rewards), "measures": _digest(_figures(info["run"]))}
 
 
-def _instance(draw):
+def drawn_instance(draw):
     stages = [
         {"name": name, "protected": [name], "min_green_s": 5, "max_green_s": 18, "intergreen_s": 4}
         for name in "ABC"
@@ -171,7 +171,7 @@ def _of_searches():
     """Table 1 counts updates, which can change while every schedule stays the same."""
     draw, found = random.Random(101), []
     checks = ([], ["dominance"], ["dominance", "maximum", "minimum", "equivalence"])
-    for instance in [_instance(draw) for _ in range(6)]:
+    for instance in [drawn_instance(draw) for _ in range(6)]:
         for heuristic, chosen in product(("pdwspt", "eris", "dijkstra"), checks):
             schedule = signalbench.solve(instance, heuristic=heuristic, checks=chosen, budget=20000)
             found.append((f"{schedule.delay_s:.6f}", schedule.updates, schedule.hit_budget))

@@ -1,14 +1,42 @@
 import json
 
 import pytest
-from golden_runs import NAMES, digests
-from renew_golden import GOLDEN, PLATFORM
+from golden_runs import NAMES, RUNS
+from renew_golden import ENGINE, GOLDEN, MEASURES, PLATFORM, complaint, make
+
+from harness.experiment.loading.registry import BUILT_IN, resolve
+
+pytestmark = pytest.mark.quick
+STORED = json.loads(GOLDEN.read_text())
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_a_golden_run_is_unchanged(name, tmp_path):
-    golden = json.loads(GOLDEN.read_text())
-    found, expected = digests(name, tmp_path), golden["runs"][name]["digests"]
-    if found != expected and golden["platform"] != PLATFORM:
-        pytest.skip(f"SUMO rounds differently here than on {golden['platform']}.")
-    assert found == expected
+    before, now = STORED["runs"][name], make(name, tmp_path)
+    if now != before and STORED["platform"] != PLATFORM:
+        pytest.skip(
+            f"The digests are of {STORED['platform']}, and SUMO may round differently here."
+        )
+    if said := complaint(name, before, now):
+        pytest.fail(said, pytrace=False)
+    assert now == before, "A version or an input of this run is new. Run `make golden`."
+
+
+def test_every_built_in_controller_has_a_golden_run():
+    specs = [resolve(run["controller"], stays_here=True) for run in RUNS.values()]
+    assert set(BUILT_IN) <= {spec.text.partition("(")[0] for spec in specs}
+
+
+def test_a_changed_run_names_the_version_to_raise_until_one_is():
+    before = STORED["runs"]["dp"]
+
+    def said(part, *raised):
+        now = {
+            "digests": before["digests"] | {part: "other"},
+            "versions": before["versions"] | dict.fromkeys(raised, 999),
+        }
+        return complaint("dp", before, now) or ""
+
+    assert ENGINE in said("lights") and "ApproachBased.behaviour_version" in said("lights")
+    assert said("lights", MEASURES) and not said("lights", "ApproachBased.behaviour_version")
+    assert MEASURES in said("measures") and not said("measures", MEASURES)

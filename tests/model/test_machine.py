@@ -9,6 +9,8 @@ from harness.model.plans.machine import Calls, RingMachine
 from harness.model.plans.plan import Phase, RingPlan
 from harness.model.plans.pretimed import static_program
 
+pytestmark = pytest.mark.quick
+
 LINKS = 40
 
 

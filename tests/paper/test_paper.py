@@ -16,7 +16,8 @@ import signalbench
 from harness.analysis.results import Rows
 from harness.api import carry_out
 from harness.cli.main import app
-from harness.experiment.compare import Listener, Workload
+from harness.experiment.listener import Listener
+from harness.experiment.workload import Workload
 from harness.paper import budget, reproduce
 from harness.paper.claims import _judged, verdict
 from harness.paper.effects import Effect, growth_with_demand, in_the_loop, mean_effort
@@ -189,7 +190,7 @@ def test_the_budget_study_has_one_seed_unless_seeds_are_given(tmp_path, monkeypa
     planned = []
     for slow in ("run_timing", "run_effort"):
         monkeypatch.setattr(reproduce, slow, lambda *_: None)
-    monkeypatch.setattr(reproduce, "run_plan", lambda plan, *_: planned.append(len(plan.jobs)))
+    monkeypatch.setattr(reproduce, "make_runs", lambda plan, *_: planned.append(len(plan.jobs)))
     # No run is made, so there is nothing to read or report.
     monkeypatch.setattr(reproduce, "Comparison", lambda _: None)
     monkeypatch.setattr(reproduce, "write_rows", lambda _: None)

@@ -7,9 +7,10 @@ import pytest
 from support import STREET, TESTS
 
 import signalbench
-from harness.experiment.loading.registry import defaults, resolve, split_parameters
-from harness.experiment.study import make_study
+from harness.experiment.loading.registry import resolve
+from harness.experiment.study_file import make_study
 from harness.paper.budget import budget_study
+from harness.parameters import defaults, split_parameters
 from harness.publish.ablation import ablation_table
 from harness.publish.measuring import study_names
 from harness.publish.pages import filled, pages

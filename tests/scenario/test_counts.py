@@ -16,6 +16,8 @@ from support import EXAMPLES, STREET, cli
 import signalbench
 from harness.scenario.load import load_scenario
 
+pytestmark = pytest.mark.quick
+
 NAMES = {"NB": "Northbound", "SB": "Southbound", "EB": "Eastbound", "WB": "Westbound"}
 LEGS = {"NB": "South leg", "SB": "From North", "EB": "West Leg", "WB": "from east"}
 WORDS = {"L": "Left", "T": "Thru", "R": "Right"}

@@ -12,8 +12,8 @@ from support import EXAMPLES, STREET, cli
 from synchro_model import model
 
 import signalbench
-from harness.experiment.compare import Workload
-from harness.experiment.study import make_study
+from harness.experiment.study_file import make_study
+from harness.experiment.workload import Workload
 from harness.scenario.load import load_scenario
 from harness.scenario.synchro.convert import import_model
 from harness.scenario.write import write_scenario

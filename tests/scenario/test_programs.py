@@ -12,6 +12,8 @@ from harness.model.right_of_way import RightOfWay
 from harness.scenario.load import load_scenario
 from harness.scenario.sumo.programs import derive_stages
 
+pytestmark = pytest.mark.quick
+
 TRAFFIC = flow("WE", 6) + flow("NS", 9)
 
 

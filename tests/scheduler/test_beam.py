@@ -3,10 +3,13 @@
 import random
 
 import numpy as np
+import pytest
 from pytest import approx
 
 from scheduler import beam, greens
 from scheduler.problem import STAGE
+
+pytestmark = pytest.mark.quick
 
 HORIZON, LOSS, YELLOW = 30, 1.0, 0.5
 

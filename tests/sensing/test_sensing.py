@@ -10,6 +10,8 @@ from support import STREET, own
 import signalbench
 from harness.scenario.load import load_scenario
 
+pytestmark = pytest.mark.quick
+
 
 def observed(folder, scenario=STREET, **options):
     folder.mkdir(exist_ok=True)

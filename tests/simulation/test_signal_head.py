@@ -11,6 +11,8 @@ from harness.model.observation import MOVEMENT
 from harness.scenario.load import load_scenario
 from harness.simulation.head import SignalHead
 
+pytestmark = pytest.mark.quick
+
 TIMINGS = tomllib.loads((TESTS.parent / "networks" / "marshall.toml").read_text())["signals"]
 
 

@@ -5,8 +5,8 @@ from matplotlib.figure import Figure
 from harness.analysis.corridor import light_periods
 from harness.analysis.plots.style import SPARE_COLOURS, panels, short_names, styled
 from harness.analysis.plots.time_space import LIGHTS, run_title
-from harness.analysis.results import StoredRun
 from harness.errors import unknown
+from harness.store.stored_run import StoredRun
 
 
 @styled

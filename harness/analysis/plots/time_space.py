@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from harness.analysis.corridor import Stop, light_periods, main_routes
 from harness.analysis.findings import demand_name
 from harness.analysis.plots.style import panels, shortened, styled
-from harness.analysis.results import StoredRun
+from harness.store.stored_run import StoredRun
 
 LIGHTS = {"green": "#009E73", "yellow": "#F0E442", "red": "#B2182B"}
 WINDOW_S = 400

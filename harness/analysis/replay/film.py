@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harness.analysis.results import StoredRun
 from harness.model.road_users import ROAD_USERS
+from harness.store.stored_run import StoredRun
 
 DECIMETRES, HEADINGS = 10, 256
 

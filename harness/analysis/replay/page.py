@@ -8,7 +8,8 @@ from jinja2 import Environment, FileSystemLoader
 
 from harness.analysis.findings import cell_name
 from harness.analysis.replay.film import film
-from harness.analysis.results import CELL, Comparison, StoredRun
+from harness.analysis.results import CELL, Comparison
+from harness.store.stored_run import StoredRun
 
 # A row is one vehicle in one second. These many make a page of about 10 MB.
 MOST_ROWS = 2_000_000

@@ -1,14 +1,14 @@
-"""Which source files decide a run, so that an edit to any of them makes a new run."""
+"""Which of a user's source files a controller is made of."""
 
 import ast
-import hashlib
 from collections.abc import Mapping
-from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-ROOT = Path(__file__).resolve().parents[3]
-OWN_PACKAGES = ("harness", "scheduler", "signalbench")
+from harness.digests import digest
+from harness.installation import ROOT
+
+OUR_PACKAGES = ("harness", "scheduler", "signalbench")
 
 
 class Sources(NamedTuple):
@@ -29,19 +29,11 @@ class Sources(NamedTuple):
 
 
 def fingerprint(sources: Mapping[str, bytes]) -> str:
-    digest = hashlib.sha256()
-    for name in sorted(sources):
-        digest.update(name.encode() + b"\0" + sources[name].replace(b"\r\n", b"\n") + b"\0")
-    return digest.hexdigest()[:16]
+    """The same for a file with the line ends of Windows."""
+    return digest({name: text.replace(b"\r\n", b"\n") for name, text in sources.items()})
 
 
-@cache
-def own_modules(module: str) -> dict[str, bytes]:
-    """One of our modules, with all of ours that it imports."""
-    return local_modules(ROOT / f"{module.replace('.', '/')}.py", ROOT, OWN_PACKAGES)
-
-
-def local_modules(file: Path, root: Path, only: tuple[str, ...] = ()) -> dict[str, bytes]:
+def local_modules(file: Path, root: Path) -> dict[str, bytes]:
     """A file and all that it imports from under `root`, by their paths from there."""
     found: dict[str, bytes] = {}
     pending = [file]
@@ -52,28 +44,29 @@ def local_modules(file: Path, root: Path, only: tuple[str, ...] = ()) -> dict[st
             continue
         found[name] = path.read_bytes()
         package = path.relative_to(root).parent.parts
-        for parts in [package, *_imports(found[name], package)]:
-            # An installed neighbour is a dependency, not the user's code.
-            if not parts or (
-                parts[0] not in only if only else _is_dependency(parts[0], root, file)
-            ):
-                continue
-            for length in range(1, len(parts) + 1):
-                stem = root.joinpath(*parts[:length])
-                pending += [
-                    p for p in (stem.with_suffix(".py"), stem / "__init__.py") if p.is_file()
-                ]
+        for module in [package, *_imports(found[name], package)]:
+            if module and not _is_dependency(module[0], root, file):
+                pending += _files_of(module, root)
     return found
 
 
+def _files_of(module: tuple[str, ...], root: Path) -> list[Path]:
+    """The files under `root` that importing the module runs: its own, and its packages'."""
+    stems = [root.joinpath(*module[:length]) for length in range(1, len(module) + 1)]
+    paths = [path for stem in stems for path in (stem.with_suffix(".py"), stem / "__init__.py")]
+    return [path for path in paths if path.is_file()]
+
+
 def _is_dependency(package: str, root: Path, start: Path) -> bool:
-    installed = root.name in ("site-packages", "dist-packages")
-    return (root == ROOT and package in OWN_PACKAGES) or (
-        installed and package != Path(start.relative_to(root).parts[0]).stem
-    )
+    """Whether the package lies beside the user's code without being part of it."""
+    if root == ROOT and package in OUR_PACKAGES:
+        return True
+    is_installed = root.name in ("site-packages", "dist-packages")
+    return is_installed and package != Path(start.relative_to(root).parts[0]).stem
 
 
 def _imports(source: bytes, package: tuple[str, ...]) -> list[tuple[str, ...]]:
+    """The parts of each name that the source imports, with relative names resolved."""
     try:
         tree = ast.parse(source)
     except (SyntaxError, ValueError):

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
-from harness.experiment.loading.code import OWN_PACKAGES, Sources, local_modules
+from harness.experiment.loading.code import OUR_PACKAGES, Sources, local_modules
 
 INSTALLED = [
     Path(folder).resolve()
@@ -94,7 +94,7 @@ def _users_file(module: str) -> Path | None:
         if (
             spec
             and (spec.origin or "").endswith(".py")
-            and module.split(".")[0] not in OWN_PACKAGES
+            and module.split(".")[0] not in OUR_PACKAGES
         ):
             path = Path(str(spec.origin)).resolve()
             return None if any(map(path.is_relative_to, INSTALLED)) else path

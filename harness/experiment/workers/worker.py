@@ -14,7 +14,6 @@ from typing import Any
 
 from filelock import FileLock
 
-from harness.experiment.loading.code import ROOT
 from harness.experiment.workers.channel import (
     LOG,
     OWNER_LOCK,
@@ -25,6 +24,7 @@ from harness.experiment.workers.channel import (
     Order,
     Started,
 )
+from harness.installation import ROOT
 
 # Loading a large network, or compiling on first use, gives no sign of life.
 START_UP_S = 600

@@ -81,19 +81,15 @@ class Site:
 
     @property
     def content(self) -> list[Any]:
-        """All that was read, and nothing of where it came from."""
-        signals = {"__all__": {"counts", "node"}}
-        left_out: Any = {"title": True, "counts": True, "period": True, "signals": signals}
-        bins = [sorted(volumes.items()) for volumes in self.profile.bins]
-        maxima = [
-            [p.has_own_maximum for side in own for ring in side for p in ring]
-            for own in self._sides.values()
-        ]
+        """All that was read and the flows that follow from it, but not where it came from."""
+        left_out: Any = {"title": True, "counts": True, "period": True}
+        left_out["signals"] = {"__all__": {"counts", "node"}}
+        bins = self.profile.bins
         return [
             self.corridor.model_dump(exclude=left_out),
-            bins,
-            bins and self.profile.duration_s,
-            maxima,
+            (bins, self.profile.duration_s) if bins else None,
+            self.flows.entering,
+            self.flows.leaving_share,
         ]
 
     def planner(self, vehicles_per_hour: float) -> Planner:

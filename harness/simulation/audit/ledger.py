@@ -14,11 +14,13 @@ from harness.wording import counted
 class Ledger:
     def __init__(self, sumo: Sumo, thins_traffic: bool) -> None:
         """`thins_traffic`: a scale below 1 makes SUMO drop some vehicles as it loads them."""
-        self.sumo, self.thins_traffic = sumo, thins_traffic
+        self.sumo = sumo
+        self.thins_traffic = thins_traffic
         self._newly_loaded = sumo.getter("simulation", "getLoadedIDList")
         self._lateness = sumo.getter("vehicle", "getDepartDelay")
         self._due_s: dict[str, float] = {}
-        self._now, self._heard_of = sumo.api.simulation.getTime(), 0
+        self._now = sumo.api.simulation.getTime()
+        self._heard_of = 0
         # A saved state brings the counts of the run that saved it.
         self._loaded_before = self._count("loaded")
         self._finished_before = self._count("inserted") - self._count("running")
@@ -65,12 +67,12 @@ class Ledger:
             what = f"SUMO took {counted(outputs.removed, 'vehicle')} off the road"
             found.append(Flag(flags.REMOVED, f"{what}, and their delay ends there"))
         entered = sum(not math.isnan(trip.depart_s) for trip in outputs.trips)
-        for what, theirs, ours in (
+        for what, sumos, ours in (
             ("loaded", self._loaded, self._heard_of),
             ("let in", self._entered, entered),
             ("kept waiting", len(self._waiting), len(self._waiting & known)),
         ):
-            if theirs != ours:
-                detail = f"SUMO {what} {counted(theirs, 'vehicle')}, but {ours:,} are counted"
+            if sumos != ours:
+                detail = f"SUMO {what} {counted(sumos, 'vehicle')}, but {ours:,} are counted"
                 found.append(Flag(flags.MISCOUNTED, detail))
         return outputs.trips + discarded, found

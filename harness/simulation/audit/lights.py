@@ -2,152 +2,166 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache
 from itertools import pairwise
+from typing import NamedTuple
 
 from harness.model import flags
 from harness.model.flags import Flag
-from harness.model.junction import MOVEMENT_MIN_GREEN_S
 from harness.model.network import Signal
 from harness.model.plans.plan import RingPlan
 from harness.model.right_of_way import GOING
+from harness.simulation.audit.light_rules import LightRules, PlanRules, StageRules
+from harness.simulation.recording import Recording
 from harness.wording import counted
 
-Fault = tuple[str, float, str]
-"""A kind of flag, when it happened, and to what."""
+YELLOW = "yY"
+
+Shown = list[tuple[float, str]]
+"""Each state of one signal, with the time at which it began."""
+
+
+class Fault(NamedTuple):
+    kind: str
+    time_s: float
+    what: str
+
+
+class LinkChange(NamedTuple):
+    link: int
+    before: str
+    after: str
 
 
 def audit_lights(
-    signals: list[Signal],
-    changes: list[tuple[float, int, str]],
-    timed: set[str],
-    tick_s: float,
-    plans: Mapping[str, RingPlan] | None = None,
+    recording: Recording, timed_by_us: set[str], plans: Mapping[str, RingPlan]
 ) -> list[Flag]:
-    """`timed` are the signals whose lights we made. The others' programs set their own timings.
+    """A signal in `plans` is held to its phases' timings, and any other in `timed_by_us` to its stages'.
 
-    A signal in `plans` is held to the timings of its phases.
+    The remaining signals run programs with timings of their own, so they only need a yellow.
     """
-    shown = defaultdict(list)
-    for time_s, number, state in changes:
+    shown: dict[int, Shown] = defaultdict(list)
+    for time_s, number, state in recording.changes:
         shown[number].append((time_s, state))
-    faults = defaultdict(list)
     # Lights are read once a tick, which blurs their times unless that is a whole second.
-    tolerance_s = 1e-6 if tick_s == 1 else tick_s
-    for number, signal in enumerate(signals):
-        plan = (plans or {}).get(signal.id)
-        check = _faults(signal, shown[number], tolerance_s, plan) if signal.id in timed else None
-        for kind, time_s, what in check or _missing_yellows(signal, shown[number]):
-            faults[kind].append(f"at signal '{signal.junction.name}', time {time_s:g} s, {what}")
+    tolerance_s = 1e-6 if recording.tick_s == 1 else recording.tick_s
+    details = defaultdict(list)
+    for number, signal in enumerate(recording.roads.signals):
+        if signal.id in timed_by_us:
+            plan = plans.get(signal.id)
+            rules = PlanRules(signal, plan) if plan else StageRules(signal)
+            faults = _TimingCheck(signal, rules, tolerance_s).faults(shown[number])
+        else:
+            faults = _missing_yellows(signal, shown[number])
+        for fault in faults:
+            place = f"at signal '{signal.junction.name}', time {fault.time_s:g} s"
+            details[fault.kind].append(f"{place}, {fault.what}")
     return [
         Flag(kind, f"{found[0]} ({counted(len(found), 'time')} in all)")
-        for kind, found in faults.items()
+        for kind, found in details.items()
     ]
 
 
 @cache
-def _changed(before: str, after: str) -> list[tuple[int, str, str]]:
-    return [
-        (k, *pair) for k, pair in enumerate(zip(before, after, strict=False)) if len({*pair}) > 1
-    ]
+def _link_changes(before: str, after: str) -> list[LinkChange]:
+    letters = enumerate(zip(before, after, strict=False))
+    return [LinkChange(link, old, new) for link, (old, new) in letters if old != new]
 
 
-def _missing_yellows(signal: Signal, shown: list[tuple[float, str]]) -> Iterator[Fault]:
-    for (_, before), (now, after) in pairwise(shown):
-        for link, was, letter in _changed(before, after):
+def _missing_yellows(signal: Signal, shown: Shown) -> Iterator[Fault]:
+    for (_, state), (now, next_state) in pairwise(shown):
+        for link, before, after in _link_changes(state, next_state):
             is_road = link in signal.links and not signal.lights.rules.is_footway(link)
-            if was in "Gg" and letter == "r" and is_road:
-                yield flags.SHORT_YELLOW, now, f"link {link} went from green to red"
+            if is_road and before in "Gg" and after == "r":
+                yield Fault(flags.SHORT_YELLOW, now, f"link {link} went from green to red")
 
 
-def _faults(
-    signal: Signal, shown: list[tuple[float, str]], tolerance_s: float, plan: RingPlan | None
-) -> Iterator[Fault]:
-    rules = signal.lights.rules
-    needs = _plan_needs(signal, plan) if plan else _needs(signal)
-    must_wait = _conflicts(signal) if plan else lambda *_: True
-    since: dict[int, float] = defaultdict(lambda: -math.inf)
-    """When each link's green, or its yellow, began."""
-    clearing: dict[int, tuple[float, str]] = {}
-    """When each link will be clear, and the green that it had."""
-    for (_, before), (now, after) in pairwise(shown):
-        changes = [change for change in _changed(before, after) if change[0] in signal.links]
-        for link, was, letter in changes:
-            green_s, yellow_s, all_red_s = needs[link]
-            lasted_s = now - since[link]
-            if was in GOING and (letter not in GOING or was == "G"):
-                # Between two rings, a turn that has had its own phase may be permitted briefly.
-                is_spare = (
-                    plan and was == "g" and any(p.state[link] == "G" for p in plan.phases.values())
-                )
-                if lasted_s < green_s - tolerance_s and not is_spare:
-                    yield flags.SHORT_GREEN, now, f"link {link} had {lasted_s:g} s of green"
-                if rules.is_footway(link):
-                    clearing[link] = now + rules.walk_s(link), was
-                elif letter not in "yY":
-                    yield flags.SHORT_YELLOW, now, f"link {link} had no yellow"
-                    clearing[link] = now + all_red_s, was
-                elif yellow_s:
-                    clearing[link] = math.inf, was
-            elif was in "yY" and letter not in "yY":
-                if lasted_s < yellow_s - tolerance_s and not (plan and letter in GOING):
-                    yield flags.SHORT_YELLOW, now, f"link {link} had {lasted_s:g} s of yellow"
-                had = clearing[link][1] if link in clearing else "G" if was == "Y" else "g"
-                clearing[link] = now + all_red_s, had
-            if not ({was, letter} <= set(GOING) or {was, letter} == {"y", "Y"}):
-                since[link] = now
-        clearing = {link: own for link, own in clearing.items() if now < own[0] - tolerance_s}
-        early = (
-            (link, other)
-            for link, was, letter in changes
-            if letter in GOING and was not in GOING
-            for other, (_, had) in clearing.items()
-            if must_wait(link, letter, other, had)
-        )
-        if pair := next(early, None):
-            yield (
-                flags.SHORT_ALL_RED,
-                now,
-                f"link {pair[0]} had green before link {pair[1]} was clear",
-            )
+class _Clearing(NamedTuple):
+    """A link whose traffic may still be in the junction."""
+
+    until_s: float
+    green: str
+    """The letter of the green that it had."""
 
 
-def _conflicts(signal: Signal) -> Callable[[int, str, int, str], bool]:
-    """Rings change one at a time, so a link waits only for those that SUMO says it meets."""
-    yields_to, states = signal.lights.rules.yields_to, signal.lights.states
+class _TimingCheck:
+    """Goes through one signal's changes of lights in order."""
 
-    @cache
-    def must_wait(link: int, letter: str, other: int, had: str) -> bool:
-        meet = other in yields_to.get(link, ()) or link in yields_to.get(other, ())
-        if any(map(signal.lights.rules.is_footway, (link, other))):
-            return meet and letter + had not in ("gG", "Gg")
-        return meet and not any(state[link] + state[other] == letter + had for state in states)
+    def __init__(self, signal: Signal, rules: LightRules, tolerance_s: float) -> None:
+        self._signal = signal
+        self._rules = rules
+        self._tolerance_s = tolerance_s
+        self._began_s: dict[int, float] = defaultdict(lambda: -math.inf)
+        """When each link's present green, yellow or red began."""
+        self._clearing: dict[int, _Clearing] = {}
 
-    return must_wait
+    def faults(self, shown: Shown) -> Iterator[Fault]:
+        for (_, state), (now, next_state) in pairwise(shown):
+            changes = [c for c in _link_changes(state, next_state) if c.link in self._signal.links]
+            for change in changes:
+                yield from self._follow(change, now)
+            yield from self._early_green(changes, now)
 
+    def _follow(self, change: LinkChange, now: float) -> list[Fault]:
+        link, before, after = change
+        faults = []
+        # Losing its priority ends a protected green too.
+        if before == "G" or (before in GOING and after not in GOING):
+            faults = self._end_green(change, now)
+        elif before in YELLOW and after not in YELLOW:
+            faults = self._end_yellow(change, now)
+        stays_green = before in GOING and after in GOING
+        stays_yellow = before in YELLOW and after in YELLOW
+        if not (stays_green or stays_yellow):
+            self._began_s[link] = now
+        return faults
 
-def _plan_needs(signal: Signal, plan: RingPlan) -> dict[int, tuple[float, float, float]]:
-    """The least green, yellow and all-red that any phase gives each link."""
-    needs: dict[int, tuple[float, float, float]] = {}
-    for link in signal.links:
-        own = [p for p in plan.phases.values() if p.state[link] in GOING or link in p.crossings]
-        needs[link] = (
-            min((p.walk_s if link in p.crossings else p.least_green_s for p in own), default=0),
-            min((phase.yellow_s for phase in own), default=0),
-            min((phase.all_red_s for phase in own), default=0),
-        )
-    return needs
+    def _end_green(self, change: LinkChange, now: float) -> list[Fault]:
+        link, green, after = change
+        needs = self._rules.needs[link]
+        right_of_way = self._signal.lights.rules
+        faults = []
+        lasted_s = now - self._began_s[link]
+        is_short = lasted_s < needs.green_s - self._tolerance_s
+        if is_short and not self._rules.may_be_brief(link, green):
+            faults.append(Fault(flags.SHORT_GREEN, now, f"link {link} had {lasted_s:g} s of green"))
+        if right_of_way.is_footway(link):
+            self._clearing[link] = _Clearing(now + right_of_way.walk_s(link), green)
+        elif after not in YELLOW:
+            faults.append(Fault(flags.SHORT_YELLOW, now, f"link {link} had no yellow"))
+            self._clearing[link] = _Clearing(now + needs.all_red_s, green)
+        elif needs.yellow_s:
+            # Its all-red starts when the yellow ends.
+            self._clearing[link] = _Clearing(math.inf, green)
+        return faults
 
+    def _end_yellow(self, change: LinkChange, now: float) -> list[Fault]:
+        link, yellow, after = change
+        needs = self._rules.needs[link]
+        if link in self._clearing:
+            green = self._clearing[link].green
+        else:
+            green = "G" if yellow == "Y" else "g"
+        self._clearing[link] = _Clearing(now + needs.all_red_s, green)
+        lasted_s = now - self._began_s[link]
+        is_excused = after in GOING and self._rules.green_may_cut_yellow
+        if lasted_s < needs.yellow_s - self._tolerance_s and not is_excused:
+            return [Fault(flags.SHORT_YELLOW, now, f"link {link} had {lasted_s:g} s of yellow")]
+        return []
 
-def _needs(signal: Signal) -> dict[int, tuple[float, float, float]]:
-    """The least green, yellow and all-red that any stage gives each link."""
-    needs = {}
-    for link in signal.links:
-        own = [s for s in signal.junction.stages if signal.lights.states[s.index][link] in GOING]
-        needs[link] = (
-            max(min((stage.min_green_s for stage in own), default=0), MOVEMENT_MIN_GREEN_S),
-            min((stage.yellow_s for stage in own), default=0),
-            min((stage.all_red_s for stage in own), default=0),
-        )
-    return needs
+    def _early_green(self, changes: list[LinkChange], now: float) -> list[Fault]:
+        """The first link that turned green while one that it has to wait for was still clearing."""
+        self._clearing = {
+            link: clearing
+            for link, clearing in self._clearing.items()
+            if now < clearing.until_s - self._tolerance_s
+        }
+        for link, before, after in changes:
+            if before in GOING or after not in GOING:
+                continue
+            for other, clearing in self._clearing.items():
+                if self._rules.must_wait(link, after, other, clearing.green):
+                    what = f"link {link} had green before link {other} was clear"
+                    return [Fault(flags.SHORT_ALL_RED, now, what)]
+        return []

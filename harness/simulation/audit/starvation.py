@@ -6,13 +6,15 @@ from harness.simulation.connection import Sumo
 
 # After this long, SUMO by default teleports a vehicle and lets a pedestrian push through.
 STARVED_AFTER_S = 300
+# SUMO's code for the stage of a person's trip that is a walk.
 WALKING = 2
 
 
 class StarvationWatch:
     def __init__(self, sumo: Sumo, tick_s: float) -> None:
-        # Looking once a tick, the last sight of a vehicle may come that long before its teleport.
-        self.api, self._limit_s = sumo.api, STARVED_AFTER_S - (tick_s if tick_s != 1 else 0)
+        self._api = sumo.api
+        # With a tick of over a second, our last look may come that long before the teleport.
+        self._limit_s = STARVED_AFTER_S if tick_s == 1 else STARVED_AFTER_S - tick_s
         self._next_look_s = -1.0
         self._found: dict[str, Flag] = {}
 
@@ -24,8 +26,10 @@ class StarvationWatch:
         if now < self._next_look_s:
             return
         longest_s = 0.0
-        for kind, domain in (("vehicle", self.api.vehicle), ("pedestrian", self.api.person)):
-            for name in () if kind in self._found else domain.getIDList():
+        for kind, domain in (("vehicle", self._api.vehicle), ("pedestrian", self._api.person)):
+            if kind in self._found:
+                continue
+            for name in domain.getIDList():
                 waited_s = domain.getWaitingTime(name)
                 # Waiting for a bus is not the signal's doing.
                 if kind == "pedestrian" and waited_s and domain.getStage(name).type != WALKING:

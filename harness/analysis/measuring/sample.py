@@ -1,0 +1,76 @@
+"""The part of a run that the measures count."""
+
+import math
+from functools import cached_property
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from harness.model.road_users import OccupancyOptions
+from harness.options import Help
+from harness.store.record import Columns, RunRecord
+
+
+class MeasuringOptions(OccupancyOptions):
+    """A stored run can be measured again with other values of these."""
+
+    warmup: Annotated[
+        float, Field(ge=0), Help("Leave out the vehicles that are due before this.", "SECONDS")
+    ] = 0
+
+
+class Sample:
+    """Everybody who was due after the warm-up, finished or not, entered or not."""
+
+    def __init__(self, record: RunRecord, options: MeasuringOptions) -> None:
+        self.record = record
+        """The whole run."""
+        self.options = options
+        self.begin_s = record.begin_s + options.warmup
+        self.end_s = record.end_s
+        # With no warm-up everybody counts, also those who were under way in a saved state.
+        self._due_from_s = self.begin_s if options.warmup else -math.inf
+
+    @cached_property
+    def trips(self) -> Columns:
+        """The columns of trips.csv.gz."""
+        trips = self.record.trips
+        return _rows(trips, trips["due_s"] >= self._due_from_s)
+
+    @cached_property
+    def delays_s(self) -> np.ndarray:
+        """For each of `trips`, the time lost on the road and the wait to enter it."""
+        return self.trips["time_loss_s"] + self.trips["depart_delay_s"]
+
+    @cached_property
+    def walks(self) -> Columns | None:
+        """The columns of walks.csv.gz. The first release stored none."""
+        walks = self.record.walks
+        if walks is None:
+            return None
+        return _rows(walks, walks["depart_s"] >= self._due_from_s)
+
+    @cached_property
+    def passages(self) -> Columns:
+        """The columns of passages.csv.gz, for the vehicles of `trips`."""
+        passages = self.record.passages
+        counted = set(self.trips["vehicle"].tolist())
+        is_counted = [name in counted for name in passages["vehicle"].tolist()]
+        return _rows(passages, np.array(is_counted, bool))
+
+    @cached_property
+    def queued(self) -> np.ndarray:
+        """By second and approach, the vehicles that stand."""
+        record = self.record
+        if not record.network.get("has_lanes", True):
+            # The mesoscopic model has no places on lanes, and so no queues to count.
+            return record.queued[:0]
+        # A run without an end lasts until its roads are empty, which would dilute its queues.
+        last_due_s = record.trips["due_s"].max(initial=self.begin_s)
+        times_s = record.queue_times_s
+        return record.queued[(times_s >= self.begin_s) & (times_s <= last_due_s)]
+
+
+def _rows(table: Columns, chosen: np.ndarray) -> Columns:
+    return {name: column[chosen] for name, column in table.items()}

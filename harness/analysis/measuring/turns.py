@@ -1,0 +1,133 @@
+"""One run's figures for each turn, as traffic engineers read them. docs/metrics.md defines them."""
+
+import math
+from collections import defaultdict
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from harness.model.observation import QUEUE_WINDOW_S
+from harness.model.right_of_way import GOING
+from harness.store.record import Columns, RunRecord
+
+# A protected and a permitted green that are this near are one service.
+SAME_GREEN_WITHIN_S = 10
+# A vehicle that waited inside the junction is out this long after the yellow.
+CLEARING_S = 4
+
+
+class Spell(NamedTuple):
+    """One green of one link."""
+
+    start_s: float
+    end_s: float
+    yellow_end_s: float
+
+
+def measure_turns(record: RunRecord, warmup_s: float = 0) -> dict[str, Any]:
+    """Of the stop lines that are passed after the warm-up, or that the end of the run cuts short."""
+    assert record.longest_m is not None
+    network, passages = record.network, record.passages
+    begin_s = record.begin_s + warmup_s
+    turn_of_movement = np.array([movement["turn_index"] for movement in network["movements"]])
+    turns = turn_of_movement[passages["movement"].astype(int)]
+    times_s = passages["time_s"].astype(float)
+    vehicles = passages["vehicle"].tolist()
+    delays_s = passages["control_delay_s"] + _entry_delays_s(record.trips, vehicles)
+    is_counted = np.isnan(times_s) | (times_s >= begin_s)
+    lights = _lights(record.changes)
+    first_window = min(math.ceil(warmup_s / QUEUE_WINDOW_S), len(record.longest_m) - 1)
+    longest_m = record.longest_m[first_window:]
+
+    columns: dict[str, list[float]] = defaultdict(list)
+    for index, turn in enumerate(network["turns"]):
+        rows = is_counted & (turns == index)
+        passed_s, arrivals_s = times_s[rows], passages["arrival_s"][rows]
+        has_passed = ~np.isnan(passed_s)
+        signal = network["approaches"][turn["approach"]]["signal"]
+        spells = _spells(lights[signal], turn["link"])
+        services = [
+            service
+            for service in _merged(spells)
+            if begin_s < service.start_s and service.yellow_end_s + CLEARING_S <= record.end_s
+        ]
+        failures = sum(_is_split_failure(service, arrivals_s, passed_s) for service in services)
+        worst_lane_m = longest_m[:, turn["lanes"]].max(axis=1)
+        columns["vehicles"].append(int(has_passed.sum()))
+        columns["control_delay_s"].append(round(float(delays_s[rows].sum()), 2))
+        columns["on_green"].append(_on_green(spells, arrivals_s[has_passed]))
+        columns["greens"].append(len(services))
+        columns["split_failures"].append(failures)
+        columns["queue_p95_m"].append(round(float(np.percentile(worst_lane_m, 95)), 1))
+    return {
+        "turns": dict(columns),
+        "links": _links(vehicles, turns.tolist(), times_s.tolist(), begin_s),
+    }
+
+
+def _is_split_failure(green: Spell, arrivals_s: np.ndarray, passed_s: np.ndarray) -> bool:
+    """Whether the green left behind somebody who was waiting when it began."""
+    was_waiting = arrivals_s < green.start_s
+    got_through = passed_s <= green.yellow_end_s + CLEARING_S
+    return bool((was_waiting & ~got_through).any())
+
+
+def _entry_delays_s(trips: Columns, vehicles: list[str]) -> np.ndarray:
+    """The wait to enter belongs to a vehicle's first signal, whose queue has reached the boundary."""
+    waits_s = dict(zip(trips["vehicle"].tolist(), trips["depart_delay_s"].tolist(), strict=True))
+    return np.array([waits_s.pop(name, 0.0) for name in vehicles])
+
+
+def _lights(changes: Columns) -> dict[int, list[tuple[float, str]]]:
+    """By signal, the time and the state of each change."""
+    lights = defaultdict(list)
+    columns = (changes[name].tolist() for name in ("time_s", "signal", "state"))
+    for time_s, signal, state in zip(*columns, strict=True):
+        lights[signal].append((time_s, state))
+    return lights
+
+
+def _spells(shown: list[tuple[float, str]], link: int) -> list[Spell]:
+    spells: list[Spell] = []
+    for (start_s, state), (end_s, _) in pairwise([*shown, (math.inf, "")]):
+        if state[link] in GOING:
+            if spells and spells[-1].end_s == start_s:
+                start_s = spells.pop().start_s
+            spells.append(Spell(start_s, end_s, end_s))
+        elif state[link] in "yY" and spells:
+            spells[-1] = spells[-1]._replace(yellow_end_s=end_s)
+    return spells
+
+
+def _merged(spells: list[Spell]) -> list[Spell]:
+    merged: list[Spell] = []
+    for spell in spells:
+        if merged and spell.start_s - merged[-1].end_s <= SAME_GREEN_WITHIN_S:
+            spell = spell._replace(start_s=merged.pop().start_s)
+        merged.append(spell)
+    return merged
+
+
+def _on_green(spells: list[Spell], arrivals_s: np.ndarray) -> int:
+    # A vehicle is first seen past the line at the end of the second in which it crossed.
+    crossed_s = arrivals_s - 0.5
+    edges_s = [time_s for spell in spells for time_s in (spell.start_s, spell.end_s)]
+    # A time lies within a green if an odd number of starts and ends come before it.
+    return int((np.searchsorted(edges_s, crossed_s) % 2).sum())
+
+
+def _links(
+    vehicles: list[str], turns: list[int], times_s: list[float], begin_s: float
+) -> list[list[float]]:
+    """A row for each two turns taken in a row: both turns, the vehicles, and their seconds in all."""
+    last_passage: dict[str, tuple[int, float]] = {}
+    counts: dict[tuple[int, int], int] = defaultdict(int)
+    totals_s: dict[tuple[int, int], float] = defaultdict(float)
+    for vehicle, turn, time_s in zip(vehicles, turns, times_s, strict=True):
+        if vehicle in last_passage and time_s >= begin_s:
+            last_turn, last_time_s = last_passage[vehicle]
+            counts[last_turn, turn] += 1
+            totals_s[last_turn, turn] += time_s - last_time_s
+        last_passage[vehicle] = turn, time_s
+    return [[*pair, count, round(totals_s[pair], 2)] for pair, count in counts.items()]

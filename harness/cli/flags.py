@@ -1,0 +1,63 @@
+"""Gives a command its flags, from the options' own declarations."""
+
+import inspect
+from collections.abc import Callable
+from types import NoneType, UnionType
+from typing import Annotated, Any, Union, get_args, get_origin
+
+from pydantic.fields import FieldInfo
+from typer import Option
+
+from harness.options import Options, help_of
+
+Command = Callable[..., None]
+# A study file's version is no choice of the user's.
+NOT_FLAGS = ("format",)
+
+
+def with_flags(group: type[Options], *only: str) -> Callable[[Command], Command]:
+    """Puts a flag for each of the group's options in the place of the command's argument `options`.
+
+    `only` names the options to take, if not all. An argument of the command's own takes the place of an
+    option with its name.
+    """
+
+    def decorate(command: Command) -> Command:
+        signature = inspect.signature(command)
+        arguments = {name: p for name, p in signature.parameters.items() if name != "options"}
+        flags = {
+            name: _flag(name, field)
+            for name, field in group.declared().items()
+            if (not only or name in only) and name not in arguments and name not in NOT_FLAGS
+        }
+
+        def call(**values: Any) -> None:
+            given = {name: values.pop(name) for name in flags}
+            command(**values, options=group.as_given(command.__name__, given))
+
+        parameters = [*arguments.values(), *flags.values()]
+        # Typer reads all of these.
+        call.__name__, call.__doc__ = command.__name__, command.__doc__
+        call.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+        call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return call
+
+    return decorate
+
+
+def _flag(name: str, field: FieldInfo) -> inspect.Parameter:
+    """It is None unless it is given, so that a study file's value or the default holds."""
+    help_ = help_of(field)
+    option = Option(f"--{name.replace('_', '-')}", help=help_.text, metavar=help_.metavar)
+    annotation = Annotated[_flag_type(field.annotation) | None, option]  # type: ignore[valid-type]
+    kind = inspect.Parameter.KEYWORD_ONLY
+    return inspect.Parameter(name, kind, default=None, annotation=annotation)
+
+
+def _flag_type(annotation: Any) -> type:
+    """bool, int or float if the option can only be that. Any other option reads its own text."""
+    is_union = get_origin(annotation) in (Union, UnionType)
+    types = [t for t in (get_args(annotation) if is_union else [annotation]) if t is not NoneType]
+    if len(types) == 1 and types[0] in (bool, int, float):
+        return types[0]
+    return str

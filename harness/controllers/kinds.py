@@ -1,0 +1,53 @@
+"""What a controller can be, beside a class with `choose(observation)`."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Protocol, runtime_checkable
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+
+class BuiltIn:
+    """One of our own controllers. Its runs are keyed by its version, and not by its text."""
+
+    behaviour_version: ClassVar[int]
+    """Raise it when the controller decides differently, also through code that it shares."""
+
+    @classmethod
+    def reads_occupancy(cls, parameters: Mapping[str, Any]) -> bool:
+        """If not, it observes the default occupancies, and `--occupancy` makes no new run of it."""
+        return False
+
+
+class InsideSumo(BuiltIn):
+    """Gives SUMO a program to run. It is built as `Class(signal, **parameters)`."""
+
+    program: Element | None = None
+    """None leaves the signal the program that it has."""
+
+
+class SetsLights(BuiltIn):
+    """Times its own lights, with no signal head. It is built as `Class(signal, **parameters)`."""
+
+    def lights(self, now: float, vehicles: np.ndarray, may_miss_calls: bool) -> str:
+        """The state to show from now on. `vehicles` are those of an observation."""
+        raise NotImplementedError
+
+
+class RunsPlan:
+    """Runs the signal's timing plan. Its parameter `plan` retimes that."""
+
+
+class Searches:
+    """Searches within a budget, and counts how often that cut it off."""
+
+    searches = 0
+    budget_hits = 0
+
+
+@runtime_checkable
+class Announcer(Protocol):
+    """A controller that tells its neighbours what it plans."""
+
+    def planned_departures(self) -> np.ndarray:
+        """By movement and second ahead, in the shape of `observation.expected`."""

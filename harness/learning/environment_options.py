@@ -1,0 +1,33 @@
+"""What the environments take."""
+
+from typing import Annotated
+
+from harness.experiment.study import CaseOptions, ControllerLike, GuiOptions, OneDemandOptions
+from harness.learning.views import DECISION_S, Observe, Reward
+from harness.options import Help
+
+
+class EnvironmentOptions(OneDemandOptions, CaseOptions, GuiOptions):
+    decision_s: Annotated[float, Help("The seconds between two decisions.")] = DECISION_S
+    layout: Annotated[
+        str, Help("own has a row for each lane. uniform has the same shape at every signal.")
+    ] = "own"
+    observe: Annotated[
+        Observe | None, Help("A function (junction, observation) -> array, in place of the layout.")
+    ] = None
+    reward: Annotated[
+        Reward | None,
+        Help("A function (junction, before, after) -> float. Default: minus the time lost."),
+    ] = None
+    seed: Annotated[int | None, Help("For the first reset, if that is given none.")] = None
+    render_mode: Annotated[None, Help("There is nothing to render. To watch, give gui.")] = None
+
+
+class GymOptions(EnvironmentOptions):
+    signal: Annotated[
+        str | None,
+        Help("The name of the signal to learn. It may be left out if there is only one."),
+    ] = None
+    others: Annotated[
+        ControllerLike, Help("The controller of the other signals, in any form that run takes.")
+    ] = "fixed"

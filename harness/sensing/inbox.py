@@ -1,0 +1,44 @@
+"""All that the signals know in the present second: the sensor's report and their neighbours' plans."""
+
+import numpy as np
+
+from harness.model.truth import Truth
+from harness.sensing.neighbours import Neighbours
+from harness.sensing.sensor import Sensor, SensorSetup, make_sensor
+
+
+class Inbox:
+    """Signal operators read this, and never the truth. Signals are known by their numbers."""
+
+    def __init__(self, setup: SensorSetup, begin_s: float) -> None:
+        self.sensor: Sensor = make_sensor(setup)
+        self.time_s = begin_s
+        self._spans = setup.roads.spans
+        self._neighbours = Neighbours(setup.roads, setup.options.horizon)
+        self._expected = np.zeros_like(self._neighbours.planned)
+        self._has_announcers = False
+
+    def update(self, truth: Truth) -> None:
+        report = self.sensor.report(truth)
+        self.time_s = truth.time_s
+        self._vehicles, self._starts = report.vehicles, report.starts
+        # The signal heads read these too, so no controller may change them.
+        self._movements = report.movements.view()
+        self._movements.flags.writeable = False
+        if self._has_announcers:
+            self._neighbours.learn(report.passages)
+            self._expected = self._neighbours.deliver()
+
+    def vehicles(self, number: int) -> np.ndarray:
+        return self._vehicles[self._starts[number] : self._starts[number + 1]]
+
+    def movements(self, number: int) -> np.ndarray:
+        return self._movements[self._spans[number]]
+
+    def expected(self, number: int) -> np.ndarray:
+        return self._expected[self._spans[number]]
+
+    def outbox(self, number: int) -> np.ndarray:
+        """Where a signal writes the departures that it plans, for its neighbours to expect."""
+        self._has_announcers = True
+        return self._neighbours.planned[self._spans[number]]

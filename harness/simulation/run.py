@@ -1,0 +1,140 @@
+"""One run, from a scenario to its recording, SUMO's trips and what the audit found."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from harness.controllers.kinds import Searches
+from harness.errors import InputError
+from harness.model.flags import Flag
+from harness.model.junction import Stage
+from harness.model.observation import Observation
+from harness.model.plans.plan import RingPlan
+from harness.scenario.write import write_config, write_scenario
+from harness.simulation.audit.control import audit_control
+from harness.simulation.audit.ledger import Ledger
+from harness.simulation.audit.lights import audit_lights
+from harness.simulation.connection import running_sumo
+from harness.simulation.guard import seed_generators
+from harness.simulation.operators import ControllerBehindHead
+from harness.simulation.outputs import Trip, Walk, gather_strays, read_outputs, request_outputs
+from harness.simulation.recording import Recording
+from harness.simulation.setup import RunSetup
+from harness.simulation.staffing import Staffing, asked_signals
+from harness.simulation.stepping import Simulation
+
+# Raise this when the same scenario, controller and seed give other trips, lights, flags or records.
+# No stored run is then reused. Sensors and controllers have versions of their own.
+ENGINE_VERSION = 1
+
+
+class Simulated(NamedTuple):
+    recording: Recording
+    trips: list[Trip]
+    walks: list[Walk]
+    counts: dict[str, float]
+    """SUMO's own counts of teleports and collisions."""
+    flags: list[Flag]
+    plans: dict[str, RingPlan]
+    """By the id of each signal that ran on its timing plan."""
+
+
+class Run:
+    """Starts SUMO in a folder, with an operator at each signal that is to be controlled.
+
+    Use it as a context manager: call `step` until `simulation.is_over`, and then `finish`.
+    """
+
+    def __init__(self, setup: RunSetup, folder: Path) -> None:
+        self._setup = setup
+        self._folder = folder.resolve()
+        seed_generators(setup.seed)
+        self._staffing = Staffing(setup)
+        options = self._write_inputs()
+        self._users_outputs = request_outputs(options)
+        config = write_config(self._folder, options)
+        self._inputs = set(self._folder.iterdir())
+        with ExitStack() as stack:
+            sumo = stack.enter_context(running_sumo(config, setup.backend))
+            self._ledger = Ledger(sumo, setup.scenario.thins_traffic(options))
+            self.simulation = Simulation(sumo, setup, self._staffing.operators, self._ledger)
+            # Nothing has failed, so SUMO runs on after this block.
+            self._running = stack.pop_all()
+
+    def _write_inputs(self) -> dict[str, str]:
+        """Writes the files that SUMO reads, and returns its options."""
+        setup, operators = self._setup, self._staffing.operators.values()
+        options = write_scenario(
+            setup.scenario,
+            self._folder,
+            setup.demand,
+            setup.seed,
+            setup.settings.duration,
+            programs=[operator.program for operator in operators if operator.program is not None],
+            plans=self._staffing.static_plans(),
+        )
+        return options | setup.settings.sumo_options()
+
+    def __enter__(self) -> "Run":
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._running.__exit__(*error)
+
+    def observe(self, number: int) -> Observation:
+        """What one of the caller's signals sees now."""
+        return self._staffing.callers[number].observe(self.simulation.inbox)
+
+    def step(self, wanted: Mapping[int, Stage] | None = None) -> None:
+        """Lets a second pass. `wanted` has a stage for each of the caller's signals."""
+        for number, stage in (wanted or {}).items():
+            self._staffing.callers[number].wanted = stage
+        self.simulation.step()
+
+    def finish(self) -> Simulated:
+        """Stops SUMO, reads what it wrote, and audits the run."""
+        recording = self.simulation.finish()
+        self._add_effort(recording)
+        self._running.close()
+        outputs = read_outputs(
+            self._folder, self._users_outputs, recording.end_s, self._ledger.classes
+        )
+        gather_strays(self._folder, self._inputs)
+        trips, flags = self._ledger.settle(outputs, set(recording.vehicle_ids))
+        if not (trips or outputs.people or self._setup.scenario.site):
+            raise InputError(
+                f"No vehicle or person is due between {recording.begin_s:g} and {recording.end_s:g} s. "
+                "Check the scenario's route files, and its begin and end."
+            )
+        plans = self._staffing.plans_that_run()
+        flags += self._audit_signals(recording, plans) + recording.flags
+        return Simulated(recording, trips, outputs.walks, outputs.counts, flags, plans)
+
+    def _add_effort(self, recording: Recording) -> None:
+        for operator in self._staffing.operators.values():
+            if isinstance(operator, ControllerBehindHead):
+                guard = operator.guard
+                # The first decision includes loading the compiled code.
+                recording.decisions_s += guard.decisions_s[1:]
+                if isinstance(guard.controller, Searches):
+                    recording.searches += guard.controller.searches
+                    recording.budget_hits += guard.controller.budget_hits
+
+    def _audit_signals(self, recording: Recording, plans: dict[str, RingPlan]) -> list[Flag]:
+        scenario = self._setup.scenario
+        signals = scenario.network.signals
+        # Under `fixed` no signal has an operator, and keeping its own program is what was asked.
+        asked = asked_signals(self._setup) if self._staffing.operators else []
+        flags = audit_control(recording, asked)
+        if scenario.site:
+            return flags + audit_lights(recording, {signal.id for signal in signals}, plans)
+        return flags + audit_lights(recording, self._staffing.operated_ids(), plans={})
+
+
+def simulate(setup: RunSetup, folder: Path) -> Simulated:
+    """Makes a whole run, with no signal left to the caller."""
+    with Run(setup, folder) as run:
+        while not run.simulation.is_over:
+            run.step()
+        return run.finish()

@@ -1,0 +1,24 @@
+"""All that a run is made from."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from harness.scenario.load import Demand, Scenario
+from harness.simulation.events import Event
+from harness.simulation.settings import Settings
+
+
+class RunSetup(NamedTuple):
+    scenario: Scenario
+    demand: Demand
+    controller: type
+    parameters: Mapping[str, Any]
+    seed: int
+    settings: Settings
+    backend: str = "libsumo"
+    """libsumo, traci or gui."""
+    trace: bool = False
+    """Whether to record where every vehicle was."""
+    by_caller: Collection[int] = ()
+    """The numbers of the signals whose stages the caller of `Run.step` picks."""
+    events: Sequence[Event] = ()

@@ -1,0 +1,110 @@
+"""Decides who runs each signal: an operator, a timing plan, or the scenario's own program."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from harness.controllers.kinds import InsideSumo, RunsPlan, SetsLights
+from harness.model.junction import Junction
+from harness.model.network import Signal
+from harness.model.plans.plan import RingPlan
+from harness.parameters import asks_for_seed
+from harness.simulation.operators import (
+    BehindHead,
+    ControllerBehindHead,
+    SelfTimed,
+    SignalOperator,
+    SumoProgram,
+)
+from harness.simulation.settings import Settings
+from harness.simulation.setup import RunSetup
+
+
+def junction_of(signal: Signal, settings: Settings) -> Junction:
+    """The signal as its controller knows it."""
+    return replace(signal.junction, cyclic=settings.sequence == "cyclic")
+
+
+def asked_signals(setup: RunSetup) -> list[int]:
+    """The numbers of the signals that `--signals` names, or else of all."""
+    chosen = setup.scenario.signal_ids(setup.settings.signals)
+    signals = setup.scenario.network.signals
+    return [number for number, signal in enumerate(signals) if not chosen or signal.id in chosen]
+
+
+class Staffing:
+    """A signal without an operator runs its corridor's plan, or the program that it came with."""
+
+    def __init__(self, setup: RunSetup) -> None:
+        self._setup = setup
+        self._signals = setup.scenario.network.signals
+        self._is_corridor = setup.scenario.site is not None
+        for_controller = [
+            number
+            for number in asked_signals(setup)
+            if not self._signals[number].keeps_program and number not in setup.by_caller
+        ]
+        self._plans = self._available_plans(len(for_controller))
+
+        self.callers = {number: self._for_the_caller(number) for number in setup.by_caller}
+        self.operators: dict[int, SignalOperator] = dict(self.callers)
+        """By the signal's number, in order."""
+        for number in for_controller:
+            if operator := self._for_the_controller(number):
+                self.operators[number] = operator
+        self.operators = dict(sorted(self.operators.items()))
+
+    def _available_plans(self, controlled: int) -> dict[str, RingPlan]:
+        setup = self._setup
+        if issubclass(setup.controller, RunsPlan):
+            return setup.scenario.plans(setup.demand, setup.parameters.get("plan"))
+        if controlled + len(setup.by_caller) == len(self._signals):
+            # No signal is left to a plan, and planning takes time.
+            return {}
+        return setup.scenario.plans(setup.demand)
+
+    def _for_the_caller(self, number: int) -> BehindHead:
+        signal = self._signals[number]
+        return BehindHead(number, junction_of(signal, self._setup.settings), signal.lights)
+
+    def _for_the_controller(self, number: int) -> SignalOperator | None:
+        kind, signal = self._setup.controller, self._signals[number]
+        if self._is_corridor:
+            signal = replace(signal, plan=self._plans.get(signal.id))
+        make = self._constructor()
+        if issubclass(kind, InsideSumo):
+            program = make(signal).program
+            return None if program is None else SumoProgram(program)
+        if issubclass(kind, SetsLights):
+            return SelfTimed(number, make(signal))
+        junction = junction_of(signal, self._setup.settings)
+        return ControllerBehindHead(number, junction, signal.lights, make)
+
+    def _constructor(self) -> Callable[..., Any]:
+        setup = self._setup
+        parameters = dict(setup.parameters)
+        if asks_for_seed(setup.controller):
+            parameters.setdefault("seed", setup.seed)
+        return partial(setup.controller, **parameters)
+
+    def operated_ids(self) -> set[str]:
+        return {self._signals[number].id for number in self.operators}
+
+    def static_plans(self) -> dict[str, RingPlan]:
+        """By signal id, the corridor's plans that SUMO has to run, as they have no operator."""
+        operated = self.operated_ids()
+        return {key: plan for key, plan in self._plans.items() if key not in operated}
+
+    def plans_that_run(self) -> dict[str, RingPlan]:
+        """By signal id, the timing plans that the lights follow."""
+        if not self._is_corridor:
+            # A SUMO configuration has plans only where it is retimed, and each needs an operator.
+            operated = self.operated_ids()
+            return {key: plan for key, plan in self._plans.items() if key in operated}
+        taken_over = {
+            self._signals[number].id
+            for number, operator in self.operators.items()
+            if not isinstance(operator, SelfTimed)
+        }
+        return {key: plan for key, plan in self._plans.items() if key not in taken_over}

@@ -1,0 +1,72 @@
+"""What happened in one run, as tables. Every measure is computed from this."""
+
+import csv
+import gzip
+import io
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from harness.store.folder import FORMAT, TRACE
+
+Columns = dict[str, np.ndarray]
+"""A table, as an array for each column."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunRecord:
+    """docs/results-format.md has the columns. What a run of the first release lacks is None."""
+
+    begin_s: float
+    end_s: float
+    network: dict[str, Any]
+    trips: Columns
+    walks: Columns | None
+    passages: Columns
+    changes: Columns
+    """Of the lights."""
+    queue_times_s: np.ndarray
+    queued: np.ndarray
+    """By those times and by approach, the vehicles that stand."""
+    longest_m: np.ndarray | None
+    """By two minutes and by lane, the longest queue."""
+
+
+def as_columns(names: Sequence[str], rows: Sequence[tuple]) -> Columns:
+    return {name: np.array([row[index] for row in rows]) for index, name in enumerate(names)}
+
+
+def write_run(
+    folder: Path, record: RunRecord, description: dict[str, Any], trace: dict[str, Any]
+) -> None:
+    """`description` goes into run.json. `trace` is empty unless the run was traced."""
+    assert record.walks is not None and record.longest_m is not None
+    _write_table(folder / "trips.csv.gz", record.trips)
+    _write_table(folder / "walks.csv.gz", record.walks)
+    _write_table(folder / "passages.csv.gz", record.passages)
+    _write_table(folder / "signals.csv.gz", record.changes)
+    np.savez_compressed(
+        folder / "queues.npz",
+        time_s=record.queue_times_s,
+        queued=record.queued,
+        longest_m=record.longest_m,
+    )
+    if trace:
+        np.savez_compressed(folder / TRACE, **trace)
+    (folder / "network.json").write_text(json.dumps(record.network, separators=(",", ":")), "utf-8")
+    # JSON has no NaN, so what was not measured becomes null.
+    text = json.dumps({"format": FORMAT} | description)
+    without_nan = json.loads(text, parse_constant=lambda _: None)
+    (folder / "run.json").write_text(json.dumps(without_nan), "utf-8")
+
+
+def _write_table(path: Path, table: Columns) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(table)
+    writer.writerows(zip(*(column.tolist() for column in table.values()), strict=True))
+    path.write_bytes(gzip.compress(text.getvalue().encode(), compresslevel=3, mtime=0))
