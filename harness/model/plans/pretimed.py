@@ -9,11 +9,17 @@ from harness.model.plans.plan import RingPlan
 
 
 def static_program(signal_id: str, plan: RingPlan) -> Element:
-    """It spans as many cycles as make whole seconds, so a decimal cycle is kept exactly."""
+    """The plan's lights as a `tlLogic`, with a walk at every crossing in every cycle."""
     first_s = plan.second(0, 0)
-    seconds = range(first_s, first_s + Fraction(f"{plan.cycle_s:.1f}").numerator)
-    machine, calls = RingMachine(plan, first_s, pretimed=True), Calls((), (), plan.phases)
+    machine = RingMachine(plan, first_s, pretimed=True)
+    calls = Calls(vehicles=(), extending=(), walkers=plan.phases)
+    states = [machine.step(second, calls) for second in range(first_s, first_s + _period_s(plan))]
     program = Element("tlLogic", id=signal_id, type="static", programID="plan", offset=str(first_s))
-    for state, spell in groupby(machine.step(second, calls) for second in seconds):
-        SubElement(program, "phase", duration=str(len(list(spell))), state=state)
+    for state, seconds in groupby(states):
+        SubElement(program, "phase", duration=str(len(list(seconds))), state=state)
     return program
+
+
+def _period_s(plan: RingPlan) -> int:
+    """The length of the fewest cycles that make whole seconds, so a decimal cycle is kept exactly."""
+    return Fraction(f"{plan.cycle_s:.1f}").numerator

@@ -10,13 +10,14 @@ import tomli_w
 from pydantic import AfterValidator, Field
 
 from harness.errors import InputError
-from harness.model.plans.plan import RingPlan
+from harness.model.plans.plan import Phase, RingPlan, Side, with_splits
 from harness.textfile import Strict, read_toml, validated
 
+# Sums of splits that should be equal may differ by this much, as timing sheets are rounded.
 TOLERANCE_S = 0.55
 
 Timings = dict[str, dict[str, Any]]
-"""By signal, the keys of a `SignalTiming`."""
+"""A `SignalTiming` as a plain dictionary, for each signal's name."""
 
 
 class SignalTiming(Strict):
@@ -31,50 +32,45 @@ class PlanFile(Strict):
 
 
 def _read(source: Any) -> Timings | None:
-    """Read as the controller is named, so that the plan travels with it to other machines."""
+    """The timings from a plan file's path, or from a dictionary of them."""
+    if source is None:
+        return None
     if isinstance(source, str | os.PathLike):
-        return validated(PlanFile, read_toml(Path(source)), Path(source)).model_dump()["signals"]
-    return (
-        None
-        if source is None
-        else validated(PlanFile, {"signals": source}, "plan").model_dump()["signals"]
-    )
+        path = Path(source)
+        plan_file = validated(PlanFile, read_toml(path), path)
+    else:
+        plan_file = validated(PlanFile, {"signals": source}, "plan")
+    return plan_file.model_dump()["signals"]
 
 
+# The type of a controller's `plan`. The file is read as soon as the controller is named, so that
+# the timings travel with the controller to other machines.
 PlanParameter = Annotated[Any, AfterValidator(_read)]
 
 
 def plan_text(timings: Timings) -> str:
+    """The text of a plan file."""
     return tomli_w.dumps({"format": 1, "signals": timings})
 
 
 def timing_of(plan: RingPlan) -> dict[str, Any]:
+    """The plan's cycle, offset and splits, as a plan file gives them for one signal."""
     splits_s = {name: round(slot.end_s - slot.start_s, 1) for name, slot in plan.slots.items()}
     return {"cycle_s": plan.cycle_s, "offset_s": plan.offset_s, "splits_s": splits_s}
 
 
 def retimed(name: str, plan: RingPlan, timing: Mapping[str, Any]) -> RingPlan:
-    splits_s, place = timing["splits_s"], f"The plan for signal '{name}'"
+    """The plan of the signal `name`, with the cycle, offset and splits of a `SignalTiming`."""
+    splits_s = timing["splits_s"]
+    subject = f"The plan for signal '{name}'"
     if set(splits_s) != set(plan.phases):
         raise InputError(
-            f"{place} needs a split for each of {', '.join(plan.phases)}, and no other."
+            f"{subject} needs a split for each of {', '.join(plan.phases)}, and no other."
         )
     for phase in plan.phases.values():
-        least_s = max(phase.min_green_s + phase.clearance_s, phase.walk_s + phase.walk_clearance_s)
-        if splits_s[phase.name] <= least_s - 1 or splits_s[phase.name] < phase.clearance_s + 1:
-            raise InputError(
-                f"{place} gives {phase.name} less than its minimum. Make it {least_s:g} s or more."
-            )
-    sides = tuple(
-        tuple(tuple(replace(p, split_s=splits_s[p.name]) for p in ring) for ring in side)
-        for side in plan.sides
-    )
-    sums_s = [[sum(phase.split_s for phase in ring) for ring in side if ring] for side in sides]
-    slack_s = [max(own) - min(own) for own in sums_s] + [
-        abs(sum(map(max, sums_s)) - timing["cycle_s"])
-    ]
-    if max(slack_s) > TOLERANCE_S:
-        raise InputError(f"{place}: the rings must agree at each barrier, and add up to its cycle.")
+        _check_split(phase, splits_s[phase.name], subject)
+    sides = with_splits(plan.sides, lambda phase: splits_s[phase.name])
+    _check_sums(sides, timing["cycle_s"], subject)
     return replace(
         plan,
         sides=sides,
@@ -82,3 +78,26 @@ def retimed(name: str, plan: RingPlan, timing: Mapping[str, Any]) -> RingPlan:
         offset_s=timing["offset_s"],
         source="retimed",
     )
+
+
+def _check_split(phase: Phase, split_s: float, subject: str) -> None:
+    """A split may be under a second short of its minimum, as long as a second of green is left."""
+    least_s = max(phase.min_green_s + phase.clearance_s, phase.walk_s + phase.walk_clearance_s)
+    if split_s <= least_s - 1 or split_s < phase.clearance_s + 1:
+        raise InputError(
+            f"{subject} gives {phase.name} less than its minimum. Make it {least_s:g} s or more."
+        )
+
+
+def _check_sums(sides: tuple[Side, ...], cycle_s: float, subject: str) -> None:
+    differences_s = []
+    sides_s = []
+    for side in sides:
+        rings_s = [sum(phase.split_s for phase in ring) for ring in side if ring]
+        differences_s.append(max(rings_s) - min(rings_s))
+        sides_s.append(max(rings_s))
+    differences_s.append(abs(sum(sides_s) - cycle_s))
+    if max(differences_s) > TOLERANCE_S:
+        raise InputError(
+            f"{subject}: the rings must agree at each barrier, and add up to its cycle."
+        )
