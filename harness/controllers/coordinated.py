@@ -11,6 +11,7 @@ from harness.model.plans.machine import Calls, RingMachine
 from harness.model.plans.plan import Phase, RingPlan
 from harness.model.plans.timings import PlanParameter
 
+# The length of the presence detector at each stop line.
 DETECTOR_M = 15.0
 
 
@@ -25,57 +26,85 @@ class Coordinated(SetsLights, RunsPlan):
         self._plan = signal.plan
         self._machine: RingMachine | None = None
         self._wiring = _wiring(signal, signal.plan)
-        self._walks = {
+        self._phase_of_crossing = {
             link.movement: phase.name
             for phase in signal.plan.phases.values()
             for index in phase.crossings
             for link in signal.links[index]
         }
-        self._occupied_s = dict.fromkeys(signal.plan.phases, -math.inf)
-        self._green_s = dict.fromkeys(signal.plan.phases, 0.0)
+        self._last_occupied_s = dict.fromkeys(signal.plan.phases, -math.inf)
+        self._last_green_s = dict.fromkeys(signal.plan.phases, 0.0)
 
     def lights(self, now: float, vehicles: np.ndarray, may_miss_calls: bool) -> str:
         """It times each ring itself, which the signal head cannot."""
         self._machine = self._machine or RingMachine(self._plan, now)
-        # A fast vehicle can cross the detector between two looks.
-        on_detector = vehicles["distance_m"] < np.maximum(vehicles["speed_mps"], DETECTOR_M)
-        movements = set(vehicles["waits_for"][on_detector].tolist())
+        movements = _detected_movements(vehicles)
         called = {name for movement in movements for name in self._wiring.get(movement, ())}
-        walkers = {self._walks[movement] for movement in movements & self._walks.keys()}
-        self._occupied_s |= dict.fromkeys(called, now)
+        walkers = {
+            name for crossing, name in self._phase_of_crossing.items() if crossing in movements
+        }
+        self._last_occupied_s |= dict.fromkeys(called, now)
         extending = {
             name
             for name, phase in self._plan.phases.items()
-            if now - self._occupied_s[name] <= phase.extension_s
+            if now - self._last_occupied_s[name] <= phase.extension_s
         }
         if may_miss_calls:
-            self._green_s |= dict.fromkeys(self._machine.green, now)
-            called |= {
-                name for name, last_s in self._green_s.items() if now - last_s >= LONGEST_WAIT_S
-            }
-            walkers = set(self._walks.values())
+            # Someone may be waiting unseen, so long-unserved phases and all walks are called.
+            self._last_green_s |= dict.fromkeys(self._machine.green, now)
+            for name, last_green_s in self._last_green_s.items():
+                if now - last_green_s >= LONGEST_WAIT_S:
+                    called.add(name)
+            walkers = set(self._phase_of_crossing.values())
         return self._machine.step(now, Calls(called, extending, walkers))
 
 
+def _detected_movements(vehicles: np.ndarray) -> set[int]:
+    """The movements that have someone on their detector."""
+    # A fast vehicle could cross the detector between two looks, so it counts from a second away.
+    on_detector = vehicles["distance_m"] < np.maximum(vehicles["speed_mps"], DETECTOR_M)
+    return set(vehicles["waits_for"][on_detector].tolist())
+
+
 def _wiring(signal: Signal, plan: RingPlan) -> dict[int, set[str]]:
-    """The phases that each movement's detector calls and extends."""
-    serving: dict[int, list[Phase]] = {}
-    for index, links in signal.links.items():
-        for link in links if plan.resting[index] != "g" else ():
-            phases = [phase for phase in plan.phases.values() if phase.state[index] in "Gg"]
-            protected = [phase for phase in phases if phase.state[index] == "G"]
-            is_right = signal.junction.movements[link.movement].turn == "R"
-            serving[link.movement] = phases if is_right else protected or phases
-    main = set() if plan.is_free else plan.main_phases
+    """The names of the phases that each movement's detector calls and extends."""
+    serving = _serving_phases(signal, plan)
+    main = frozenset() if plan.is_free else plan.main_phases
+    # Of the phases that serve it, a movement calls a main phase, or else the longest.
     wiring = {
         movement: {max(phases, key=lambda phase: (phase.name in main, phase.split_s)).name}
         for movement, phases in serving.items()
         if phases
     }
-    # A stage that is nobody's longest still has to be called: by those whom the main road leaves out.
+    # A phase that this leaves without a detector still has to be called. Its movements do that,
+    # preferably only those that no main phase serves.
     wired = set().union(*wiring.values())
-    for name in (name for name in plan.phases if name not in wired):
-        own = [movement for movement, phases in serving.items() if plan.phases[name] in phases]
-        for movement in [m for m in own if not wiring[m] & main] or own:
+    for name, phase in plan.phases.items():
+        if name in wired:
+            continue
+        movements = [movement for movement, phases in serving.items() if phase in phases]
+        off_main_road = [movement for movement in movements if not wiring[movement] & main]
+        for movement in off_main_road or movements:
             wiring[movement].add(name)
     return wiring
+
+
+def _serving_phases(signal: Signal, plan: RingPlan) -> dict[int, list[Phase]]:
+    """The phases that each movement may call: its protected ones, or else those that permit it.
+
+    A right turn may call either kind. A slip lane never waits for a green, so it calls none.
+    """
+    serving = {}
+    for index, links in signal.links.items():
+        is_slip_lane = plan.resting[index] == "g"
+        if is_slip_lane:
+            continue
+        green = [phase for phase in plan.phases.values() if phase.state[index] in "Gg"]
+        protected = [phase for phase in green if phase.state[index] == "G"]
+        for link in links:
+            is_right_turn = signal.junction.movements[link.movement].turn == "R"
+            if protected and not is_right_turn:
+                serving[link.movement] = protected
+            else:
+                serving[link.movement] = green
+    return serving

@@ -1,7 +1,11 @@
-"""A dual-ring controller, second by second. docs/plans.md has its rules."""
+"""A dual-ring controller, second by second. docs/plans.md has its rules.
+
+Barriers divide the cycle into sides. Within a side each ring runs through its phases on its own.
+All rings then cross the barrier together.
+"""
 
 import math
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import NamedTuple
@@ -11,11 +15,14 @@ from harness.model.plans.plan import Phase, RingPlan
 
 
 class Calls(NamedTuple):
-    """Each holds names of phases."""
+    """What the detectors and push buttons report in one second, as names of phases."""
 
     vehicles: Container[str]
+    """The phases that a vehicle calls."""
     extending: Container[str]
+    """The phases that have not gapped out."""
     walkers: Container[str]
+    """The phases whose walk a pedestrian calls."""
 
 
 class BarrierCrossing(NamedTuple):
@@ -24,10 +31,13 @@ class BarrierCrossing(NamedTuple):
     cycle: int
     side: int
     phases: list[Phase | None]
+    """The phase that each ring starts with, or None if it shows none on that side."""
 
 
 @dataclass
 class _Ring:
+    """The progress of one ring through its present phase."""
+
     phase: Phase | None = None
     held_until: float = 0
     """The end of its minimum green, and of its walk's clearance."""
@@ -36,174 +46,229 @@ class _Ring:
     waited_since: float | None = None
     """When another phase first called during this green."""
     is_done: bool = False
+    """Whether its green has gapped out or run out of time. It may still wait at the barrier."""
     yellow_at: float | None = None
+    """When its yellow began; None while it is green."""
     following: Phase | None = None
     """The phase that it is clearing for, on this side of the barrier."""
 
     @property
+    def green_phase(self) -> Phase | None:
+        """Its phase, until that turns yellow."""
+        return self.phase if self.yellow_at is None else None
+
+    @property
     def clear_at(self) -> float:
-        return (
-            self.yellow_at + self.phase.clearance_s
-            if self.phase and self.yellow_at is not None
-            else -math.inf
-        )
+        """When its all-red ends; minus infinity if it has no clearance to run."""
+        if self.phase is None or self.yellow_at is None:
+            return -math.inf
+        return self.yellow_at + self.phase.clearance_s
 
 
 class RingMachine:
+    """Runs a plan: pretimed, coordinated-actuated, or free if the plan keeps no cycle."""
+
     def __init__(self, plan: RingPlan, now: float, pretimed: bool = False) -> None:
         """It starts as if the plan had run with every phase called."""
-        self._plan, self._face = plan, lru_cache(None)(partial(face, plan.resting))
-        self._pretimed, self._is_free = True, False
+        self._plan = plan
+        self._face = lru_cache(None)(partial(face, plan.resting))
         self._calls = Calls(plan.phases, plan.phases, plan.phases)
         self._crossing: BarrierCrossing | None = None
+        """Set from when the rings commit to crossing the barrier until they have crossed it."""
         self._rings = [_Ring() for _ in plan.sides[0]]
+
+        # To get in step with the shared clock, run pretimed from the start of the previous cycle.
+        self._pretimed = True
+        self._is_free = False
         cycle = math.floor((now - plan.zero_s) / plan.cycle_s) - 1
-        self._now: float = plan.second(cycle, 0)
-        self._cross(
-            BarrierCrossing(cycle, 0, [ring[0] if ring else None for ring in plan.sides[0]])
-        )
-        for second in range(plan.second(cycle, 0), math.floor(now)):
+        start_s = plan.second(cycle, 0)
+        self._now: float = start_s
+        first_phases = [ring[0] if ring else None for ring in plan.sides[0]]
+        self._cross(BarrierCrossing(cycle, 0, first_phases))
+        for second in range(start_s, math.floor(now)):
             self.step(second, self._calls)
-        self._pretimed, self._is_free = pretimed, plan.is_free and not pretimed
+
+        self._pretimed = pretimed
+        self._is_free = plan.is_free and not pretimed
 
     @property
     def green(self) -> list[str]:
-        return [ring.phase.name for ring in self._rings if ring.phase and ring.yellow_at is None]
+        """The names of the phases that are green."""
+        return [phase.name for ring in self._rings if (phase := ring.green_phase)]
 
     def step(self, now: float, calls: Calls) -> str:
-        """The lights to show from now on."""
-        self._now, self._calls = now, calls
+        """Advances to this second. Returns the lights to show from now on."""
+        self._now = now
+        self._calls = calls
         self._end_greens()
         self._start_greens()
         for ring in self._rings:
             self._start_walk(ring)
-        return self._face(
-            tuple(self._showing(ring, ring.phase) for ring in self._rings if ring.phase)
-        )
+        showing = tuple(self._showing(ring, ring.phase) for ring in self._rings if ring.phase)
+        return self._face(showing)
 
     def _end_s(self, phase: Phase, cycle: int) -> float:
-        """When its clearance has to be over. Its force-off is that long before."""
-        return (
-            math.inf
-            if self._is_free
-            else self._plan.second(cycle, self._plan.slots[phase.name].end_s)
-        )
+        """When the phase's clearance has to be over. Its force-off is one clearance earlier."""
+        if self._is_free:
+            return math.inf
+        return self._plan.second(cycle, self._plan.slots[phase.name].end_s)
 
     def _is_main(self, phase: Phase) -> bool:
+        """Whether its ring rests in this phase. A free signal has no such phases."""
         return phase.name in self._plan.main_phases and not self._is_free
 
     def _fits(self, phase: Phase, cycle: int, start_s: float) -> bool:
+        """Whether a minimum green that starts then ends by the phase's force-off."""
         return start_s + phase.least_green_s + phase.clearance_s <= self._end_s(phase, cycle)
 
     def _may_walk(self, phase: Phase, cycle: int, start_s: float) -> bool:
-        is_called = bool(phase.crossings) and phase.name in self._calls.walkers
-        return is_called and start_s + phase.walk_s + phase.walk_clearance_s <= self._end_s(
-            phase, cycle
-        )
+        """Whether the phase's walk is called, and would clear within the split if it started then."""
+        if not phase.crossings or phase.name not in self._calls.walkers:
+            return False
+        return start_s + phase.walk_s + phase.walk_clearance_s <= self._end_s(phase, cycle)
 
     def _is_due(self, phase: Phase, cycle: int, start_s: float) -> bool:
+        """Whether the phase is served, not skipped, if its turn comes then."""
         if self._pretimed or self._is_main(phase) or self._may_walk(phase, cycle, start_s):
             return True
         is_called = phase.recall != "none" or phase.name in self._calls.vehicles
         return is_called and self._fits(phase, cycle, start_s)
 
+    def _first_due(self, phases: Iterable[Phase], cycle: int, start_s: float) -> Phase | None:
+        return next((phase for phase in phases if self._is_due(phase, cycle, start_s)), None)
+
     def _is_done(self, ring: _Ring, phase: Phase) -> bool:
-        """Whether its green has run out, by a gap or by its time."""
-        now = self._now
-        if now < ring.held_until:
+        """Whether the ring's green has run out: by its force-off, its maximum or a gap."""
+        if self._now < ring.held_until:
             return False
-        if ring.is_done or now + phase.clearance_s >= self._end_s(phase, self._cycle):
+        is_forced_off = self._now + phase.clearance_s >= self._end_s(phase, self._cycle)
+        if ring.is_done or is_forced_off:
             return True
         if self._pretimed or self._is_main(phase):
             return False
-        if self._is_free and (
-            ring.waited_since is None or now - ring.waited_since >= phase.free_maximum_s
-        ):
-            return ring.waited_since is not None
+        if self._is_free:
+            # The green rests until another phase calls, and its maximum counts from that call.
+            if ring.waited_since is None:
+                return False
+            if self._now - ring.waited_since >= phase.free_maximum_s:
+                return True
         return phase.recall != "max" and phase.name not in self._calls.extending
 
     def _end_greens(self) -> None:
-        now, ready = self._now, []
+        """A ring that is done clears for its next due phase, or else waits at the barrier."""
         if self._is_free:
             self._note_waiting()
-        for ring, phases in zip(self._rings, self._plan.sides[self._side], strict=True):
-            if not (phase := ring.phase) or ring.yellow_at is not None:
+        at_barrier: dict[int, Phase] = {}
+        for number, ring in enumerate(self._rings):
+            phase = ring.green_phase
+            if phase is None:
                 continue
             ring.is_done = self._is_done(ring, phase)
-            later = phases[phases.index(phase) + 1 :] if ring.is_done else ()
-            start_s = now + phase.clearance_s
-            if following := next((p for p in later if self._is_due(p, self._cycle, start_s)), None):
-                ring.yellow_at, ring.following = now, following
-            elif ring.is_done:
-                ready.append((ring, phase))
-        if ready:
-            self._leave_side(ready)
+            if not ring.is_done:
+                continue
+            phases = self._plan.sides[self._side][number]
+            later = phases[phases.index(phase) + 1 :]
+            if following := self._first_due(later, self._cycle, self._now + phase.clearance_s):
+                ring.yellow_at = self._now
+                ring.following = following
+            else:
+                at_barrier[number] = phase
+        if at_barrier:
+            self._leave_side(at_barrier)
 
     def _note_waiting(self) -> None:
+        """Starts the maximum of a free signal's greens when a phase that is not green calls."""
         green = self.green
+        # Calls for a green phase do not count, not even for its walk.
+        others = [phase for phase in self._plan.phases.values() if phase.name not in green]
         for ring in self._rings:
-            # A walk for a phase that is green needs that green to start again.
-            waiting = (p for p in self._plan.phases.values() if p.name not in green)
-            if ring.waited_since is None and any(self._is_due(p, 0, 0) for p in waiting):
+            # A free signal has no force-offs, so the cycle and the time play no part.
+            if ring.waited_since is None and self._first_due(others, cycle=0, start_s=0):
                 ring.waited_since = self._now
 
-    def _leave_side(self, ready: list[tuple[_Ring, Phase]]) -> None:
-        """The rings end their last greens so that all are clear at the same time."""
-        now, clear_s = self._now, max(map(self._clear_by, self._rings))
-        ending = [(ring, phase) for ring, phase in ready if now + phase.clearance_s >= clear_s]
+    def _leave_side(self, at_barrier: dict[int, Phase]) -> None:
+        """Ends the rings' last greens so that all are clear at the same time.
+
+        `at_barrier` has the green phase of each ring that is ready to cross, by the ring's number.
+        """
+        all_clear_s = max(self._clear_by(ring) for ring in self._rings)
+        ending = {
+            number: phase
+            for number, phase in at_barrier.items()
+            if self._now + phase.clearance_s >= all_clear_s
+        }
         if ending and not self._crossing:
-            self._crossing = next(self._crossings(clear_s), None)
-        for ring, phase in ending:
-            number = next(k for k, other in enumerate(self._rings) if other is ring)
-            if self._crossing and self._crossing.phases[number] is not phase:
-                ring.yellow_at = now
-            elif not (self._crossing or self._is_free or self._is_main(phase)):
-                own = self._plan.sides[self._side][number]
-                ring.yellow_at, ring.following = now, next(filter(self._is_main, own))
+            self._crossing = self._next_crossing(all_clear_s)
+        for number, phase in ending.items():
+            ring = self._rings[number]
+            if self._crossing:
+                stays_green = self._crossing.phases[number] is phase
+                if not stays_green:
+                    ring.yellow_at = self._now
+            elif not self._is_free and not self._is_main(phase):
+                # Nobody calls beyond the barrier, so the ring goes back to rest on the main road.
+                phases = self._plan.sides[self._side][number]
+                ring.following = next(filter(self._is_main, phases))
+                ring.yellow_at = self._now
 
     def _clear_by(self, ring: _Ring) -> float:
-        """The latest that it can reach the barrier."""
-        if not ring.phase or (ring.yellow_at is not None and not ring.following):
+        """The latest time at which the ring will be clear at the barrier."""
+        is_clearing_for_barrier = ring.yellow_at is not None and not ring.following
+        if not ring.phase or is_clearing_for_barrier:
             return ring.clear_at
-        if self._crossing and ring.phase in self._crossing.phases and ring.yellow_at is None:
+        if self._crossing and ring.yellow_at is None and ring.phase in self._crossing.phases:
+            # It stays green across the barrier, so it holds nobody up.
             return -math.inf
         if ring.is_done and not ring.following:
             return self._now + ring.phase.clearance_s
         if self._is_free:
             return math.inf
-        held_s = ring.held_until + ring.phase.clearance_s
         if ring.following:
-            held_s = ring.clear_at + ring.following.least_green_s + ring.following.clearance_s
-        return max(held_s, self._plan.second(self._cycle, self._plan.barriers_s[self._side + 1]))
+            earliest_s = ring.clear_at + ring.following.least_green_s + ring.following.clearance_s
+        else:
+            earliest_s = ring.held_until + ring.phase.clearance_s
+        planned_s = self._plan.second(self._cycle, self._plan.barriers_s[self._side + 1])
+        return max(earliest_s, planned_s)
 
-    def _crossings(self, start_s: float) -> Iterator[BarrierCrossing]:
-        """The sides that have a phase to serve from then on, the nearest first."""
-        plan, count = self._plan, len(self._plan.sides)
-        for step in range(1, count + 1):
-            laps, side = divmod(self._side + step, count)
+    def _next_crossing(self, start_s: float) -> BarrierCrossing | None:
+        """The crossing to the nearest side with a phase that is due then; None if there is none.
+
+        The present side comes last, in the next cycle.
+        """
+        sides = self._plan.sides
+        for step in range(1, len(sides)):
+            laps, side = divmod(self._side + step, len(sides))
             cycle = self._cycle + laps
-            due = [
-                next((p for p in ring if self._is_due(p, cycle, start_s)), None)
-                for ring in plan.sides[side]
-            ]
-            if step < count and any(due):
-                beside = [self._beside(ring, cycle, start_s) for ring in plan.sides[side]]
-                yield BarrierCrossing(
-                    cycle, side, [own or other for own, other in zip(due, beside, strict=True)]
-                )
-            elif step == count and self._may_start_again(due, cycle, start_s):
-                present = [ring.phase for ring in self._rings]
-                yield BarrierCrossing(
-                    cycle, side, [own or other for own, other in zip(due, present, strict=True)]
-                )
+            due = [self._first_due(phases, cycle, start_s) for phases in sides[side]]
+            if any(due):
+                entered = [
+                    phase or self._dual_entry(phases, cycle, start_s)
+                    for phase, phases in zip(due, sides[side], strict=True)
+                ]
+                return BarrierCrossing(cycle, side, entered)
+        return self._crossing_to_same_side(start_s)
 
-    def _beside(self, ring: tuple[Phase, ...], cycle: int, start_s: float) -> Phase | None:
-        """Dual entry: a ring without a call serves its longest phase."""
-        longest = max(ring, key=lambda phase: phase.split_s, default=None)
-        return longest if longest and self._fits(longest, cycle, start_s) else None
+    def _dual_entry(self, phases: tuple[Phase, ...], cycle: int, start_s: float) -> Phase | None:
+        """A ring without a call serves its longest phase on that side, if that fits."""
+        longest = max(phases, key=lambda phase: phase.split_s, default=None)
+        if longest and self._fits(longest, cycle, start_s):
+            return longest
+        return None
+
+    def _crossing_to_same_side(self, start_s: float) -> BarrierCrossing | None:
+        """Starts the present side again. A ring with no phase due keeps the one that it has."""
+        cycle = self._cycle + 1
+        due = [self._first_due(phases, cycle, start_s) for phases in self._plan.sides[self._side]]
+        if not self._may_start_again(due, cycle, start_s):
+            return None
+        entered = [phase or ring.phase for phase, ring in zip(due, self._rings, strict=True)]
+        return BarrierCrossing(cycle, self._side, entered)
 
     def _may_start_again(self, due: list[Phase | None], cycle: int, start_s: float) -> bool:
-        """Until its next turn is due, the main road rests, and a late call may still be served."""
+        """A free signal starts a side again for another phase, a coordinated one when it is time.
+
+        Until then the main road rests, so that a late call on another side may still be served.
+        """
         if self._is_free:
             return any(
                 phase and phase is not ring.phase
@@ -215,53 +280,76 @@ class RingMachine:
         for number, ring in enumerate(self._rings):
             if ring.following and self._now >= ring.clear_at:
                 self._rings[number] = self._started(ring.following)
-        if self._crossing and all(map(self._has_arrived, self._rings, self._crossing.phases)):
+        if self._crossing and all(map(self._may_cross, self._rings, self._crossing.phases)):
             self._cross(self._crossing)
 
-    def _has_arrived(self, ring: _Ring, coming: Phase | None) -> bool:
-        if ring.phase and ring.yellow_at is None:
-            return ring.phase is coming
+    def _may_cross(self, ring: _Ring, coming: Phase | None) -> bool:
+        """Whether the ring is clear at the barrier, or already shows the phase that is coming."""
+        if ring.green_phase:
+            return ring.green_phase is coming
         return not ring.following and self._now >= ring.clear_at
 
     def _cross(self, crossing: BarrierCrossing) -> None:
-        self._cycle, self._side = crossing.cycle, crossing.side
+        self._cycle = crossing.cycle
+        self._side = crossing.side
         self._crossing = None
         for number, (ring, phase) in enumerate(zip(self._rings, crossing.phases, strict=True)):
-            if phase and phase is ring.phase and ring.yellow_at is None:
-                ring.is_done, ring.has_walked, ring.waited_since = False, False, None
+            if phase is None:
+                self._rings[number] = _Ring()
+            elif phase is ring.green_phase:
+                # The green goes on, and counts as a new one.
+                ring.is_done = False
+                ring.has_walked = False
+                ring.waited_since = None
             else:
-                self._rings[number] = self._started(phase) if phase else _Ring()
+                self._rings[number] = self._started(phase)
 
     def _started(self, phase: Phase) -> _Ring:
         return _Ring(phase, held_until=self._now + phase.least_green_s)
 
+    def _rests(self, ring: _Ring, phase: Phase) -> bool:
+        """Whether the ring stays in this green for as long as nobody else calls."""
+        if self._pretimed:
+            return False
+        if self._is_free:
+            return ring.waited_since is None
+        return self._is_main(phase)
+
     def _start_walk(self, ring: _Ring) -> None:
-        """A walk starts with its green, or at any time while that rests."""
-        phase, now = ring.phase, self._now
-        if not (phase and phase.crossings) or ring.yellow_at is not None or self._crossing:
+        """Starts a walk that is called: once in a green, or again and again while the green rests."""
+        phase = ring.green_phase
+        if phase is None or not phase.crossings or self._crossing:
             return
-        rests = not self._pretimed and (
-            self._is_main(phase) or (self._is_free and ring.waited_since is None)
-        )
-        is_fresh = not (ring.has_walked or ring.is_done)
-        may_repeat = rests and now >= ring.walk_until + phase.walk_clearance_s
-        if (is_fresh or may_repeat) and self._may_walk(phase, self._cycle, now):
-            ring.walk_until, ring.has_walked, ring.is_done = now + phase.walk_s, True, False
+        is_first = not ring.has_walked and not ring.is_done
+        last_walk_has_cleared = self._now >= ring.walk_until + phase.walk_clearance_s
+        may_repeat = self._rests(ring, phase) and last_walk_has_cleared
+        if (is_first or may_repeat) and self._may_walk(phase, self._cycle, self._now):
+            ring.walk_until = self._now + phase.walk_s
+            ring.has_walked = True
+            ring.is_done = False
+            # The end of the walk's clearance runs during the yellow and all-red.
             cleared_s = ring.walk_until + max(phase.walk_clearance_s - phase.clearance_s, 0)
             ring.held_until = max(ring.held_until, cleared_s)
 
     def _showing(self, ring: _Ring, phase: Phase) -> Showing:
         if ring.yellow_at is None:
-            return Showing(
-                phase.state, GREEN, walks=phase.crossings if self._now < ring.walk_until else ()
-            )
-        since_s = self._now - ring.yellow_at
-        interval = (
-            YELLOW
-            if since_s < phase.yellow_s
-            else ALL_RED
-            if since_s < phase.clearance_s
-            else CLEAR
-        )
-        coming = [ring.following] if ring.following or not self._crossing else self._crossing.phases
-        return Showing(phase.state, interval, tuple(p.state for p in coming if p))
+            walks = phase.crossings if self._now < ring.walk_until else ()
+            return Showing(phase.state, GREEN, walks=walks)
+        interval = _clearance_interval(phase, self._now - ring.yellow_at)
+        return Showing(phase.state, interval, self._coming_states(ring))
+
+    def _coming_states(self, ring: _Ring) -> tuple[str, ...]:
+        """The states that are certain to follow the ring's clearance."""
+        if ring.following:
+            return (ring.following.state,)
+        if self._crossing:
+            return tuple(phase.state for phase in self._crossing.phases if phase)
+        return ()
+
+
+def _clearance_interval(phase: Phase, since_yellow_s: float) -> int:
+    if since_yellow_s < phase.yellow_s:
+        return YELLOW
+    if since_yellow_s < phase.clearance_s:
+        return ALL_RED
+    return CLEAR
