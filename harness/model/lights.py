@@ -20,6 +20,8 @@ class TimedStage(Protocol):
 
 @dataclass(frozen=True)
 class Lights:
+    """A signal's lights in each stage, and the intergreen between any two stages."""
+
     states: tuple[str, ...]
     """The state of each stage."""
     rules: RightOfWay = field(default_factory=RightOfWay)
@@ -31,36 +33,64 @@ class Lights:
     def ending(self, old: TimedStage, new: TimedStage) -> set[int]:
         """The links that lose their green, or their priority, in this change."""
         changes = zip(self.states[old.index], self.states[new.index], strict=True)
-        return {
-            link
-            for link, (was, then) in enumerate(changes)
-            if (was == "G" and then != "G") or (was != "r" and then == "r") or was + then == "gs"
-        }
+        return {link for link, (before, after) in enumerate(changes) if _ends(before, after)}
 
     def transition(self, old: TimedStage, new: TimedStage) -> list[tuple[str, float]]:
-        """The states, with their seconds, that lead safely from one stage to another."""
-        before, ending = self.states[old.index], self.ending(old, new)
+        """The states, with their seconds, that lead safely from one stage to another.
+
+        There are up to three: the pedestrians' clearance, the yellow and the all-red.
+        """
+        ending = self.ending(old, new)
         if not ending:
             return []
-        footways = set(filter(self.rules.is_footway, ending))
-        walk_ended = _shown(before, dict.fromkeys(footways, "r"))
-        # Where both are yellow, SUMO lets the faster go first, unless a capital keeps the priority.
-        major = {
-            k for link in ending for k in self.rules.opponents(before, link) if before[k] == "G"
-        }
-        yellows = {k: "Y" if k in major else "y" for k in ending if walk_ended[k] in GOING}
+        green = self.states[old.index]
+        footways = {link for link in ending if self.rules.is_footway(link)}
+        walk_ended = _shown(green, dict.fromkeys(footways, "r"))
+        yellow = _shown(walk_ended, self._yellows(green, ending, footways))
+        all_red = _shown(green, dict.fromkeys(ending, "r"))
+
         # Whoever stepped out last must be across before the next stage. Traffic runs meanwhile,
-        # unless it obeys the same light.
-        walk_s = max(map(self.rules.walk_s, footways), default=0)
-        shared_walk_s = max(map(self.rules.walk_s, ending - footways), default=0)
+        # unless it obeys the same light as the crossing. Then the all-red is lengthened instead.
+        walk_s = self._longest_walk_s(footways)
+        shared_walk_s = self._longest_walk_s(ending - footways)
         all_red_s = max(old.all_red_s, shared_walk_s - old.yellow_s)
         steps = [
             (walk_ended, walk_s - old.yellow_s - all_red_s),
-            (_shown(walk_ended, yellows), old.yellow_s),
-            (_shown(before, dict.fromkeys(ending, "r")), all_red_s),
+            (yellow, old.yellow_s),
+            (all_red, all_red_s),
         ]
         return [(state, seconds) for state, seconds in steps if seconds > 0]
 
+    def _yellows(self, green: str, ending: set[int], footways: set[int]) -> dict[int, str]:
+        """The yellow letter of each link whose vehicles lose their green.
+
+        Of two links at `y`, SUMO lets the faster vehicle go first. So a protected link that another
+        ending link yields to shows `Y`, which keeps its priority.
+        """
+        with_priority = {
+            opponent
+            for link in ending
+            for opponent in self.rules.opponents(green, link)
+            if green[opponent] == "G"
+        }
+        return {
+            link: "Y" if link in with_priority else "y"
+            for link in ending - footways
+            if green[link] in GOING
+        }
+
+    def _longest_walk_s(self, links: set[int]) -> int:
+        return max((self.rules.walk_s(link) for link in links), default=0)
+
+
+def _ends(before: str, after: str) -> bool:
+    """Whether a link loses right of way when its letter changes like this."""
+    loses_priority = before == "G" and after != "G"
+    turns_red = before != "r" and after == "r"
+    has_to_stop_first = before == "g" and after == "s"
+    return loses_priority or turns_red or has_to_stop_first
+
 
 def _shown(state: str, letters: dict[int, str]) -> str:
+    """The state, with other letters at some links."""
     return "".join(letters.get(link, letter) for link, letter in enumerate(state))

@@ -1,17 +1,27 @@
-"""Who may go and who must yield under a state of a signal. A state has one letter for each link."""
+"""Who may go and who must yield under a state of a signal.
+
+A state has one of SUMO's letters for each link: `G` is a protected green and `g` a permitted one,
+`y` and `Y` are yellow, and `r` is red. `s` means stop and then go, as at a right turn on red.
+A light that is off is `o` if its traffic has to yield, and `O` if not.
+"""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-# Green, and the two states of a light that is off.
+# The letters at which traffic goes without stopping first.
 GOING = "GgoO"
+# The letters at which traffic gives way.
 YIELDING = "gos"
+# Traffic still flows at yellow.
+_FLOWING = GOING + "yY"
 WALKING_SPEED_MPS = 1.2
 
 
 @dataclass(frozen=True)
 class RightOfWay:
+    """Which of a signal's links yield to which, and which are pedestrian crossings."""
+
     yields_to: Mapping[int, frozenset[int]] = field(default_factory=dict)
     """For each link, those that it gives way to while its own light is a yielding one."""
     crossings_m: Mapping[int, float] = field(default_factory=dict)
@@ -19,13 +29,15 @@ class RightOfWay:
     shared: frozenset[int] = frozenset()
     """The crossings' links that vehicles obey too."""
     walk_clearances_s: Mapping[int, int] = field(default_factory=dict)
-    """Those that the scenario gives, from the end of a walk to the next green."""
+    """From the end of a walk to the next green, at the links for which the scenario gives it."""
 
     def opponents(self, state: str, link: int) -> frozenset[int]:
-        """The links whose traffic this one has to wait for. Traffic still flows at yellow."""
+        """The links whose traffic this one has to wait for."""
         if state[link] not in YIELDING:
             return frozenset()
-        return frozenset(k for k in self.yields_to.get(link, ()) if state[k] in GOING + "yY")
+        return frozenset(
+            other for other in self.yields_to.get(link, ()) if state[other] in _FLOWING
+        )
 
     def is_footway(self, link: int) -> bool:
         """Whether only pedestrians obey the link, so that it needs no yellow."""
