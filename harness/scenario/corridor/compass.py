@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 Point = tuple[float, float]
 
+# The directions of travel, clockwise, an eighth of a circle apart.
 COMPASS = ("NB", "NE", "EB", "SE", "SB", "SW", "WB", "NW")
 CARDINAL = COMPASS[::2]
+# The same directions, in the order in which a signal's approaches are listed.
 DIRECTIONS = CARDINAL + COMPASS[1::2]
-# From left to right, each with the key of its count.
+# The turns from left to right, each with the key of its count in a corridor file.
 TURNS = {
     "U": "u_turn",
     "L2": "hard_left",
@@ -18,6 +20,7 @@ TURNS = {
     "R": "right",
     "R2": "hard_right",
 }
+# How far each turn rotates the direction of travel, in eighths of a circle clockwise.
 _EIGHTHS = {"U": 4, "L2": -3, "L": -2, "T": 0, "R": 2, "R2": 3}
 TURN_PATTERN = "(?:L2|R2|[ULTR])"
 
@@ -34,6 +37,11 @@ class Way(NamedTuple):
 
 def rotated(direction: str, eighths: int) -> str:
     return COMPASS[(COMPASS.index(direction) + eighths) % 8]
+
+
+def eighths_between(first: str, second: str) -> int:
+    """How far clockwise the second direction is from the first: 0 to 7 eighths of a circle."""
+    return (COMPASS.index(second) - COMPASS.index(first)) % 8
 
 
 def opposite(direction: str) -> str:
@@ -58,21 +66,32 @@ def ways_in(text: str) -> set[Way]:
 
 
 def ways_text(ways: set[Way]) -> str:
-    parts = {d: "".join(t for t in TURNS if (d, t) in ways) for d in DIRECTIONS}
-    return " ".join(f"{direction}:{turns}" for direction, turns in parts.items() if turns)
+    """The text that `ways_in` reads as these ways."""
+    parts = []
+    for direction in DIRECTIONS:
+        turns = "".join(turn for turn in TURNS if Way(direction, turn) in ways)
+        if turns:
+            parts.append(f"{direction}:{turns}")
+    return " ".join(parts)
 
 
 def paths_meet(first: tuple[str, str], second: tuple[str, str]) -> bool:
     """Whether two paths, each a direction in and a direction out, cross or merge."""
-    if first[0] == second[0] or first[1] == second[1]:
-        return first[0] != second[0]
+    share_approach = first[0] == second[0]
+    share_exit = first[1] == second[1]
+    if share_approach:
+        return False
+    if share_exit:
+        return True
+    # Two chords of a circle cross if just one end of the second lies between the ends of the first.
+    low, high = sorted(_ends_on_circle(first))
+    return sum(low < end < high for end in _ends_on_circle(second)) == 1
 
-    def places(path: tuple[str, str]) -> tuple[int, int]:
-        # Going clockwise round the junction, each leg has its way in and then its way out.
-        return 2 * COMPASS.index(opposite(path[0])), 2 * COMPASS.index(path[1]) + 1
 
-    low, high = sorted(places(first))
-    return sum(low < place < high for place in places(second)) == 1
+def _ends_on_circle(path: tuple[str, str]) -> tuple[int, int]:
+    """Numbers a path's ends clockwise round the junction. Each leg has its way in, then its way out."""
+    direction_in, direction_out = path
+    return 2 * COMPASS.index(opposite(direction_in)), 2 * COMPASS.index(direction_out) + 1
 
 
 def source_bearing(direction: str) -> float:
@@ -81,6 +100,7 @@ def source_bearing(direction: str) -> float:
 
 
 def bearing(origin: Point, target: Point) -> float:
+    """The compass bearing from one point to another, in degrees clockwise from north."""
     return math.degrees(math.atan2(target[0] - origin[0], target[1] - origin[1])) % 360
 
 

@@ -12,43 +12,58 @@ MOST_NAMED = 4
 
 
 def named(items: list[str]) -> str:
-    return ", ".join(items[:MOST_NAMED]) + " and more" * (len(items) > MOST_NAMED)
+    """`a, b, c`, or `a, b, c, d and more` if there are over `MOST_NAMED`."""
+    shown = ", ".join(items[:MOST_NAMED])
+    if len(items) > MOST_NAMED:
+        return f"{shown} and more"
+    return shown
 
 
 def unprotected_lefts(signals: dict[str, SignalSpec]) -> list[str]:
-    """Phases 1 and 5, or 3 and 7, are easily swapped. The lefts then yield, and adaptive control gains."""
+    """A warning, if a left-turn phase can be green with the opposing through traffic.
+
+    Phases 1 and 5, or 3 and 7, are easily swapped. The left turns then have to yield, which
+    overstates the gain from adaptive control.
+    """
     found = [
         f"'{name}' phase {phase} ({way})"
         for name, signal in signals.items()
         for phase, way in dict.fromkeys(_lefts_beside_opposing_traffic(signal))
     ]
-    said = (
+    if not found:
+        return []
+    return [
         "These left-turn phases can be green with the opposing through traffic, so they are not "
         f"protected: {named(found)}. Put each in the ring of the traffic that it crosses."
-    )
-    return [said] * bool(found)
+    ]
 
 
 def _lefts_beside_opposing_traffic(signal: SignalSpec) -> Iterator[tuple[str, Way]]:
+    """Each such phase with its left turn, once for every stage in which that happens."""
     for names in combined(signal):
-        for own, other in permutations(names, 2):
-            green, beside = (ways_in(signal.timed[name].green) for name in (own, other))
+        for phase, other_phase in permutations(names, 2):
+            green = ways_in(signal.timed[phase].green)
+            beside = ways_in(signal.timed[other_phase].green)
             for way in sorted(green):
                 is_left_phase = way.turn == "L" and Way(way.direction, "T") not in green
                 if is_left_phase and Way(opposite(way.direction), "T") in beside:
-                    yield own, way
+                    yield phase, way
 
 
 def lengthened_walks(links: dict[str, list[Way]], rules: dict[str, RightOfWay]) -> list[str]:
-    """By the signals' names. Nobody is left on a crossing, so a short clearance is not run as given."""
-    found = [
-        f"'{name}' {links[name][link].direction} by {own.walk_s(link) - given_s} s"
-        for name, own in rules.items()
-        for link, given_s in own.walk_clearances_s.items()
-        if own.walk_s(link) > given_s
-    ]
-    said = (
+    """A warning, if a given walk clearance is too short to get across, and so is run longer.
+
+    Both arguments are by the signals' names.
+    """
+    found = []
+    for name, right_of_way in rules.items():
+        for link, given_s in right_of_way.walk_clearances_s.items():
+            added_s = right_of_way.walk_s(link) - given_s
+            if added_s > 0:
+                found.append(f"'{name}' {links[name][link].direction} by {added_s} s")
+    if not found:
+        return []
+    return [
         f"These crossings take longer at {WALKING_SPEED_MPS} m/s than walk_clearance_s, yellow and all-red "
         f"allow, so their clearance is lengthened: {named(found)}. Check it, and the lanes that are crossed."
-    )
-    return [said] * bool(found)
+    ]

@@ -1,4 +1,7 @@
-"""The corridor file: roads, turning counts and timings, as a traffic engineer writes them."""
+"""The corridor file: roads, turning counts and timings, as a traffic engineer writes them.
+
+docs/corridor-file.md and docs/plans.md explain each key.
+"""
 
 import re
 from typing import Annotated, Literal
@@ -18,10 +21,15 @@ from harness.scenario.corridor.compass import (
 )
 from harness.textfile import Strict
 
-MOST_LANES, MOST_STAGES, MOST_SIGNALS = 8, 32, 500
+MOST_LANES = 8
+MOST_STAGES = 32
+MOST_SIGNALS = 500
+SHORTEST_BAY_M = 5
+SHORTEST_WALK_S = 4
 
 
 def _as_text(value: object) -> object:
+    """Lets a name, such as a phase's number, be written without quotes."""
     return str(value) if type(value) is int else value
 
 
@@ -50,12 +58,14 @@ Cycle = Annotated[float, Field(ge=10, le=900)]
 
 
 class Approach(Strict):
+    """The road on which traffic reaches a signal in one direction, with its lanes and counts."""
+
     lanes: str
     from_deg: Bearing | None = None
     comes_from: Name | None = None
     via_m: list[tuple[Coordinate, Coordinate]] = Field([], max_length=100)
     speed_mps: Speed | None = None
-    bay_m: float | None = Field(None, ge=5, le=2000)
+    bay_m: float | None = Field(None, ge=SHORTEST_BAY_M, le=2000)
     bays_m: list[Annotated[float, Field(ge=0, le=2000)]] = []
     lanes_upstream: int | None = Field(None, ge=1, le=MOST_LANES)
     length_m: float = Field(250, ge=50, le=5000)
@@ -75,7 +85,8 @@ class Approach(Strict):
     @classmethod
     def _tidy_lanes(cls, text: str) -> str:
         texts = [re.sub(r"\s", "", lane).upper() for lane in text.split("|")]
-        if len(texts) > MOST_LANES or not all(re.fullmatch(f"{TURN_PATTERN}+", t) for t in texts):
+        are_turns = all(re.fullmatch(f"{TURN_PATTERN}+", lane) for lane in texts)
+        if len(texts) > MOST_LANES or not are_turns:
             raise ValueError(f"list up to {MOST_LANES} lanes from left to right, such as 'L|T|TR'")
         lanes = [turns_in(lane) for lane in texts]
         in_order = [turn for lane in lanes for turn in lane]
@@ -85,6 +96,17 @@ class Approach(Strict):
 
     @model_validator(mode="after")
     def _check(self) -> "Approach":
+        self._check_bays()
+        if self.slip_right and not self.last_right:
+            raise ValueError("slip_right needs a lane with R")
+        if self.via_m and not self.comes_from:
+            raise ValueError("via_m bends a road between two signals, so give comes_from too")
+        self.exits = {turn.upper(): direction for turn, direction in self.exits.items()}
+        if unknown := set(self.exits) - set(self.turns):
+            raise ValueError(f"exits names {min(unknown)}, which no lane has")
+        return self
+
+    def _check_bays(self) -> None:
         lanes = len(self.lane_turns)
         if self.lanes_upstream and self.lanes_upstream > lanes:
             raise ValueError("lanes_upstream is more than the lanes at the stop line")
@@ -94,20 +116,17 @@ class Approach(Strict):
             raise ValueError("lanes_upstream is fewer than the lanes, so give bay_m too")
         if self.bays_m and (len(self.bays_m) != lanes or all(self.bays_m)):
             raise ValueError("give bays_m a length for each lane, with 0 for those that are no bay")
-        if any(0 < length < 5 for length in self.bays_m):
-            raise ValueError("a bay must be 5 m long or more")
-        if self.slip_right and not self.last_right:
-            raise ValueError("slip_right needs a lane with R")
-        if self.via_m and not self.comes_from:
-            raise ValueError("via_m bends a road between two signals, so give comes_from too")
-        self.exits = {turn.upper(): direction for turn, direction in self.exits.items()}
-        if strangers := sorted(set(self.exits) - set(self.turns)):
-            raise ValueError(f"exits names {strangers[0]}, which no lane has")
-        return self
+        if any(0 < length < SHORTEST_BAY_M for length in self.bays_m):
+            raise ValueError(f"a bay must be {SHORTEST_BAY_M} m long or more")
 
     @property
     def lane_turns(self) -> list[list[str]]:
+        """The turns of each lane at the stop line, from the left."""
         return [turns_in(lane) for lane in self.lanes.split("|")]
+
+    def lanes_with(self, turn: str) -> int:
+        """How many lanes have this turn."""
+        return sum(turn in lane for lane in self.lane_turns)
 
     @property
     def turns(self) -> list[str]:
@@ -115,8 +134,9 @@ class Approach(Strict):
 
     @property
     def last_right(self) -> str | None:
-        """The turn at the kerb, which a slip lane or right on red is for."""
-        return self.turns[-1] if self.turns[-1][0] == "R" else None
+        """The right turn at the kerb, if there is one. A slip lane or right on red is for it."""
+        turn = self.turns[-1]
+        return turn if turn.startswith("R") else None
 
     @property
     def has_counts(self) -> bool:
@@ -124,6 +144,7 @@ class Approach(Strict):
 
     @property
     def counts(self) -> dict[str, float]:
+        """Vehicles per hour for each turn that has a lane."""
         return {turn: getattr(self, TURNS[turn]) or 0.0 for turn in self.turns}
 
 
@@ -139,29 +160,34 @@ class TimedSpec(Strict):
     extension_s: float = Field(3, ge=0, le=30)
     recall: Literal["none", "min", "max"] = "none"
     crosses: list[Direction] | None = None
-    walk_s: float = Field(7, ge=4, le=200)
+    walk_s: float = Field(7, ge=SHORTEST_WALK_S, le=200)
     walk_clearance_s: float | None = Field(None, ge=0, le=200)
 
     _has_own_maximum: bool = False
 
     @property
     def has_own_maximum(self) -> bool:
+        """Whether the file gives its `max_green_s`."""
         return self._has_own_maximum
 
     @model_validator(mode="after")
     def _check_greens(self) -> "TimedSpec":
         self._has_own_maximum = "max_green_s" in self.model_fields_set
         if self.split_s:
-            green_s = round(self.split_s - self.yellow_s - self.all_red_s, 3)
-            if "min_green_s" not in self.model_fields_set:
-                self.min_green_s = max(min(self.min_green_s, green_s), 1)
-            if "max_green_s" not in self.model_fields_set:
-                self.max_green_s = max(self.max_green_s, green_s)
-            if green_s < self.min_green_s:
-                raise ValueError("split_s must hold min_green_s, yellow_s and all_red_s")
+            self._fit_limits_to_split(self.split_s)
         if self.min_green_s > self.max_green_s:
             raise ValueError("min_green_s is above max_green_s")
         return self
+
+    def _fit_limits_to_split(self, split_s: float) -> None:
+        """Widens the limits that the file leaves to their defaults, to hold the split's green."""
+        green_s = round(split_s - self.yellow_s - self.all_red_s, 3)
+        if "min_green_s" not in self.model_fields_set:
+            self.min_green_s = max(min(self.min_green_s, green_s), 1)
+        if "max_green_s" not in self.model_fields_set:
+            self.max_green_s = max(self.max_green_s, green_s)
+        if green_s < self.min_green_s:
+            raise ValueError("split_s must hold min_green_s, yellow_s and all_red_s")
 
     @property
     def movements(self) -> set[Way]:
@@ -169,12 +195,16 @@ class TimedSpec(Strict):
 
 
 class StageSpec(TimedSpec):
+    """A stage, which has every movement that is green at one time."""
+
     name: Name
     green: Ways = Field(min_length=1)
     next: list[Name] | None = Field(None, min_length=1)
 
 
 class PhaseSpec(TimedSpec):
+    """A phase of a ring, which can be green together with phases of other rings."""
+
     permitted: Ways = ""
 
     @property
@@ -183,6 +213,8 @@ class PhaseSpec(TimedSpec):
 
 
 class SignalSpec(Strict):
+    """One signal: its place, its approaches, its stages or phases, and its timing plan."""
+
     x_m: Coordinate
     y_m: Coordinate
     node: Name | None = None
@@ -207,11 +239,19 @@ class SignalSpec(Strict):
 
     @property
     def approaches(self) -> dict[str, Approach]:
-        return {d: approach for d in DIRECTIONS if (approach := getattr(self, d))}
+        return {
+            direction: approach
+            for direction in DIRECTIONS
+            if (approach := getattr(self, direction))
+        }
 
     @property
     def ways(self) -> list[Way]:
-        return [Way(d, turn) for d, approach in self.approaches.items() for turn in approach.turns]
+        return [
+            Way(direction, turn)
+            for direction, approach in self.approaches.items()
+            for turn in approach.turns
+        ]
 
     @property
     def timed(self) -> dict[str, TimedSpec]:
@@ -223,21 +263,30 @@ class SignalSpec(Strict):
         return any(spec.split_s for spec in self.timed.values())
 
     def exit_of(self, direction: str, turn: str) -> str:
-        """The direction of travel after a turn: square, or onto the one leg that is nearly so."""
+        """The direction of travel after a turn.
+
+        Unless `exits` gives it, the turn is square. Where no leg lies that way, the turn takes
+        the leg that is an eighth of a circle off, if there is just one that no other turn takes.
+        """
         approach = getattr(self, direction)
         if turn in approach.exits:
             return approach.exits[turn]
         legs = {*map(opposite, self.approaches), *self.exits_deg}
         square = turned(direction, turn)
+        if square in legs:
+            return square
         taken = {turned(direction, other) for other in (*approach.turns, "U")}
-        near = {rotated(square, -1), rotated(square, 1)} & legs - taken
-        return near.pop() if square not in legs and len(near) == 1 else square
+        near = {rotated(square, -1), rotated(square, 1)} & (legs - taken)
+        return near.pop() if len(near) == 1 else square
 
     def path_of(self, way: Way) -> tuple[str, str]:
+        """The directions of travel before and after the turn."""
         return way.direction, self.exit_of(*way)
 
 
 class Corridor(Strict):
+    """The whole file: the signals by name, and the defaults that they share."""
+
     format: Literal[1] = 1
     title: str = ""
     speed_mps: Speed = 13.9
@@ -259,10 +308,13 @@ class Corridor(Strict):
             return text
         wanted = _plain(text)
         by_name = (name for name in self.signals if _plain(name) == wanted)
-        by_node = (name for name, s in self.signals.items() if _plain(s.node or name) == wanted)
+        by_node = (
+            name for name, signal in self.signals.items() if _plain(signal.node or name) == wanted
+        )
         return next(by_name, None) or next(by_node, None)
 
 
 def _plain(name: str) -> str:
+    """The name in a form that is the same for `Main St at 1st` and `main_st & 1st`."""
     spaced = re.sub(r"\s*(?:[&@]|\band\b|\bat\b)\s*", " & ", name.casefold())
     return re.sub(r"[\s_]+", " ", spaced).strip()

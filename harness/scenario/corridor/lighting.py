@@ -5,69 +5,104 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from harness.scenario.corridor.compass import Way, opposite, paths_meet, ways_in
-from harness.scenario.corridor.file import SignalSpec, TimedSpec
+from harness.scenario.corridor.file import PhaseSpec, SignalSpec, TimedSpec
 from harness.scenario.corridor.phasing import combined, crossed_legs, successors
 from harness.scenario.staging import StagePlan
 
 CROSSING = "P"
-"""In place of a turn: the crossing over an approach's leg."""
+"""Takes the place of the turn in the `Way` of the pedestrian crossing over an approach's leg."""
+_WEAKEST_FIRST = "rsgG"
 
 
 def resting_state(signal: SignalSpec, links: list[Way]) -> str:
     """The lights while no phase is green."""
+    return "".join(_resting_letter(signal, way) for way in links)
 
-    def letter(way: Way) -> str:
-        approach = signal.approaches[way.direction]
-        if way.turn != approach.last_right:
-            return "r"
-        return "g" if approach.slip_right else "s" if approach.right_on_red else "r"
 
-    return "".join(map(letter, links))
+def _resting_letter(signal: SignalSpec, way: Way) -> str:
+    approach = signal.approaches[way.direction]
+    if way.turn == approach.last_right:
+        if approach.slip_right:
+            return "g"
+        if approach.right_on_red:
+            return "s"
+    return "r"
 
 
 def links_state(signal: SignalSpec, name: str, links: list[Way]) -> str:
-    """The lights that one phase or stage gives, with its crossings red."""
-    timed, spec = signal.timed, signal.timed[name]
-    beside = [timed[n] for names in combined(signal) if name in names for n in names] or [spec]
-    green = set().union(*(other.movements for other in beside))
-    permitted = ways_in(getattr(spec, "permitted", "")) - ways_in(spec.green)
-    walked = {opposite(leg) for other in beside for leg in crossed_legs(signal, other)}
-    protected = set().union(*(ways_in(other.green) for other in beside))
+    """The lights that one phase or stage gives, with its crossings red.
 
-    def letter(way: Way, resting: str) -> str:
-        if resting == "g" or way not in spec.movements:
+    A movement is protected only if it yields to nobody who can be green at the same time.
+    """
+    spec = signal.timed[name]
+    concurrent = _concurrent(signal, name)
+    green = set().union(*(other.movements for other in concurrent))
+    protected = set().union(*(ways_in(other.green) for other in concurrent))
+    walked_exits = {opposite(leg) for other in concurrent for leg in crossed_legs(signal, other)}
+    only_permitted: set[Way] = set()
+    if isinstance(spec, PhaseSpec):
+        only_permitted = ways_in(spec.permitted) - ways_in(spec.green)
+
+    def yields(way: Way) -> bool:
+        if signal.exit_of(*way) in walked_exits:
+            return True
+        # A permitted right turn needs to yield only if someone is in its way.
+        if way in only_permitted and way.turn[0] != "R":
+            return True
+        # Right turns and U-turns may have to yield even to movements that are only permitted.
+        rivals = green if way.turn[0] in "RU" else protected
+        return any(_gives_way(signal, way, other, green) for other in rivals - {way})
+
+    def letter(way: Way) -> str:
+        resting = _resting_letter(signal, way)
+        is_slip_lane = resting == "g"
+        if is_slip_lane or way not in spec.movements:
             return resting
-        if signal.exit_of(*way) in walked or (way in permitted and way.turn[0] != "R"):
-            return "g"
-        rivals = (green if way.turn[0] in "RU" else protected) - {way}
-        return "g" if any(_gives_way(signal, way, other, green) for other in rivals) else "G"
+        return "g" if yields(way) else "G"
 
-    return "".join(map(letter, links, resting_state(signal, links)))
+    return "".join(letter(way) for way in links)
+
+
+def _concurrent(signal: SignalSpec, name: str) -> list[TimedSpec]:
+    """A phase or stage, and all that can be green at the same time."""
+    timed = signal.timed
+    stages = [names for names in combined(signal) if name in names]
+    return [timed[other] for names in stages for other in names] or [timed[name]]
 
 
 def _gives_way(signal: SignalSpec, way: Way, other: Way, green: set[Way]) -> bool:
-    def rank(own: Way) -> tuple[int, Way]:
-        # A right turn beside its through traffic goes before a left; on its own, after it.
-        right = 1 if (own.direction, "T") in green else 3
-        return {"T": 0, "L": 2, "R": right, "U": 4}[own.turn[0]], own
+    """Whether two movements meet and the first has to yield. Their names settle a tie."""
+    if not paths_meet(signal.path_of(way), signal.path_of(other)):
+        return False
+    return (_precedence(way, green), way) > (_precedence(other, green), other)
 
-    return paths_meet(signal.path_of(way), signal.path_of(other)) and rank(way) > rank(other)
+
+def _precedence(way: Way, green: set[Way]) -> int:
+    """Where two movements meet, the one with the lower number goes first."""
+    # A right turn beside its through traffic goes before a left turn, and on its own after it.
+    right = 1 if Way(way.direction, "T") in green else 3
+    return {"T": 0, "L": 2, "R": right, "U": 4}[way.turn[0]]
 
 
 def crossing_links(signal: SignalSpec, spec: TimedSpec, links: list[Way]) -> tuple[int, ...]:
+    """The links of the crossings that walk with a phase or stage."""
     return tuple(links.index(Way(leg, CROSSING)) for leg in crossed_legs(signal, spec))
 
 
 def clearance_s(signal: SignalSpec, spec: TimedSpec) -> tuple[int, int]:
-    """The yellow and the all-red in whole seconds, as they are run."""
+    """The yellow and the all-red in whole seconds, as they are run.
+
+    A stage has each rounded up. A phase has its yellow rounded up, and then their sum.
+    """
     yellow_s = math.ceil(spec.yellow_s)
     if not signal.phases:
         return yellow_s, math.ceil(spec.all_red_s)
-    return yellow_s, math.ceil(round(spec.yellow_s + spec.all_red_s, 3)) - yellow_s
+    intergreen_s = math.ceil(round(spec.yellow_s + spec.all_red_s, 3))
+    return yellow_s, intergreen_s - yellow_s
 
 
 def walk_clearances_s(signal: SignalSpec, links: list[Way]) -> dict[int, int]:
-    """For the crossings that are given one: from the end of the walk to the next green."""
+    """The time from the end of the walk to the next green, at each crossing that is given one."""
     return {
         link: math.ceil(spec.walk_clearance_s) + sum(clearance_s(signal, spec))
         for spec in signal.timed.values()
@@ -76,62 +111,80 @@ def walk_clearances_s(signal: SignalSpec, links: list[Way]) -> dict[int, int]:
     }
 
 
-def _brightest(states: Iterable[str]) -> str:
-    return "".join(max(letters, key="rsgG".index) for letters in zip(*states, strict=True))
+def _strongest(states: Iterable[str]) -> str:
+    """The state in which each link has the best of its lights in these states."""
+    return "".join(max(letters, key=_WEAKEST_FIRST.index) for letters in zip(*states, strict=True))
 
 
 def stages_of(signal: SignalSpec, links: list[Way]) -> list[StagePlan]:
     """Phases that are green together make a stage, which keeps the longest of their times."""
-    timed, stages = signal.timed, []
+    timed = signal.timed
     states = {name: links_state(signal, name, links) for name in timed}
-    for index, (names, following) in enumerate(
-        zip(combined(signal), successors(signal), strict=True)
-    ):
+    stages: list[StagePlan] = []
+    for names, following in zip(combined(signal), successors(signal), strict=True):
         specs = [timed[name] for name in names]
-        clearances = [clearance_s(signal, spec) for spec in specs]
-        yellow_s = max(yellow for yellow, _ in clearances)
+        clearances_s = [clearance_s(signal, spec) for spec in specs]
+        yellow_s = max(yellow for yellow, _ in clearances_s)
+        intergreen_s = max(yellow + all_red for yellow, all_red in clearances_s)
         stages.append(
             StagePlan(
-                index,
-                "+".join(names),
-                _brightest(states[name] for name in names),
-                max(spec.min_green_s for spec in specs),
-                max(spec.max_green_s for spec in specs),
-                yellow_s,
-                max(map(sum, clearances)) - yellow_s,
-                following,
+                index=len(stages),
+                name="+".join(names),
+                state=_strongest(states[name] for name in names),
+                min_green_s=max(spec.min_green_s for spec in specs),
+                max_green_s=max(spec.max_green_s for spec in specs),
+                yellow_s=yellow_s,
+                all_red_s=intergreen_s - yellow_s,
+                successors=following,
             )
         )
     return _with_walks(signal, stages, links)
 
 
 def _with_walks(signal: SignalSpec, stages: list[StagePlan], links: list[Way]) -> list[StagePlan]:
-    """Adds a twin with green crossings before a stage, so that it waits for walkers only if called."""
+    """Adds stages for pedestrians, so that traffic waits for a walk only if it is called.
+
+    Each is a twin of a stage with the crossings green too, and may run before it or instead of it.
+    """
     specs = [[signal.timed[name] for name in names] for names in combined(signal)]
-    crossings = [{k for s in own for k in crossing_links(signal, s, links)} for own in specs]
-    twins, unserved = dict[int, int](), set().union(*crossings)
-    while unserved:
-        best = max(stages, key=lambda stage: len(crossings[stage.index] & unserved))
-        twins[best.index] = len(stages) + len(twins)
-        unserved -= crossings[best.index]
-
-    def offering_twins(following: tuple[int, ...]) -> tuple[int, ...]:
-        return (*following, *(twins[index] for index in following if index in twins))
-
-    plain = [replace(stage, successors=offering_twins(stage.successors)) for stage in stages]
-    walks = []
-    for index, twin in twins.items():
-        stage, letters = plain[index], enumerate(plain[index].state)
+    crossings = [
+        {link for spec in stage_specs for link in crossing_links(signal, spec, links)}
+        for stage_specs in specs
+    ]
+    twin_of = {
+        index: len(stages) + number for number, index in enumerate(_stages_to_walk_in(crossings))
+    }
+    without_walks = []
+    for stage in stages:
+        twins = [twin_of[index] for index in stage.successors if index in twin_of]
+        without_walks.append(replace(stage, successors=(*stage.successors, *twins)))
+    with_walks = []
+    for index, twin_index in twin_of.items():
         walk_s = max(spec.walk_s for spec in specs[index] if crossed_legs(signal, spec))
-        walks.append(
-            replace(
-                stage,
-                index=twin,
-                name=f"{stage.name} walk",
-                state="".join("G" if k in crossings[index] else letter for k, letter in letters),
-                min_green_s=max(walk_s, stage.min_green_s),
-                max_green_s=max(walk_s, stage.max_green_s),
-                successors=(index, *stage.successors),
-            )
-        )
-    return plain + walks
+        with_walks.append(_walk_twin(without_walks[index], twin_index, crossings[index], walk_s))
+    return without_walks + with_walks
+
+
+def _stages_to_walk_in(crossings: list[set[int]]) -> list[int]:
+    """Given each stage's crossings, picks the stage with the most unserved until all are served."""
+    chosen = []
+    unserved = set().union(*crossings)
+    while unserved:
+        gains = [len(links & unserved) for links in crossings]
+        best = gains.index(max(gains))
+        chosen.append(best)
+        unserved -= crossings[best]
+    return chosen
+
+
+def _walk_twin(stage: StagePlan, index: int, crossings: set[int], walk_s: float) -> StagePlan:
+    letters = ["G" if link in crossings else letter for link, letter in enumerate(stage.state)]
+    return replace(
+        stage,
+        index=index,
+        name=f"{stage.name} walk",
+        state="".join(letters),
+        min_green_s=max(walk_s, stage.min_green_s),
+        max_green_s=max(walk_s, stage.max_green_s),
+        successors=(stage.index, *stage.successors),
+    )

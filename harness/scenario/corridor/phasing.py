@@ -4,9 +4,10 @@ import re
 from itertools import combinations, product
 
 from harness.errors import InputError
+from harness.model.plans.timings import TOLERANCE_S
 from harness.scenario.corridor.compass import (
-    COMPASS,
     Way,
+    eighths_between,
     opposite,
     paths_meet,
     ways_in,
@@ -15,14 +16,15 @@ from harness.scenario.corridor.compass import (
 from harness.scenario.corridor.file import MOST_STAGES, PhaseSpec, SignalSpec, StageSpec, TimedSpec
 
 STANDARD_RINGS = ["1 2 | 3 4", "5 6 | 7 8"]
+# A signal without stages or phases gets one stage for each of these roads, under this name.
 ROADS = {"2+6": ("EB", "WB"), "4+8": ("NB", "SB"), "NE+SW": ("NE", "SW"), "NW+SE": ("NW", "SE")}
-SPLIT_TOLERANCE_S = 0.55
 
 Barriers = list[list[list[str]]]
 """For each side of a barrier and each ring, the names of its phases in order."""
 
 
 def complete_phasing(signal: SignalSpec, common_cycle_s: float | None) -> None:
+    """Fills in a signal's default stages and its cycle, and refuses phasing that cannot be run."""
     if signal.stages and signal.phases:
         raise InputError("give stages or phases, not both.")
     if signal.rings and not signal.phases:
@@ -30,46 +32,54 @@ def complete_phasing(signal: SignalSpec, common_cycle_s: float | None) -> None:
     if not signal.timed:
         signal.stages = _a_stage_for_each_road(signal)
     _serve_u_turns_with_lefts(signal)
-    if signal.stages and len(signal.timed) < max(2, len(signal.stages)):
+    stage_names = {stage.name for stage in signal.stages}
+    if signal.stages and (len(stage_names) < 2 or len(stage_names) < len(signal.stages)):
         raise InputError("give at least two stages, each with a name of its own.")
     _check_service(signal)
-    if len(combined(signal)) not in range(2, MOST_STAGES + 1):
+    stages = combined(signal)
+    if not 2 <= len(stages) <= MOST_STAGES:
         raise InputError(f"its phases must combine into 2 to {MOST_STAGES} stages. Check rings.")
-    for names in combined(signal):
+    for names in stages:
         _check_conflicts(signal, names)
     _check_order(signal)
-    _check_plan(signal, common_cycle_s)
+    _complete_plan(signal, common_cycle_s)
 
 
 def _a_stage_for_each_road(signal: SignalSpec) -> list[StageSpec]:
-    greens = {
-        name: ways_text({way for way in signal.ways if way.direction in road})
-        for name, road in ROADS.items()
-    }
-    return [StageSpec.model_validate({"name": n, "green": g}) for n, g in greens.items() if g]
+    stages = []
+    for name, directions in ROADS.items():
+        if ways := {way for way in signal.ways if way.direction in directions}:
+            stages.append(StageSpec.model_validate({"name": name, "green": ways_text(ways)}))
+    return stages
 
 
 def _serve_u_turns_with_lefts(signal: SignalSpec) -> None:
+    """A U-turn that no phase or stage names goes wherever the left turn of its approach does."""
     specs = signal.timed.values()
-    for way in set(signal.ways).difference(*(spec.movements for spec in specs)):
-        for spec, key in product(specs, ("green", "permitted")) if way.turn == "U" else ():
-            if (way.direction, "L") in (ways := ways_in(getattr(spec, key, ""))):
-                setattr(spec, key, ways_text(ways | {way}))
+    served = set().union(*(spec.movements for spec in specs))
+    for way in signal.ways:
+        if way.turn != "U" or way in served:
+            continue
+        left = Way(way.direction, "L")
+        for spec in specs:
+            if left in ways_in(spec.green):
+                spec.green = ways_text(ways_in(spec.green) | {way})
+            if isinstance(spec, PhaseSpec) and left in ways_in(spec.permitted):
+                spec.permitted = ways_text(ways_in(spec.permitted) | {way})
 
 
 def barriers(signal: SignalSpec) -> Barriers:
-    """Stages are one ring, with a barrier after each."""
+    """A signal's phases by side and ring. Stages are one ring, with a barrier after each."""
     if not signal.phases:
         return [[[stage.name]] for stage in signal.stages]
-    rings = [
-        [re.findall(r"[^\s,]+", side) for side in ring.split("|")]
-        for ring in signal.rings or STANDARD_RINGS
-    ]
-    listed = [name for ring in rings for side in ring for name in side]
-    if len({len(ring) for ring in rings}) > 1 or len(set(listed)) < len(listed):
+    rings = [_read_ring(text) for text in signal.rings or STANDARD_RINGS]
+    placed = [name for ring in rings for side in ring for name in side]
+    differ_in_barriers = len({len(ring) for ring in rings}) > 1
+    repeat_a_phase = len(set(placed)) < len(placed)
+    if differ_in_barriers or repeat_a_phase:
         raise InputError(f"write rings as {STANDARD_RINGS}, with each phase once.")
-    if unplaced := sorted(set(signal.phases) - set(listed)):
-        raise InputError(f"phase {unplaced[0]} is in no ring. Add it to rings.")
+    if unplaced := set(signal.phases) - set(placed):
+        raise InputError(f"phase {min(unplaced)} is in no ring. Add it to rings.")
     sides = [
         [[name for name in ring if name in signal.phases] for ring in side]
         for side in zip(*rings, strict=True)
@@ -77,64 +87,99 @@ def barriers(signal: SignalSpec) -> Barriers:
     return [side for side in sides if any(side)]
 
 
-def _orders(signal: SignalSpec) -> list[list[list[str]]]:
+def _read_ring(text: str) -> list[list[str]]:
+    """The names on each side of a ring such as `1 2 | 3 4`."""
+    return [re.findall(r"[^\s,]+", side) for side in text.split("|")]
+
+
+def _serving_barriers(signal: SignalSpec) -> Barriers:
     """The barriers without the phases, rings and sides that serve nobody."""
-    timed = signal.timed
-    serving = {name for name, spec in timed.items() if spec.movements or crossed_legs(signal, spec)}
-    sides = [[[n for n in ring if n in serving] for ring in side] for side in barriers(signal)]
+    serving = {
+        name for name, spec in signal.timed.items() if spec.movements or crossed_legs(signal, spec)
+    }
+    sides = [
+        [[name for name in ring if name in serving] for ring in side] for side in barriers(signal)
+    ]
     return [[ring for ring in side if ring] for side in sides if any(side)]
 
 
 def combined(signal: SignalSpec) -> list[tuple[str, ...]]:
-    """Each stage, as the names of the phases that are green in it."""
-    return [names for side in _orders(signal) for names in product(*side)]
+    """Each stage, as the names of the phases that are green in it: one from each ring."""
+    return [names for side in _serving_barriers(signal) for names in product(*side)]
 
 
 def successors(signal: SignalSpec) -> list[tuple[int, ...]]:
-    """For each of `combined`, those that may follow it."""
-    if not signal.phases:
-        names = [stage.name for stage in signal.stages]
-        return [
-            tuple(map(names.index, stage.next)) if stage.next else ((index + 1) % len(names),)
-            for index, stage in enumerate(signal.stages)
-        ]
-    stages, following = combined(signal), list[tuple[int, ...]]()
-    for side in _orders(signal):
+    """For each stage of `combined`, the indices of those that may follow it."""
+    choices = _ring_steps(signal) if signal.phases else _listed_next(signal)
+    # A stage with no choices of its own is followed by the next in order.
+    return [following or ((index + 1) % len(choices),) for index, following in enumerate(choices)]
+
+
+def _listed_next(signal: SignalSpec) -> list[tuple[int, ...]]:
+    """For each stage, the indices of those in its `next` list."""
+    names = [stage.name for stage in signal.stages]
+    return [tuple(names.index(name) for name in stage.next or ()) for stage in signal.stages]
+
+
+def _ring_steps(signal: SignalSpec) -> list[tuple[int, ...]]:
+    """For each stage, the indices of those on its side in which some rings are one phase further."""
+    stages = combined(signal)
+    steps = []
+    for side in _serving_barriers(signal):
         for green in product(*side):
-            steps = [ring[ring.index(name) :][:2] for ring, name in zip(side, green, strict=True)]
-            later = [stages.index(other) for other in product(*steps) if other != green]
-            following.append(tuple(later) or ((len(following) + 1) % len(stages),))
-    return following
+            same_or_next = []
+            for ring, name in zip(side, green, strict=True):
+                position = ring.index(name)
+                same_or_next.append(ring[position : position + 2])
+            later = [names for names in product(*same_or_next) if names != green]
+            steps.append(tuple(stages.index(names) for names in later))
+    return steps
+
+
+def _legs_with_pedestrians(signal: SignalSpec) -> list[str]:
+    return [direction for direction, approach in signal.approaches.items() if approach.pedestrians]
 
 
 def crossed_legs(signal: SignalSpec, spec: TimedSpec) -> list[str]:
-    """The approaches whose leg pedestrians cross meanwhile: by default, on the traffic's right."""
-    walked = [d for d, approach in signal.approaches.items() if approach.pedestrians]
+    """The approaches whose leg pedestrians cross during a phase or stage.
+
+    Unless its `crosses` lists them, these are the legs to the right of its traffic.
+    """
+    legs = _legs_with_pedestrians(signal)
     if spec.crosses is not None:
-        return [direction for direction in spec.crosses if direction in walked]
-    return [d for d in walked if any(_runs_beside(signal, way, d) for way in spec.movements)]
+        return [leg for leg in spec.crosses if leg in legs]
+    return [leg for leg in legs if any(_runs_beside(signal, way, leg) for way in spec.movements)]
 
 
 def _runs_beside(signal: SignalSpec, way: Way, leg: str) -> bool:
+    """Whether the way is its approach's through movement, and passes this leg on its right."""
     turns = signal.approaches[way.direction].turns
     # The stem of a T has no through traffic, so its left turn stands in.
     leading = next((turn for turn in ("T", "L", "L2") if turn in turns), None)
-    to_the_right = (COMPASS.index(opposite(leg)) - COMPASS.index(way.direction)) % 8 in (1, 2, 3)
-    return way.turn == leading and to_the_right and signal.exit_of(*way) != opposite(leg)
+    into_leg = opposite(leg)
+    is_to_the_right = eighths_between(way.direction, into_leg) in (1, 2, 3)
+    return way.turn == leading and is_to_the_right and signal.exit_of(*way) != into_leg
+
+
+def _kind(signal: SignalSpec) -> str:
+    """What messages call the signal's timed parts."""
+    return "phase" if signal.phases else "stage"
 
 
 def _check_service(signal: SignalSpec) -> None:
-    kind, present = "phase" if signal.phases else "stage", set(signal.ways)
-    slips = {(d, a.last_right) for d, a in signal.approaches.items() if a.slip_right}
-    unserved = {way for way in present if way not in slips}
-    uncrossed = {d for d, approach in signal.approaches.items() if approach.pedestrians}
-    if one_way := sorted(uncrossed - {opposite(signal.exit_of(*way)) for way in present}):
-        raise InputError(f"{one_way[0]} has pedestrians, but only a two-way road can be crossed.")
+    """Every movement and crossing has to get a green, and every green has to have a lane."""
+    kind = _kind(signal)
+    present = set(signal.ways)
+    uncrossed = set(_legs_with_pedestrians(signal))
+    legs_with_exits = {opposite(signal.exit_of(*way)) for way in present}
+    if one_way := uncrossed - legs_with_exits:
+        raise InputError(f"{min(one_way)} has pedestrians, but only a two-way road can be crossed.")
+    unserved = {way for way in present if not _is_slip_lane(signal, way)}
     for name, spec in signal.timed.items():
         unserved -= spec.movements
         uncrossed -= set(crossed_legs(signal, spec))
-        if absent := sorted(spec.movements - present):
-            raise InputError(f"{kind} '{name}' serves {absent[0]}, which has no lane.")
+        if absent := spec.movements - present:
+            raise InputError(f"{kind} '{name}' serves {min(absent)}, which has no lane.")
     if unserved:
         keys = "green or permitted" if signal.phases else "green"
         raise InputError(f"no {kind} serves {min(unserved)}. Add it to a {kind}'s {keys}.")
@@ -143,66 +188,106 @@ def _check_service(signal: SignalSpec) -> None:
         raise InputError(f'no {kind} lets pedestrians cross {leg}. Give one crosses = ["{leg}"].')
 
 
+def _is_slip_lane(signal: SignalSpec, way: Way) -> bool:
+    approach = signal.approaches[way.direction]
+    return approach.slip_right and way.turn == approach.last_right
+
+
 def _check_conflicts(signal: SignalSpec, names: tuple[str, ...]) -> None:
+    """Refuses a stage whose left turns or through traffic would meet each other, or pedestrians."""
     specs = [signal.timed[name] for name in names]
-    what = f"{'phase' if isinstance(specs[0], PhaseSpec) else 'stage'} '{'+'.join(names)}'"
+    subject = f"{_kind(signal)} '{'+'.join(names)}'"
     ways = sorted({way for spec in specs for way in ways_in(spec.green) if way.turn[0] in "LT"})
     for first, second in combinations(ways, 2):
-        apart = (COMPASS.index(first.direction) - COMPASS.index(second.direction)) % 8
-        # Between opposite approaches, a left turn gives way.
-        is_settled = apart in (3, 4, 5) and not first.turn == second.turn == "T"
-        if paths_meet(signal.path_of(first), signal.path_of(second)) and not is_settled:
+        meet = paths_meet(signal.path_of(first), signal.path_of(second))
+        if meet and not _one_gives_way(first, second):
             raise InputError(
-                f"{what} is green for two crossing roads ({first} and {second}). Split it."
+                f"{subject} is green for two crossing roads ({first} and {second}). Split it."
             )
-    for leg in (leg for spec in specs for leg in crossed_legs(signal, spec)):
-        for way in ways:
-            if way.direction == leg or (way.turn == "T" and signal.exit_of(*way) == opposite(leg)):
-                raise InputError(f"{what} sends {way} over the crossing of {leg}. Check crosses.")
+    legs = [leg for spec in specs for leg in crossed_legs(signal, spec)]
+    for leg, way in product(legs, ways):
+        comes_from_leg = way.direction == leg
+        goes_straight_into_leg = way.turn == "T" and signal.exit_of(*way) == opposite(leg)
+        if comes_from_leg or goes_straight_into_leg:
+            raise InputError(f"{subject} sends {way} over the crossing of {leg}. Check crosses.")
+
+
+def _one_gives_way(first: Way, second: Way) -> bool:
+    """Between approaches that face each other, squarely or nearly, a left turn gives way."""
+    face_each_other = eighths_between(first.direction, second.direction) in (3, 4, 5)
+    both_go_through = first.turn == "T" and second.turn == "T"
+    return face_each_other and not both_go_through
 
 
 def _check_order(signal: SignalSpec) -> None:
+    """The `next` lists have to name stages, and to lead from every stage to every other."""
     names = [stage.name for stage in signal.stages]
     for stage in signal.stages:
-        if strangers := sorted(set(stage.next or ()) - set(names)):
-            raise InputError(f"stage '{stage.name}' has next '{strangers[0]}', which is no stage.")
+        if unknown := set(stage.next or ()) - set(names):
+            raise InputError(f"stage '{stage.name}' has next '{min(unknown)}', which is no stage.")
     following = successors(signal)
-    for start in range(len(names)):
+    for start, name in enumerate(names):
         reached = {start}
         for _ in names:
             reached |= {after for stage in reached for after in following[stage]}
         if len(reached) < len(names):
-            raise InputError(f"not every stage can follow '{names[start]}'. Check the next lists.")
+            raise InputError(f"not every stage can follow '{name}'. Check the next lists.")
 
 
-def _check_plan(signal: SignalSpec, common_cycle_s: float | None) -> None:
-    splits = {name: spec.split_s for name, spec in signal.timed.items() if spec.split_s}
-    if strangers := sorted(set(signal.coordinated) - set(splits)):
-        raise InputError(f"coordinated names '{strangers[0]}', which has no split_s. Check both.")
-    if not splits:
+def _complete_plan(signal: SignalSpec, common_cycle_s: float | None) -> None:
+    """Checks the splits and the coordinated phases that the file gives, and sets the cycle."""
+    splits_s = {name: spec.split_s for name, spec in signal.timed.items() if spec.split_s}
+    if unknown := set(signal.coordinated) - set(splits_s):
+        raise InputError(f"coordinated names '{min(unknown)}', which has no split_s. Check both.")
+    if not splits_s:
         signal.cycle_s = signal.cycle_s or common_cycle_s
         return
-    if unsplit := sorted(set(signal.phases) - set(splits)):
-        raise InputError(f"phase {unsplit[0]} has no split_s. Give every phase one, or none.")
-    _check_service(signal.model_copy(update={"stages": [s for s in signal.stages if s.split_s]}))
+    if unsplit := set(signal.phases) - set(splits_s):
+        raise InputError(f"phase {min(unsplit)} has no split_s. Give every phase one, or none.")
+    # The plan leaves out the stages without a split, so the others have to serve everyone.
+    planned = [stage for stage in signal.stages if stage.split_s]
+    _check_service(signal.model_copy(update={"stages": planned}))
+    signal.cycle_s = _checked_cycle_s(signal, _sum_of_splits_s(signal, splits_s), common_cycle_s)
+    _check_coordinated(signal)
+
+
+def _sum_of_splits_s(signal: SignalSpec, splits_s: dict[str, float]) -> float:
+    """The time of all sides together. The rings have to agree at each barrier."""
     total_s = 0.0
     for side in barriers(signal):
-        sums = [sum(splits.get(name, 0) for name in ring) for ring in side if ring]
-        if max(sums) - min(sums) > SPLIT_TOLERANCE_S:
-            rings = " and ".join("+".join(ring) for ring in side if ring)
-            seconds = " and ".join(f"{seconds:g}" for seconds in sums)
-            raise InputError(f"phases {rings} take {seconds} s to the barrier. Make them equal.")
-        total_s += max(sums)
-    cycle_s = signal.cycle_s or (None if signal.free else common_cycle_s) or total_s
-    if abs(total_s - cycle_s) > SPLIT_TOLERANCE_S:
+        rings = [ring for ring in side if ring]
+        rings_s = [sum(splits_s.get(name, 0) for name in ring) for ring in rings]
+        if max(rings_s) - min(rings_s) > TOLERANCE_S:
+            phases = " and ".join("+".join(ring) for ring in rings)
+            times = " and ".join(f"{ring_s:g}" for ring_s in rings_s)
+            raise InputError(f"phases {phases} take {times} s to the barrier. Make them equal.")
+        total_s += max(rings_s)
+    return total_s
+
+
+def _checked_cycle_s(signal: SignalSpec, total_s: float, common_cycle_s: float | None) -> float:
+    """The signal's own cycle, or the corridor's unless it runs free, or else its splits' total."""
+    if signal.cycle_s:
+        cycle_s = signal.cycle_s
+    elif common_cycle_s and not signal.free:
+        cycle_s = common_cycle_s
+    else:
+        cycle_s = total_s
+    if abs(total_s - cycle_s) > TOLERANCE_S:
         raise InputError(
             f"its splits add up to {total_s:g} s, but its cycle is {cycle_s:g} s. A split includes "
             "its yellow and all-red."
         )
-    signal.cycle_s = round(cycle_s, 1)
-    wanted = set(signal.coordinated)
-    if wanted and not any(
-        sum(len(wanted & set(ring)) == 1 for ring in side) == len(wanted)
-        for side in barriers(signal)
-    ):
-        raise InputError("the coordinated phases must be able to be green together.")
+    return round(cycle_s, 1)
+
+
+def _check_coordinated(signal: SignalSpec) -> None:
+    """The coordinated phases have to be on one side, each in a ring of its own."""
+    coordinated = set(signal.coordinated)
+    if not coordinated:
+        return
+    for side in barriers(signal):
+        rings_with_one = [ring for ring in side if len(coordinated & set(ring)) == 1]
+        if len(rings_with_one) == len(coordinated):
+            return
+    raise InputError("the coordinated phases must be able to be green together.")

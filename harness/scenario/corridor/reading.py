@@ -5,19 +5,23 @@ from typing import Any
 
 from harness.errors import InputError
 from harness.scenario.corridor.compass import DIRECTIONS, TURNS
-from harness.scenario.corridor.file import Corridor, SignalSpec
+from harness.scenario.corridor.file import Approach, Corridor, SignalSpec
 from harness.scenario.corridor.phasing import complete_phasing
 from harness.scenario.counts.sheets import Profile, apply_counts
 from harness.textfile import validated
 
-FOOT_M, MPH_MPS = 0.3048, 0.44704
+FOOT_M = 0.3048
+MPH_MPS = 0.44704
+# For each suffix of a key, the metric suffix that replaces it and the factor on its value.
 UNITS = {"_ft": ("_m", FOOT_M), "_mph": ("_mps", MPH_MPS), "_kmh": ("_mps", 1 / 3.6)}
+# The tables whose keys are the user's own names.
 KEYED_BY_NAME = ("signals", "phases")
 
 
 def load_corridor(
     data: dict[str, Any], path: Path, period: str | None, warnings: list[str]
 ) -> tuple[Corridor, Profile]:
+    """The checked corridor, and how its counts vary over time. Adds to `warnings`."""
     corridor = validated(Corridor, tidy_keys(data, path), path)
     profile = apply_counts(corridor, path, period or corridor.period, warnings)
     for name, signal in corridor.signals.items():
@@ -29,32 +33,52 @@ def load_corridor(
 
 
 def tidy_keys(data: Any, path: Path, are_names: bool = False) -> Any:
-    """Keys may be typed in any case, and in feet or mph; names stay as typed."""
+    """The data with its keys in standard case and its values in metric units.
+
+    With `are_names`, the keys of this table are the user's names, which stay as typed.
+    """
     if isinstance(data, list):
         return [tidy_keys(item, path) for item in data]
     if not isinstance(data, dict):
         return data
     tidied: dict[str, Any] = {}
-    for key, value in data.items():
-        tidy = key if are_names else key.upper() if key.upper() in DIRECTIONS else key.lower()
-        for suffix, (metric, factor) in () if are_names else UNITS.items():
-            if tidy.endswith(suffix):
-                tidy, value = tidy.removesuffix(suffix) + metric, _scaled(value, factor)
-        if tidy in tidied:
-            raise InputError(f"{path}: {key} repeats another key for {tidy}. Keep one.")
-        tidied[tidy] = tidy_keys(value, path, tidy in KEYED_BY_NAME and not are_names)
+    for typed_key, value in data.items():
+        key = typed_key
+        if not are_names:
+            key, value = _in_metric(_standard_case(typed_key), value)
+        if key in tidied:
+            raise InputError(f"{path}: {typed_key} repeats another key for {key}. Keep one.")
+        holds_names = key in KEYED_BY_NAME and not are_names
+        tidied[key] = tidy_keys(value, path, are_names=holds_names)
     return tidied
+
+
+def _standard_case(key: str) -> str:
+    return key.upper() if key.upper() in DIRECTIONS else key.lower()
+
+
+def _in_metric(key: str, value: Any) -> tuple[str, Any]:
+    for suffix, (metric_suffix, factor) in UNITS.items():
+        if key.endswith(suffix):
+            return key.removesuffix(suffix) + metric_suffix, _scaled(value, factor)
+    return key, value
 
 
 def is_in_feet(data: Any) -> bool:
     """Whether the file gives any length in feet, so that its report should."""
-    return isinstance(data, dict) and any(
-        is_in_feet(value) if isinstance(value, dict) else key.lower().endswith("_ft")
-        for key, value in data.items()
-    )
+    if not isinstance(data, dict):
+        return False
+    for key, value in data.items():
+        if isinstance(value, dict):
+            if is_in_feet(value):
+                return True
+        elif key.lower().endswith("_ft"):
+            return True
+    return False
 
 
 def _scaled(value: Any, factor: float) -> Any:
+    """Scales a number or a list of them. Anything else is left for validation to refuse."""
     if isinstance(value, list):
         return [_scaled(item, factor) for item in value]
     try:
@@ -64,24 +88,13 @@ def _scaled(value: Any, factor: float) -> Any:
 
 
 def check_signal(corridor: Corridor, name: str, signal: SignalSpec) -> None:
-    """Also fills in what the file leaves to defaults."""
+    """Refuses a signal that cannot be built, and fills in what the file leaves to defaults."""
     if len(signal.approaches) < 2:
         raise InputError("give at least two approaches, such as NB and EB.")
     for direction, approach in signal.approaches.items():
         if approach.comes_from:
-            upstream = corridor.find_signal(approach.comes_from)
-            if upstream is None or upstream == name:
-                raise InputError(
-                    f"{direction} comes_from '{approach.comes_from}', which is no other signal."
-                )
-            approach.comes_from = upstream
-        if not approach.has_counts:
-            raise InputError(f"{direction} has no counts. Give left, through or right (0 will do).")
-        if approach.comes_from and not sum(approach.counts.values()):
-            raise InputError(f"{direction} needs a count above 0 to split the traffic it receives.")
-        for turn, word in TURNS.items():
-            if getattr(approach, word) and turn not in approach.turns:
-                raise InputError(f"{direction} has a {word} count but no lane with {turn}.")
+            approach.comes_from = _upstream_signal(corridor, name, direction, approach.comes_from)
+        _check_counts(direction, approach)
         exits = [signal.exit_of(direction, turn) for turn in approach.turns]
         if len(set(exits)) < len(exits):
             raise InputError(f"two turns of {direction} lead to one road. Say which in exits.")
@@ -90,3 +103,21 @@ def check_signal(corridor: Corridor, name: str, signal: SignalSpec) -> None:
         if approach.heavy_share is None:
             approach.heavy_share = corridor.heavy_share
     complete_phasing(signal, corridor.cycle_s)
+
+
+def _upstream_signal(corridor: Corridor, name: str, direction: str, comes_from: str) -> str:
+    """The exact name of the signal that an approach of the signal `name` comes from."""
+    upstream = corridor.find_signal(comes_from)
+    if upstream is None or upstream == name:
+        raise InputError(f"{direction} comes_from '{comes_from}', which is no other signal.")
+    return upstream
+
+
+def _check_counts(direction: str, approach: Approach) -> None:
+    if not approach.has_counts:
+        raise InputError(f"{direction} has no counts. Give left, through or right (0 will do).")
+    if approach.comes_from and not sum(approach.counts.values()):
+        raise InputError(f"{direction} needs a count above 0 to split the traffic it receives.")
+    for turn, key in TURNS.items():
+        if getattr(approach, key) and turn not in approach.turns:
+            raise InputError(f"{direction} has a {key} count but no lane with {turn}.")
