@@ -7,143 +7,204 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement
 
 from harness.scenario.corridor.compass import Point, Way, opposite
+from harness.scenario.corridor.file import SignalSpec
 from harness.scenario.corridor.layout import JUNCTION_RADIUS_M, Layout, needs_own_lanes
 from harness.scenario.corridor.lighting import CROSSING, stages_of, walk_clearances_s
-from harness.scenario.corridor.roads import LanePairs, Road, bay_connections, fan_out
+from harness.scenario.corridor.roads import LanePairs, Road, Section, bay_connections, fan_out
 from harness.scenario.staging import Staging
 from harness.scenario.xmlfile import serialise
 from harness.sumo_tools import run_tool
 
-# From a junction's centre to the middle of the node at which a bay of no length would begin.
+# A bay's length counts from the stop line, so the node at which it begins lies this much farther
+# from the junction's centre.
 BAY_SETBACK_M = JUNCTION_RADIUS_M + 4
+NETCONVERT_OPTIONS = (
+    "--no-turnarounds",
+    "--offset.disable-normalization",
+    "-o",
+    "net.xml",
+    "--check-lane-foes.all",
+)
 
 
 class Built(NamedTuple):
+    """A corridor's SUMO network, and what its signals' links and lights stand for."""
+
     net_file: bytes
     stagings: dict[str, Staging]
-    """By each signal's id in SUMO."""
+    """Each signal's stages, by its id in SUMO."""
     links: dict[str, list[Way]]
-    """By each signal's name, the way of each link index."""
+    """The way of each link index, by the signal's name."""
 
 
 def build_network(layout: Layout, subject: str) -> Built:
+    """`subject` is what an error message calls the corridor."""
     plain = _PlainFiles(layout)
-    for road in {r.id: r for r in (*layout.arriving.values(), *layout.leaving.values())}.values():
+    # A road between two signals both leaves one and arrives at the other.
+    roads = {road.id: road for road in (*layout.arriving.values(), *layout.leaving.values())}
+    for road in roads.values():
         plain.add_road(road)
     plain.add_nodes()
-    links, stagings = {}, {}
+    links = {}
+    stagings = {}
     for name in layout.corridor.signals:
-        links[name] = plain.add_links(name)
-        stagings[layout.ids[name]] = plain.add_program(name, links[name])
+        ways, staging = plain.add_signal(name)
+        links[name] = ways
+        stagings[layout.ids[name]] = staging
+    return Built(_netconvert(plain.roots, subject), stagings, links)
+
+
+def _netconvert(roots: dict[str, Element], subject: str) -> bytes:
+    """The network that netconvert builds from these files, which are given by their kind."""
     with tempfile.TemporaryDirectory() as scratch:
-        arguments = ["--no-turnarounds", "--offset.disable-normalization", "-o", "net.xml"]
-        arguments.append("--check-lane-foes.all")
-        for kind, root in plain.roots.items():
+        arguments = list(NETCONVERT_OPTIONS)
+        for kind, root in roots.items():
             Path(scratch, kind).write_bytes(serialise(root))
             arguments += [f"--{kind}-files", kind]
         run_tool("netconvert", arguments, Path(scratch), subject)
-        built = Path(scratch, "net.xml").read_bytes()
+        net_file = Path(scratch, "net.xml").read_bytes()
     # The header's time stamp would give every build another fingerprint.
-    return Built(re.sub(rb"<!--.*?-->\s*", b"", built, count=1, flags=re.DOTALL), stagings, links)
+    return re.sub(rb"<!--.*?-->\s*", b"", net_file, count=1, flags=re.DOTALL)
 
 
 class _PlainFiles:
-    """What netconvert reads."""
+    """The nodes, edges, connections and programs that netconvert reads: SUMO's "plain XML"."""
 
     def __init__(self, layout: Layout) -> None:
-        self.layout, self.points = layout, dict[str, Point]()
-        tags = {
-            "node": "nodes",
-            "edge": "edges",
-            "connection": "connections",
-            "tllogic": "tlLogics",
+        self.roots = {
+            "node": Element("nodes"),
+            "edge": Element("edges"),
+            "connection": Element("connections"),
+            "tllogic": Element("tlLogics"),
         }
-        self.roots = {kind: Element(tag) for kind, tag in tags.items()}
-        self.footways = int(
-            any(r.approach and r.approach.pedestrians for r in layout.arriving.values())
+        self._layout = layout
+        self._points: dict[str, Point] = {}
+        """The position of each node that the roads so far have needed."""
+        has_pedestrians = any(
+            road.approach and road.approach.pedestrians for road in layout.arriving.values()
         )
-        """The lanes at the kerb of every road that are not for vehicles."""
-        self.programs: dict[str, Element] = {}
+        self._footways = 1 if has_pedestrians else 0
+        """The number of lanes at the kerb of every road that are not for vehicles."""
 
     def add_road(self, road: Road) -> None:
-        self.points |= dict(zip(road.nodes, (road.line[0], road.line[-1]), strict=True))
+        """Adds an edge for each of the road's sections, with a node between each two."""
+        first_node, last_node = road.nodes
+        self._points[first_node] = road.line[0]
+        self._points[last_node] = road.line[-1]
         later = road.sections[1:]
-        nodes = [road.nodes[0], *(f"{section.edge}.bay" for section in later), road.nodes[1]]
-        bays_m = [*(section.begins_m or 0 for section in later), 0]
-        ends_m = [road.length_m, *(bay_m + BAY_SETBACK_M for bay_m in bays_m[:-1]), 0]
+        begins_m = [section.begins_m or 0 for section in later]
+        # These three lists have an entry for each end of a section, in driving order.
+        nodes = [first_node, *(f"{section.edge}.bay" for section in later), last_node]
+        to_centre_m = [road.length_m, *(metres + BAY_SETBACK_M for metres in begins_m), 0]
+        to_stop_line_m = [road.length_m, *begins_m, 0]
         for index, section in enumerate(road.sections):
-            line = road.stretch(*ends_m[index : index + 2])
-            ends = {"id": section.edge, "from": nodes[index], "to": nodes[index + 1]}
-            edge = SubElement(self.roots["edge"], "edge", ends, speed=str(road.speed_mps))
-            edge.set("numLanes", str(section.lanes + self.footways))
-            if len(line) > 2:
-                edge.set("shape", " ".join(f"{x:.2f},{y:.2f}" for x, y in line))
-            if self.footways:
-                edge.set("disallow", "pedestrian")
-                SubElement(edge, "lane", index="0", allow="pedestrian", width="2")
-            if index:
-                before = road.sections[index - 1]
-                self.points[nodes[index]] = line[0]
-                edge.set("length", str(bays_m[index - 1] - bays_m[index]))
-                for source, target in section.fed:
-                    # SUMO counts lanes from the right.
-                    lanes = (before.lanes - 1 - source, section.lanes - 1 - target)
-                    self._connect(before.edge, section.edge, *lanes)
+            line = road.stretch(to_centre_m[index], to_centre_m[index + 1])
+            edge = self._add_edge(section, nodes[index], nodes[index + 1], line, road.speed_mps)
+            if index > 0:
+                self._points[nodes[index]] = line[0]
+                edge.set("length", str(to_stop_line_m[index] - to_stop_line_m[index + 1]))
+                self._connect_sections(road.sections[index - 1], section)
+
+    def _add_edge(
+        self, section: Section, from_node: str, to_node: str, line: list[Point], speed_mps: float
+    ) -> Element:
+        attributes = {
+            "id": section.edge,
+            "from": from_node,
+            "to": to_node,
+            "speed": str(speed_mps),
+            "numLanes": str(section.lanes + self._footways),
+        }
+        edge = SubElement(self.roots["edge"], "edge", attributes)
+        if len(line) > 2:
+            edge.set("shape", " ".join(f"{x:.2f},{y:.2f}" for x, y in line))
+        if self._footways:
+            edge.set("disallow", "pedestrian")
+            SubElement(edge, "lane", index="0", allow="pedestrian", width="2")
+        return edge
+
+    def _connect_sections(self, before: Section, section: Section) -> None:
+        for source, target in section.fed:
+            # Sections count lanes from the left, and SUMO from the right.
+            from_lane = before.lanes - 1 - source
+            to_lane = section.lanes - 1 - target
+            self._connect(before.edge, section.edge, from_lane, to_lane)
+
+    def _connect(
+        self, from_edge: str, to_edge: str, from_lane: int, to_lane: int
+    ) -> dict[str, str]:
+        """Joins two vehicle lanes, counted from the right. Returns the connection's attributes."""
+        attributes = {
+            "from": from_edge,
+            "to": to_edge,
+            "fromLane": str(from_lane + self._footways),
+            "toLane": str(to_lane + self._footways),
+        }
+        SubElement(self.roots["connection"], "connection", attributes)
+        return attributes
 
     def add_nodes(self) -> None:
-        kinds = {}
-        for name, signal in self.layout.corridor.signals.items():
-            on_red = any(a.right_on_red and a.last_right for a in signal.approaches.values())
-            kinds[self.layout.ids[name]] = "traffic_light" + "_right_on_red" * on_red
-        for node, (x, y) in self.points.items():
+        """Adds the nodes of all the roads that have been added."""
+        kinds = {
+            self._layout.ids[name]: _node_type(signal)
+            for name, signal in self._layout.corridor.signals.items()
+        }
+        for node, (x, y) in self._points.items():
             kind = kinds.get(node, "priority")
             SubElement(self.roots["node"], "node", id=node, x=f"{x:.2f}", y=f"{y:.2f}", type=kind)
 
-    def _connect(self, origin: str, target: str, *lanes: int) -> dict[str, str]:
-        from_lane, to_lane = (str(lane + self.footways) for lane in lanes)
-        link = {"from": origin, "to": target, "fromLane": from_lane, "toLane": to_lane}
-        SubElement(self.roots["connection"], "connection", link)
-        return link
-
-    def add_links(self, name: str) -> list[Way]:
-        layout, links = self.layout, list[Way]()
-        signal, signal_id, programs = (
-            layout.corridor.signals[name],
-            layout.ids[name],
+    def add_signal(self, name: str) -> tuple[list[Way], Staging]:
+        """Adds a signal's program and links. Returns the way of each link index, and the stages."""
+        signal = self._layout.corridor.signals[name]
+        program = SubElement(
             self.roots["tllogic"],
+            "tlLogic",
+            id=self._layout.ids[name],
+            type="static",
+            programID="stages",
         )
-        self.programs[name] = SubElement(
-            programs, "tlLogic", id=signal_id, type="static", programID="stages"
-        )
+        links = self._add_turns(name)
+        links += self._add_crossings(name, first_index=len(links))
+        stages = stages_of(signal, links)
+        # netconvert derives the right of way from these states. Their durations play no part, as
+        # runs load a timed program instead.
+        for stage in stages:
+            SubElement(program, "phase", duration="30", state=stage.state)
+            SubElement(program, "phase", duration="4", state=re.sub("[Gg]", "y", stage.state))
+        turns = {index: way.turn for index, way in enumerate(links)}
+        staging = Staging(stages, turns=turns, walk_clearances_s=walk_clearances_s(signal, links))
+        return links, staging
+
+    def _add_turns(self, name: str) -> list[Way]:
+        """Adds a link for each pair of lanes that a turn joins. Returns the way of each link."""
+        layout = self._layout
+        signal = layout.corridor.signals[name]
+        links: list[Way] = []
         for way in signal.ways:
-            leaving = layout.exits[name, *way]
-            road, exit_road = layout.arriving[name, way.direction], layout.leaving[name, leaving]
-            lanes = reversed(signal.approaches[way.direction].lane_turns)
-            sources = [index for index, turns in enumerate(lanes) if way.turn in turns]
-            pairs = _exit_lanes(len(sources), exit_road)
-            if way.turn in ("L", "R") and needs_own_lanes(signal, leaving):
-                pairs = _kept_apart(way.turn, len(sources), exit_road.lanes) or pairs
-            for source, target in pairs:
-                link = self._connect(road.id, exit_road.edges[0], sources[source], target)
-                SubElement(programs, "connection", link, tl=signal_id, linkIndex=str(len(links)))
+            road = layout.arriving[name, way.direction]
+            exit_road = layout.leaving[name, layout.exits[name, *way]]
+            for from_lane, to_lane in _turn_lanes(signal, way, exit_road):
+                attributes = self._connect(road.id, exit_road.edges[0], from_lane, to_lane)
+                controlled = attributes | {"tl": layout.ids[name], "linkIndex": str(len(links))}
+                SubElement(self.roots["tllogic"], "connection", controlled)
                 links.append(way)
-        for direction, approach in signal.approaches.items():
-            if approach.pedestrians:
-                edges = " ".join(crossed_edges(layout, name, direction))
-                place = {"node": signal_id, "edges": edges, "linkIndex": str(len(links))}
-                SubElement(self.roots["connection"], "crossing", place, priority="true")
-                links.append(Way(direction, CROSSING))
         return links
 
-    def add_program(self, name: str, links: list[Way]) -> Staging:
-        signal = self.layout.corridor.signals[name]
-        stages = stages_of(signal, links)
-        # netconvert derives the right of way from these states. Runs load a timed program instead.
-        for stage in stages:
-            for seconds, state in (("30", stage.state), ("4", re.sub("[Gg]", "y", stage.state))):
-                SubElement(self.programs[name], "phase", duration=seconds, state=state)
-        turns = {index: way.turn for index, way in enumerate(links)}
-        return Staging(stages, turns=turns, walk_clearances_s=walk_clearances_s(signal, links))
+    def _add_crossings(self, name: str, first_index: int) -> list[Way]:
+        """Adds a crossing over each leg that has pedestrians. Returns the way of each link."""
+        links: list[Way] = []
+        for direction, approach in self._layout.corridor.signals[name].approaches.items():
+            if approach.pedestrians:
+                SubElement(
+                    self.roots["connection"],
+                    "crossing",
+                    node=self._layout.ids[name],
+                    edges=" ".join(crossed_edges(self._layout, name, direction)),
+                    linkIndex=str(first_index + len(links)),
+                    priority="true",
+                )
+                links.append(Way(direction, CROSSING))
+        return links
 
 
 def crossed_edges(layout: Layout, name: str, direction: str) -> tuple[str, str]:
@@ -151,16 +212,36 @@ def crossed_edges(layout: Layout, name: str, direction: str) -> tuple[str, str]:
     return layout.arriving[name, direction].id, layout.leaving[name, opposite(direction)].edges[0]
 
 
+def _node_type(signal: SignalSpec) -> str:
+    approaches = signal.approaches.values()
+    if any(approach.right_on_red and approach.last_right for approach in approaches):
+        return "traffic_light_right_on_red"
+    return "traffic_light"
+
+
+def _turn_lanes(signal: SignalSpec, way: Way, exit_road: Road) -> LanePairs:
+    """Joins a turn's lanes at the stop line to those of its exit, both counted from the right."""
+    from_the_right = reversed(signal.approaches[way.direction].lane_turns)
+    sources = [lane for lane, turns in enumerate(from_the_right) if way.turn in turns]
+    pairs = _exit_lanes(len(sources), exit_road)
+    if way.turn in ("L", "R") and needs_own_lanes(signal, signal.exit_of(*way)):
+        pairs = _kept_apart(way.turn, len(sources), exit_road.lanes) or pairs
+    return [(sources[source], target) for source, target in pairs]
+
+
 def _exit_lanes(sources: int, road: Road) -> LanePairs:
-    """Pairs of lanes, counted from the right."""
+    """Joins that many turning lanes to the lanes of a road, both counted from the right."""
     if road.approach and len(road.sections) == 1 and sources <= road.lanes:
+        # The road begins with the lanes of its stop line, so its turn lanes are fed like bays.
         pairs = bay_connections(road.approach.lane_turns, sources)
         return sorted((sources - 1 - source, road.lanes - 1 - target) for source, target in pairs)
     return fan_out(sources, road.lanes)
 
 
 def _kept_apart(turn: str, sources: int, lanes: int) -> LanePairs:
-    """The right turn takes the kerb lane, and the left turn the others."""
+    """Gives the right turn the kerb lane and the left turn the others; empty if those are too few."""
     if turn == "R":
         return fan_out(sources, 1)
-    return [(s, t + 1) for s, t in fan_out(sources, lanes - 1)] if sources < lanes else []
+    if sources >= lanes:
+        return []
+    return [(source, target + 1) for source, target in fan_out(sources, lanes - 1)]

@@ -12,6 +12,7 @@ from harness.scenario.corridor.file import Approach
 SHORTEST_SECTION_M = 15
 
 LanePairs = list[tuple[int, int]]
+"""Connections, each from a source lane to the target lane that it feeds."""
 
 
 class Section(NamedTuple):
@@ -20,9 +21,9 @@ class Section(NamedTuple):
     edge: str
     lanes: int
     begins_m: float | None = None
-    """How far before the stop line; None for the stretch with which the road begins."""
+    """How far before the stop line it begins; None for the road's first section."""
     fed: tuple[tuple[int, int], ...] = ()
-    """Pairs of a lane of the section before and one of this, both counted from the left."""
+    """The connections from the section before to this one, with lanes counted from the left."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Road:
 
     @property
     def id(self) -> str:
+        """The id of its last edge."""
         return self.sections[-1].edge
 
     @property
@@ -45,12 +47,12 @@ class Road:
 
     @property
     def lanes(self) -> int:
-        """Where it begins."""
+        """The number of lanes with which it begins."""
         return self.sections[0].lanes
 
     @property
     def length_m(self) -> float:
-        """Between the centres of its ends."""
+        """Its length between the centres of the nodes at its ends."""
         return sum(math.dist(*piece) for piece in pairwise(self.line))
 
     @property
@@ -59,65 +61,94 @@ class Road:
 
     def stretch(self, from_m: float, to_m: float) -> list[Point]:
         """The part of its line between two distances from its end, the farther first."""
-        points, behind_m = list[Point](), self.length_m
-        for (x0, y0), (x1, y1) in pairwise(self.line):
-            piece_m = math.dist((x0, y0), (x1, y1))
-            ahead_m = behind_m - piece_m
-            if piece_m and ahead_m < from_m and behind_m > to_m:
-                for at_m in (min(from_m, behind_m), max(to_m, ahead_m))[bool(points) :]:
-                    share = (at_m - ahead_m) / piece_m
-                    points.append((x1 + (x0 - x1) * share, y1 + (y0 - y1) * share))
-            behind_m = ahead_m
+        points: list[Point] = []
+        start_m = self.length_m
+        for start, end in pairwise(self.line):
+            # Like the arguments, `start_m` and `end_m` count back from the end of the road.
+            piece_m = math.dist(start, end)
+            end_m = start_m - piece_m
+            if piece_m and end_m < from_m and start_m > to_m:
+                if not points:
+                    points.append(_between(end, start, (min(from_m, start_m) - end_m) / piece_m))
+                points.append(_between(end, start, (max(to_m, end_m) - end_m) / piece_m))
+            start_m = end_m
         return points
 
 
+def _between(origin: Point, target: Point, share: float) -> Point:
+    """The point at that share of the way from one point to another."""
+    (x0, y0), (x1, y1) = origin, target
+    return x0 + (x1 - x0) * share, y0 + (y1 - y0) * share
+
+
 def sections_of(edge: str, approach: Approach) -> list[Section]:
-    lanes = approach.lane_turns
+    """An approach's sections in driving order. The one at the stop line has the id `edge`."""
     if approach.bay_m:
-        upstream = approach.lanes_upstream or max(sum("T" in lane for lane in lanes), 1)
-        fed = tuple(bay_connections(lanes, upstream))
-        return [Section(f"{edge}.link", upstream), Section(edge, len(lanes), approach.bay_m, fed)]
-    bays = _merged(approach.bays_m or [0] * len(lanes))
-    before = [lane for lane, bay_m in enumerate(bays) if not bay_m]
+        return _sections_with_one_bay_length(edge, approach)
+    return _sections_with_bays_by_lane(edge, _bays_by_lane_m(approach))
+
+
+def _sections_with_one_bay_length(edge: str, approach: Approach) -> list[Section]:
+    lanes = approach.lane_turns
+    upstream = approach.lanes_upstream or max(approach.lanes_with("T"), 1)
+    fed = tuple(bay_connections(lanes, upstream))
+    return [Section(f"{edge}.link", upstream), Section(edge, len(lanes), approach.bay_m, fed)]
+
+
+def _sections_with_bays_by_lane(edge: str, bays_m: list[float]) -> list[Section]:
+    """A section begins wherever a bay does. Each of its lanes is fed by the nearest before it."""
+    before = [lane for lane, bay_m in enumerate(bays_m) if not bay_m]
     sections = [Section(f"{edge}.link", len(before))]
-    for begins_m in sorted(set(bays) - {0}, reverse=True):
-        present = [lane for lane, bay_m in enumerate(bays) if not bay_m or bay_m >= begins_m]
+    for begins_m in sorted(set(bays_m) - {0}, reverse=True):
+        present = [lane for lane, bay_m in enumerate(bays_m) if not bay_m or bay_m >= begins_m]
         sources = [min(before, key=lambda other: abs(other - lane)) for lane in present]
-        fed = tuple((before.index(source), place) for place, source in enumerate(sources))
+        fed = tuple((before.index(source), target) for target, source in enumerate(sources))
         sections.append(Section(f"{edge}.bays{len(sections)}", len(present), begins_m, fed))
         before = present
-    return [*sections[:-1], sections[-1]._replace(edge=edge)]
+    sections[-1] = sections[-1]._replace(edge=edge)
+    return sections
 
 
 def with_lane_drop(road: Road, lanes: int, room_m: float) -> Road:
-    """The road begins with that many lanes, and those on the right end halfway to its bays."""
+    """The road widened to that many lanes at its start. Those on the right end halfway to its bays.
+
+    A section can begin at most `room_m` before the stop line. If the drop does not fit in that,
+    the road stays as it is.
+    """
     first, *rest = road.sections
     begins_m = round((room_m + SHORTEST_SECTION_M + road.longest_bay_m) / 2)
     if not road.longest_bay_m + SHORTEST_SECTION_M <= begins_m <= room_m:
         return road
-    kept = first._replace(begins_m=begins_m, fed=tuple((k, k) for k in range(first.lanes)))
-    return replace(road, sections=[Section(f"{road.id}.wide", lanes), kept, *rest])
+    straight_on = tuple((lane, lane) for lane in range(first.lanes))
+    narrow = first._replace(begins_m=begins_m, fed=straight_on)
+    return replace(road, sections=[Section(f"{road.id}.wide", lanes), narrow, *rest])
 
 
 def storage_m(approach: Approach) -> list[float]:
-    """The bay of each lane, from the left; 0 for a lane that runs the whole road."""
-    lanes = approach.lane_turns
+    """The length of each lane's bay, from the left; 0 for a lane that runs the whole road."""
     if not approach.bay_m:
-        return _merged(approach.bays_m or [0] * len(lanes))
+        return _bays_by_lane_m(approach)
+    lanes = approach.lane_turns
     fed = sections_of("", approach)[-1].fed
-    # Of the lanes that share a source, the one that goes straight on is no bay.
-    running = {
-        min((lane for own, lane in fed if own == source), key=lambda k: ("T" not in lanes[k], k))
-        for source, _ in fed
-    }
-    return [0 if lane in running else approach.bay_m for lane in range(len(lanes))]
+    lengths_m = [approach.bay_m] * len(lanes)
+    for upstream_lane in {source for source, _ in fed}:
+        # Of the lanes that it feeds, the first through lane is no bay, or else the first of all.
+        targets = [target for source, target in fed if source == upstream_lane]
+        through = [target for target in targets if "T" in lanes[target]]
+        lengths_m[min(through or targets)] = 0
+    return lengths_m
 
 
-def _merged(bays_m: list[float]) -> list[float]:
-    merged, kept_m = {0.0: 0.0}, math.inf
-    for length_m in sorted(set(bays_m) - {0}, reverse=True):
-        kept_m = merged[length_m] = length_m if kept_m - length_m >= SHORTEST_SECTION_M else kept_m
-    return [merged[length_m] for length_m in bays_m]
+def _bays_by_lane_m(approach: Approach) -> list[float]:
+    """Its `bays_m`, with each bay that begins just after a longer one lengthened to match it."""
+    given_m = approach.bays_m or [0] * len(approach.lane_turns)
+    built_m = {0.0: 0.0}
+    section_m = math.inf
+    for length_m in sorted(set(given_m) - {0}, reverse=True):
+        if section_m - length_m >= SHORTEST_SECTION_M:
+            section_m = length_m
+        built_m[length_m] = section_m
+    return [built_m[length_m] for length_m in given_m]
 
 
 def fan_out(sources: int, targets: int) -> LanePairs:
@@ -133,7 +164,9 @@ def bay_connections(lane_turns: list[list[str]], upstream: int) -> LanePairs:
     if len(through) < upstream:
         return fan_out(upstream, len(lane_turns))
     source_of = {through[target]: source for source, target in fan_out(upstream, len(through))}
-    return [
-        (source_of.get(lane, 0 if lane < through[0] else upstream - 1), lane)
-        for lane in range(len(lane_turns))
-    ]
+    pairs = []
+    for lane in range(len(lane_turns)):
+        # A turn bay opens from the outermost lane on its side.
+        outermost = 0 if lane < through[0] else upstream - 1
+        pairs.append((source_of.get(lane, outermost), lane))
+    return pairs
