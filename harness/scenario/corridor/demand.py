@@ -1,7 +1,7 @@
 """Draws a corridor's traffic before the run, so that every controller meets the same."""
 
 import random
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import accumulate
 
 from harness.scenario.corridor.build import BAY_SETBACK_M, crossed_edges
@@ -10,34 +10,64 @@ from harness.scenario.corridor.layout import Place
 from harness.scenario.corridor.roads import Road
 from harness.scenario.counts.sheets import Profile
 
-# SUMO's own spread of desired speeds for cars.
+# A driver's desired speed is a factor on the speed limit. This is SUMO's own spread of it for cars.
 SPEED_FACTOR_SD = 0.1
-# With its gap it takes 45 ft of a queue, as in Synchro.
+LOWEST_SPEED_FACTOR = 0.7
+HIGHEST_SPEED_FACTOR = 1.3
+# With its gap, a heavy vehicle takes 45 ft of a queue, as in Synchro.
 HEAVY_TYPE = '<vType id="heavy" vClass="truck" length="11.2"/>\n'
+# Pedestrians begin and end their walk this far from the junction.
 KERB_M = 3
+# Wide junctions take more of a road than the layout reckons, so driveways lie this much earlier.
+DRIVEWAY_MARGIN_M = 1.5 * BAY_SETBACK_M
 
 Departure = tuple[int, str]
-"""A second, and a line of the route file."""
+"""A second, and the line of the route file for whoever departs then."""
 
 
 def draw_traffic(
     flows: Flows, profile: Profile, vehicles_per_hour: float, duration_s: int, seed: int
 ) -> bytes:
     """A route file: Poisson streams with exactly the expected numbers of vehicles and people."""
-    draw, scale = random.Random(seed), vehicles_per_hour / flows.total_vph
-    departures, due = list[Departure](), 0.0
-    for begin_s, end_s, volumes in profile.spans(duration_s):
-        stream = _Stream(flows, volumes, draw)
-        due += stream.total_vph * scale * (end_s - begin_s) / 3600
-        count = round(round(due, 6)) - len(departures)
-        for second in sorted(
-            begin_s + int(draw.random() * (end_s - begin_s)) for _ in range(count)
-        ):
-            departures.append((second, stream.vehicle(len(departures), second)))
+    draw = random.Random(seed)
+    scale = vehicles_per_hour / flows.total_vph
+    departures = _vehicles(flows, profile, scale, duration_s, draw)
     departures += _pedestrians(flows, duration_s, draw)
-    lines = "".join(line for _, line in sorted(departures, key=lambda departure: departure[0]))
+    departures.sort(key=lambda departure: departure[0])
+    lines = "".join(line for _, line in departures)
     types = HEAVY_TYPE if 'type="heavy"' in lines else ""
     return f"<routes>\n{types}{lines}</routes>\n".encode()
+
+
+def _vehicles(
+    flows: Flows, profile: Profile, scale: float, duration_s: int, draw: random.Random
+) -> list[Departure]:
+    departures: list[Departure] = []
+    expected = 0.0
+    for begin_s, end_s, volumes in profile.spans(duration_s):
+        stream = _Stream(flows, volumes, draw)
+        # The running total is rounded, not each bin's, so that fractions of a vehicle carry over.
+        expected += stream.total_vph * scale * (end_s - begin_s) / 3600
+        count = round(round(expected, 6)) - len(departures)
+        seconds = [begin_s + int(draw.random() * (end_s - begin_s)) for _ in range(count)]
+        for second in sorted(seconds):
+            departures.append((second, stream.vehicle(len(departures), second)))
+    return departures
+
+
+class _WeightedPlaces:
+    """Places to draw from, each as often as its weight says."""
+
+    def __init__(self, places: Iterable[Place], weights: Iterable[float]) -> None:
+        self._places = list(places)
+        self._running_totals = list(accumulate(weights))
+
+    @property
+    def total(self) -> float:
+        return self._running_totals[-1]
+
+    def pick(self, draw: random.Random) -> Place:
+        return draw.choices(self._places, cum_weights=self._running_totals)[0]
 
 
 class _Stream:
@@ -46,70 +76,86 @@ class _Stream:
     def __init__(
         self, flows: Flows, volumes: dict[Place, dict[str, float]], draw: random.Random
     ) -> None:
-        self.flows, self.layout, self.draw = flows, flows.layout, draw
+        """`volumes` has the bin's turning counts. An approach without any keeps its usual ones."""
+        self._flows = flows
+        self._layout = flows.layout
+        self._draw = draw
+        self._exits: dict[Place, _WeightedPlaces] = {}
+        """For each approach, the exits that its turns lead to."""
         entering = dict(flows.entering)
-        self.turns: dict[Place, tuple[list[Place], list[float]]] = {}
-        """The ways on from each approach, and the running totals of their counts."""
         for place, usual in flows.counts.items():
-            counts = (
-                {turn: volumes[place].get(turn, 0) for turn in usual} if place in volumes else usual
-            )
-            if place in volumes and entering.get(place):
-                entering[place] *= sum(counts.values()) / sum(usual.values())
-            ways = [(place[0], self.layout.exits[*place, turn]) for turn in usual]
-            self.turns[place] = (
-                ways,
-                list(accumulate((counts if any(counts.values()) else usual).values())),
-            )
-        self.entries, self.totals = list(entering), list(accumulate(entering.values()))
-        self.total_vph = self.totals[-1]
+            counts = usual
+            if place in volumes:
+                counts = {turn: volumes[place].get(turn, 0) for turn in usual}
+                if entering.get(place):
+                    entering[place] *= sum(counts.values()) / sum(usual.values())
+            if not any(counts.values()):
+                # Vehicles from upstream still have to turn somewhere.
+                counts = usual
+            name, direction = place
+            exits = [(name, self._layout.exits[name, direction, turn]) for turn in counts]
+            self._exits[place] = _WeightedPlaces(exits, counts.values())
+        self._entries = _WeightedPlaces(entering, entering.values())
+        self.total_vph = self._entries.total
 
     def vehicle(self, number: int, second: int) -> str:
-        draw, layout = self.draw, self.layout
-        speed_factor = min(max(draw.normalvariate(1, SPEED_FACTOR_SD), 0.7), 1.3)
-        place = draw.choices(self.entries, cum_weights=self.totals)[0]
-        approach, (edges, more) = layout.corridor.approach(*place), self._route(place)
+        """Draws a vehicle's speed, route and type. Returns its line of the route file."""
+        speed_factor = self._draw.normalvariate(1, SPEED_FACTOR_SD)
+        speed_factor = min(max(speed_factor, LOWEST_SPEED_FACTOR), HIGHEST_SPEED_FACTOR)
+        entry = self._entries.pick(self._draw)
+        approach = self._layout.corridor.approach(*entry)
+        edges, arrival_m = self._route(entry)
+        attributes = ""
+        if arrival_m is not None:
+            attributes += f' arrivalPos="{arrival_m:.0f}"'
         if approach.comes_from:
-            more += f' departPos="{_driveway_m(layout.arriving[place]):.0f}"'
-        if approach.heavy_share and draw.random() < approach.heavy_share:
-            more += ' type="heavy"'
+            attributes += f' departPos="{_driveway_m(self._layout.arriving[entry]):.0f}"'
+        if approach.heavy_share and self._draw.random() < approach.heavy_share:
+            attributes += ' type="heavy"'
         # Edges' ids are ours, and need no escaping. Building a tree would take ten times as long.
         return (
             f'<vehicle id="{number}" depart="{second}" departLane="best" departSpeed="max" '
-            f'speedFactor="{speed_factor:.3f}"{more}><route edges="{" ".join(edges)}"/></vehicle>\n'
+            f'speedFactor="{speed_factor:.3f}"{attributes}>'
+            f'<route edges="{" ".join(edges)}"/></vehicle>\n'
         )
 
-    def _route(self, place: Place) -> tuple[list[str], str]:
-        """Its edges, and the attribute that ends it at a driveway."""
-        layout = self.layout
+    def _route(self, place: Place) -> tuple[list[str], float | None]:
+        """Draws a turn at each signal from this approach on.
+
+        Returns the edges, and the position on the last of them if the route ends at a driveway.
+        """
+        layout = self._layout
         edges = layout.arriving[place].edges
         for _ in range(MOST_SIGNALS_ON_A_ROUTE):
-            ways, totals = self.turns[place]
-            way = self.draw.choices(ways, cum_weights=totals)[0]
-            road = layout.leaving[way]
-            if way not in layout.leads_to:
-                return edges + road.edges, ""
-            place = layout.leads_to[way]
-            if (share := self.flows.leaving_share.get(place)) and self.draw.random() < share:
-                return edges + road.edges[:1], f' arrivalPos="{_driveway_m(road):.0f}"'
+            exit_place = self._exits[place].pick(self._draw)
+            road = layout.leaving[exit_place]
+            if exit_place not in layout.leads_to:
+                return edges + road.edges, None
+            place = layout.leads_to[exit_place]
+            leaving_share = self._flows.leaving_share.get(place)
+            if leaving_share and self._draw.random() < leaving_share:
+                return edges + road.edges[:1], _driveway_m(road)
             edges += road.edges
-        return edges, ""
+        return edges, None
 
 
 def _driveway_m(road: Road) -> float:
-    """About halfway to the bays. Wide junctions take more of the road than the layout reckons."""
-    return max((road.length_m - road.longest_bay_m) / 2 - 1.5 * BAY_SETBACK_M, 0)
+    """How far along a road its driveway is: about halfway to the bays."""
+    return max((road.length_m - road.longest_bay_m) / 2 - DRIVEWAY_MARGIN_M, 0)
 
 
 def _pedestrians(flows: Flows, duration_s: int, draw: random.Random) -> Iterator[Departure]:
+    """Each pedestrian crosses one leg of one signal, in either direction."""
     for place in flows.counts:
         count = round(flows.layout.corridor.approach(*place).pedestrians * duration_s / 3600)
         for number in range(count):
             arriving, leaving = crossed_edges(flows.layout, *place)
-            start, end = draw.sample([(arriving, -KERB_M), (leaving, KERB_M)], 2)
+            # SUMO counts a negative position back from the end of the edge.
+            kerbs = [(arriving, -KERB_M), (leaving, KERB_M)]
+            (from_edge, from_m), (to_edge, to_m) = draw.sample(kerbs, 2)
             second = int(draw.random() * duration_s)
-            yield (
-                second,
-                f'<person id="{arriving}.{number}" depart="{second}" departPos="{start[1]}">'
-                f'<walk from="{start[0]}" to="{end[0]}" arrivalPos="{end[1]}"/></person>\n',
+            line = (
+                f'<person id="{arriving}.{number}" depart="{second}" departPos="{from_m}">'
+                f'<walk from="{from_edge}" to="{to_edge}" arrivalPos="{to_m}"/></person>\n'
             )
+            yield second, line
