@@ -6,51 +6,52 @@ from xml.etree.ElementTree import Element, SubElement
 
 from harness.model.junction import Stage, safe_min_green_s
 from harness.model.network import Signal
+from harness.model.plans.alternatives import without_alternatives
 from harness.model.plans.plan import Phase, RingPlan, whole
+
+Steps = list[tuple[str, int]]
+"""The states of an intergreen, each with its whole seconds."""
 
 
 def single_ring(signal: Signal) -> list[Stage]:
     """The stages in order, less the dual-ring alternatives that serve nobody new."""
-    stages = list(signal.junction.stages)
-    for stage in signal.junction.stages:
-        position = stages.index(stage)
-        before, after = stages[position - 1], stages[(position + 1) % len(stages)]
-        others = set().union(*(other.movements for other in stages if other is not stage))
-        if after.index in before.successors and stage.movements <= others and len(stages) > 2:
-            stages.remove(stage)
-    return stages
+    stages = signal.junction.stages
+    kept = without_alternatives(
+        movements=[stage.movements for stage in stages],
+        successors=[stage.successors for stage in stages],
+    )
+    return [stages[index] for index in kept]
 
 
-def _changes(signal: Signal) -> list[tuple[Stage, list[tuple[str, int]]]]:
-    """Each stage of the single ring, with the lights that lead to the next."""
+def _intergreens(signal: Signal) -> list[tuple[Stage, Steps]]:
+    """Each stage of the single ring, with the lights that lead from it to the next."""
     stages = single_ring(signal)
-    return [
-        (
-            stage,
-            [
-                (state, math.ceil(seconds))
-                for state, seconds in signal.lights.transition(stage, following)
-            ],
-        )
-        for stage, following in pairwise([*stages, stages[0]])
-    ]
+    intergreens = []
+    for stage, following in pairwise([*stages, stages[0]]):
+        transition = signal.lights.transition(stage, following)
+        steps = [(state, math.ceil(seconds)) for state, seconds in transition]
+        intergreens.append((stage, steps))
+    return intergreens
+
+
+def _shortest_phase(signal: Signal, stage: Stage, steps: Steps) -> Phase:
+    """The stage as a phase at its minimum green. Its whole intergreen counts as yellow."""
+    intergreen_s = sum(seconds for _, seconds in steps)
+    return Phase(
+        name=stage.name,
+        serves="",
+        state=signal.lights.states[stage.index],
+        split_s=math.ceil(safe_min_green_s(stage)) + intergreen_s,
+        min_green_s=safe_min_green_s(stage),
+        max_green_s=stage.max_green_s,
+        yellow_s=intergreen_s,
+        all_red_s=0,
+    )
 
 
 def stage_plan(signal: Signal) -> RingPlan:
-    """A SUMO program's stages as a plan, with the shortest splits. All of a change counts as yellow."""
-    phases = [
-        Phase(
-            name=stage.name,
-            serves="",
-            state=signal.lights.states[stage.index],
-            split_s=math.ceil(safe_min_green_s(stage)) + sum(seconds for _, seconds in steps),
-            min_green_s=safe_min_green_s(stage),
-            max_green_s=stage.max_green_s,
-            yellow_s=sum(seconds for _, seconds in steps),
-            all_red_s=0,
-        )
-        for stage, steps in _changes(signal)
-    ]
+    """A SUMO program's stages as a plan of one ring, with the shortest splits."""
+    phases = [_shortest_phase(signal, stage, steps) for stage, steps in _intergreens(signal)]
     return RingPlan(
         sides=tuple(((phase,),) for phase in phases),
         cycle_s=sum(phase.split_s for phase in phases),
@@ -61,12 +62,13 @@ def stage_plan(signal: Signal) -> RingPlan:
 
 
 def stage_program(signal: Signal, plan: RingPlan) -> Element:
-    """Runs a `stage_plan`, with its times rounded to whole seconds."""
+    """A static program that runs a `stage_plan`, with its times rounded to whole seconds."""
     program = Element(
         "tlLogic", id=signal.id, type="static", programID="plan", offset=str(whole(plan.offset_s))
     )
-    for stage, steps in _changes(signal):
-        phase, slot = plan.phases[stage.name], plan.slots[stage.name]
+    for stage, steps in _intergreens(signal):
+        phase = plan.phases[stage.name]
+        slot = plan.slots[stage.name]
         green_s = max(whole(slot.end_s) - whole(slot.start_s) - phase.clearance_s, 1)
         for state, seconds in [(phase.state, green_s), *steps]:
             SubElement(program, "phase", duration=str(seconds), state=state)
