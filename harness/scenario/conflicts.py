@@ -1,4 +1,7 @@
-"""Reads from a SUMO network which of a signal's connections yield to which."""
+"""Reads from a SUMO network which of a signal's connections yield to which.
+
+Networks, nodes, lanes and connections are sumolib's objects, which have no type annotations.
+"""
 
 from collections import defaultdict
 from functools import cache
@@ -6,66 +9,98 @@ from typing import Any
 
 from harness.model.right_of_way import RightOfWay
 
+Request = tuple[Any, int]
+"""A node, and the index of a row in that node's table of right of way."""
+
 
 def crossing_lane(connection: Any) -> Any:
-    """The crossing that the connection guards, from either end; None for a way of vehicles."""
+    """The crossing that the connection leads onto or off; None if it is for vehicles."""
     lanes = (connection.getToLane(), connection.getFromLane())
     return next((lane for lane in lanes if lane.getEdge().getFunction() == "crossing"), None)
 
 
 def inner_lanes(net: Any, connection: Any) -> list[Any]:
     """The lanes inside the junction. A vehicle can be held at the end of each but the last."""
-    lanes, name = [], connection.getViaLaneID()
+    lanes = []
+    name = connection.getViaLaneID()
     while name and (lane := net.getLane(name)) not in lanes:
         lanes.append(lane)
         name = next((onward.getViaLaneID() for onward in lane.getOutgoing()), "")
     return lanes
 
 
+def _requests(net: Any, connections: list[Any]) -> dict[Any, Request]:
+    """The row that holds each connection's conflicts.
+
+    A second stop line inside the junction, or a crossing's far end, has no row of its own. It
+    takes that of the connection that leads to it.
+    """
+    entered_by = {}
+    for connection in connections:
+        if connection.getFrom().getFunction() in ("internal", "crossing"):
+            continue
+        for lane in inner_lanes(net, connection):
+            entered_by[lane] = connection
+        if crossing := crossing_lane(connection):
+            entered_by[crossing] = connection
+
+    @cache
+    def request_of(connection: Any) -> Request:
+        node = connection.getJunction()
+        return node, node.getLinkIndex(connection)
+
+    return {
+        connection: request_of(entered_by.get(connection.getFromLane(), connection))
+        for connection in connections
+    }
+
+
 class Conflicts:
+    """Who gives way to whom among the connections of one signal."""
+
     def __init__(self, net: Any, connections: list[Any]) -> None:
         self.connections = connections
-        # A second stop line, or a crossing's far end, has the conflicts of the way that it is on.
-        owners = {
-            lane: connection
-            for connection in connections
-            if connection.getFrom().getFunction() not in ("internal", "crossing")
-            for lane in [*inner_lanes(net, connection), crossing_lane(connection)]
-            if lane
-        }
-        position = cache(lambda c: (c.getJunction(), c.getJunction().getLinkIndex(c)))
-        self._places = {c: position(owners.get(c.getFromLane(), c)) for c in connections}
-        self._at = defaultdict(list)
-        for connection, place in self._places.items():
-            self._at[place].append(connection)
+        self._request_of = _requests(net, connections)
+        self._connections_at = defaultdict(list)
+        for connection, request in self._request_of.items():
+            self._connections_at[request].append(connection)
 
-    def _priority_places(self, connection: Any) -> list[tuple[Any, int]]:
-        node, index = self._places[connection]
-        # Unregulated junctions have no table. sumolib's `forbids` would search it for each pair.
+    def _requests_with_priority(self, connection: Any) -> list[Request]:
+        """All that the connection gives way to, whether this signal controls it or not."""
+        node, index = self._request_of[connection]
+        # The row is read directly, as sumolib's `forbids` would search the node for each pair.
+        # It has a bit for each other row, last first. Unregulated junctions have no table.
         response = node._prohibits.get(index, "")
         return [(node, other) for other, bit in enumerate(reversed(response)) if bit == "1"]
 
     def priority(self, connection: Any) -> list[Any]:
         """The signal's connections to which this one gives way."""
-        return [c for place in self._priority_places(connection) for c in self._at.get(place, ())]
+        return [
+            other
+            for request in self._requests_with_priority(connection)
+            for other in self._connections_at.get(request, ())
+        ]
 
     def meets_unsignalled(self, connection: Any) -> bool:
         """Whether it gives way to traffic that no light of this signal stops."""
-        return any(place not in self._at for place in self._priority_places(connection))
+        requests = self._requests_with_priority(connection)
+        return any(request not in self._connections_at for request in requests)
 
     def right_of_way(self) -> RightOfWay:
+        """The same conflicts by link index. Several connections may share a link."""
         yields_to: dict[int, set[int]] = defaultdict(set)
-        crossings: dict[int, float] = {}
-        roads = set()
+        crossings_m: dict[int, float] = {}
+        vehicle_links = set()
         for connection in self.connections:
             link = connection.getTLLinkIndex()
-            yields_to[link] |= {c.getTLLinkIndex() for c in self.priority(connection)} - {link}
+            with_priority = {other.getTLLinkIndex() for other in self.priority(connection)}
+            yields_to[link] |= with_priority - {link}
             if lane := crossing_lane(connection):
-                crossings[link] = max(crossings.get(link, 0), lane.getLength())
+                crossings_m[link] = max(crossings_m.get(link, 0), lane.getLength())
             else:
-                roads.add(link)
+                vehicle_links.add(link)
         return RightOfWay(
-            {link: frozenset(others) for link, others in yields_to.items()},
-            crossings,
-            frozenset(roads & set(crossings)),
+            yields_to={link: frozenset(others) for link, others in yields_to.items()},
+            crossings_m=crossings_m,
+            shared=frozenset(vehicle_links & set(crossings_m)),
         )

@@ -3,10 +3,10 @@
 import math
 import tempfile
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Container, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import sumolib
 
@@ -16,22 +16,35 @@ from harness.model.lights import Lights
 from harness.model.network import Link, Network, Shape, Signal
 from harness.model.right_of_way import GOING, YIELDING, RightOfWay
 from harness.scenario.conflicts import Conflicts, crossing_lane, inner_lanes
-from harness.scenario.staging import StagePlan, Staging
+from harness.scenario.staging import StagePlan, Stager
 
+# Our turn for each of the directions that SUMO gives a connection.
 TURN_LETTERS = {"l": "L", "L": "L", "s": "T", "r": "R", "R": "R", "t": "U", "T": "U"}
+# The road beyond an exit is followed no farther than either of these.
 EXIT_REACH_M = 400
+MOST_EXIT_EDGES = 50
 
-Groups = dict[tuple[int, str, str], list[Any]]
-"""Each movement's connections, by its lane, its exit and its letter in each stage."""
+
+class _MovementKey(NamedTuple):
+    """What connections have in common if they are one movement."""
+
+    lane: int
+    exit: str
+    lights: str
+    """The movement's letter in each stage."""
+
+
+Groups = dict[_MovementKey, list[Any]]
+"""The connections of each movement, in the order of the movements' indices."""
 
 
 def read_network(
-    net_file: bytes,
-    stagers: Mapping[str, Callable[[RightOfWay], Staging]],
-    names: dict[str, str],
-    subject: str,
+    net_file: bytes, stagers: Mapping[str, Stager], names: dict[str, str], subject: str
 ) -> Network:
-    """`stagers` has, for each road signal, a function that gives its stages."""
+    """Reads the signals that have a stager. A signal's name is its id, unless `names` has another.
+
+    `subject` is what an error message calls the scenario.
+    """
     try:
         return _network(_read(net_file), stagers, names)
     except InputError:
@@ -51,90 +64,68 @@ def _read(net_file: bytes) -> Any:
         )
 
 
-def _network(
-    net: Any, stagers: Mapping[str, Callable[[RightOfWay], Staging]], names: dict[str, str]
-) -> Network:
-    controlled = defaultdict(list)
-    for edge in net.getEdges():
-        for lane in edge.getLanes():
-            for connection in lane.getOutgoing():
-                if connection.getTLSID() in stagers and connection.getTLLinkIndex() >= 0:
-                    controlled[connection.getTLSID()].append(connection)
+def _network(net: Any, stagers: Mapping[str, Stager], names: dict[str, str]) -> Network:
+    controlled = _connections_by_signal(net, stagers)
     signals = [
         _signal(net, signal_id, names.get(signal_id, signal_id), controlled[signal_id], stager)
         for signal_id, stager in stagers.items()
-        if controlled[signal_id]
+        if signal_id in controlled
     ]
     exits = {
         movement.exit: _exit_road(net.getEdge(movement.exit))
         for signal in signals
         for movement in signal.junction.movements
     }
+    # Only the edges inside junctions, such as crossings, have a function.
     roads = [edge.getShape(True) for edge in net.getEdges() if not edge.getFunction()]
     return Network(signals, exits, roads)
 
 
-def _signal(
-    net: Any,
-    signal_id: str,
-    name: str,
-    connections: list[Any],
-    stager: Callable[[RightOfWay], Staging],
-) -> Signal:
-    connections = sorted(connections, key=lambda c: c.getTLLinkIndex())
+def _connections_by_signal(net: Any, signal_ids: Container[str]) -> dict[str, list[Any]]:
+    """The connections that have a light, for each of these signals that has any."""
+    controlled = defaultdict(list)
+    for edge in net.getEdges():
+        for lane in edge.getLanes():
+            for connection in lane.getOutgoing():
+                if connection.getTLSID() in signal_ids and connection.getTLLinkIndex() >= 0:
+                    controlled[connection.getTLSID()].append(connection)
+    return controlled
+
+
+def _signal(net: Any, signal_id: str, name: str, connections: list[Any], stager: Stager) -> Signal:
+    connections = sorted(connections, key=lambda connection: connection.getTLLinkIndex())
     conflicts = Conflicts(net, connections)
     rules = conflicts.right_of_way()
     staging = stager(rules)
-    plans, rules = staging.stages, replace(rules, walk_clearances_s=staging.walk_clearances_s)
+    rules = replace(rules, walk_clearances_s=staging.walk_clearances_s)
+    plans = staging.stages
     if plans and connections[-1].getTLLinkIndex() >= len(plans[0].state):
         raise InputError(f"Signal '{name}' has more links than its program's states have letters.")
     lanes, groups = _lanes_and_groups(connections, plans)
-    members = list(groups.values())
-    movement_of = {c: index for index, group in enumerate(members) for c in group}
-    movements = tuple(
-        Movement(
-            index=index,
-            lane=lane,
-            turn=_turn(group[0], staging.turns),
-            exit=exit_id,
-            yields_to=tuple(sorted({movement_of[o] for c in group for o in conflicts.priority(c)})),
-        )
-        for index, ((lane, exit_id, _), group) in enumerate(groups.items())
+    junction = Junction(
+        name=name,
+        lanes=lanes,
+        movements=_movements(groups, conflicts, staging.turns),
+        stages=tuple(_stage(plan, groups, conflicts, rules) for plan in plans),
     )
-    links = defaultdict(list)
-    for c, index in movement_of.items():
-        inside = tuple(lane.getID() for lane in inner_lanes(net, c))
-        ends = (c.getFromLane().getID(), c.getFrom().getID(), c.getTo().getID())
-        links[c.getTLLinkIndex()].append(Link(index, *ends, inside, c.getFromLane().getLength()))
-    points = [c.getJunction().getCoord() for c in connections]
-    stages = tuple(_stage(plan, groups, conflicts, rules) for plan in plans)
     return Signal(
         id=signal_id,
-        junction=Junction(name=name, lanes=lanes, movements=movements, stages=stages),
+        junction=junction,
         lights=Lights(tuple(plan.state for plan in plans), rules),
-        position=(
-            math.fsum(x for x, _ in points) / len(points),
-            math.fsum(y for _, y in points) / len(points),
-        ),
-        links=dict(links),
-        exit_lanes=[[(crossing_lane(c) or c.getToLane()).getID() for c in g] for g in members],
-        shapes=[_path(net, group[0]) for group in members],
+        position=_mean_position(connections),
+        links=_links(net, groups),
+        exit_lanes=[_exit_lanes(group) for group in groups.values()],
+        shapes=[_path(net, group[0]) for group in groups.values()],
         guesses=staging.guesses,
         losses=staging.losses,
         keeps_program=staging.keeps_program,
     )
 
 
-def _turn(connection: Any, declared: dict[int, str]) -> str:
-    by_angle = (
-        "P" if crossing_lane(connection) else TURN_LETTERS.get(connection.getDirection(), "T")
-    )
-    return declared.get(connection.getTLLinkIndex(), by_angle)[0]
-
-
 def _lanes_and_groups(
     connections: list[Any], plans: list[StagePlan]
 ) -> tuple[tuple[Lane, ...], Groups]:
+    """A signal's lanes, and its connections grouped into movements."""
     lanes: dict[tuple[str, str], Lane] = {}
     groups: Groups = defaultdict(list)
     for connection in connections:
@@ -142,9 +133,9 @@ def _lanes_and_groups(
         lane = crossing or connection.getFromLane()
         lights = "".join(plan.state[connection.getTLLinkIndex()] for plan in plans)
         # Where the two ends of a crossing show different lights, each has a queue of its own.
-        key = (lane.getID(), lights if crossing else "")
-        if key not in lanes:
-            lanes[key] = Lane(
+        queue = (lane.getID(), lights if crossing else "")
+        if queue not in lanes:
+            lanes[queue] = Lane(
                 index=len(lanes),
                 id=lane.getID(),
                 approach=lane.getEdge().getID(),
@@ -152,22 +143,88 @@ def _lanes_and_groups(
                 is_crossing=crossing is not None,
             )
         exit_edge = crossing.getEdge() if crossing else connection.getTo()
-        groups[lanes[key].index, exit_edge.getID(), lights].append(connection)
+        groups[_MovementKey(lanes[queue].index, exit_edge.getID(), lights)].append(connection)
     return tuple(lanes.values()), groups
 
 
+def _movements(
+    groups: Groups, conflicts: Conflicts, declared_turns: dict[int, str]
+) -> tuple[Movement, ...]:
+    movement_of = {
+        connection: index for index, group in enumerate(groups.values()) for connection in group
+    }
+    movements = []
+    for index, (key, group) in enumerate(groups.items()):
+        with_priority = [other for connection in group for other in conflicts.priority(connection)]
+        movements.append(
+            Movement(
+                index=index,
+                lane=key.lane,
+                turn=_turn(group[0], declared_turns),
+                exit=key.exit,
+                yields_to=tuple(sorted({movement_of[other] for other in with_priority})),
+            )
+        )
+    return tuple(movements)
+
+
+def _turn(connection: Any, declared: dict[int, str]) -> str:
+    """The turn that the scenario declares for the link, or else the one that SUMO gives it."""
+    link = connection.getTLLinkIndex()
+    if link in declared:
+        # A hard turn, such as L2, counts as a plain one.
+        return declared[link][0]
+    if crossing_lane(connection):
+        return "P"
+    return TURN_LETTERS.get(connection.getDirection(), "T")
+
+
+def _links(net: Any, groups: Groups) -> dict[int, list[Link]]:
+    """The connections under each link index."""
+    links = defaultdict(list)
+    for movement, group in enumerate(groups.values()):
+        for connection in group:
+            link = Link(
+                movement=movement,
+                from_lane=connection.getFromLane().getID(),
+                from_edge=connection.getFrom().getID(),
+                to_edge=connection.getTo().getID(),
+                inner_lanes=tuple(lane.getID() for lane in inner_lanes(net, connection)),
+                from_lane_m=connection.getFromLane().getLength(),
+            )
+            links[connection.getTLLinkIndex()].append(link)
+    return dict(links)
+
+
+def _exit_lanes(connections: list[Any]) -> list[str]:
+    lanes = [crossing_lane(connection) or connection.getToLane() for connection in connections]
+    return [lane.getID() for lane in lanes]
+
+
+def _mean_position(connections: list[Any]) -> tuple[float, float]:
+    """The middle of a signal, which may span several nodes."""
+    points = [connection.getJunction().getCoord() for connection in connections]
+    mean_x = math.fsum(x for x, _ in points) / len(points)
+    mean_y = math.fsum(y for _, y in points) / len(points)
+    return mean_x, mean_y
+
+
 def _stage(plan: StagePlan, groups: Groups, conflicts: Conflicts, rules: RightOfWay) -> Stage:
-    served, permitted = set(), set()
-    for movement, ((_, _, lights), group) in enumerate(groups.items()):
-        letter = lights[plan.index]
+    """The stage with its lights put in terms of movements."""
+
+    def has_opponents(connection: Any) -> bool:
+        opponents = rules.opponents(plan.state, connection.getTLLinkIndex())
+        return bool(opponents) or conflicts.meets_unsignalled(connection)
+
+    served = set()
+    permitted = set()
+    for movement, (key, group) in enumerate(groups.items()):
+        letter = key.lights[plan.index]
         # Stop-then-go serves a movement that has no better light, and is red at other times.
-        is_its_green = letter == "s" and set(lights) == {"s", "r"}
+        is_its_green = letter == "s" and set(key.lights) == {"s", "r"}
         if letter in GOING or is_its_green:
             served.add(movement)
-            if letter in YIELDING and any(
-                rules.opponents(plan.state, c.getTLLinkIndex()) or conflicts.meets_unsignalled(c)
-                for c in group
-            ):
+            if letter in YIELDING and any(map(has_opponents, group)):
                 permitted.add(movement)
     return Stage(
         index=plan.index,
@@ -183,6 +240,7 @@ def _stage(plan: StagePlan, groups: Groups, conflicts: Conflicts, rules: RightOf
 
 
 def _path(net: Any, connection: Any) -> Shape:
+    """The line of a connection for drawing, with the last piece before it and the first after it."""
     if crossing := crossing_lane(connection):
         return crossing.getShape()
     inside = [point for lane in inner_lanes(net, connection) for point in lane.getShape()]
@@ -190,18 +248,28 @@ def _path(net: Any, connection: Any) -> Shape:
 
 
 def _exit_road(edge: Any) -> list[list[tuple[str, float]]]:
+    """The lanes and their lengths, for each edge from this one up to the next fork or signal."""
     road: list[list[tuple[str, float]]] = []
     metres = 0.0
-    while metres < EXIT_REACH_M and len(road) < 50:
-        lanes = [lane for lane in edge.getLanes() if lane.getPermissions() != {"pedestrian"}]
-        road.append([(lane.getID(), lane.getLength()) for lane in lanes or edge.getLanes()])
+    while edge is not None and metres < EXIT_REACH_M and len(road) < MOST_EXIT_EDGES:
+        for_vehicles = [lane for lane in edge.getLanes() if lane.getPermissions() != {"pedestrian"}]
+        lanes = for_vehicles or edge.getLanes()
+        road.append([(lane.getID(), lane.getLength()) for lane in lanes])
         metres += edge.getLength()
-        onward = {
-            following: connections
-            for following, connections in edge.getOutgoing().items()
-            if not following.getFunction() and connections[0].getDirection() not in "tT"
-        }
-        if len(onward) != 1 or any(c.getTLSID() for cs in onward.values() for c in cs):
-            break
-        (edge,) = onward
+        edge = _continuation(edge)
     return road
+
+
+def _continuation(edge: Any) -> Any:
+    """The edge on which a road goes on, U-turns aside; None at a fork, a signal or a dead end."""
+    onward = [
+        (following, connections)
+        for following, connections in edge.getOutgoing().items()
+        if not following.getFunction() and connections[0].getDirection() not in "tT"
+    ]
+    if len(onward) != 1:
+        return None
+    following, connections = onward[0]
+    if any(connection.getTLSID() for connection in connections):
+        return None
+    return following

@@ -1,10 +1,15 @@
 """A signal's stages as a scenario gives them, before they are matched with its lanes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+
+from harness.model.right_of_way import RightOfWay
 
 
 @dataclass(frozen=True)
 class StagePlan:
+    """A stage as a state of the lights, with its times."""
+
     index: int
     name: str
     state: str
@@ -13,10 +18,13 @@ class StagePlan:
     yellow_s: float
     all_red_s: float
     successors: tuple[int, ...]
+    """The indices of the stages that may come next with none skipped."""
 
 
 @dataclass
 class Staging:
+    """All that a scenario says about one signal's stages."""
+
     stages: list[StagePlan] = field(default_factory=list)
     guesses: list[str] = field(default_factory=list)
     """What the signal's program left open, and what was assumed."""
@@ -27,3 +35,8 @@ class Staging:
     turns: dict[int, str] = field(default_factory=dict)
     """Each link's turn, where the scenario declares it. Otherwise its angle decides."""
     walk_clearances_s: dict[int, int] = field(default_factory=dict)
+    """From the end of a walk to the next green, at the links for which the scenario gives it."""
+
+
+Stager = Callable[[RightOfWay], Staging]
+"""Gives a signal's stages, once its right of way has been read from the network."""
