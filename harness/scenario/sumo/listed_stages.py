@@ -1,6 +1,7 @@
 """The stages of a program that lists its phases: SUMO's static, actuated and delay-based types."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 from harness.model.right_of_way import GOING, RightOfWay
@@ -8,6 +9,8 @@ from harness.scenario.staging import StagePlan
 from harness.scenario.sumo.phases import (
     DEFAULT_MAX_GREEN_S,
     DEFAULT_MIN_GREEN_S,
+    LOWEST_MAX_GREEN_S,
+    LOWEST_MIN_GREEN_S,
     SHORTEST_YELLOW_S,
     STRENGTH,
     Program,
@@ -15,181 +18,242 @@ from harness.scenario.sumo.phases import (
     ways_on,
 )
 
+# A longer phase is not taken for a green time that a street would run.
 IMPLAUSIBLE_PHASE_S = 300
 # A longer wait between two greens is not there to empty the junction.
 LONGEST_CLEARANCE_S = 8
 
 
 class _Reading:
-    """Tells a program's stages from the phases that only lead from one to the next."""
+    """Tells a program's stages from the phases that only lead from one to the next.
+
+    Phases are known by their indices. A phase is steady if it has a green and is no part of an
+    intergreen. A stage begins at a steady phase that gives somebody new right of way.
+    """
 
     def __init__(self, phases: Program, rules: RightOfWay) -> None:
-        self.phases, self.rules = phases, rules
-        columns = ["".join(c) for c in zip(*(p.state for p in phases.values()), strict=True)]
-        self.switched = [link for link, letters in enumerate(columns) if len(set(letters)) > 1]
-        self.never_stop = {k for k, letters in enumerate(columns) if set(letters) <= set(GOING)}
+        self._phases = phases
+        self._rules = rules
+        states = [phase.state for phase in phases.values()]
+        letters_by_link = [set(letters) for letters in zip(*states, strict=True)]
+        self._switched = [link for link, letters in enumerate(letters_by_link) if len(letters) > 1]
+        self._never_stopped = {
+            link for link, letters in enumerate(letters_by_link) if letters <= set(GOING)
+        }
         # For a link that has no green, stop-then-go is all the right of way that there is.
-        self.going = [GOING if set(letters) & set(GOING) else "s" for letters in columns]
-        self.steady = {i for i in phases if not self.is_changing(i) and self._green_links(i)}
-        self.steady -= {index for index in self.steady if self._only_clears(index)}
+        self._green_letters = [
+            GOING if letters & set(GOING) else "s" for letters in letters_by_link
+        ]
+        self._steady = {index for index in phases if self._is_steady(index)}
 
-    def is_changing(self, index: int) -> bool:
-        return any(self.phases[index].state[link] in "yYu" for link in self.switched)
+    def _is_changing(self, index: int) -> bool:
+        """Whether the phase shows a yellow or a red-and-yellow. One that never changes is ignored."""
+        return any(self._phases[index].state[link] in "yYu" for link in self._switched)
+
+    def _green_links(self, index: int) -> set[int]:
+        state = self._phases[index].state
+        return {link for link, letter in enumerate(state) if letter in self._green_letters[link]}
+
+    def _is_steady(self, index: int) -> bool:
+        if self._is_changing(index) or not self._green_links(index):
+            return False
+        return not self._only_clears(index)
 
     def _only_clears(self, index: int) -> bool:
         """Whether it is the all-red after a yellow, before a phase that shows the same lights."""
-        phase = self.phases[index]
-        before = [i for i, other in self.phases.items() if index in other.following]
-        return (
-            phase.longest_s <= LONGEST_CLEARANCE_S
-            and all(self.phases[i].state == phase.state for i in phase.following)
-            and all(
-                self.is_changing(i) and self._green_links(index) <= self._green_links(i)
-                for i in before
-            )
+        phase = self._phases[index]
+        if phase.longest_s > LONGEST_CLEARANCE_S:
+            return False
+        if any(self._phases[after].state != phase.state for after in phase.following):
+            return False
+        preceding = [before for before, other in self._phases.items() if index in other.following]
+        return all(
+            self._is_changing(before) and self._green_links(index) <= self._green_links(before)
+            for before in preceding
         )
 
-    def _green_links(self, index: int) -> set[int]:
-        state = self.phases[index].state
-        return {link for link, letter in enumerate(state) if letter in self.going[link]}
-
     def stage_starts(self) -> list[int]:
+        """The first phase of each stage, in the program's order."""
+        phases = self._phases
         starts = {
             index
-            for before in self.steady
-            for index in ways_on(self.phases, before, self.steady.__contains__)
+            for before in self._steady
+            for index in ways_on(phases, before, lambda other: other in self._steady)
             if self._begins_stage(before, index)
         }
-        states = {self.phases[index].state for index in starts}
-        others = sorted(i for i in self.steady if self.phases[i].state not in states)
+        states = {phases[index].state for index in starts}
+        others = sorted(index for index in self._steady if phases[index].state not in states)
         if len(states) == 1 and others:
-            # A lone stage beside one that only takes greens away: a ramp meter or a crossing.
-            starts.add(max(others, key=lambda index: self.phases[index].longest_s))
+            # At a ramp meter or a crossing, the second stage only takes greens away.
+            starts.add(max(others, key=lambda index: phases[index].longest_s))
         return sorted(starts)
 
     def _begins_stage(self, before: int, index: int) -> bool:
         """Whether the phase gives somebody more right of way than the steady phase before it."""
-        phase, old = self.phases[index], self.phases[before].state
-        if phase.state == old:
+        phase = self._phases[index]
+        old_state = self._phases[before].state
+        if phase.state == old_state:
             return False
-        green, pieces = self._green_links(index), self.pieces(index)
-        longest_s = sum(piece.longest_s for piece in pieces)
-        if any(STRENGTH.find(phase.state[k]) > STRENGTH.find(old[k]) for k in green):
+        green = self._green_links(index)
+        if any(STRENGTH.find(phase.state[link]) > STRENGTH.find(old_state[link]) for link in green):
             return True
-        if not green - self.never_stop:
+        # From here on, the phase only takes greens away.
+        if green <= self._never_stopped:
             return False
-        if phase.min_s is not None and phase.longest_s > max(phase.min_s, LONGEST_CLEARANCE_S):
+        is_actuated_green = phase.min_s is not None and phase.longest_s > max(
+            phase.min_s, LONGEST_CLEARANCE_S
+        )
+        if is_actuated_green:
             return True
-        stopped = {
-            opponent
-            for link in green - self.never_stop
-            for opponent in self.rules.opponents(old, link)
-            - self.rules.opponents(phase.state, link)
-        }
-        # People are still on a crossing after its light has turned red.
-        frees_a_turn = any(
-            not self.rules.is_footway(k) or longest_s > self.rules.walk_s(k) + LONGEST_CLEARANCE_S
-            for k in stopped
-        )
-        return frees_a_turn and not (
-            longest_s <= LONGEST_CLEARANCE_S and self._greens_run_on(index)
-        )
+        longest_s = sum(piece.longest_s for piece in self.pieces(index))
+        is_all_red = longest_s <= LONGEST_CLEARANCE_S and self._greens_run_on(index)
+        return not is_all_red and self._frees_a_turn(old_state, index, longest_s)
+
+    def _frees_a_turn(self, old_state: str, index: int, longest_s: float) -> bool:
+        """Whether the phase stops somebody whom one of its greens had to yield to before."""
+        rules = self._rules
+        state = self._phases[index].state
+        for link in self._green_links(index) - self._never_stopped:
+            for stopped in rules.opponents(old_state, link) - rules.opponents(state, link):
+                # People are still on a crossing after its light has turned red.
+                outlasts_walk = longest_s > rules.walk_s(stopped) + LONGEST_CLEARANCE_S
+                if not rules.is_footway(stopped) or outlasts_walk:
+                    return True
+        return False
 
     def _greens_run_on(self, index: int) -> bool:
         """Whether all its greens go on into what follows, which makes it an all-red for the rest."""
         green = self._green_links(index)
-        return all(green <= self._green_links(i) for i in self.phases[index].following)
+        return all(green <= self._green_links(after) for after in self._phases[index].following)
 
     def pieces(self, start: int) -> list[ProgramPhase]:
         """A stage's first phase, and those after it that show the same lights."""
+        phases = self._phases
         indices = [start]
-        while (following := self.phases[indices[-1]].following[0]) not in indices and (
-            self.phases[following].state == self.phases[start].state
-        ):
+        following = phases[start].following[0]
+        while following not in indices and phases[following].state == phases[start].state:
             indices.append(following)
-        return [self.phases[index] for index in indices]
+            following = phases[following].following[0]
+        return [phases[index] for index in indices]
 
     def intergreen_s(self, start: int, between: list[int]) -> float:
-        """The program's time from the end of a stage's green to the start of the next."""
-        first_yellow = next((k for k, index in enumerate(between) if self.is_changing(index)), 0)
-        total = 0.0
+        """The program's time from the end of a stage's green to the start of the next.
+
+        `between` has the phases that lie between the first phases of the two stages.
+        """
+        first_yellow = next(
+            (position for position, index in enumerate(between) if self._is_changing(index)), 0
+        )
+        total_s = 0.0
         for index in between[first_yellow:]:
-            phase = self.phases[index]
-            is_long = phase.duration_s > DEFAULT_MIN_GREEN_S and not self._greens_run_on(index)
-            is_green = phase.state == self.phases[start].state or (index in self.steady and is_long)
-            total = 0 if is_green else total + phase.duration_s
-        return total
+            if self._is_still_green(start, index):
+                total_s = 0
+            else:
+                total_s += self._phases[index].duration_s
+        return total_s
+
+    def _is_still_green(self, start: int, index: int) -> bool:
+        """Whether a phase after a stage's first is a green, so that the intergreen begins later."""
+        phase = self._phases[index]
+        if phase.state == self._phases[start].state:
+            return True
+        is_long = phase.duration_s > DEFAULT_MIN_GREEN_S
+        return index in self._steady and is_long and not self._greens_run_on(index)
 
     def longest_yellow_s(self, start: int) -> float:
         """The longest yellow that the program gives any link that is green in this phase."""
-        longest = 0.0
-        for link in self._green_links(start):
-            for first in self.phases:
-                run, index, seen = 0.0, first, set()
-                while self.phases[index].state[link] in "yY" and index not in seen:
-                    seen.add(index)
-                    run, index = (
-                        run + self.phases[index].duration_s,
-                        self.phases[index].following[0],
-                    )
-                longest = max(longest, run)
-        return longest
+        yellows_s = [
+            self._yellow_from_s(link, first)
+            for link in self._green_links(start)
+            for first in self._phases
+        ]
+        return max([0.0, *yellows_s])
+
+    def _yellow_from_s(self, link: int, index: int) -> float:
+        """How long a link stays yellow from the beginning of a phase."""
+        yellow_s = 0.0
+        seen = set()
+        while self._phases[index].state[link] in "yY" and index not in seen:
+            seen.add(index)
+            yellow_s += self._phases[index].duration_s
+            index = self._phases[index].following[0]
+        return yellow_s
 
 
 def listed_stages(phases: Program, rules: RightOfWay, guesses: list[str]) -> list[StagePlan]:
+    """The program's stages. Adds what it has to assume to `guesses`."""
     reading = _Reading(phases, rules)
-    starts, stages = reading.stage_starts(), []
+    starts = reading.stage_starts()
+    stages = []
     for position, start in enumerate(starts):
-        ways = ways_on(phases, start, starts.__contains__)
-        yellow = reading.longest_yellow_s(start)
-        has_vehicles = not all(
-            rules.is_footway(k) for k, letter in enumerate(phases[start].state) if letter in "Gg"
-        )
-        if yellow < SHORTEST_YELLOW_S and has_vehicles:
+        state = phases[start].state
+        given_yellow_s = reading.longest_yellow_s(start)
+        if given_yellow_s < SHORTEST_YELLOW_S and _serves_vehicles(state, rules):
             guesses.append(f"phase {start} has under {SHORTEST_YELLOW_S} s of yellow; raised it")
-        yellow = math.ceil(max(yellow, SHORTEST_YELLOW_S))
-        intergreen = max(reading.intergreen_s(start, between) for between in ways.values())
+        yellow_s = math.ceil(max(given_yellow_s, SHORTEST_YELLOW_S))
+        ways = ways_on(phases, start, lambda index: index in starts)
+        intergreen_s = max(reading.intergreen_s(start, between) for between in ways.values())
+        min_green_s, max_green_s = _green_limits_s(reading.pieces(start), guesses)
         stages.append(
             StagePlan(
-                position,
-                f"phase {start}",
-                phases[start].state,
-                *_green_limits(reading.pieces(start), guesses),
-                yellow,
-                max(math.ceil(intergreen) - yellow, 0),
-                tuple(starts.index(following) for following in ways if following != start),
+                index=position,
+                name=f"phase {start}",
+                state=state,
+                min_green_s=min_green_s,
+                max_green_s=max_green_s,
+                yellow_s=yellow_s,
+                all_red_s=max(math.ceil(intergreen_s) - yellow_s, 0),
+                successors=tuple(starts.index(other) for other in ways if other != start),
             )
         )
-    longest = max(phase.duration_s for phase in phases.values())
-    if longest > IMPLAUSIBLE_PHASE_S:
-        guesses.append(f"a phase lasts {longest:g} s, so `fixed` is no fair baseline here")
-    return [replace(stage, all_red_s=_longest_all_red(stages, stage)) for stage in stages]
+    longest_s = max(phase.duration_s for phase in phases.values())
+    if longest_s > IMPLAUSIBLE_PHASE_S:
+        guesses.append(f"a phase lasts {longest_s:g} s, so `fixed` is no fair baseline here")
+    return [replace(stage, all_red_s=_longest_all_red_s(stages, stage)) for stage in stages]
 
 
-def _green_limits(pieces: list[ProgramPhase], guesses: list[str]) -> tuple[int, int]:
-    """Where one piece of a green has a limit, the others count with their duration, as in SUMO."""
-    shortest = sum(piece.duration_s if piece.min_s is None else piece.min_s for piece in pieces)
-    longest = sum(piece.longest_s for piece in pieces)
+def _serves_vehicles(state: str, rules: RightOfWay) -> bool:
+    return any(letter in "Gg" and not rules.is_footway(link) for link, letter in enumerate(state))
+
+
+def _green_limits_s(pieces: list[ProgramPhase], guesses: list[str]) -> tuple[int, int]:
+    """The minimum and maximum of a green that is written as these phases.
+
+    Where one piece has a limit, the others count with their duration, as in SUMO.
+    """
+    shortest_s = sum(piece.duration_s if piece.min_s is None else piece.min_s for piece in pieces)
+    longest_s = sum(piece.longest_s for piece in pieces)
     if all(piece.min_s is None for piece in pieces):
-        shortest = DEFAULT_MIN_GREEN_S
+        shortest_s = DEFAULT_MIN_GREEN_S
         guesses.append(f"no minDur; assumed a minimum green of {DEFAULT_MIN_GREEN_S} s")
     if all(piece.max_s is None for piece in pieces):
-        longest = max(DEFAULT_MAX_GREEN_S, longest if longest <= IMPLAUSIBLE_PHASE_S else 0)
+        if not DEFAULT_MAX_GREEN_S < longest_s <= IMPLAUSIBLE_PHASE_S:
+            longest_s = DEFAULT_MAX_GREEN_S
         guesses.append(
             f"no maxDur; assumed a maximum green of {DEFAULT_MAX_GREEN_S} s, or the phase if longer"
         )
-    minimum = max(math.ceil(shortest), 1)
-    return minimum, max(minimum, math.ceil(longest), 3)
+    min_green_s = max(math.ceil(shortest_s), LOWEST_MIN_GREEN_S)
+    max_green_s = max(min_green_s, math.ceil(longest_s), LOWEST_MAX_GREEN_S)
+    return min_green_s, max_green_s
 
 
-def _longest_all_red(stages: list[StagePlan], stage: StagePlan) -> float:
+def _longest_all_red_s(stages: list[StagePlan], stage: StagePlan) -> float:
     """A link that runs on into later stages needs their all-red too, in case they are skipped."""
-    longest = stage.all_red_s
-    for link in range(len(stage.state)):
-        run = [stage] if stage.state[link] in "Gg" else []
-        for member in run:
-            following = [stages[index] for index in member.successors]
-            run += [s for s in following if s.state[link] in "Gg" and s not in run]
-            if any(s.state[link] not in "Gg" for s in following):
-                longest = max(longest, member.all_red_s)
-    return longest
+    all_reds_s = [stage.all_red_s]
+    for link, letter in enumerate(stage.state):
+        if letter in "Gg":
+            all_reds_s += [last.all_red_s for last in _last_green_stages(stages, stage, link)]
+    return max(all_reds_s)
+
+
+def _last_green_stages(stages: list[StagePlan], first: StagePlan, link: int) -> Iterator[StagePlan]:
+    """The stages with which a link's green can end, if it is green from `first` on."""
+    # This list grows while the loop runs through it.
+    still_green = [first]
+    for stage in still_green:
+        for index in stage.successors:
+            following = stages[index]
+            if following.state[link] not in "Gg":
+                yield stage
+            elif following not in still_green:
+                still_green.append(following)

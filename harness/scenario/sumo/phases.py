@@ -10,14 +10,20 @@ from sumolib.miscutils import parseTime
 DEFAULT_MIN_GREEN_S = 5
 DEFAULT_MAX_GREEN_S = 60
 SHORTEST_YELLOW_S = 3
-# From red to protected green: the strongest of two lights wins, as in SUMO's NEMA logic.
+# Whatever its program says, a stage's minimum and maximum green are no lower than these.
+LOWEST_MIN_GREEN_S = 1
+LOWEST_MAX_GREEN_S = 3
+# The letters from red to protected green. Of two lights the stronger wins, as in SUMO's NEMA logic.
 STRENGTH = "rOosgG"
 
 
 class ProgramPhase(NamedTuple):
+    """What SUMO calls a phase: one state of all the lights, be it a green, a yellow or an all-red."""
+
     state: str
     duration_s: float
     following: tuple[int, ...]
+    """The phases that may come next."""
     min_s: float | None = None
     max_s: float | None = None
 
@@ -31,6 +37,7 @@ Program = Mapping[int, ProgramPhase]
 
 
 def seconds(text: str) -> float:
+    """Reads a time as SUMO writes it: in seconds, or as hh:mm:ss."""
     value = float(parseTime(text))
     if not math.isfinite(value):
         raise ValueError(f"'{text}'")
@@ -38,44 +45,62 @@ def seconds(text: str) -> float:
 
 
 def read_phases(program: Element, guesses: list[str]) -> Program:
-    """The phases that the program keeps coming back to."""
-    elements, phases = program.findall("phase"), {}
-    conditions = {c.get("id"): c.get("value", "") for c in program.findall("condition")}
+    """The phases that the program keeps coming back to. Adds what it has to assume to `guesses`."""
+    elements = program.findall("phase")
+    conditions = {
+        condition.get("id"): condition.get("value", "")
+        for condition in program.findall("condition")
+    }
     is_static = program.get("type", "static") == "static"
-
-    def limit(index: int, name: str) -> float | None:
-        text = elements[index].get(name)
-        if text is None or seconds(text) >= 0:
-            return None if text is None else seconds(text)
-        # A limit of -1 stands for the value of a condition, which may name another.
-        text = f"{name}:{index}"
-        for _ in conditions:
-            text = conditions.get(text, text)
-        try:
-            return seconds(text)
-        except (ValueError, TypeError):
-            guesses.append(f"phase {index} takes its {name} from a condition that is no constant")
-            return None
-
+    phases = {}
     for index, element in enumerate(elements):
-        following = tuple(map(int, element.get("next", "").split())) or (
-            (index + 1) % len(elements),
-        )
-        duration, longest = seconds(element.get("duration", "0")), limit(index, "maxDur")
-        phases[index] = ProgramPhase(
-            element.attrib["state"],
-            duration,
-            following[:1] if is_static else following,
-            limit(index, "minDur"),
-            max(longest, duration) if is_static and longest is not None else longest,
-        )
-    # Phases that only lead into the cycle, or that nothing leads to, are no part of it.
-    cycle = min((_reached(phases, i) for i in sorted(_reached(phases, 0))), key=len)
+        listed_next = tuple(int(text) for text in element.get("next", "").split())
+        following = listed_next or ((index + 1) % len(elements),)
+        duration_s = seconds(element.get("duration", "0"))
+        max_s = _limit_s(element, index, "maxDur", conditions, guesses)
+        state = element.attrib["state"]
+        min_s = _limit_s(element, index, "minDur", conditions, guesses)
+        if is_static:
+            # A static program always takes the first way on, and runs each phase's whole duration.
+            following = following[:1]
+            if max_s is not None:
+                max_s = max(max_s, duration_s)
+        phases[index] = ProgramPhase(state, duration_s, following, min_s, max_s)
+    return _cycle(phases)
+
+
+def _limit_s(
+    phase: Element, index: int, name: str, conditions: dict[str | None, str], guesses: list[str]
+) -> float | None:
+    """A phase's minDur or maxDur; None if it has none, or if that varies during the run."""
+    text = phase.get(name)
+    if text is None:
+        return None
+    if seconds(text) >= 0:
+        return seconds(text)
+    # A limit of -1 stands for the value of a condition, which may name another.
+    text = f"{name}:{index}"
+    for _ in conditions:
+        text = conditions.get(text, text)
+    try:
+        return seconds(text)
+    except (ValueError, TypeError):
+        guesses.append(f"phase {index} takes its {name} from a condition that is no constant")
+        return None
+
+
+def _cycle(phases: Program) -> Program:
+    """Leaves out the phases that only lead into the cycle, and those that nothing leads to."""
+    # From a phase inside the cycle, nothing but the cycle can be reached.
+    reachable = [_reached(phases, start) for start in sorted(_reached(phases, 0))]
+    cycle = min(reachable, key=len)
     return {index: phases[index] for index in sorted(cycle)}
 
 
 def _reached(phases: Program, start: int) -> set[int]:
-    reached, pending = {start}, [start]
+    """A phase, and all that can come at some time after it."""
+    reached = {start}
+    pending = [start]
     while pending:
         new = set(phases[pending.pop()].following) - reached
         reached |= new
@@ -86,7 +111,9 @@ def _reached(phases: Program, start: int) -> set[int]:
 def ways_on(phases: Program, start: int, is_goal: Callable[[int], bool]) -> dict[int, list[int]]:
     """The first goals that can follow a phase, each with the phases that lie between."""
     ways: dict[int, list[int]] = {}
-    seen, queue = {start}, [(start, list[int]())]
+    seen = {start}
+    # The search is breadth first: the queue grows while the loop runs through it.
+    queue: list[tuple[int, list[int]]] = [(start, [])]
     for index, between in queue:
         for following in phases[index].following:
             if is_goal(following):

@@ -10,7 +10,8 @@ from harness.scenario.sumo.listed_stages import listed_stages
 from harness.scenario.sumo.phases import read_phases
 from harness.scenario.sumo.ring_stages import ring_stages
 
-MOST_STAGES, MOST_PHASES = 32, 500
+MOST_STAGES = 32
+MOST_PHASES = 500
 
 
 class _Uncontrollable(Exception):
@@ -18,6 +19,7 @@ class _Uncontrollable(Exception):
 
 
 def derive_stages(program: Element, rules: RightOfWay) -> Staging:
+    """The stages of a `tlLogic`. If there are none to be had, `keeps_program` says why."""
     try:
         return _derive(program, rules)
     except _Uncontrollable as reason:
@@ -27,7 +29,8 @@ def derive_stages(program: Element, rules: RightOfWay) -> Staging:
 
 
 def _derive(program: Element, rules: RightOfWay) -> Staging:
-    kind, elements = program.get("type", "static"), program.findall("phase")
+    kind = program.get("type", "static")
+    elements = program.findall("phase")
     if kind not in ("static", "actuated", "delay_based", "NEMA"):
         raise _Uncontrollable(f"its program is of type '{kind}'")
     if len({len(phase.get("state", "")) for phase in elements}) != 1:
@@ -52,6 +55,7 @@ def _derive(program: Element, rules: RightOfWay) -> Staging:
 
 
 def _check(stages: list[StagePlan], states: list[str]) -> None:
+    """There have to be stages to choose among, and they have to serve all that the program does."""
     if len({stage.state for stage in stages}) < 2:
         raise _Uncontrollable("its program has fewer than two stages")
     if len(stages) > MOST_STAGES:
