@@ -18,33 +18,47 @@ from harness.scenario.xmlfile import parse, read_unpacked, serialise
 from harness.sumo_tools import environment, run_tool
 from harness.textfile import MAX_TEXT_BYTES, read_bytes
 
+# The folder, inside that of a run, to which every output is redirected.
 OUTPUTS = "outputs"
+# Of the options that name files, these are read. The others are written.
 INPUT_OPTIONS = re.compile(
     r"(net|gui-settings|alternative-net|selection|.*\.input)-file|load-state|astar\..*"
     r"|(route|additional|weight|edgedata)-files|device\.fcd-replay\.files"
 )
+# These name outputs, though SUMO does not declare them as files.
 OUTPUT_TEXT_OPTIONS = ("device.ssm.file", "device.toc.file")
+# Files given to these add to those given before. Any other option replaces its earlier value.
+CUMULATIVE_OPTIONS = ("additional-files", "route-files")
 # These would defeat the seed, or take the simulation away from our loop.
 DROPPED_OPTIONS = ("random", "seed", "remote-port", "num-clients", "game", "quit-on-end")
+# The `file` of these elements is read. That of any other is written.
 READING_ELEMENTS = ("rerouter", "variableSpeedSign", "calibrator")
+# An output with one of these names goes to no file.
+NON_FILES = ("nul", "null", "stdout", "stderr", "-", "")
 MOST_FILES = 1000
 # SUMO fills these in when it opens an output.
 SUMO_VARIABLES = ("LOCALTIME", "UTC", "PID", "SUMO_LOGO")
-# A vehicle without this device would be in no figure.
+# Parameters that are forced to these values, as a vehicle without a trip device is in no figure.
 TRIP_DEVICE = {"has.tripinfo.device": "true", "device.tripinfo.probability": "1"}
 
 
 @dataclass
 class SumoFiles:
+    """SUMO's options, and the content of every file that they read, by its name in a run's folder."""
+
     options: dict[str, str] = field(default_factory=dict)
     files: dict[str, bytes] = field(default_factory=dict)
-    _names: dict[Path, str] = field(default_factory=dict)
-    _outputs: dict[Path, str] = field(default_factory=dict)
+    _input_names: dict[Path, str] = field(default_factory=dict)
+    """The name in a run's folder of each of the user's inputs."""
+    _output_names: dict[Path, str] = field(default_factory=dict)
+    """The same for each of the user's outputs."""
 
     def listed(self, option: str) -> list[str]:
+        """The names in an option's comma-separated value."""
         return [name for name in self.options.get(option, "").split(",") if name]
 
     def add_config(self, path: Path) -> None:
+        # Parsed here only to refuse a missing or broken file with a message of our own.
         parse(read_bytes(path, MAX_TEXT_BYTES), path)
         self._add_options(["-c", path.name], path.parent, str(path))
 
@@ -60,78 +74,75 @@ class SumoFiles:
             self._add_options(arguments, Path.cwd(), "--sumo-args")
 
     def _add_options(self, arguments: list[str], folder: Path, subject: str) -> None:
-        # SUMO itself resolves synonyms and reports what it does not know.
+        """Adds the options of a command line for SUMO, with its paths relative to `folder`."""
         with tempfile.TemporaryDirectory() as scratch:
-            saved = Path(scratch, "saved.sumocfg")
-            try:
-                run_tool("sumo", [*arguments, "--save-configuration", str(saved)], folder, subject)
-            except InputError as error:
-                fix = " Correct or remove that option." * ("No option" in str(error))
-                raise InputError(f"{error}{fix}") from None
-            if not saved.exists():
-                raise InputError(f"{subject}: these options start no simulation. Remove them.")
-            root = parse(saved.read_bytes(), subject)
-        for option in root.iter():
-            name, value = option.tag, option.get("value")
-            if value is None or name in DROPPED_OPTIONS:
+            saved = _saved_configuration(arguments, folder, Path(scratch), subject)
+        # The scratch folder is gone by now, but the saved paths are still relative to its name.
+        for option in saved.iter():
+            name = option.tag
+            written = option.get("value")
+            if written is None or name in DROPPED_OPTIONS:
                 continue
-            written, value = value, _expanded(value, subject)
+            value = _expanded(written, subject)
             if name in ("output-prefix", "output-suffix"):
                 value = re.sub(r"[/\\]", "_", value)
             elif name in OUTPUT_TEXT_OPTIONS:
                 value = self._output(value, folder)
             elif name in _file_options() and value:
-                paths = [
-                    # SUMO saves a path relative to the saved file, unless a variable begins it.
-                    _saved_path(part, folder if text.strip()[:1] in "$~" else Path(scratch))
-                    for text in written.split(",")
-                    for part in _expanded(text, subject).split(",")
-                ]
-                if name == "phemlight-path":
-                    value = str(paths[0])
-                elif INPUT_OPTIONS.fullmatch(name):
-                    kept = self.listed(name) if name in ("additional-files", "route-files") else []
-                    value = ",".join(dict.fromkeys(kept + [self._input(path) for path in paths]))
-                else:
-                    value = ",".join(self._output(str(path), folder) for path in paths)
+                paths = _saved_paths(written, folder, Path(scratch), subject)
+                value = self._file_option(name, paths, folder)
             self.options[name] = value
 
+    def _file_option(self, name: str, paths: list[Path], folder: Path) -> str:
+        """The value in a run of an option that names these files."""
+        if name == "phemlight-path":
+            # This is a folder of emission data, which stays where it is.
+            return str(paths[0])
+        if INPUT_OPTIONS.fullmatch(name):
+            earlier = self.listed(name) if name in CUMULATIVE_OPTIONS else []
+            added = [self._input(path) for path in paths]
+            return ",".join(dict.fromkeys(earlier + added))
+        return ",".join(self._output(str(path), folder) for path in paths)
+
     def _input(self, path: Path) -> str:
+        """Takes in a file, and those that it reads in turn. Returns its name in a run's folder."""
         path = path.resolve()
-        if path not in self._names:
-            if len(self._names) >= MOST_FILES:
+        if path not in self._input_names:
+            if len(self._input_names) >= MOST_FILES:
                 raise InputError(f"{path}: a scenario may have {MOST_FILES} files at most.")
             name = re.sub(r"[^\w.-]", "_", path.name.removesuffix(".gz"), flags=re.ASCII)
-            name = _unused(name, {*self._names.values(), *self.files})
-            self._names[path] = name
+            name = _unused(name, {*self._input_names.values(), *self.files})
+            self._input_names[path] = name
             self.files[name] = self._redirected(read_unpacked(path), path)
-        return self._names[path]
+        return self._input_names[path]
 
     def _output(self, value: str, folder: Path) -> str:
+        """Where a run writes the output that the user's files send to `value`."""
+        # A Windows path is split at either kind of slash.
         name = PureWindowsPath(value).name
-        if name.lower() in ("nul", "null", "stdout", "stderr", "-", ""):
+        if name.lower() in NON_FILES:
             return name.replace("null", "NUL")
         path = (folder / value).resolve()
-        if path not in self._outputs:
+        if path not in self._output_names:
             plain = f"{OUTPUTS}/{name.replace(':', '_')}"
-            self._outputs[path] = _unused(plain, set(self._outputs.values()))
-        return self._outputs[path]
+            self._output_names[path] = _unused(plain, set(self._output_names.values()))
+        return self._output_names[path]
 
     def _redirected(self, data: bytes, path: Path) -> bytes:
         """The file, with the files that it names moved to where the run has them."""
-        if not data.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<") and path.suffix != ".xml":
+        if not _is_xml(data, path):
             return data
         root = parse(data, path)
-        changed = root.tag == "snapshot" and _add_trip_devices(root)
+        changed = False
+        if root.tag == "snapshot":
+            changed = _add_trip_devices(root)
         for element in root.iter():
             for key, value in element.attrib.items():
-                reads = key == "file" and element.tag in READING_ELEMENTS
-                names_file = re.fullmatch(r"(.*\.)?file", element.get("key", ""))
-                if reads or key == "edgesFile" or (element.tag, key) == ("include", "href"):
+                if _names_input(element, key):
                     element.set(key, self._input(path.parent / value))
                 elif key == "value" and element.get("key") in TRIP_DEVICE:
                     element.set(key, TRIP_DEVICE[element.attrib["key"]])
-                elif key in ("file", "dest", "output") or (key == "value" and names_file):
+                elif _names_output(element, key):
                     element.set(key, self._output(value, path.parent))
                 else:
                     continue
@@ -139,8 +150,50 @@ class SumoFiles:
         return serialise(root) if changed else data
 
 
+def _saved_configuration(
+    arguments: list[str], folder: Path, scratch: Path, subject: str
+) -> Element:
+    """The options as SUMO saves them. It resolves synonyms, and reports what it does not know."""
+    saved = scratch / "saved.sumocfg"
+    try:
+        run_tool("sumo", [*arguments, "--save-configuration", str(saved)], folder, subject)
+    except InputError as error:
+        message = str(error)
+        if "No option" in message:
+            message += " Correct or remove that option."
+        raise InputError(message) from None
+    if not saved.exists():
+        raise InputError(f"{subject}: these options start no simulation. Remove them.")
+    return parse(saved.read_bytes(), subject)
+
+
+def _is_xml(data: bytes, path: Path) -> bool:
+    # A byte order mark and blanks may come before the first tag.
+    return path.suffix == ".xml" or data.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<")
+
+
+def _names_input(element: Element, key: str) -> bool:
+    """Whether this attribute of the element names a file that SUMO reads."""
+    if key == "file":
+        return element.tag in READING_ELEMENTS
+    if key == "href":
+        return element.tag == "include"
+    return key == "edgesFile"
+
+
+def _names_output(element: Element, key: str) -> bool:
+    """Whether this attribute, if it names no input, names a file that SUMO writes."""
+    if key == "value":
+        # The element is a parameter, such as <param key="device.ssm.file" value="ssm.xml"/>.
+        return bool(re.fullmatch(r"(.*\.)?file", element.get("key", "")))
+    return key in ("file", "dest", "output")
+
+
 def _add_trip_devices(state: Element) -> bool:
-    """A saved vehicle has only the devices that it had in the run that saved it."""
+    """Gives each vehicle of a saved state a trip device. Returns whether any lacked one.
+
+    A saved vehicle has only the devices that it had in the run that saved it.
+    """
     changed = False
     for vehicle in state.findall("vehicle"):
         name = f"tripinfo_{vehicle.get('id')}"
@@ -151,39 +204,62 @@ def _add_trip_devices(state: Element) -> bool:
 
 
 def _split(text: str) -> list[str]:
-    """As a shell does, but a backslash stays, as in Windows' paths, unless it guards a blank or quote."""
+    """Splits a command line into words as a shell does, but keeps the backslashes of Windows' paths.
+
+    Only on other systems, and only before a blank or a quote, is a backslash an escape.
+    """
     literal = r"\\" if os.name == "nt" else r"\\(?![\s\"'])"
+    # While the text is split, a NUL stands in for each backslash that is to stay.
     words = shlex.split(re.sub(literal, "\0", text.replace("\0", "")))
     return [word.replace("\0", "\\") for word in words]
 
 
 def _expanded(text: str, subject: str) -> str:
-    """With `${NAME}` and a leading `~` filled in, as SUMO does when it reads an option."""
+    """The text with `${NAME}` and a leading `~` filled in, as SUMO does when it reads an option."""
 
     def value(match: re.Match[str]) -> str:
-        if match[1] == "SUMO_HOME":
-            return environment()[match[1]]
-        if match[1] not in os.environ and match[1] not in SUMO_VARIABLES:
-            raise InputError(f"{subject} uses {match[0]}. Set that environment variable.")
-        return os.environ.get(match[1], match[0])
+        placeholder, variable = match.group(0, 1)
+        if variable == "SUMO_HOME":
+            return environment()[variable]
+        if variable in os.environ:
+            return os.environ[variable]
+        if variable in SUMO_VARIABLES:
+            return placeholder
+        raise InputError(f"{subject} uses {placeholder}. Set that environment variable.")
 
     return os.path.expanduser(re.sub(r"\$\{([^}]+)\}", value, text))
 
 
 def _unused(name: str, taken: set[str]) -> str:
-    folder, slash, last = name.rpartition("/")
-    candidates = (f"{folder}{slash}{number}-{last}" for number in range(2, len(taken) + 3))
-    return name if name not in taken else next(c for c in candidates if c not in taken)
+    """The name, or if that is taken, the first of `2-name`, `3-name` and so on that is not."""
+    folder, slash, file_name = name.rpartition("/")
+    number = 2
+    while name in taken:
+        name = f"{folder}{slash}{number}-{file_name}"
+        number += 1
+    return name
 
 
-def _saved_path(text: str, saved_in: Path) -> Path:
-    path = saved_in / unquote(text)
+def _saved_paths(written: str, folder: Path, saved_in: Path, subject: str) -> list[Path]:
+    """The files that an option names in a configuration that SUMO has saved in `saved_in`."""
+    paths = []
+    for text in written.split(","):
+        # SUMO saves a path relative to the saved file, unless a variable begins it.
+        base = folder if text.strip()[:1] in "$~" else saved_in
+        # A variable may itself hold a list.
+        paths += [_saved_path(part, base) for part in _expanded(text, subject).split(",")]
+    return paths
+
+
+def _saved_path(text: str, base: Path) -> Path:
+    path = base / unquote(text)
     # SUMO keeps the blank after a comma when it saves a list, and drops it when it loads one.
     return path if path.exists() else Path(re.sub(r"/ +", "/", str(path)).strip())
 
 
 @cache
 def _file_options() -> frozenset[str]:
+    """The names of the options that SUMO declares as files."""
     with tempfile.TemporaryDirectory() as scratch:
         run_tool("sumo", ["--save-template", "template.xml"], Path(scratch), "SUMO")
         root = parse(Path(scratch, "template.xml").read_bytes(), "SUMO's template")

@@ -1,6 +1,6 @@
 """Looks through a user's SUMO files for what decides how they can be run."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -8,49 +8,67 @@ from xml.etree.ElementTree import Element
 
 from harness.errors import InputError
 from harness.model.right_of_way import RightOfWay
-from harness.scenario.staging import Staging
+from harness.scenario.staging import Stager, Staging
 from harness.scenario.sumo.config import SumoFiles
 from harness.scenario.sumo.phases import seconds
 from harness.scenario.sumo.programs import derive_stages
 from harness.scenario.xmlfile import parse
 
+# The options that name the files to look through, in the order in which SUMO loads them.
+LOADED_OPTIONS = ("net-file", "additional-files", "route-files", "load-state")
+# The tags of the elements that put someone on the road.
 TRAFFIC = {"vehicle", "trip", "flow", "flowState", "person", "personFlow"}
 
 
 class Survey(NamedTuple):
-    stagers: dict[str, Callable[[RightOfWay], Staging]]
+    """What the files say about their signals and their traffic."""
+
+    stagers: dict[str, Stager]
     """For each road signal, what gives the stages of the program that SUMO will run."""
     has_traffic: bool
     scales_types: bool
+    """Whether a vehicle type has a scale of its own."""
 
 
 def survey(gathered: SumoFiles) -> Survey:
-    loaded: dict[tuple[str, str], Element] = {}
-    active: dict[str, Element] = {}
-    scheduled, rail, has_traffic, scales_types = set(), set(), False, False
-    options = ("net-file", "additional-files", "route-files", "load-state")
-    for element in _elements(gathered, [name for o in options for name in gathered.listed(o)]):
+    programs = []
+    scheduled = set()
+    rail_signals = set()
+    has_traffic = "device.fcd-replay.files" in gathered.options
+    scales_types = False
+    names = [name for option in LOADED_OPTIONS for name in gathered.listed(option)]
+    for element in _elements(gathered, names):
         if element.tag == "tlLogic":
-            key = (element.get("id", ""), element.get("programID", ""))
-            # SUMO runs the program that it loaded last, unless a saved state names another.
-            if element.find("phase") is not None:
-                active[key[0]] = loaded[key] = element
-            elif element.get("active") in ("1", "true") and key in loaded:
-                active[key[0]] = loaded[key]
+            programs.append(element)
         elif element.tag == "wautJunction":
             scheduled.add(element.get("junctionID"))
         elif element.tag == "junction" and element.get("type", "").startswith("rail_"):
-            rail.add(element.get("id"))
-        has_traffic |= element.tag in TRAFFIC
-        scales_types |= element.tag == "vType" and "scale" in element.attrib
-    stagers: dict[str, Callable[[RightOfWay], Staging]] = {
+            rail_signals.add(element.get("id"))
+        elif element.tag in TRAFFIC:
+            has_traffic = True
+        elif element.tag == "vType" and "scale" in element.attrib:
+            scales_types = True
+    stagers: dict[str, Stager] = {
         signal_id: _scheduled if signal_id in scheduled else partial(derive_stages, program)
-        for signal_id, program in active.items()
-        if signal_id not in rail
+        for signal_id, program in _active_programs(programs).items()
+        if signal_id not in rail_signals
     }
-    return Survey(
-        stagers, has_traffic or "device.fcd-replay.files" in gathered.options, scales_types
-    )
+    return Survey(stagers, has_traffic, scales_types)
+
+
+def _active_programs(programs: Iterable[Element]) -> dict[str, Element]:
+    """For each signal, the program that SUMO loads last, unless a saved state names another."""
+    loaded: dict[tuple[str, str], Element] = {}
+    active: dict[str, Element] = {}
+    for program in programs:
+        signal_id = program.get("id", "")
+        key = (signal_id, program.get("programID", ""))
+        if program.find("phase") is not None:
+            loaded[key] = program
+            active[signal_id] = program
+        elif program.get("active") in ("1", "true") and key in loaded:
+            active[signal_id] = loaded[key]
+    return active
 
 
 def _scheduled(_: RightOfWay) -> Staging:
@@ -58,12 +76,14 @@ def _scheduled(_: RightOfWay) -> Staging:
 
 
 def is_on(options: dict[str, str], name: str) -> bool:
+    """Whether an option is set to one of SUMO's spellings of true."""
     return options.get(name, "").lower() in ("1", "yes", "true", "on", "x", "t")
 
 
 def begin_time(gathered: SumoFiles, path: Path) -> float:
-    """Without a `begin`, SUMO starts at the time of the saved state that it loads."""
-    options, states = gathered.options, gathered.listed("load-state")
+    """When the simulation begins. Without a `begin`, that is the time of the saved state, if any."""
+    options = gathered.options
+    states = gathered.listed("load-state")
     try:
         if "begin" in options or not states:
             return seconds(options.get("begin", "0"))
@@ -76,6 +96,7 @@ def begin_time(gathered: SumoFiles, path: Path) -> float:
 def _elements(
     gathered: SumoFiles, names: list[str], within: tuple[str, ...] = ()
 ) -> Iterator[Element]:
+    """Every element of these files and of those they include. `within` has the including files."""
     for name in names:
         if name in within:
             raise InputError(f"{name} includes itself. Remove that include.")
