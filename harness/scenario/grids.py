@@ -17,64 +17,88 @@ MAX_SHEET_BYTES = 64 * 2**20
 MAX_UNPACKED_BYTES = 8 * MAX_SHEET_BYTES
 SEPARATORS = ",;\t|"
 SAMPLE_CHARACTERS = 30_000
-ZIP_MAGIC, XLS_MAGIC = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+# The first bytes of an .xlsx file, which is a zip archive, and of an .xls file.
+ZIP_MAGIC = b"PK\x03\x04"
+XLS_MAGIC = b"\xd0\xcf\x11\xe0"
 WORKBOOK_TIMEOUT_S = 300
 UNCALCULATED = "=formula"
+"""The text of a cell whose formula was saved without a value."""
 
 
 class Row(NamedTuple):
     line: int
     cells: list[str]
-    """Without the blank ones at its end."""
+    """Blank cells at the end of the row are dropped."""
 
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
 
 
 class Grid(NamedTuple):
+    """A CSV file, or one sheet of a workbook."""
+
     path: Path
     sheet: str
-    """Empty for a CSV file."""
+    """The sheet's name, which is empty for a CSV file."""
     rows: list[Row]
-    """Without the blank ones."""
+    """Blank rows are dropped."""
 
     def place(self, line: int, column: int | None = None) -> str:
+        """Names a row or a cell for a message, as in `counts.csv, line 4, column B`."""
         row = f"sheet '{self.sheet}', row {line}" if self.sheet else f"line {line}"
-        return f"{self.path}, {row}" + ("" if column is None else f", column {letters(column)}")
+        if column is None:
+            return f"{self.path}, {row}"
+        return f"{self.path}, {row}, column {letters(column)}"
 
 
 def letters(column: int) -> str:
-    """A column's name in a spreadsheet."""
-    return (letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
+    """A column's name in a spreadsheet: A for 0, and AA for 26."""
+    last = chr(ord("A") + column % 26)
+    if column < 26:
+        return last
+    return letters(column // 26 - 1) + last
 
 
 def read_grids(path: Path, is_known: Callable[[str], bool]) -> list[Grid]:
-    """The separator of a CSV file is the one that gives the most cells that `is_known`."""
+    """Reads each sheet of a workbook, or a CSV file as a single sheet.
+
+    `is_known` says whether a cell is one that the caller expects. It is used to guess the
+    separator of a CSV file.
+    """
     data = read_bytes(path, MAX_SHEET_BYTES)
-    if data.startswith((ZIP_MAGIC, XLS_MAGIC)):
-        return [
-            Grid(path, name, _tidy([Row(*row) for row in enumerate(rows, 1)]))
-            for name, rows in _workbook(data, path).items()
-        ]
-    text = decoded(data, path)
+    if not data.startswith((ZIP_MAGIC, XLS_MAGIC)):
+        rows = _csv_rows(decoded(data, path), path, is_known)
+        return [Grid(path, "", _without_blanks(rows))]
+    grids = []
+    for sheet, lines in _workbook(data, path).items():
+        rows = [Row(line, cells) for line, cells in enumerate(lines, 1)]
+        grids.append(Grid(path, sheet, _without_blanks(rows)))
+    return grids
+
+
+def _guess_separator(text: str, is_known: Callable[[str], bool]) -> str:
+    """Picks the separator that splits the start of the text into the most known cells."""
+    lines = text[:SAMPLE_CHARACTERS].splitlines()
 
     def known_cells(separator: str) -> int:
-        lines = text[:SAMPLE_CHARACTERS].splitlines()
         split = (line.split(separator) for line in lines if separator in line)
         return sum(is_known(cell.strip(' "')) for cells in split for cell in cells)
 
-    separator = max(SEPARATORS, key=known_cells)
+    return max(SEPARATORS, key=known_cells)
+
+
+def _csv_rows(text: str, path: Path, is_known: Callable[[str], bool]) -> list[Row]:
+    separator = _guess_separator(text, is_known)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
-        rows = [Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+        return [Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
     except csv.Error as error:
         raise InputError(
             f"{path}, line {reader.line_num}: {error}. Look for a stray quote."
         ) from None
-    return [Grid(path, "", _tidy(rows))]
 
 
-def _tidy(rows: list[Row]) -> list[Row]:
+def _without_blanks(rows: list[Row]) -> list[Row]:
     for row in rows:
         while row.cells and not row.cells[-1]:
             row.cells.pop()
@@ -82,6 +106,7 @@ def _tidy(rows: list[Row]) -> list[Row]:
 
 
 def _workbook(data: bytes, path: Path) -> dict[str, list[list[str]]]:
+    """The rows of each sheet, by its name. `workbook.py` reads them in a process of its own."""
     command = [sys.executable, "-P", str(Path(__file__).with_name("workbook.py")), UNCALCULATED]
     try:
         if data.startswith(ZIP_MAGIC):

@@ -12,6 +12,9 @@ import zipfile
 
 from python_calamine import CalamineWorkbook
 
+# Matches a cell with a formula and no value, and captures its column's letters and row's number.
+UNCALCULATED_CELL = rb'<c r="([A-Z]+)(\d+)"[^>]*><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>'
+
 
 def as_text(cell: object) -> str:
     if isinstance(cell, float):
@@ -24,29 +27,43 @@ def as_text(cell: object) -> str:
 
 
 def mark_formulas(rows: list[list[str]], data: bytes, sheet: int, mark: str) -> None:
-    """A script that writes a workbook leaves its formulas without values, which are no blanks."""
-    part = f"xl/worksheets/sheet{sheet}.xml"
-    if (
-        not data.startswith(b"PK")
-        or part not in (book := zipfile.ZipFile(io.BytesIO(data))).namelist()
-    ):
+    """Puts `mark` in each cell whose formula has no value, so that it is not read as a blank.
+
+    Workbooks that scripts write have such cells. `sheet` counts from 1.
+    """
+    is_xlsx = data.startswith(b"PK")
+    if not is_xlsx:
         return
-    for letters, number in re.findall(
-        rb'<c r="([A-Z]+)(\d+)"[^>]*><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>', book.read(part)
-    ):
-        column = sum((letter - ord("@")) * 26**place for place, letter in enumerate(letters[::-1]))
-        for row in rows[int(number) - 1 : int(number)]:
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    part = f"xl/worksheets/sheet{sheet}.xml"
+    if part not in archive.namelist():
+        return
+    for letters, digits in re.findall(UNCALCULATED_CELL, archive.read(part)):
+        line = int(digits)
+        if 1 <= line <= len(rows):
+            row = rows[line - 1]
+            column = column_number(letters)
             row += [""] * (column - len(row))
             row[column - 1] = mark
 
 
+def column_number(letters: bytes) -> int:
+    """1 for column A, and 27 for AA."""
+    number = 0
+    for letter in letters:
+        number = 26 * number + letter - ord("A") + 1
+    return number
+
+
 def main() -> None:
-    data, sheets = sys.stdin.buffer.read(), {}
+    data = sys.stdin.buffer.read()
+    mark = sys.argv[1]
+    sheets = {}
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     for number, name in enumerate(book.sheet_names, 1):
         rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
         sheets[name] = [list(map(as_text, row)) for row in rows]
-        mark_formulas(sheets[name], data, number, sys.argv[1])
+        mark_formulas(sheets[name], data, number, mark)
     json.dump(sheets, sys.stdout)
 
 

@@ -10,11 +10,12 @@ from harness.errors import InputError
 from harness.textfile import read_bytes
 
 MAX_XML_BYTES = 256 * 2**20
+GZIP_MAGIC = b"\x1f\x8b"
 
 
 def read_unpacked(path: Path) -> bytes:
     data = read_bytes(path, MAX_XML_BYTES)
-    if not data.startswith(b"\x1f\x8b"):
+    if not data.startswith(GZIP_MAGIC):
         return data
     try:
         data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_XML_BYTES + 1)
@@ -26,6 +27,7 @@ def read_unpacked(path: Path) -> bytes:
 
 
 def parse(data: bytes, source: Path | str) -> ElementTree.Element:
+    """Returns the root element. `source` names the data in an error message."""
     try:
         return ElementTree.fromstring(data)
     except (ElementTree.ParseError, ValueError, LookupError) as error:
