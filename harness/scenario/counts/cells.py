@@ -9,28 +9,55 @@ from harness.scenario.counts.words import DAY_MINUTES
 from harness.scenario.grids import UNCALCULATED
 
 NOTHING = ("", "-", "\u2013", "\u2014", "n/a", "na")
+"""These cells count as no vehicles."""
 NO_DATA = "*"
-NOON, EARLIEST_MORNING, LATEST_FIRST_AFTERNOON = 720, 300, 420
+"""This cell says that the count is missing."""
+LONGEST_TIME_TEXT = 80
+
+# Times of day are in minutes after midnight.
+NOON = HALF_DAY_MINUTES = 12 * 60
+ONE_PM = 13 * 60
+# If a sheet's first time is before 5:00 and has no AM or PM, it is in the afternoon.
+EARLIEST_MORNING = 5 * 60
+# If a morning's times jump back to before 7:00, the sheet has gone on to the afternoon.
+LATEST_FIRST_AFTERNOON = 7 * 60
 
 _DATE = r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}"
-_CLOCK = r"(\d{1,2}?)(?:[:.h]?(\d\d))?(?::(\d\d)(?:\.\d+)?)? ?(?:([ap])\.? ?m?\.?|h)?"
+_CLOCK = (
+    r"(?P<hour>\d{1,2}?)(?:[:.h]?(?P<minute>\d\d))?(?::(?P<second>\d\d)(?:\.\d+)?)?"
+    r" ?(?:(?P<half>[ap])\.? ?m?\.?|h)?"
+)
 
 
 class When(NamedTuple):
+    """A time of day or a range of times, with its date if the sheet gives one."""
+
     minute: int
+    """Minutes after midnight."""
     minutes: int = 0
-    """How long, if it is a range."""
+    """The length of a range. It is 0 for a single time."""
     day: str = ""
+
+    @property
+    def is_timed(self) -> bool:
+        return self.minute >= 0
+
+
+UNTIMED = When(-1)
+"""Stands in for the time of a count that has none."""
 
 
 def unwrapped(cell: str) -> str:
-    """Without what makes a spreadsheet keep it as text."""
+    """Strips the marks that make a spreadsheet keep a cell as text, as in `="0715"`."""
     return cell.lstrip("='").strip('"').strip()
 
 
 @lru_cache(maxsize=16384)
 def count_in(cell: str) -> float:
-    """NaN where the sheet says that there is no data. Raises ValueError with what to tell."""
+    """Reads a count, which is NaN where the sheet says that there is no data.
+
+    Raises ValueError, with a message for the user, if the cell is no count.
+    """
     if cell == NO_DATA:
         return math.nan
     if cell.lower() in NOTHING:
@@ -39,6 +66,7 @@ def count_in(cell: str) -> float:
         raise ValueError(
             "its formula has no value yet. Open the workbook in a spreadsheet, and save it."
         )
+    # A space or an apostrophe between digits can only separate thousands.
     digits = re.sub(r"(?<=\d)[\s'](?=\d{3}\b)", "", unwrapped(cell)).removesuffix("%").strip()
     if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", digits):
         raise ValueError(f"'{cell}' could be thousands or decimals. Drop the separator.")
@@ -54,53 +82,80 @@ def is_number(cell: str) -> bool:
 
 @lru_cache(maxsize=16384)
 def when_in(cell: str) -> When | None:
-    text = " ".join(unwrapped(cell[:80]).lower().split())
+    """Reads a time or a range of times, which may follow a date. Returns None for other text."""
+    text = " ".join(unwrapped(cell[:LONGEST_TIME_TEXT]).lower().split())
+    # A spreadsheet stores a time as the number of its day, plus a fraction of that day.
     if serial := re.fullmatch(r"(0|\d{5})[.,](\d{4,})", text):
-        return When(round(float(f".{serial[2]}") * DAY_MINUTES), day=serial[1].lstrip("0"))
-    dated = re.fullmatch(rf"({_DATE})[ t,]+(.+?)(?:z|\+\d\d:\d\d)?", text)
-    day, text = dated.groups() if dated else ("", text)
-    parts = re.split(" ?(?:[-\u2013\u2014]|to) ?", text)
-    clocks = [re.fullmatch(_CLOCK, part) for part in parts]
-    minutes = [_minute(clock) for clock in clocks if clock]
-    if len(parts) > 2 or len(minutes) < len(parts) or min(minutes) < 0:
+        fraction = float(f".{serial[2]}")
+        return When(round(fraction * DAY_MINUTES), day=serial[1].lstrip("0"))
+    day = ""
+    if dated := re.fullmatch(rf"({_DATE})[ t,]+(.+?)(?:z|\+\d\d:\d\d)?", text):
+        day, text = dated.groups()
+    clocks = re.split(" ?(?:[-\u2013\u2014]|to) ?", text)
+    if len(clocks) == 2:
+        return _range(clocks[0], clocks[1], day)
+    if len(clocks) == 1 and (minute := _minute(text)) is not None:
+        return When(minute, day=day)
+    return None
+
+
+def _range(first_clock: str, last_clock: str, day: str) -> When | None:
+    first, last = _minute(first_clock), _minute(last_clock)
+    if first is None or last is None:
         return None
-    if len(parts) == 1:
-        return When(minutes[0], day=day)
-    first, last = minutes
-    # In 4:30-4:45 PM, the PM is for both. In 12:45-1:00, the clock has gone round.
-    if clocks[0] and not clocks[0][4] and "p" in parts[1] and first + 720 < last:
-        first += 720
-    length = (last - first) % (720 if last < first < 780 else DAY_MINUTES)
+    # In 4:30-4:45 PM, the PM is for both times.
+    shares_pm = "p" in last_clock and not re.search("[ap]", first_clock)
+    if shares_pm and first + HALF_DAY_MINUTES < last:
+        first += HALF_DAY_MINUTES
+    # In 12:45-1:00, a 12-hour clock has gone round.
+    has_gone_round = last < first < ONE_PM
+    length = (last - first) % (HALF_DAY_MINUTES if has_gone_round else DAY_MINUTES)
+    if not length:
+        return None
     # A range such as 7:00-7:14 includes its last minute.
-    return When(first, length + (length % 5 == 4), day) if length else None
+    if length % 5 == 4:
+        length += 1
+    return When(first, length, day)
 
 
-def _minute(clock: re.Match[str]) -> int:
-    hour, minute, half = int(clock[1]), int(clock[2] or 0), clock[4]
-    if clock[0].isdecimal() and not clock[2]:
-        # As in 0, 15, 30, 45, 100.
+def _minute(text: str) -> int | None:
+    """Reads one time as minutes after midnight. Seconds are rounded."""
+    clock = re.fullmatch(_CLOCK, text)
+    if not clock:
+        return None
+    hour, minute = int(clock["hour"]), int(clock["minute"] or 0)
+    if text.isdecimal() and not clock["minute"]:
+        # One or two bare digits are minutes, as in the series 0, 15, 30, 45, 100.
         hour, minute = 0, hour
-    if half and hour <= 12:
-        hour = hour % 12 + 12 * (half == "p")
-    total = 60 * hour + minute + (int(clock[3] or 0) >= 30)
-    return total if minute < 60 and total <= DAY_MINUTES else -1
+    if clock["half"] and hour <= 12:
+        hour %= 12
+        if clock["half"] == "p":
+            hour += 12
+    total = 60 * hour + minute
+    if int(clock["second"] or 0) >= 30:
+        total += 1
+    return total if minute < 60 and total <= DAY_MINUTES else None
 
 
-def on_a_12_hour_clock(cell: str, minute: int, before: int | None) -> int:
-    """A time such as 1:00 is in the afternoon if it follows 12:45, or begins a day's counts."""
-    if (
-        not re.fullmatch(r"[1-9]\d?[:.]\d\d(?::00| ?- ?[\d:.]+)?", unwrapped(cell))
-        or minute >= NOON
-    ):
+def on_a_12_hour_clock(cell: str, minute: int, previous: int | None) -> int:
+    """Moves a time that has no AM or PM to the afternoon, where the order of the rows suggests it.
+
+    For example, 1:00 is in the afternoon if it follows 12:45, or if it begins a day's counts.
+    `minute` is the cell's time as written, and `previous` is that of the row before.
+    """
+    may_be_either_half = re.fullmatch(r"[1-9]\d?[:.]\d\d(?::00| ?- ?[\d:.]+)?", unwrapped(cell))
+    if not may_be_either_half or minute >= NOON:
         return minute
-    if before is None:
-        return minute + NOON * (minute < EARLIEST_MORNING)
-    has_passed_noon = minute < before < minute + NOON and (
-        before >= NOON or minute < LATEST_FIRST_AFTERNOON
-    )
-    return minute + NOON * has_passed_noon
+    afternoon = minute + HALF_DAY_MINUTES
+    if previous is None:
+        return afternoon if minute < EARLIEST_MORNING else minute
+    restores_order = minute < previous < afternoon
+    is_likely = previous >= NOON or minute < LATEST_FIRST_AFTERNOON
+    return afternoon if restores_order and is_likely else minute
 
 
 def clock_text(minute: int) -> str:
-    minute = minute if minute <= DAY_MINUTES else minute - DAY_MINUTES
+    """Writes a time as `07:15`. The end of the day is `24:00`, and later times wrap round."""
+    if minute > DAY_MINUTES:
+        minute -= DAY_MINUTES
     return f"{minute // 60:02}:{minute % 60:02}"
