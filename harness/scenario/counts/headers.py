@@ -1,242 +1,110 @@
-"""Finds the tables in a sheet, and what each of their columns holds."""
+"""Finds the tables in a sheet by their headers."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from itertools import pairwise
 
-from harness.errors import InputError
-from harness.scenario.counts.cells import When, is_number, when_in
-from harness.scenario.counts.words import (
-    BICYCLES,
-    NOT_VEHICLES,
-    TOTAL,
-    Meaning,
-    is_bare_point,
-    meaning_of,
-    role_of,
-)
+from harness.scenario.counts.cells import is_number
+from harness.scenario.counts.columns import describe_columns
+from harness.scenario.counts.table import CountTable, meanings_in
+from harness.scenario.counts.words import is_bare_point, role_of
 from harness.scenario.grids import Grid, Row
-
-MOST_COLUMNS = 2000
-ROWS_SAMPLED = 20
-TIME_ROLES = ("time", "start", "end")
-AMBIGUOUS_POINT = "could be a leg or a direction of travel. Write 'from north' or 'northbound'."
-
-
-@dataclass
-class CountTable:
-    grid: Grid
-    titles: list[Row]
-    header: list[Row]
-    rows: list[Row]
-    labels: dict[int, str] = field(default_factory=dict)
-    """The role of each column that says what a row is for."""
-    counts: dict[int, Meaning] = field(default_factory=dict)
-    times: dict[int, When] = field(default_factory=dict)
-    """Where the columns are the bins."""
-    unused: dict[int, str] = field(default_factory=dict)
-
-    def columns(self, *roles: str) -> list[int]:
-        return [column for column, role in self.labels.items() if role in roles]
-
-    @property
-    def is_timed(self) -> bool:
-        return bool(self.times or self.columns(*TIME_ROLES))
-
-    def heading(self, column: int) -> str:
-        return next((row.cell(column) for row in self.header[::-1] if row.cell(column)), "")
 
 
 def find_tables(grid: Grid) -> list[CountTable]:
-    rows, blocks = grid.rows, list(_header_blocks(grid.rows))
-    bounds = [0, *(_end_of_figures(rows, a[1], b[0]) for a, b in pairwise(blocks)), len(rows)]
-    tables = [
-        CountTable(grid, rows[begin:first], rows[first:stop], rows[stop:end])
-        for (first, stop), (begin, end) in zip(blocks, pairwise(bounds), strict=False)
-    ]
-    for table in tables:
-        _describe_columns(table)
-    return [table for table in tables if table.counts]
+    """The tables that have columns of counts, from top to bottom."""
+    rows = grid.rows
+    headers = list(_headers(rows))
+    # A table ends with its last figures. The text after them is the titles of the next table.
+    ends = [_end_of_figures(rows, upper.stop, lower.start) for upper, lower in pairwise(headers)]
+    extents = pairwise([0, *ends, len(rows)])
+    tables = []
+    for header, (begin, end) in zip(headers, extents, strict=False):
+        table = CountTable(
+            grid,
+            titles=rows[begin : header.start],
+            header=rows[header.start : header.stop],
+            rows=rows[header.stop : end],
+        )
+        describe_columns(table)
+        if table.counts:
+            tables.append(table)
+    return tables
 
 
-def _end_of_figures(rows: list[Row], first: int, stop: int) -> int:
-    """What follows it is the titles of the next table."""
-    ends = (k + 1 for k in range(stop - 1, first - 1, -1) if any(map(is_number, rows[k].cells[1:])))
-    return next(ends, first)
+def _end_of_figures(rows: list[Row], start: int, stop: int) -> int:
+    """The index after the last row in this range that has figures, or `start` if none has."""
+    for index in reversed(range(start, stop)):
+        if _has_number(rows[index].cells[1:]):
+            return index + 1
+    return start
 
 
-def _header_blocks(rows: list[Row]) -> Iterator[tuple[int, int]]:
-    stop = 0
+def _headers(rows: list[Row]) -> Iterator[range]:
+    """Yields the indices of each header's rows."""
+    previous_stop = 0
     for index, row in enumerate(rows):
-        if index < stop or not _is_header(row):
+        if index < previous_stop or not _is_header(row):
             continue
-        first, floor, stop = index, stop, index + 1
-        while first > floor and _is_header_part(rows[first - 1]):
-            first -= 1
-        while (
-            stop < len(rows)
-            and _is_header_part(rows[stop])
-            and not _is_header(rows[stop - 1], True)
-        ):
-            stop += 1
-        # A row of street names may stand between the directions and the turns.
-        if (
-            not _is_header(rows[stop - 1], True)
-            and rows[stop + 1 :]
-            and _is_header(rows[stop + 1], True)
-        ):
-            stop += 0 if any(map(is_number, rows[stop].cells)) else 2
-        while stop < len(rows) and _is_classes(rows[stop]):
-            stop += 1
-        yield first, stop
+        start = index
+        while start > previous_stop and _is_header_part(rows[start - 1]):
+            start -= 1
+        stop = _end_of_header(rows, index)
+        yield range(start, stop)
+        previous_stop = stop
 
 
-def _meanings(cells: list[str]) -> list[Meaning]:
-    return [found for cell in cells[:MOST_COLUMNS] if cell and (found := meaning_of(cell))]
+def _end_of_header(rows: list[Row], index: int) -> int:
+    """The index after the last row of the header that includes row `index`."""
+    stop = index + 1
+    while stop < len(rows) and _is_header_part(rows[stop]) and not _names_turns(rows[stop - 1]):
+        stop += 1
+    # A row of street names may stand between the directions and the turns.
+    if not _names_turns(rows[stop - 1]) and stop + 1 < len(rows):
+        between, below = rows[stop], rows[stop + 1]
+        if _names_turns(below) and not _has_number(between.cells):
+            stop += 2
+    while stop < len(rows) and _names_classes_or_units(rows[stop]):
+        stop += 1
+    return stop
 
 
-def _is_header(row: Row, must_be_whole: bool = False) -> bool:
-    """It is whole if it has the turns, or says that the rows have them."""
-    if len(row.cells) < 2 or any(map(is_number, row.cells)):
+def _has_number(cells: list[str]) -> bool:
+    return any(map(is_number, cells))
+
+
+def _is_row_of_words(row: Row) -> bool:
+    return len(row.cells) >= 2 and not _has_number(row.cells)
+
+
+def _is_header(row: Row) -> bool:
+    return _names_turns(row) or _names_directions(row)
+
+
+def _names_turns(row: Row) -> bool:
+    """Whether the row has columns for turns, or says that the rows below name their turns."""
+    if not _is_row_of_words(row):
         return False
-    meanings, roles = _meanings(row.cells), set(map(role_of, row.cells))
-    if sum(bool(meaning.turn) for meaning in meanings) >= 2 or (
-        "movement" in roles and len(roles) > 1
-    ):
-        return True
-    if roles & {"approach", "leg"} and any(meaning.turn for meaning in meanings):
-        return True
-    return not must_be_whole and sum(bool(meaning.direction) for meaning in meanings) >= 2
+    turns = sum(bool(meaning.turn) for meaning in meanings_in(row.cells))
+    roles = set(map(role_of, row.cells))
+    has_movement_column = "movement" in roles and len(roles) > 1
+    has_approach_column = "approach" in roles or "leg" in roles
+    return turns >= 2 or has_movement_column or (has_approach_column and turns == 1)
+
+
+def _names_directions(row: Row) -> bool:
+    if not _is_row_of_words(row):
+        return False
+    return sum(bool(meaning.direction) for meaning in meanings_in(row.cells)) >= 2
 
 
 def _is_header_part(row: Row) -> bool:
+    """Whether the row could be one line of a header that has several."""
     cells = row.cells[1:]
-    is_groups = _meanings(cells) or sum(map(is_bare_point, cells)) >= 2
-    return bool(is_groups) and not any(map(is_number, cells))
+    names_columns = bool(meanings_in(cells)) or sum(map(is_bare_point, cells)) >= 2
+    return names_columns and not _has_number(cells)
 
 
-def _is_classes(row: Row) -> bool:
-    units = [m for m in _meanings(row.cells[1:]) if not (m.direction or m.turn)]
-    return len(units) >= 2 and _is_header_part(row)
-
-
-def _describe_columns(table: CountTable) -> None:
-    width = min(max(len(row.cells) for row in table.header), MOST_COLUMNS)
-    texts = _spread(table.header, width)
-    # Where a row names directions, a group with any other name is not one of them.
-    is_strict = [any(m.direction or m.turn for m in _meanings(row.cells)) for row in table.header]
-    meanings: dict[int, Meaning] = {}
-    for column in range(width):
-        own, meaning = [row[column] for row in texts], Meaning()
-        for text in filter(None, own):
-            meaning |= meaning_of(text) or Meaning()
-        strangers = [
-            t
-            for t, strict in zip(own, is_strict, strict=True)
-            if t and strict and not meaning_of(t)
-        ]
-        if role := _role(
-            table, column, meaning, is_leading=not any(m.turn for m in meanings.values())
-        ):
-            table.labels[column] = role
-        elif ":" in own[-1] and (when := when_in(own[-1])):
-            meanings[column], table.times[column] = meaning._replace(is_amount=True), when
-        elif meaning.turn and any(map(is_bare_point, own[:-1])) and not meaning.direction:
-            point = next(filter(is_bare_point, own))
-            raise InputError(
-                f"{table.grid.place(table.header[0].line, column)}: '{point}' {AMBIGUOUS_POINT}"
-            )
-        elif own[-1] and any(meaning) and not strangers and _is_on_the_road(meaning):
-            meanings[column] = meaning
-        elif own[-1]:
-            table.unused[column] = (strangers or own[-1:])[0]
-    _keep_counts(table, _centred(table, meanings))
-
-
-def _is_on_the_road(meaning: Meaning) -> bool:
-    return meaning.kind != NOT_VEHICLES and (meaning.kind != BICYCLES or bool(meaning.turn))
-
-
-def _spread(header: list[Row], width: int) -> list[list[str]]:
-    """A merged cell's text stands in its first column only. This gives it to the others."""
-    texts = [[row.cell(column) for column in range(width)] for row in header]
-    for depth, row in enumerate(texts[:-1]):
-        for column in range(1, width):
-            is_new_group = any(above.cell(column) for above in header[:depth])
-            if not (row[column] or is_new_group or role_of(row[column - 1])):
-                row[column] = row[column - 1]
-    return texts
-
-
-def _role(table: CountTable, column: int, meaning: Meaning, is_leading: bool) -> str:
-    """The header says it, or the cells do if the header is blank. The cells have to bear it out."""
-    cells = [cell for row in table.rows[:ROWS_SAMPLED] if (cell := row.cell(column))]
-    meanings, heading = _meanings(cells), table.heading(column)
-    role = role_of(heading)
-    has_clocks = any(when_in(cell) and not is_number(cell) for cell in cells)
-    has_directions = any(m.direction for m in meanings)
-    if role == "start" and (has_directions or any(map(is_bare_point, cells))):
-        return "leg"
-    if role in TIME_ROLES:
-        return role if any(map(when_in, cells)) else "period" * (role == "time")
-    if role == "class":
-        return role * any(m.kind for m in meanings)
-    if role in ("signal", "leg") or (role and not has_clocks):
-        return role
-    if role or (is_leading and not any(meaning)):
-        if has_clocks:
-            return "time"
-        if not heading and cells and not all(map(is_number, cells)):
-            return (
-                "approach"
-                if has_directions
-                else "movement"
-                if any(m.turn for m in meanings)
-                else "signal"
-            )
-    return ""
-
-
-def _centred(table: CountTable, meanings: dict[int, Meaning]) -> dict[int, Meaning]:
-    """Where each direction stands over the middle of its turns, and not over the first."""
-    turns = {column: meaning.turn for column, meaning in meanings.items() if meaning.turn}
-    if not turns or meanings[min(turns)].direction or not any(meanings[c].direction for c in turns):
-        return meanings
-    starts = [column for column, turn in turns.items() if turn == turns[min(turns)]]
-    for first, stop in pairwise([*starts, max(turns) + 1]):
-        cells = [cell for row in table.header for cell in row.cells[first:stop]]
-        named = {meaning.direction for meaning in _meanings(cells)} - {""}
-        if len(named) != 1:
-            place = table.grid.place(table.header[-1].line, first)
-            raise InputError(f"{place}: which approach is this? Name each over its first column.")
-        for column in meanings.keys() & range(first, stop):
-            meanings[column] = meanings[column]._replace(direction=min(named))
-    return meanings
-
-
-def _keep_counts(table: CountTable, meanings: dict[int, Meaning]) -> None:
-    has_turn_columns = any(meaning.turn for meaning in meanings.values())
-    by_approach = bool(table.columns("approach", "leg"))
-    counted = {m._replace(is_share=True) for m in meanings.values() if m.turn and not m.is_share}
-    for column, meaning in meanings.items():
-        if meaning.turn or not has_turn_columns:
-            is_spare = meaning in counted or (table.times and column not in table.times)
-            is_spare = is_spare or (
-                meaning == Meaning(kind=TOTAL) and any(m.direction for m in meanings.values())
-            )
-            if not is_spare:
-                table.counts[column] = meaning
-        elif (
-            meaning.kind not in ("", TOTAL)
-            or meaning.is_share
-            or not (meaning.kind or meaning.is_amount)
-        ):
-            table.unused[column] = table.heading(column)
-        elif by_approach and not any(
-            m.turn == TOTAL and m.period == meaning.period for m in table.counts.values()
-        ):
-            table.counts[column] = meaning._replace(turn=TOTAL, kind="")
-    if not table.columns("approach", "leg", "movement") and not any(
-        m.direction for m in table.counts.values()
-    ):
-        table.labels[MOST_COLUMNS] = "approach"
+def _names_classes_or_units(row: Row) -> bool:
+    meanings = meanings_in(row.cells[1:])
+    others = [meaning for meaning in meanings if not (meaning.direction or meaning.turn)]
+    return len(others) >= 2 and _is_header_part(row)

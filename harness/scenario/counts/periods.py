@@ -8,136 +8,207 @@ from typing import NamedTuple
 import numpy as np
 
 from harness.errors import InputError, unknown
-from harness.scenario.counts.cells import clock_text, when_in
-from harness.scenario.counts.rates import Counted
+from harness.scenario.counts.cells import NOON, When, clock_text, when_in
+from harness.scenario.counts.rates import ALL_VEHICLES, ApproachKey, ApproachRates
 from harness.scenario.counts.words import DAY_MINUTES, period_key
 
-# For each, the minutes in which its peak hour is looked for; then wider, if that finds none.
+MIDDAY_BEGINS = 10 * 60
+MIDDAY_ENDS = 14 * 60
+# The minutes in which the peak hour of each part of the day is looked for. The second, wider window
+# is tried if the first has no hour that was counted.
 DAY_PARTS = {
     "": [(0, DAY_MINUTES)],
-    "am": [(0, 600), (0, 720)],
-    "md": [(600, 840)],
-    "pm": [(840, DAY_MINUTES), (720, DAY_MINUTES)],
+    "am": [(0, MIDDAY_BEGINS), (0, NOON)],
+    "md": [(MIDDAY_BEGINS, MIDDAY_ENDS)],
+    "pm": [(MIDDAY_ENDS, DAY_MINUTES), (NOON, DAY_MINUTES)],
 }
+MOST_SPELLS_NAMED = 6
 
-Approaches = Mapping[tuple[str, str], Counted]
+Approaches = Mapping[ApproachKey, ApproachRates]
 
 
 class Period(NamedTuple):
+    """The part of the counts that is run. Its times are in minutes."""
+
     name: str = ""
-    """Among the sheets' named periods."""
+    """Which of the sheets' named periods to take, where the counts have no times."""
     begin: int = 0
     minutes: int = 60
     step: int = 60
-    said: str = ""
+    """How long the rates stay the same."""
+    description: str = ""
+    """A sentence that tells the user what was picked."""
 
     @property
     def span(self) -> np.ndarray:
+        """The minutes of the day that the period covers."""
         return np.arange(self.begin, self.begin + self.minutes) % DAY_MINUTES
 
-    def turns_of(self, counted: Counted) -> dict[str, np.ndarray]:
-        own = counted.turns
-        return own.get(self.name) or (next(iter(own.values())) if len(own) == 1 else {})
+    def turns_of(self, approach: ApproachRates) -> dict[str, np.ndarray]:
+        """The approach's rates under this period's name, or under the only name that it has."""
+        if len(approach.turns) == 1:
+            return next(iter(approach.turns.values()))
+        return approach.turns.get(self.name, {})
 
 
 def choose_period(approaches: Approaches, wanted: str) -> Period:
-    key = "" if period_key(wanted) in ("peak", "peakhour") else period_key(wanted)
-    timed = {place: counted for place, counted in approaches.items() if counted.step}
-    period = _by_the_clock(timed, wanted, key) if timed else Period()
-    # Where each approach has one period, its name only dates the counts.
-    several = [c for c in approaches.values() if len(c.turns) > 1]
-    names = list(
-        dict.fromkeys(name for c in several or approaches.values() for name in c.turns if name)
-    )
-    if not several and (timed or not key):
+    """Finds the period that the user wants, which is the busiest if `wanted` is empty or `peak`."""
+    key = period_key(wanted)
+    if key in ("peak", "peakhour"):
+        key = ""
+    timed = {name: approach for name, approach in approaches.items() if approach.step}
+    period = _CountedDay(timed).choose(wanted, key) if timed else Period()
+
+    # Where each approach has one period, its name only says when the counts were taken.
+    with_several = [approach for approach in approaches.values() if len(approach.turns) > 1]
+    if not with_several and (timed or not key):
         return period
+    names = _period_names(with_several or list(approaches.values()))
     if not names:
         raise InputError(
             f"The counts have no times or periods, so there is no period '{wanted}'. Leave it out."
         )
-    part = "am" if period.begin < 600 else "md" if period.begin < 840 else "pm"
-    name = key if key in names or not timed else part
-    if not name:
-        name = max(
-            names,
-            key=lambda n: sum(
-                r[0, 0] for c in approaches.values() for r in c.turns.get(n, {}).values()
-            ),
-        )
+    if timed and key not in names:
+        name = _part_of_day(period.begin)
+    elif key:
+        name = key
+    else:
+        name = max(names, key=lambda name: _volume_in(name, approaches))
     if name not in names:
         raise unknown("period", wanted or name, [name.upper() for name in names])
-    for (signal, direction), counted in approaches.items():
-        if not {name, ""} & set(counted.turns):
-            raise InputError(
-                f"{counted.place}: '{signal}' {direction} has no counts for {name.upper()}. Add them."
-            )
-    said = f"The counts, in veh/h, are those of {name.upper()}"
+    _check_all_counted_in(name, approaches)
+
+    description = f"The counts, in veh/h, are those of {name.upper()}"
     if not key:
-        said += f", the busiest of {', '.join(names).upper()}. --period picks another"
-    return period._replace(name=name, said=period.said or f"{said}.")
+        description += f", the busiest of {', '.join(names).upper()}. --period picks another"
+    return period._replace(name=name, description=period.description or f"{description}.")
 
 
-def _by_the_clock(timed: Approaches, wanted: str, key: str) -> Period:
-    totals = {
-        place: np.sum([r[0] for r in c.turns[""].values()], axis=0) for place, c in timed.items()
-    }
-    total = np.sum(list(totals.values()), axis=0)
-    starts = {minute for c in timed.values() for minutes in c.named.values() for minute in minutes}
-    step = math.gcd(60, *starts, *(counted.step for counted in timed.values()))
-    if (when := when_in(wanted)) and when.minutes:
-        period = Period("", when.minute, when.minutes, math.gcd(step, when.minute, when.minutes))
-        for (signal, direction), own in totals.items():
-            if np.isnan(own[period.span]).any():
-                raise InputError(
-                    f"'{signal}' {direction} is counted {_coverage(own)}. Pick a period within that."
-                )
-        return period._replace(
-            said=f"The counts are those of {_times(period)}: {_figures(total, period)}."
-        )
-    named = {name for counted in timed.values() for name in counted.named if name}
-    if key in named:
-        choices = [sorted({m for counted in timed.values() for m in counted.named.get(key, ())})]
-    elif key in DAY_PARTS:
-        choices = [
-            [m for m in sorted(starts) if first <= m <= last - 60] for first, last in DAY_PARTS[key]
-        ]
-    else:
-        names = [name.upper() for name in dict.fromkeys([*DAY_PARTS, *sorted(named)]) if name]
-        raise unknown("period", wanted, names, ", or times such as 16:30-18:30")
-    # Counts of under an hour are used whole.
-    longest = min(max(map(len, _spells(total)), default=60), 60)
-    hours = ([Period("", begin, longest, step) for begin in begins] for begins in choices)
-    whole = ([p for p in periods if not np.isnan(total[p.span]).any()] for periods in hours)
-    if not (candidates := next(filter(None, whole), None)):
-        (signal, direction), own = min(totals.items(), key=lambda item: (~np.isnan(item[1])).sum())
-        raise InputError(
-            f"No {f'{wanted} ' * bool(key)}hour is counted at every approach: '{signal}' {direction} is "
-            f"counted {_coverage(own)}. Pick another period, or add the missing counts."
-        )
-    peak = max(candidates, key=lambda period: round(total[period.span].sum(), 6))
-    what = f"the {f'{wanted} ' * bool(key)}peak hour" if longest == 60 else "all that is counted"
-    return peak._replace(
-        said=f"The counts are those of {what}, {_times(peak)}: {_figures(total, peak)}."
+def _period_names(approaches: list[ApproachRates]) -> list[str]:
+    return list(dict.fromkeys(name for approach in approaches for name in approach.turns if name))
+
+
+def _part_of_day(minute: int) -> str:
+    if minute < MIDDAY_BEGINS:
+        return "am"
+    if minute < MIDDAY_ENDS:
+        return "md"
+    return "pm"
+
+
+def _volume_in(name: str, approaches: Approaches) -> float:
+    """The veh/h of all turns in a named period. Its rates are the same in every minute."""
+    return sum(
+        rates[ALL_VEHICLES, 0]
+        for approach in approaches.values()
+        for rates in approach.turns.get(name, {}).values()
     )
 
 
-def _times(period: Period) -> str:
-    return f"{clock_text(period.begin)}-{clock_text(period.begin + period.minutes)}"
+def _check_all_counted_in(name: str, approaches: Approaches) -> None:
+    for (signal, direction), approach in approaches.items():
+        if name not in approach.turns and "" not in approach.turns:
+            raise InputError(
+                f"{approach.place}: '{signal}' {direction} has no counts for {name.upper()}. Add them."
+            )
 
 
-def _figures(total_vph: np.ndarray, period: Period) -> str:
-    own = total_vph[period.span]
-    said = f"{own.sum() / 60:,.0f} vehicles over all approaches"
-    if period.minutes == 60 and period.step <= 15 and own.any():
-        said += f", peak hour factor {own.mean() / own.reshape(4, 15).mean(axis=1).max():.3f}"
-    return said
+class _CountedDay:
+    """The traffic through the day, on the approaches that were counted by the clock."""
+
+    def __init__(self, approaches: Approaches) -> None:
+        self._approach_vph = {
+            key: np.sum([rates[ALL_VEHICLES] for rates in approach.turns[""].values()], axis=0)
+            for key, approach in approaches.items()
+        }
+        self._total_vph = np.sum(list(self._approach_vph.values()), axis=0)
+        """The rate in each minute. It is NaN unless every approach was counted then."""
+        self._starts_by_name: dict[str, set[int]] = {}
+        for approach in approaches.values():
+            for name, starts in approach.bin_starts.items():
+                self._starts_by_name.setdefault(name, set()).update(starts)
+        self._starts = sorted(set().union(*self._starts_by_name.values()))
+        steps = [approach.step for approach in approaches.values()]
+        self._step = math.gcd(60, *self._starts, *steps)
+
+    def choose(self, wanted: str, key: str) -> Period:
+        """The range of times that `wanted` gives, or else the peak hour of the period `key`."""
+        when = when_in(wanted)
+        if when and when.minutes:
+            return self._range(when)
+        return self._peak_hour(wanted, key)
+
+    def _range(self, when: When) -> Period:
+        step = math.gcd(self._step, when.minute, when.minutes)
+        period = Period("", when.minute, when.minutes, step)
+        for (signal, direction), vph in self._approach_vph.items():
+            if not _is_counted(vph, period):
+                raise InputError(
+                    f"'{signal}' {direction} is counted {_coverage(vph)}. Pick a period within that."
+                )
+        return period._replace(description=f"The counts are those of {self._summary(period)}.")
+
+    def _peak_hour(self, wanted: str, key: str) -> Period:
+        # Counts of under an hour are used whole.
+        longest_spell = max(map(len, _spells(self._total_vph)), default=60)
+        minutes = min(longest_spell, 60)
+        qualifier = f"{wanted} " if key else ""
+        for starts in self._windows(wanted, key):
+            hours = [Period("", begin, minutes, self._step) for begin in starts]
+            counted = [hour for hour in hours if _is_counted(self._total_vph, hour)]
+            if counted:
+                # Rounding lets the earliest of equally busy hours win.
+                peak = max(counted, key=lambda hour: round(self._total_vph[hour.span].sum(), 6))
+                what = f"the {qualifier}peak hour" if minutes == 60 else "all that is counted"
+                description = f"The counts are those of {what}, {self._summary(peak)}."
+                return peak._replace(description=description)
+        signal, direction = min(self._approach_vph, key=self._minutes_counted)
+        coverage = _coverage(self._approach_vph[signal, direction])
+        raise InputError(
+            f"No {qualifier}hour is counted at every approach: '{signal}' {direction} is "
+            f"counted {coverage}. Pick another period, or add the missing counts."
+        )
+
+    def _windows(self, wanted: str, key: str) -> list[list[int]]:
+        """Lists of the minutes at which the peak hour may begin, in the order to try them."""
+        if key and key in self._starts_by_name:
+            return [sorted(self._starts_by_name[key])]
+        if key in DAY_PARTS:
+            return [
+                [start for start in self._starts if first <= start <= last - 60]
+                for first, last in DAY_PARTS[key]
+            ]
+        names = dict.fromkeys([*DAY_PARTS, *sorted(self._starts_by_name)])
+        choices = [name.upper() for name in names if name]
+        raise unknown("period", wanted, choices, ", or times such as 16:30-18:30")
+
+    def _minutes_counted(self, approach: ApproachKey) -> int:
+        return int((~np.isnan(self._approach_vph[approach])).sum())
+
+    def _summary(self, period: Period) -> str:
+        """The period's times and vehicles, with its peak hour factor if it has one."""
+        vph = self._total_vph[period.span]
+        times = f"{clock_text(period.begin)}-{clock_text(period.begin + period.minutes)}"
+        summary = f"{times}: {vph.sum() / 60:,.0f} vehicles over all approaches"
+        if period.minutes == 60 and period.step <= 15 and vph.any():
+            busiest_quarter_vph = vph.reshape(4, 15).mean(axis=1).max()
+            summary += f", peak hour factor {vph.mean() / busiest_quarter_vph:.3f}"
+        return summary
 
 
-def _spells(rates: np.ndarray) -> list[list[int]]:
-    spells = groupby(range(DAY_MINUTES), key=lambda minute: math.isnan(rates[minute]))
+def _is_counted(vph: np.ndarray, period: Period) -> bool:
+    return not np.isnan(vph[period.span]).any()
+
+
+def _spells(vph: np.ndarray) -> list[list[int]]:
+    """The minutes of each unbroken stretch of the day that was counted."""
+    spells = groupby(range(DAY_MINUTES), key=lambda minute: math.isnan(vph[minute]))
     return [list(minutes) for is_missing, minutes in spells if not is_missing]
 
 
-def _coverage(rates: np.ndarray) -> str:
-    spans = [f"{clock_text(spell[0])}-{clock_text(spell[-1] + 1)}" for spell in _spells(rates)]
-    return f"at {', '.join(spans[:6])}" if spans else "at no time"
+def _coverage(vph: np.ndarray) -> str:
+    """Says when there are counts, as in `at 07:00-09:00, 16:00-18:00`."""
+    spans = [f"{clock_text(spell[0])}-{clock_text(spell[-1] + 1)}" for spell in _spells(vph)]
+    if not spans:
+        return "at no time"
+    return f"at {', '.join(spans[:MOST_SPELLS_NAMED])}"

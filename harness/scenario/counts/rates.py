@@ -1,240 +1,202 @@
 """Turns a sheet's figures into vehicles per hour: by period, or minute by minute through a day."""
 
 import math
-import re
 from collections import defaultdict
 from dataclasses import dataclass, field
-from itertools import pairwise
 
 import numpy as np
 
 from harness.errors import InputError
-from harness.scenario.counts.cells import When, clock_text
-from harness.scenario.counts.tally import Count, Tally
-from harness.scenario.counts.words import BICYCLES, DAY_MINUTES, HEAVY, LIGHT, TOTAL, Meaning
+from harness.scenario.counts.bins import bin_of, days_counted, step_of, without_sums
+from harness.scenario.counts.cells import When
+from harness.scenario.counts.shares import SUM_TOLERANCE, turning_counts
+from harness.scenario.counts.tally import Count, Series, Tally
+from harness.scenario.counts.words import BICYCLES, DAY_MINUTES, HEAVY, LIGHT, TOTAL
 
-BINS_MINUTES = (5, 10, 15, 20, 30, 60)
-SHARE_TOLERANCE = 0.05
+ALL_VEHICLES = 0
+"""The row of a turn's rates that has all vehicles. The other row has the heavy ones among them."""
 
-Series = dict[Meaning, dict[When, Count]]
+ApproachKey = tuple[str, str]
+"""A signal's name and a direction of travel."""
+RatesByKind = dict[str, np.ndarray]
+"""For each kind of vehicle, its rate in veh/h in each minute of the day."""
 
 
 @dataclass
-class Counted:
-    """One approach. A turn has an array of all vehicles and heavy ones, by the minutes of a day."""
+class ApproachRates:
+    """The traffic that was counted on one approach, in veh/h."""
 
     place: str
+    """Where its first count stands, for messages."""
     turns: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
-    """By period and turn. Counts by the clock have the period '', and NaN where there are none."""
+    """The rates by period and turn.
+
+    Each array has a row for all vehicles, a row for heavy ones, and a column for each minute of
+    the day. Counts by the clock are under the period '', and are NaN where nothing was counted.
+    """
     step: int = 0
-    """The minutes of a bin; 0 without times."""
-    named: dict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
-    """The minutes at which bins begin that the sheet gives a period's name."""
+    """The length of a bin in minutes. It is 0 if the counts have no times."""
+    bin_starts: dict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
+    """The minutes at which bins begin, by the name of their period in the sheet, or by ''."""
     has_classes: bool = False
+    """Whether the counts tell how many vehicles are heavy."""
 
 
-def rates_of(tally: Tally, day: str, notes: list[str]) -> dict[tuple[str, str], Counted]:
-    """By signal and direction. With no `day`, the days are averaged."""
-    approaches: dict[tuple[str, str], Series] = defaultdict(dict)
-    said, gaps = dict(tally.said), list[Count]()
-    for (signal, meaning), counts in tally.series.items():
-        own = {
-            when: count for when, count in counts.items() if day in ("", when.day) or not when.day
-        }
-        if not all(math.isnan(count.vehicles) for count in own.values()):
-            approaches[signal, meaning.direction][meaning] = own
-            gaps += [count for count in own.values() if math.isnan(count.vehicles)]
-    if gaps:
-        cells = f"{len(gaps)} cell(s) have no data, the first in line {gaps[0].line}"
-        said[
-            f"{cells}. No hour with such a cell can be the peak hour, although it may be busier"
-        ] = None
-    every = [
-        when for series in approaches.values() for counts in series.values() for when in counts
-    ]
+def rates_of(tally: Tally, day: str, notes: list[str]) -> dict[ApproachKey, ApproachRates]:
+    """The rates of each approach on one day, or the mean of all days if `day` is empty.
+
+    What had to be assumed is added to `notes`.
+    """
+    assumptions = list(tally.assumptions)
+    approaches = _series_by_approach(tally, day, assumptions)
+    whens = [when for series in approaches.values() for when in _whens(series)]
     marks_ends = tally.marks_ends
     if marks_ends is None:
-        marks_ends = any(when.minute == DAY_MINUTES for when in every)
-    found = {}
+        # Only the end of a bin would be written as 24:00.
+        marks_ends = any(when.minute == DAY_MINUTES for when in whens)
+
+    rates = {}
     for key, series in approaches.items():
-        found[key] = _counted(_without_shares(series, said), marks_ends, said)
-    if tally.marks_ends is None and any(c.step for c in found.values()) and not every[0].minutes:
-        ends = "end" if marks_ends else "start"
-        said[
-            f"Each time is taken as the {ends} of its bin"
-            + ". If it marks the end, name its column 'End time'" * (not marks_ends)
-        ] = None
-    if (days := max(map(_days, approaches.values()), default=0)) > 1:
-        said[f"{days} days are averaged; a period such as '{every[0].day} PM' picks one"] = None
-    notes += [f"{tally.path.name}: {sentence}." for sentence in said]
-    return found
+        turns = turning_counts(series, assumptions)
+        if turns:
+            rates[key] = _approach_rates(turns, marks_ends, assumptions)
 
-
-def _days(series: Series) -> int:
-    return len({when.day for counts in series.values() for when in counts})
-
-
-def _first(counts: dict[When, Count]) -> Count:
-    return next(iter(counts.values()))
-
-
-def _without_shares(series: Series, said: dict[str, None]) -> Series:
-    """Shares become counts by their approach's total, which is then dropped."""
-    totals = {
-        (m.period, w): (m, c)
-        for m, own in series.items()
-        if m.turn == TOTAL
-        for w, c in own.items()
-    }
-    series = {meaning: own for meaning, own in series.items() if meaning.turn != TOTAL}
-    sums: dict[tuple[str, When], float] = defaultdict(float)
-    for meaning, own in series.items():
-        for when, count in own.items() if totals or meaning.is_share else ():
-            sums[meaning.period, when] += count.vehicles
-    if not any(meaning.is_share for meaning in series):
-        for key, (_, total) in totals.items():
-            is_off = abs(sums[key] - total.vehicles) > SHARE_TOLERANCE * total.vehicles
-            if is_off and not any(meaning.kind for meaning in series):
-                said["Its totals are not the sums of its turns, and are not used"] = None
-        return series
-    said["Shares are multiplied by their approach's volume"] = None
-    converted: Series = defaultdict(dict)
-    for meaning, own in series.items():
-        for when, count in own.items():
-            whole = sums[meaning.period, when]
-            if (meaning.period, when) not in totals:
-                raise InputError(
-                    f"{count.place}: these are shares. Add a column 'Volume' with each approach's vehicles."
-                )
-            unit, total = totals[meaning.period, when]
-            if total.vehicles and min(abs(whole / 100 - 1), abs(whole - 1)) > SHARE_TOLERANCE:
-                raise InputError(
-                    f"{count.place}: the row's shares add up to {whole:g}. Make it 100."
-                )
-            vehicles = total.vehicles * count.vehicles / (whole or 1)
-            converted[meaning._replace(is_share=False, minutes=unit.minutes)][when] = (
-                count._replace(vehicles=vehicles)
+    has_bins = any(approach.step for approach in rates.values())
+    if tally.marks_ends is None and has_bins and not whens[0].minutes:
+        if marks_ends:
+            assumptions.append("Each time is taken as the end of its bin")
+        else:
+            assumptions.append(
+                "Each time is taken as the start of its bin. "
+                "If it marks the end, name its column 'End time'"
             )
-    return converted
-
-
-def _counted(series: Series, marks_ends: bool, said: dict[str, None]) -> Counted:
-    if not series:
-        return Counted("")
-    result = Counted(_first(next(iter(series.values()))).place)
-    result.step = _step(series, result.place)
-    if result.step:
-        series = _without_sums(series, result.step, result.place)
-    bins = {
-        (m.period, when): _bin(m, when, result.step, marks_ends)
-        for m, own in series.items()
-        for when in own
-    }
-    classes: dict[tuple[str, str], dict[str, np.ndarray]] = defaultdict(
-        lambda: defaultdict(lambda: np.zeros(DAY_MINUTES))
-    )
-    days = np.zeros(DAY_MINUTES)
-    for begin, end, _ in set(bins.values()) if result.step else ():
-        days[np.arange(begin, end) % DAY_MINUTES] += 1
-    for meaning, own in series.items():
-        rates = classes["" if result.step else meaning.period, meaning.turn][meaning.kind]
-        if not result.step:
-            rates += np.mean([c.vehicles for c in own.values()]) * 60 / (meaning.minutes or 60)
-            if meaning.minutes not in (0, 60):
-                said[
-                    f"Counts of {meaning.minutes} minutes are multiplied by {60 / meaning.minutes:g}, to veh/h"
-                ] = None
-            continue
-        if meaning.minutes not in (0, 60, result.step):
-            raise InputError(
-                f"{result.place}: it says {meaning.minutes} minutes, but its times are {result.step} apart. Mend one."
-            )
-        if meaning.minutes > result.step:
-            said["Its figures are taken as rates in veh/h, as it says"] = None
-        for when, count in own.items():
-            begin, end, _ = bins[meaning.period, when]
-            minutes = (
-                slice(begin, end) if end <= DAY_MINUTES else np.arange(begin, end) % DAY_MINUTES
-            )
-            rates[minutes] += count.vehicles * 60 / (meaning.minutes or end - begin)
-            result.named[meaning.period].add(begin)
-    scale = 1 / np.where(days, days, np.nan) if result.step else 1
-    for (period, turn), by_kind in classes.items():
-        result.turns.setdefault(period, {})[turn] = (
-            _all_and_heavy(by_kind, result.place, said) * scale
+    days = max(map(_number_of_days, approaches.values()), default=0)
+    if days > 1:
+        assumptions.append(
+            f"{days} days are averaged; a period such as '{whens[0].day} PM' picks one"
         )
+    notes += [f"{tally.path.name}: {sentence}." for sentence in dict.fromkeys(assumptions)]
+    return rates
+
+
+def _series_by_approach(
+    tally: Tally, day: str, assumptions: list[str]
+) -> dict[ApproachKey, Series]:
+    """Groups the day's counts by approach. A movement that has no data at all is left out."""
+    approaches: dict[ApproachKey, Series] = defaultdict(dict)
+    gaps: list[Count] = []
+    for (signal, meaning), counts in tally.series.items():
+        if day:
+            counts = {when: count for when, count in counts.items() if when.day in (day, "")}
+        missing = [count for count in counts.values() if math.isnan(count.vehicles)]
+        if len(missing) < len(counts):
+            approaches[signal, meaning.direction][meaning] = counts
+            gaps += missing
+    if gaps:
+        assumptions.append(
+            f"{len(gaps)} cell(s) have no data, the first in line {gaps[0].line}. "
+            "No hour with such a cell can be the peak hour, although it may be busier"
+        )
+    return approaches
+
+
+def _whens(series: Series) -> list[When]:
+    return [when for counts in series.values() for when in counts]
+
+
+def _number_of_days(series: Series) -> int:
+    return len({when.day for when in _whens(series)})
+
+
+def _approach_rates(series: Series, marks_ends: bool, assumptions: list[str]) -> ApproachRates:
+    place = next(count.place for counts in series.values() for count in counts.values())
+    if step := step_of(series, place):
+        series = without_sums(series, step, place)
+        approach = _rates_by_the_clock(series, place, step, marks_ends, assumptions)
+    else:
+        approach = _rates_by_period(series, place, assumptions)
     kinds = {meaning.kind for meaning in series}
     if kinds <= {HEAVY, BICYCLES}:
         raise InputError(
-            f"{result.place}: only heavy vehicles or bicycles are counted. Add the others, or the total."
+            f"{place}: only heavy vehicles or bicycles are counted. Add the others, or the total."
         )
-    result.has_classes = HEAVY in kinds or {TOTAL, LIGHT} <= kinds
-    return result
+    approach.has_classes = HEAVY in kinds or {TOTAL, LIGHT} <= kinds
+    return approach
 
 
-def _without_sums(series: Series, step: int, place: str) -> Series:
-    """A row such as 07:15-08:15, among the bins that it covers, is their sum."""
-    starts = sorted({w.minute for own in series.values() for w in own if w.minutes in (0, step)})
-    if any(later - earlier < step for earlier, later in pairwise(starts)):
-        raise InputError(
-            f"{place}: its rows overlap, as rolling hours do. Give the count of each bin."
-        )
-
-    def is_sum(when: When) -> bool:
-        return when.minutes > step and any(
-            0 <= start - when.minute < when.minutes for start in starts
-        )
-
-    return {m: {w: count for w, count in own.items() if not is_sum(w)} for m, own in series.items()}
+def _no_traffic() -> RatesByKind:
+    return defaultdict(lambda: np.zeros(DAY_MINUTES))
 
 
-def _step(series: Series, place: str) -> int:
-    """The minutes of a bin. 0 if there are no times, or one alone, which only dates the counts."""
-    whens = {when for own in series.values() for when in own}
-    minutes = sorted({when.minute for when in whens})
-    if minutes[0] < 0 <= minutes[-1]:
-        raise InputError(
-            f"{place}: this approach has counts with and without times. Keep one kind."
-        )
-    if lengths := {when.minutes for when in whens} - {0}:
-        return min(lengths)
-    if len(minutes) < 2:
-        return 0
-    step, at = min((later - earlier, later) for earlier, later in pairwise(minutes))
-    if step > 60:
-        return max(meaning.minutes for meaning in series) or 60
-    if step not in BINS_MINUTES:
-        raise InputError(
-            f"{place}: {clock_text(at)} comes {step} minutes after the time before it. Bins must be "
-            f"{', '.join(map(str, BINS_MINUTES))} minutes long."
-        )
-    return step
+def _rates_by_period(series: Series, place: str, assumptions: list[str]) -> ApproachRates:
+    """Counts without times give each period one rate, which holds all day."""
+    turns: dict[tuple[str, str], RatesByKind] = defaultdict(_no_traffic)
+    for meaning, counts in series.items():
+        minutes = meaning.minutes or 60
+        mean_vehicles = np.mean([count.vehicles for count in counts.values()])
+        turns[meaning.period, meaning.turn][meaning.kind] += mean_vehicles * 60 / minutes
+        if minutes != 60:
+            assumptions.append(
+                f"Counts of {minutes} minutes are multiplied by {60 / minutes:g}, to veh/h"
+            )
+    approach = ApproachRates(place)
+    for (period, turn), by_kind in turns.items():
+        approach.turns.setdefault(period, {})[turn] = _all_and_heavy(by_kind, place, assumptions)
+    return approach
 
 
-def _bin(meaning: Meaning, when: When, step: int, marks_ends: bool) -> tuple[int, int, str]:
-    begin = when.minute - step * (marks_ends and not when.minutes)
-    if re.match("pm", meaning.period) and begin < 660:
-        begin += 720
-    begin %= DAY_MINUTES
-    return begin, begin + (when.minutes or step), when.day
+def _rates_by_the_clock(
+    series: Series, place: str, step: int, marks_ends: bool, assumptions: list[str]
+) -> ApproachRates:
+    """Counts with times give each minute the rate of its bin, averaged over the days."""
+    approach = ApproachRates(place, step=step)
+    bins = {
+        (meaning.period, when): bin_of(when, meaning.period, step, marks_ends)
+        for meaning, counts in series.items()
+        for when in counts
+    }
+    turns: dict[str, RatesByKind] = defaultdict(_no_traffic)
+    for meaning, counts in series.items():
+        if meaning.minutes not in (0, 60, step):
+            raise InputError(
+                f"{place}: it says {meaning.minutes} minutes, but its times are {step} apart. Mend one."
+            )
+        if meaning.minutes > step:
+            assumptions.append("Its figures are taken as rates in veh/h, as it says")
+        rates = turns[meaning.turn][meaning.kind]
+        for when, count in counts.items():
+            count_bin = bins[meaning.period, when]
+            rates[count_bin.span] += count.vehicles * 60 / (meaning.minutes or count_bin.length)
+            approach.bin_starts[meaning.period].add(count_bin.begin)
+    per_day = 1 / days_counted(bins.values())
+    approach.turns[""] = {
+        turn: _all_and_heavy(by_kind, place, assumptions) * per_day
+        for turn, by_kind in turns.items()
+    }
+    return approach
 
 
-def _all_and_heavy(by_kind: dict[str, np.ndarray], place: str, said: dict[str, None]) -> np.ndarray:
+def _all_and_heavy(by_kind: RatesByKind, place: str, assumptions: list[str]) -> np.ndarray:
+    """Combines a turn's classes into two rows: all motor vehicles, and the heavy ones."""
+    # The kinds are noted first, as looking up a missing kind adds it.
     kinds = set(by_kind)
     light, heavy, bicycles = by_kind[LIGHT], by_kind[HEAVY], by_kind[BICYCLES]
     if bicycles.any():
-        said["Bicycles are left out"] = None
-    if not kinds & {TOTAL, ""}:
+        assumptions.append("Bicycles are left out")
+    if TOTAL in kinds:
+        total = by_kind[TOTAL]
+    elif "" in kinds:
+        total = by_kind[""]
+    else:
         return np.stack([light + heavy, heavy])
-    total = by_kind[TOTAL if TOTAL in kinds else ""]
-    if np.nansum(light + heavy - total) > SHARE_TOLERANCE * np.nansum(total):
+    if np.nansum(light + heavy - total) > SUM_TOLERANCE * np.nansum(total):
         raise InputError(
             f"{place}: the classes add up to more than the counts that name no class or say total. "
             "Name each class, such as Cars or Buses."
         )
     if TOTAL not in kinds and HEAVY in kinds:
-        said["Counts with no class are taken to include the heavy vehicles"] = None
-    # A vendor's total has the bicycles in it, if there is room for them.
+        assumptions.append("Counts with no class are taken to include the heavy vehicles")
+    # A vendor's total is taken to include the bicycles, if it is large enough to hold them.
     if TOTAL in kinds and np.nansum(total - light - heavy - bicycles) >= 0:
         total = np.maximum(total - bicycles, 0)
     if LIGHT in kinds and HEAVY not in kinds:

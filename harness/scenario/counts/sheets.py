@@ -1,24 +1,22 @@
-"""Gives a corridor's approaches the counts of its sheets, and says all that was converted."""
+"""Gives a corridor's approaches the counts of its sheets, and warns of all that was converted."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
-
 from harness.errors import InputError
-from harness.scenario.corridor.compass import TURNS
-from harness.scenario.corridor.file import Approach, Corridor
-from harness.scenario.counts.periods import Period, choose_period
-from harness.scenario.counts.rates import Counted, rates_of
-from harness.scenario.counts.tally import Tally, read_tally
+from harness.scenario.corridor.file import Corridor
+from harness.scenario.counts.fitting import LaneFitter, TurnRates
+from harness.scenario.counts.periods import Approaches, Period, choose_period
+from harness.scenario.counts.rates import ALL_VEHICLES, ApproachKey, ApproachRates, rates_of
+from harness.scenario.counts.reader import read_tally
+from harness.scenario.counts.tally import Tally
+from harness.wording import first_few
 
-# A camera sees a few vehicles an hour make turns that cannot be made.
-STRAY_VPH = 5
 MOST_NAMED = 5
 
-Volumes = dict[tuple[str, str], dict[str, float]]
-"""Vehicles per hour, by signal and direction, and by turn."""
+Volumes = dict[ApproachKey, dict[str, float]]
+"""Vehicles per hour, by signal and direction, and then by turn."""
 
 
 @dataclass
@@ -27,11 +25,15 @@ class Profile:
 
     duration_s: int = 3600
     bins: list[Volumes] = field(default_factory=list)
-    """Of equal length. Empty if the traffic is steady."""
+    """The volumes in equal parts of the duration. The list is empty if the traffic is steady."""
     said: str = ""
+    """A sentence that tells the user which period of the counts this is."""
 
     def spans(self, duration_s: int) -> Iterator[tuple[int, int, Volumes]]:
-        """When each bin begins and ends. After the last, the traffic is the mean."""
+        """Yields the begin, end and volumes of each bin in a run of this length.
+
+        If the run outlasts the bins, a last span has no volumes, which stands for the means.
+        """
         begin_s = 0
         for volumes in self.bins:
             if begin_s < duration_s:
@@ -45,163 +47,134 @@ class Profile:
 def apply_counts(
     corridor: Corridor, path: Path, wanted: str | None, warnings: list[str]
 ) -> Profile:
+    """Reads the sheets that the corridor file at `path` names, and fills in its approaches' counts.
+
+    `wanted` is the period that the user asks for, such as `PM` or `3/5/2024 16:30-18:30`.
+    """
     tallies = list(_tallies(corridor, path))
-    day, wanted = _day_and_rest(tallies, (wanted or "").strip())
-    approaches: dict[tuple[str, str], Counted] = {}
+    day, wanted = _split_off_day(tallies, (wanted or "").strip())
+    approaches = _counted_approaches(tallies, day, warnings)
+    uncounted = _first_uncounted(corridor, approaches)
     for tally in tallies:
-        # A signal's own sheet comes later, and replaces the corridor's.
-        own = {
-            place: counted
-            for place, counted in rates_of(tally, day, warnings).items()
-            if counted.turns
-        }
-        signals = {signal for signal, _ in own}
-        approaches = {place: c for place, c in approaches.items() if place[0] not in signals} | own
-    _check_strangers(corridor, tallies, approaches, warnings)
+        if uncounted:
+            _refuse_unread(tally, uncounted)
+        warnings += _warnings_of_unread(tally)
     if not approaches and not wanted:
         return Profile()
+
     period = choose_period(approaches, wanted)
-    rates, left_out = {}, list[str]()
-    for place, counted in approaches.items():
-        if turns := _fitted(corridor, place, counted, period, left_out):
-            rates[place] = turns
-            _set_counts(corridor.approach(*place), place, counted, turns)
-    warnings += [
-        _listed(kind, [said for said in left_out if said.startswith(kind)])
-        for kind in (AS_LEFTS, LEFT_OUT, NO_FIGURES)
-        if any(s.startswith(kind) for s in left_out)
-    ]
-    bins = [
-        {
-            place: {turn: float(own[0, at]) for turn, own in turns.items()}
-            for place, turns in rates.items()
+    fitter = LaneFitter(corridor, period)
+    rates = {}
+    for key, counted in approaches.items():
+        if turns := fitter.fit(key, counted):
+            rates[key] = turns
+    for warning, movements in fitter.misfits.items():
+        if movements:
+            warnings.append(f"{warning}: {first_few(movements, MOST_NAMED)}.")
+    return _profile(rates, period)
+
+
+def _profile(rates: dict[ApproachKey, TurnRates], period: Period) -> Profile:
+    def volumes_at(minute: int) -> Volumes:
+        return {
+            key: {turn: float(vph[ALL_VEHICLES, minute]) for turn, vph in turns.items()}
+            for key, turns in rates.items()
         }
-        for at in range(0, period.minutes, period.step)
-    ]
+
+    bins = [volumes_at(minute) for minute in range(0, period.minutes, period.step)]
     is_steady = all(volumes == bins[0] for volumes in bins)
-    return Profile(60 * period.minutes, [] if is_steady else bins, period.said)
-
-
-AS_LEFTS = "U-turns with no U in their lanes drive as left turns: "
-LEFT_OUT = "Counts with no lane are left out: "
-NO_FIGURES = "Movements that have a lane but no figures get no traffic: "
-
-
-def _listed(opening: str, items: list[str]) -> str:
-    named = ", ".join(item.removeprefix(opening) for item in items[:MOST_NAMED])
-    return f"{opening}{named}{f' and {len(items) - MOST_NAMED} more' * (len(items) > MOST_NAMED)}."
+    return Profile(60 * period.minutes, [] if is_steady else bins, period.description)
 
 
 def _tallies(corridor: Corridor, path: Path) -> Iterator[Tally]:
+    """Reads the corridor's sheet, and then the sheets of single signals."""
+
     def beside(name: str) -> Path:
         return path.parent / name.replace("\\", "/")
 
     if corridor.counts:
-        only = min(corridor.signals) if len(corridor.signals) == 1 else None
-        yield read_tally(beside(corridor.counts), corridor.find_signal, only)
+        only_signal = next(iter(corridor.signals)) if len(corridor.signals) == 1 else None
+        yield read_tally(beside(corridor.counts), corridor.find_signal, only_signal)
     for name, signal in corridor.signals.items():
         if signal.counts:
-            yield _own_tally(beside(signal.counts), corridor, name)
+            yield _tally_of_signal(beside(signal.counts), corridor, name)
 
 
-def _own_tally(path: Path, corridor: Corridor, name: str) -> Tally:
-    """The sheet may call the signal anything, unless it has several."""
-    tally = read_tally(
-        path, lambda text: name if corridor.find_signal(text) == name else None, name
-    )
-    if not tally.series and len(tally.strangers) == 1:
-        return read_tally(path, lambda text: name if text in tally.strangers else None, name)
+def _tally_of_signal(path: Path, corridor: Corridor, name: str) -> Tally:
+    """Reads one signal's sheet. If the sheet has a single signal, it may call it anything."""
+
+    def find_by_name(text: str) -> str | None:
+        return name if corridor.find_signal(text) == name else None
+
+    tally = read_tally(path, find_by_name, name)
     if tally.series:
-        tally.strangers.clear()
+        # The sheet's other signals are not wanted, so they need no warning.
+        tally.unknown_signals.clear()
+    elif len(tally.unknown_signals) == 1:
+        alias = next(iter(tally.unknown_signals))
+        return read_tally(path, {alias: name}.get, name)
     return tally
 
 
-def _day_and_rest(tallies: list[Tally], wanted: str) -> tuple[str, str]:
-    days = (
-        {when.day for tally in tallies for own in tally.series.values() for when in own}
-        if wanted
-        else ()
-    )
+def _split_off_day(tallies: list[Tally], wanted: str) -> tuple[str, str]:
+    """Returns the day of the sheets that `wanted` begins with, if any, and the rest of `wanted`."""
+    if not wanted:
+        return "", ""
+    days = {when.day for tally in tallies for counts in tally.series.values() for when in counts}
     for day in days:
         if day and f"{wanted.lower()} ".startswith(f"{day} "):
             return day, wanted[len(day) :].strip()
     return "", wanted
 
 
-def _check_strangers(
-    corridor: Corridor,
-    tallies: list[Tally],
-    approaches: dict[tuple[str, str], Counted],
-    warnings: list[str],
-) -> None:
-    uncounted = [
-        f"'{name}' {direction}"
-        for name, signal in corridor.signals.items()
-        for direction, approach in signal.approaches.items()
-        if (name, direction) not in approaches and not approach.has_counts
-    ]
+def _counted_approaches(tallies: list[Tally], day: str, warnings: list[str]) -> Approaches:
+    """The rates of all approaches. A later sheet replaces all earlier counts of its signals."""
+    approaches: dict[ApproachKey, ApproachRates] = {}
     for tally in tallies:
-        for stranger, place in tally.strangers.items() if uncounted else ():
-            raise InputError(
-                f"{place}: '{stranger:.60}' is no signal of the corridor, and {uncounted[0]} has no "
-                "counts. Use the same name in both, or give the sheet's name as the signal's `node`."
-            )
-        if uncounted and tally.unused:
-            raise InputError(
-                f"{tally.path}: {uncounted[0]} has no counts, and the header "
-                f"'{next(iter(tally.unused)):.40}' is not understood. Check its spelling."
-            )
-        for what, items in (
-            ("signals that the corridor lacks", [f"'{name:.40}'" for name in tally.strangers]),
-            ("columns", [f"'{name:.40}'" for name in tally.unused]),
-            ("figures that have no time or approach", tally.skipped),
-        ):
-            if items:
-                warnings.append(_listed(f"{tally.path.name}: these {what} are not used: ", items))
+        newer = rates_of(tally, day, warnings)
+        replaced = {signal for signal, _ in newer}
+        approaches = {
+            (signal, direction): rates
+            for (signal, direction), rates in approaches.items()
+            if signal not in replaced
+        }
+        approaches |= newer
+    return approaches
 
 
-def _fitted(
-    corridor: Corridor,
-    place: tuple[str, str],
-    counted: Counted,
-    period: Period,
-    left_out: list[str],
-) -> dict[str, np.ndarray]:
-    """The period's rates for the turns that have lanes."""
-    (name, direction), fitted = place, dict[str, np.ndarray]()
-    approach = corridor.signals[name].approaches.get(direction)
-    lanes = approach.turns if approach else []
-    for turn, whole_day in period.turns_of(counted).items():
-        rates = whole_day[:, period.span]
-        what = f"'{name}' {direction}:{turn} {rates[0].mean():.3g} veh/h"
-        if turn == "U" and "U" not in lanes and "L" in lanes:
-            left_out += [AS_LEFTS + what] * bool(rates.any())
-            turn = "L"
-        if turn in lanes:
-            fitted[turn] = fitted.get(turn, 0) + rates
-        elif rates.any() and (turn == "U" or (counted.step and rates[0].mean() < STRAY_VPH)):
-            left_out.append(LEFT_OUT + what)
-        elif rates.any():
-            lack = f"no lane with {turn}" if approach else "no such approach"
-            raise InputError(
-                f"{counted.place}: '{name}' {direction} has a {TURNS[turn]} count but {lack}. "
-                "Check the lanes, and that the sheet's directions are those of travel."
-            )
-    left_out += [f"{NO_FIGURES}'{name}' {direction}:{turn}" for turn in lanes if turn not in fitted]
-    return fitted or {turn: np.zeros((2, period.minutes)) for turn in lanes[:1]}
+def _first_uncounted(corridor: Corridor, approaches: Approaches) -> str | None:
+    """Names an approach that has counts neither in a sheet nor in the corridor file."""
+    for name, signal in corridor.signals.items():
+        for direction, approach in signal.approaches.items():
+            if (name, direction) not in approaches and not approach.has_counts:
+                return f"'{name}' {direction}"
+    return None
 
 
-def _set_counts(
-    approach: Approach, place: tuple[str, str], counted: Counted, turns: dict[str, np.ndarray]
-) -> None:
-    if approach.has_counts:
+def _refuse_unread(tally: Tally, uncounted: str) -> None:
+    """Raises InputError if the missing counts may be in a part of the sheet that was not read."""
+    if tally.unknown_signals:
+        name, place = next(iter(tally.unknown_signals.items()))
         raise InputError(
-            f"{counted.place}: '{place[0]}' {place[1]} is counted twice, here and in the corridor file. Keep one."
+            f"{place}: '{name:.60}' is no signal of the corridor, and {uncounted} has no "
+            "counts. Use the same name in both, or give the sheet's name as the signal's `node`."
         )
-    for turn in approach.turns:
-        setattr(
-            approach, TURNS[turn], round(float(turns[turn][0].mean()), 6) if turn in turns else 0.0
+    if tally.unused_headings:
+        heading = next(iter(tally.unused_headings))
+        raise InputError(
+            f"{tally.path}: {uncounted} has no counts, and the header "
+            f"'{heading:.40}' is not understood. Check its spelling."
         )
-    everyone, heavy = np.sum(list(turns.values()), axis=(0, 2))
-    if counted.has_classes and everyone and approach.heavy_share is None:
-        approach.heavy_share = round(float(heavy / everyone), 4)
+
+
+def _warnings_of_unread(tally: Tally) -> list[str]:
+    unread = {
+        "signals that the corridor lacks": [f"'{name:.40}'" for name in tally.unknown_signals],
+        "columns": [f"'{heading:.40}'" for heading in tally.unused_headings],
+        "figures that have no time or approach": tally.skipped,
+    }
+    return [
+        f"{tally.path.name}: these {what} are not used: {first_few(items, MOST_NAMED)}."
+        for what, items in unread.items()
+        if items
+    ]

@@ -1,0 +1,157 @@
+"""Reads a file's tables row by row into a tally."""
+
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from harness.errors import InputError
+from harness.scenario.counts import rows
+from harness.scenario.counts.cells import count_in, is_number
+from harness.scenario.counts.headers import find_tables
+from harness.scenario.counts.row_meanings import RowMeanings
+from harness.scenario.counts.row_signals import RowSignals
+from harness.scenario.counts.row_times import RowTimes
+from harness.scenario.counts.table import CountTable
+from harness.scenario.counts.tally import Count, Tally
+from harness.scenario.counts.titles import SignalFinder, Titles, titles_of
+from harness.scenario.counts.words import meaning_of, role_of
+from harness.scenario.grids import Row, read_grids
+
+MOST_CELLS_OF_A_TITLE = 2
+
+
+def read_tally(path: Path, find_signal: SignalFinder, default_signal: str | None) -> Tally:
+    """Reads every table in a file. Counts that name no signal belong to `default_signal`."""
+    tables = _tables_in(path)
+    find_signal = cache(find_signal)
+    titled_tables = list(zip(tables, titles_of(tables, find_signal), strict=True))
+    sheets_with_signal = {table.grid.sheet for table, titles in titled_tables if titles.signal}
+    has_times = any(table.is_timed for table in tables)
+
+    tally = Tally(path)
+    summaries = Tally(path)
+    for table, titles in titled_tables:
+        is_elsewhere = _is_another_junction(table.grid.sheet, sheets_with_signal)
+        default = None if is_elsewhere else default_signal
+        if table.is_timed or not has_times:
+            _TableReader(table, titles, tally, find_signal, default).read()
+        else:
+            # Beside counts by the clock, a table without times is their sum or a drawing.
+            # It is read only to warn of a signal that has no other counts.
+            with suppress(InputError):
+                _TableReader(table, titles, summaries, find_signal, default).read()
+    if only_summarised := summaries.signals - tally.signals:
+        tally.skipped.append(f"the table without times for '{min(only_summarised)}'")
+    return tally
+
+
+def _tables_in(path: Path) -> list[CountTable]:
+    def is_known(cell: str) -> bool:
+        return bool(is_number(cell) or role_of(cell) or meaning_of(cell))
+
+    tables = [table for grid in read_grids(path, is_known) for table in find_tables(grid)]
+    if not tables:
+        raise InputError(
+            f"{path}: found no header row. It needs columns such as signal, approach, left, through "
+            "and right, or NBL, NBT and NBR."
+        )
+    return tables
+
+
+def _is_another_junction(sheet: str, sheets_with_signal: set[str]) -> bool:
+    """If some sheet names a signal, a sheet with an unknown name is taken to be another junction."""
+    return bool(sheets_with_signal) and sheet not in sheets_with_signal and not meaning_of(sheet)
+
+
+class _TableReader:
+    """Adds the counts of one table to a tally."""
+
+    def __init__(
+        self,
+        table: CountTable,
+        titles: Titles,
+        tally: Tally,
+        find_signal: SignalFinder,
+        default_signal: str | None,
+    ) -> None:
+        self._table = table
+        self._titles = titles
+        self._tally = tally
+        self._find_signal = find_signal
+        self._signals = RowSignals(table, titles, tally, find_signal, default_signal)
+        self._meanings = RowMeanings(table, titles)
+        self._times = RowTimes(table, titles, tally)
+        self._labels: rows.RowLabels = {}
+        """The latest label in each column. It holds for later rows that leave the column blank."""
+
+    def read(self) -> None:
+        table = self._table
+        signal_columns = table.columns("signal")
+        only_signal_column = signal_columns[0] if len(signal_columns) == 1 else None
+        is_used = False
+        for row in table.rows:
+            # Most of a city's sheet is for other signals, so their rows are passed over first.
+            if only_signal_column is not None:
+                name = row.cell(only_signal_column)
+                if name in self._tally.unknown_signals:
+                    self._labels[only_signal_column] = name
+                    continue
+            if rows.is_comment(row, self._find_signal):
+                continue
+            if rows.is_subheading(row, table, self._find_signal):
+                self._read_subheading(row)
+            elif not rows.is_summary(row, table, self._find_signal):
+                rows.check_width(row, table)
+                is_used |= self._read_counts(row)
+        if is_used:
+            self._record_unused_columns()
+
+    def _read_subheading(self, row: Row) -> None:
+        """A row of text among the figures may say what the next rows are for."""
+        for column in self._table.columns("signal", "period"):
+            if row.cell(column):
+                self._labels[column] = row.cell(column)
+        if len(row.cells) <= MOST_CELLS_OF_A_TITLE:
+            for cell in row.cells:
+                self._titles.read(cell)
+
+    def _read_counts(self, row: Row) -> bool:
+        """Files the row's figures. Returns whether the row was for a signal of the corridor."""
+        written = rows.labels_in(row, self._table)
+        if not rows.can_be_filed(written, self._table):
+            if not rows.is_statistic(written):
+                self._record_skipped(row)
+            return False
+        self._labels |= written
+
+        signal = self._signals.signal_of(row, self._labels)
+        if signal is None:
+            return False
+        subject = self._meanings.subject_of(self._labels)
+        meanings = self._meanings.meanings_of(row, subject)
+        row_time = self._times.time_of(row, self._labels, (signal, subject))
+        for column, meaning in meanings.items():
+            count = self._count(row, column)
+            if row.cell(column).endswith("%"):
+                meaning = meaning._replace(is_share=True)
+            when = row_time
+            if self._table.times:
+                when = self._table.times[column]._replace(day=row_time.day)
+            self._tally.add(signal, meaning, when, count)
+        return True
+
+    def _count(self, row: Row, column: int) -> Count:
+        try:
+            vehicles = count_in(row.cell(column))
+        except ValueError as error:
+            raise InputError(f"{self._table.grid.place(row.line, column)}: {error}") from None
+        return Count(vehicles, self._table, row.line, column)
+
+    def _record_skipped(self, row: Row) -> None:
+        place = self._table.grid.place(row.line)
+        self._tally.skipped.append(place.removeprefix(f"{self._tally.path}, "))
+
+    def _record_unused_columns(self) -> None:
+        for column, heading in self._table.unused.items():
+            if any(is_number(row.cell(column)) for row in self._table.rows):
+                self._tally.unused_headings[heading] = None

@@ -1,0 +1,80 @@
+"""What a sheet's name and the titles above a table say about its counts."""
+
+import re
+from collections.abc import Callable
+
+from harness.scenario.counts.cells import is_number
+from harness.scenario.counts.table import CountTable
+from harness.scenario.counts.words import LONGEST_TEXT, TOTAL, Meaning, meaning_of, plain
+
+MOST_WORDS_OF_A_DIRECTION = 2
+
+SignalFinder = Callable[[str], str | None]
+"""Returns the corridor's signal that a text names, or None."""
+
+
+class Titles:
+    """What the titles read so far say. A later title overrides an earlier one."""
+
+    def __init__(self, find_signal: SignalFinder) -> None:
+        self._find_signal = find_signal
+        self.signal: str | None = None
+        self.meaning = Meaning()
+        self.say_rolling = False
+        """Whether a title calls the counts rolling hours."""
+
+    def read(self, text: str) -> None:
+        """Takes in one title, such as `Site: Elm & 1st` or `Trucks - 15 minute counts`."""
+        parts = _parts(text)
+        if re.search(r"\brolling\b", plain(text)):
+            self.say_rolling = True
+        for part in parts:
+            self._read_part(part)
+        kinds = {meaning.kind for part in parts if (meaning := meaning_of(part)) and meaning.kind}
+        # One vendor lists the classes that it has added up as `Groups Printed- Cars - Trucks`.
+        lists_groups = " - " in text and "groups printed" in plain(text)
+        if len(kinds) > 1 or lists_groups:
+            self.meaning = self.meaning._replace(kind=TOTAL, part="")
+
+    def _read_part(self, part: str) -> None:
+        if not is_number(part) and (signal := self._find_signal(part)):
+            self.signal = signal
+            return
+        meaning = meaning_of(part)
+        if not meaning or meaning.turn:
+            return
+        # A longer text is a street's name, which may hold what looks like a direction.
+        if len(plain(part).split()) > MOST_WORDS_OF_A_DIRECTION:
+            meaning = meaning._replace(direction="")
+        self.meaning |= meaning
+        if meaning.kind:
+            # A new class replaces the one before, and is not a further part of it.
+            self.meaning = self.meaning._replace(part=meaning.part)
+
+
+def _parts(title: str) -> list[str]:
+    """The whole title, what follows its first colon, and the pieces between its separators."""
+    after_colon = title.partition(":")[2].strip()
+    pieces = re.split(r" - |[:,] ", title[:LONGEST_TEXT])
+    return [part for part in (title, after_colon, *pieces) if part]
+
+
+def titles_of(tables: list[CountTable], find_signal: SignalFinder) -> list[Titles]:
+    """Reads the titles of each table.
+
+    A table inherits the meaning of the one above it on the same sheet. It also inherits that
+    table's signal, unless it has titles of its own.
+    """
+    found: list[Titles] = []
+    for index, table in enumerate(tables):
+        titles = Titles(find_signal)
+        if index > 0 and tables[index - 1].grid is table.grid:
+            titles.meaning = found[-1].meaning
+            if not table.titles:
+                titles.signal = found[-1].signal
+        titles.read(table.grid.sheet)
+        for row in table.titles:
+            for cell in row.cells:
+                titles.read(cell)
+        found.append(titles)
+    return found
