@@ -9,33 +9,50 @@ from harness.scenario.corridor.compass import DIRECTIONS
 from harness.scenario.corridor.file import Approach, PhaseSpec, SignalSpec
 
 Keys = dict[str, Any]
-TIMES = ("min_green_s", "max_green_s", "yellow_s", "all_red_s")
+"""One table of a corridor file: the corridor, a signal, an approach or a phase."""
+PHASE_TIMES = ("min_green_s", "max_green_s", "yellow_s", "all_red_s")
 
 
 def with_common_keys(signals: dict[str, Keys], approach_keys: list[str]) -> Keys:
-    """The corridor, which says once what most of its approaches have in common."""
-    approaches = [keys[d] for keys in signals.values() for d in DIRECTIONS if d in keys]
+    """The keys of a corridor with these signals.
+
+    For each of `approach_keys`, the most common value is given once, for the whole corridor. Only
+    the approaches that differ from it keep the key.
+    """
+    approaches = [
+        signal[direction]
+        for signal in signals.values()
+        for direction in DIRECTIONS
+        if direction in signal
+    ]
     common = {}
     for key in approach_keys:
-        if given := Counter(own[key] for own in approaches if own.get(key) is not None):
-            common[key] = given.most_common(1)[0][0]
+        values = Counter(approach[key] for approach in approaches if approach.get(key) is not None)
+        if values:
+            common[key] = values.most_common(1)[0][0]
+    shortened = {name: _without_common(signal, common) for name, signal in signals.items()}
+    return common | {"signals": shortened}
 
-    def own_keys(keys: Keys) -> Keys:
-        return {
-            key: value for key, value in keys.items() if key not in common or value != common[key]
-        }
 
-    rest = {
-        name: {key: own_keys(value) if key in DIRECTIONS else value for key, value in keys.items()}
-        for name, keys in signals.items()
-    }
-    return common | {"signals": rest}
+def _without_common(signal: Keys, common: Keys) -> Keys:
+    shortened = dict(signal)
+    for direction in DIRECTIONS:
+        if direction in signal:
+            shortened[direction] = {
+                key: value
+                for key, value in signal[direction].items()
+                if key not in common or value != common[key]
+            }
+    return shortened
 
 
 def without_defaults(
     keys: Keys, model: type[Approach | PhaseSpec | SignalSpec] = SignalSpec
 ) -> Keys:
-    """Only what says something. A phase's times stay, for comparing with the timing sheet."""
+    """Drops the keys that are empty or have their default value.
+
+    A phase's times stay even so, for comparing with the timing sheet.
+    """
     kept = {}
     for key, value in keys.items():
         default = model.model_fields[key].default if key in model.model_fields else None
@@ -43,12 +60,13 @@ def without_defaults(
             kept[key] = without_defaults(value, Approach)
         elif key == "phases":
             kept[key] = {name: without_defaults(phase, PhaseSpec) for name, phase in value.items()}
-        elif value not in (None, []) and (value != default or key in TIMES):
+        elif value not in (None, []) and (value != default or key in PHASE_TIMES):
             kept[key] = value
     return kept
 
 
 def corridor_text(corridor: Keys, comments: list[str]) -> str:
+    """The corridor as TOML, with the comments at its top."""
     lines = [f"# {_printable(comment)}" for comment in comments]
     lines += [_entry(key, value) for key, value in corridor.items() if key != "signals"]
     for name, keys in corridor["signals"].items():
