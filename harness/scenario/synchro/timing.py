@@ -1,121 +1,83 @@
 """A signal's phases and plan, as keys of a corridor file."""
 
 from collections import defaultdict
-from itertools import chain
-from typing import Any
 
-from harness.errors import InputError
-from harness.scenario.corridor.compass import Way, ways_text
+from harness.scenario.corridor.compass import ways_text
 from harness.scenario.corridor.phasing import STANDARD_RINGS
-from harness.scenario.synchro.lanes import UNCONTROLLED, Arm, phases_of
+from harness.scenario.synchro.lanes import Arm
 from harness.scenario.synchro.notes import Notes
+from harness.scenario.synchro.serving import ServedWays
+from harness.scenario.synchro.text import Keys
 from harness.scenario.synchro.utdf import Record, SynchroModel
 
+# Synchro's codes for Control Type, Referenced To and Recall.
 PRETIMED, COORDINATED = 0, 3
+FIRST_GREEN = 3
 OFFSET_TO = {0: "last green", 1: "yellow", 2: "red"}
 RECALLS = {1: "min", 2: "min", 3: "max", 4: "min"}
+# Reference Phase holds up to two phases, with two digits for the second.
+PHASES_2_AND_6 = 206
+
+MOST_NODES_ON_A_CONTROLLER = 8
+MOST_PHASE_DIGITS = 3
+DEFAULT_MIN_GREEN_S = 4
+DEFAULT_EXTENSION_S = 3
+# Synchro writes tenths of a second, so times that are one tenth apart may be the same.
 SAME_TIME_S = 0.15
 
-Order = dict[int, dict[int, list[int]]]
-"""Phases by barrier and ring."""
+BarrierSide = dict[int, list[int]]
+"""The phases between two barriers, by ring, in the order in which they run."""
+
+
+class MissingTimingsError(Exception):
+    """[Phases] has no phases for a signal, or one of them lacks its yellow."""
 
 
 def controllers(model: SynchroModel) -> dict[str, str]:
-    """The node under which each signal's timings stand."""
-    found = {node: node for node in model.timeplans}
-    for node, columns in model.timeplans.items():
-        others = (columns.get("DATA", Record()).node(f"Node {k}") for k in range(8))
-        found |= {
-            other: node for other in others if other not in ("", "0") and other not in model.phases
-        }
-    return found
+    """For each signal, the node under which its timings stand. One controller may run several."""
+    controller_of = {node: node for node in model.timeplans}
+    for controller, columns in model.timeplans.items():
+        plan = columns.get("DATA", Record())
+        for index in range(MOST_NODES_ON_A_CONTROLLER):
+            node = plan.node(f"Node {index}")
+            if node not in ("", "0") and node not in model.phases:
+                controller_of[node] = controller
+    return controller_of
 
 
 class TimingReader:
+    """Reads one signal's [Timeplans] and [Phases], or raises MissingTimingsError."""
+
     def __init__(self, model: SynchroModel, node: str, controller: str, notes: Notes) -> None:
-        self._node, self._notes = node, notes
+        self._node = node
+        self._notes = notes
         self._plan = model.timeplans.get(controller, {}).get("DATA", Record())
         self._cycle_s = round(self._plan.number("Cycle Length"), 1)
-        self.records = {
-            int(name[1:]): record
-            for name, record in model.phases.get(controller, {}).items()
-            if name[1:].isdecimal()
-            and len(name) < 5
-            and (record.has("MaxGreen") or record.has("Start", "End"))
-        }
-        if not self.records or not all(record.has("Yellow") for record in self.records.values()):
-            raise InputError("[Phases] has no whole timings for it")
+        self._records = _phase_records(model, controller)
+        records = self._records.values()
+        if not records or not all(record.has("Yellow") for record in records):
+            raise MissingTimingsError
         self._has_times = self._cycle_s > 0 and all(
-            r.has("Start", "End") for r in self.records.values()
+            record.has("Start", "End") for record in records
         )
-        self._order = self._ordered()
+        """Whether the model says when in the cycle each phase starts and ends."""
+        self._sides = self._barrier_sides()
 
-    def _ordered(self) -> Order:
-        order: Order = defaultdict(lambda: defaultdict(list))
-        codes = {
-            phase: int(record.number("BRP", _usual_code(phase)))
-            for phase, record in self.records.items()
-        }
-        for phase in sorted(codes, key=codes.__getitem__):
-            order[codes[phase] // 100][codes[phase] // 10 % 10].append(phase)
-        for ring in (
-            (ring for side in order.values() for ring in side.values()) if self._has_times else ()
-        ):
-            # The times settle whether a left turn leads or lags.
-            firsts = [
-                p
-                for p in ring
-                if not any(self._gap_s(p, "Start", other, "End") < SAME_TIME_S for other in ring)
-            ]
-            first = (firsts or ring)[0]
-            ring.sort(key=lambda phase: self._gap_s(phase, "Start", first, "Start"))
-        return order
-
-    def _gap_s(self, phase: int, row: str, earlier: int, earlier_row: str) -> float:
-        return (
-            round(self.records[phase].number(row) - self.records[earlier].number(earlier_row), 1)
-            % self._cycle_s
-        )
-
-    def _clearance_s(self, phase: int) -> float:
-        return self.records[phase].number("Yellow") + self.records[phase].number("AllRed")
-
-    def _splits_s(self) -> dict[int, float]:
-        splits = {
-            phase: self._gap_s(phase, "End", phase, "Start") or self._cycle_s
-            if self._has_times
-            else record.number("MaxGreen") + self._clearance_s(phase)
-            for phase, record in self.records.items()
-        }
-        for side in self._order.values():
-            sums = {number: sum(splits[phase] for phase in ring) for number, ring in side.items()}
-            for number, ring in side.items():
-                splits[ring[-1]] += max(sums.values()) - sums[number]
-                if max(sums.values()) - sums[number] > SAME_TIME_S:
-                    self._notes.add("A ring that ends early stays green to the barrier", self._node)
-        return {phase: round(split_s, 1) for phase, split_s in splits.items()}
-
-    def keys(self, arms: dict[str, Arm]) -> dict[str, Any]:
-        splits, kind = self._splits_s(), int(self._plan.number("Control Type", COORDINATED))
-        green, permitted = self._served(arms)
-        phases = {}
-        for phase, record in sorted(self.records.items()):
-            green_s = round(splits[phase] - self._clearance_s(phase), 1)
-            most_s = record.number("MaxGreen", green_s)
-            phases[str(phase)] = {
-                "green": ways_text(green[phase]),
-                "permitted": ways_text(permitted[phase] - green[phase]),
-                "split_s": splits[phase],
-                "min_green_s": max(min(record.number("MinGreen", 4), green_s), 1),
-                "max_green_s": most_s if most_s > green_s + SAME_TIME_S else None,
-                "yellow_s": record.number("Yellow"),
-                "all_red_s": record.number("AllRed"),
-                "extension_s": record.number("VehExt", 3),
-                "recall": "max"
-                if kind == PRETIMED
-                else RECALLS.get(int(record.number("Recall")), "none"),
+    def keys(self, arms: dict[str, Arm]) -> Keys:
+        splits_s = self._splits_s()
+        control = int(self._plan.number("Control Type", COORDINATED))
+        served = ServedWays(self._node, arms, list(self._records), self._notes)
+        phases = {
+            str(phase): {
+                "green": ways_text(served.green[phase]),
+                "permitted": ways_text(served.permitted[phase] - served.green[phase]),
+                **self._phase_times(phase, splits_s[phase]),
+                "recall": self._recall(phase, control),
             }
-        if kind not in (PRETIMED, COORDINATED):
+            for phase in sorted(self._records)
+        }
+        is_free = control not in (PRETIMED, COORDINATED)
+        if is_free:
             self._notes.add(
                 "These are not coordinated, so `coordinated` runs them free", self._node
             )
@@ -123,111 +85,181 @@ class TimingReader:
             self._notes.add(
                 "[Timeplans] has no plan for these, so their splits make their cycle", self._node
             )
-        cycle_s = sum(
-            max(sum(splits[p] for p in ring) for ring in side.values())
-            for side in self._order.values()
-        )
+        cycle_s = self._cycle_s
+        if not self._has_times:
+            cycle_s = round(sum(_side_s(side, splits_s) for side in self._sides), 1)
         return {
-            "cycle_s": self._cycle_s if self._has_times else round(cycle_s, 1),
-            **self._offset(splits),
-            "free": kind not in (PRETIMED, COORDINATED),
+            "cycle_s": cycle_s,
+            **self._offset(splits_s),
+            "free": is_free,
             "rings": self._rings(),
             "phases": phases,
         }
 
-    def _rings(self) -> list[str]:
-        numbers = sorted({number for side in self._order.values() for number in side})
-        own = [[side.get(number, []) for side in self._order.values()] for number in numbers]
-        usual = [
-            [[int(p) for p in side.split() if int(p) in self.records] for side in ring.split("|")]
-            for ring in STANDARD_RINGS
-        ]
-        if own == [ring for ring in usual if any(ring)]:
-            return []
-        return [" | ".join(" ".join(map(str, side)) for side in ring).strip() for ring in own]
+    def _barrier_sides(self) -> list[BarrierSide]:
+        """Arranges the phases by their BRP codes, whose digits are barrier, ring and position."""
+        codes = {
+            phase: int(record.number("BRP", _standard_code(phase)))
+            for phase, record in self._records.items()
+        }
+        sides: dict[int, BarrierSide] = defaultdict(dict)
+        for phase in sorted(codes, key=lambda phase: codes[phase]):
+            barrier = codes[phase] // 100
+            ring = codes[phase] // 10 % 10
+            sides[barrier].setdefault(ring, []).append(phase)
+        if self._has_times:
+            # The times settle whether a left turn leads or lags.
+            for side in sides.values():
+                for ring, phases in side.items():
+                    side[ring] = self._in_order_of_time(phases)
+        return list(sides.values())
 
-    def _offset(self, splits: dict[int, float]) -> dict[str, Any]:
-        named = [
-            p for p in divmod(int(self._plan.number("Reference Phase", 206)), 100) if p in splits
-        ]
-        named = named or [max(splits, key=splits.__getitem__)]
-        side = next(
-            side for side in self._order.values() if any(named[0] in ring for ring in side.values())
-        )
-        starts = {}
-        for ring in side.values():
-            for phase in [phase for phase in ring if phase in named][:1]:
-                starts[phase] = sum(splits[earlier] for earlier in ring[: ring.index(phase)])
-        reds = {p: starts[p] + splits[p] - self.records[p].number("AllRed") for p in starts}
-        offset_to = OFFSET_TO.get(int(self._plan.number("Referenced To", 3)), "first green")
-        moment_s = {
-            "first green": min(starts.values()),
-            "last green": max(starts.values()),
-            "yellow": min(reds[p] - self.records[p].number("Yellow") for p in starts),
-            "red": min(reds.values()),
-        }[offset_to]
+    def _in_order_of_time(self, phases: list[int]) -> list[int]:
+        """Sorts phases by their starts, from the one that does not follow on from another."""
+
+        def follows_another(phase: int) -> bool:
+            return any(self._gap_s(phase, "Start", other, "End") < SAME_TIME_S for other in phases)
+
+        leading = [phase for phase in phases if not follows_another(phase)]
+        first = leading[0] if leading else phases[0]
+        return sorted(phases, key=lambda phase: self._gap_s(phase, "Start", first, "Start"))
+
+    def _gap_s(self, phase: int, row: str, earlier: int, earlier_row: str) -> float:
+        """How long after one phase's Start or End another's comes, going round the cycle."""
+        gap_s = self._records[phase].number(row) - self._records[earlier].number(earlier_row)
+        return round(gap_s, 1) % self._cycle_s
+
+    def _clearance_s(self, phase: int) -> float:
+        return self._records[phase].number("Yellow") + self._records[phase].number("AllRed")
+
+    def _splits_s(self) -> dict[int, float]:
+        """Each phase's split. A ring's last phase is stretched to reach the barrier."""
+        splits_s = {phase: self._given_split_s(phase) for phase in self._records}
+        for side in self._sides:
+            side_s = _side_s(side, splits_s)
+            for phases in side.values():
+                spare_s = side_s - sum(splits_s[phase] for phase in phases)
+                splits_s[phases[-1]] += spare_s
+                if spare_s > SAME_TIME_S:
+                    self._notes.add("A ring that ends early stays green to the barrier", self._node)
+        return {phase: round(split_s, 1) for phase, split_s in splits_s.items()}
+
+    def _given_split_s(self, phase: int) -> float:
+        if not self._has_times:
+            return self._records[phase].number("MaxGreen") + self._clearance_s(phase)
+        # A phase that ends when it starts takes the whole cycle.
+        return self._gap_s(phase, "End", phase, "Start") or self._cycle_s
+
+    def _phase_times(self, phase: int, split_s: float) -> Keys:
+        record = self._records[phase]
+        green_s = round(split_s - self._clearance_s(phase), 1)
+        max_green_s = record.number("MaxGreen", green_s)
+        min_green_s = record.number("MinGreen", DEFAULT_MIN_GREEN_S)
+        return {
+            "split_s": split_s,
+            "min_green_s": max(min(min_green_s, green_s), 1),
+            "max_green_s": max_green_s if max_green_s > green_s + SAME_TIME_S else None,
+            "yellow_s": record.number("Yellow"),
+            "all_red_s": record.number("AllRed"),
+            "extension_s": record.number("VehExt", DEFAULT_EXTENSION_S),
+        }
+
+    def _recall(self, phase: int, control: int) -> str:
+        if control == PRETIMED:
+            return "max"
+        return RECALLS.get(int(self._records[phase].number("Recall")), "none")
+
+    def _rings(self) -> list[str]:
+        """Each ring as a text such as `2 1 | 3 4`. The list is empty if the rings are standard."""
+        numbers = sorted({number for side in self._sides for number in side})
+        rings = [[side.get(number, []) for side in self._sides] for number in numbers]
+        if rings == self._standard_rings():
+            return []
+        return [" | ".join(" ".join(map(str, phases)) for phases in ring).strip() for ring in rings]
+
+    def _standard_rings(self) -> list[list[list[int]]]:
+        """The standard rings, with only the phases that this signal has."""
+        rings = []
+        for text in STANDARD_RINGS:
+            ring = [
+                [phase for phase in map(int, side.split()) if phase in self._records]
+                for side in text.split("|")
+            ]
+            if any(ring):
+                rings.append(ring)
+        return rings
+
+    def _offset(self, splits_s: dict[int, float]) -> Keys:
+        starts_s = self._coordinated_starts_s(splits_s)
+        reference = int(self._plan.number("Referenced To", FIRST_GREEN))
+        offset_to = OFFSET_TO.get(reference, "first green")
         offset_s = self._plan.number("Offset")
         if self._has_times:
-            # The phases' own times are on the shared clock, and leave no doubt what an offset means.
-            first = min(starts)
-            offset_s = (
-                round(self.records[first].number("Start") - starts[first] + moment_s, 1)
-                % self._cycle_s
-            )
+            # The phases' times are on the shared clock, and leave no doubt what an offset means.
+            phase = min(starts_s)
+            barrier_s = self._records[phase].number("Start") - starts_s[phase]
+            moment_s = self._moment_s(offset_to, starts_s, splits_s)
+            offset_s = round(barrier_s + moment_s, 1) % self._cycle_s
         return {
             "offset_s": round(offset_s, 1),
             "offset_to": offset_to,
-            "coordinated": sorted(starts),
+            "coordinated": sorted(starts_s),
         }
 
-    def _served(self, arms: dict[str, Arm]) -> tuple[dict[int, set[Way]], dict[int, set[Way]]]:
-        green, permitted = defaultdict[int, set[Way]](set), defaultdict[int, set[Way]](set)
-        for direction, arm in arms.items():
-            for turn, record in arm.movements.items():
-                if not (arm.has_slip and record is arm.kerb_turn):
-                    way = Way(direction, turn)
-                    protecting, permitting = self._phases_for(arm, way)
-                    for phase in protecting:
-                        green[phase].add(way)
-                    for phase in permitting:
-                        permitted[phase].add(way)
-        return green, permitted
-
-    def _own_phases(self, record: Record) -> tuple[list[int], list[int]]:
-        protecting, permitting = (
-            [p for p in phases_of(record, row) if p in self.records]
-            for row in ("Phase", "PermPhase")
+    def _coordinated_starts_s(self, splits_s: dict[int, float]) -> dict[int, float]:
+        """The coordinated phases, at most one in each ring, with their starts after the barrier."""
+        code = int(self._plan.number("Reference Phase", PHASES_2_AND_6))
+        references = [phase for phase in divmod(code, 100) if phase in splits_s]
+        if not references:
+            references = [max(splits_s, key=lambda phase: splits_s[phase])]
+        side = next(
+            side for side in self._sides if any(references[0] in phases for phases in side.values())
         )
-        return protecting, permitting
+        starts_s = {}
+        for phases in side.values():
+            for position, phase in enumerate(phases):
+                if phase in references:
+                    starts_s[phase] = sum(splits_s[earlier] for earlier in phases[:position])
+                    break
+        return starts_s
 
-    def _phases_for(self, arm: Arm, way: Way) -> tuple[list[int], list[int]]:
-        record, place = arm.movements[way.turn], f"{self._node} {way}"
-        protecting, permitting = self._own_phases(record)
-        host = arm.hosts.get(way.turn)
-        if any(
-            UNCONTROLLED in phases_of(own, "PermPhase")
-            for own in (record, arm.movements[host or way.turn])
-        ):
-            self._notes.add("Uncontrolled movements are permitted in every phase", place)
-            return [], list(self.records)
-        if host:
-            shared = [*chain(*self._own_phases(arm.movements[host]))]
-            if protecting and not permitting and not set(shared) & set(protecting):
-                self._notes.add(
-                    "A protected turn with no lane of its own may also go with the lane that it shares",
-                    place,
-                )
-            permitting = permitting or shared
-        if not protecting and not permitting:
-            self._notes.add("Movements with no phase go with the rest of their approach", place)
-            others = (arm.movements[t] for t in sorted(arm.movements, key=lambda turn: turn != "T"))
-            permitting = next(
-                filter(None, ([*chain(*self._own_phases(other))] for other in others)), []
-            )
-        # Only a left turn has to be told to yield; the corridor file works out the rest.
-        return (protecting, permitting) if way.turn[0] in "LU" else (protecting + permitting, [])
+    def _moment_s(
+        self, offset_to: str, starts_s: dict[int, float], splits_s: dict[int, float]
+    ) -> float:
+        """How long after the barrier the moment comes that the offset refers to."""
+        if offset_to == "first green":
+            return min(starts_s.values())
+        if offset_to == "last green":
+            return max(starts_s.values())
+        reds_s = {
+            phase: start_s + splits_s[phase] - self._records[phase].number("AllRed")
+            for phase, start_s in starts_s.items()
+        }
+        if offset_to == "red":
+            return min(reds_s.values())
+        return min(red_s - self._records[phase].number("Yellow") for phase, red_s in reds_s.items())
 
 
-def _usual_code(phase: int) -> int:
-    """Barrier, ring and position of the standard eight phases."""
-    return 111 + 100 * ((phase - 1) // 2 % 2) + 10 * ((phase - 1) // 4) + (phase - 1) % 2
+def _phase_records(model: SynchroModel, controller: str) -> dict[int, Record]:
+    """The phases that are in use, by number. Their columns are named D1, D2 and so on."""
+    records = {}
+    for column, record in model.phases.get(controller, {}).items():
+        number = column[1:]
+        is_phase = number.isdecimal() and len(number) <= MOST_PHASE_DIGITS
+        if is_phase and (record.has("MaxGreen") or record.has("Start", "End")):
+            records[int(number)] = record
+    return records
+
+
+def _side_s(side: BarrierSide, splits_s: dict[int, float]) -> float:
+    """The time from one barrier to the next, which is that of the longest ring."""
+    return max(sum(splits_s[phase] for phase in phases) for phases in side.values())
+
+
+def _standard_code(phase: int) -> int:
+    """The BRP code that a phase has among the standard eight."""
+    index = phase - 1
+    barrier = index // 2 % 2 + 1
+    ring = index // 4 + 1
+    position = index % 2 + 1
+    return 100 * barrier + 10 * ring + position
