@@ -59,11 +59,8 @@ def _parameters(group: type[Options]) -> list[inspect.Parameter]:
 def _entries(group: type[Options]) -> list[str]:
     entries = []
     for name, field in group.declared().items():
-        text, metavar = help_of(field).text, help_of(field).metavar
-        unit = f" ({metavar.lower()})" if metavar else ""
-        entries.append(
-            textwrap.fill(
-                f"{name}{unit}: {text}", 96, initial_indent=" " * 4, subsequent_indent=" " * 8
-            )
-        )
+        help_ = help_of(field)
+        unit = f" ({help_.metavar.lower()})" if help_.metavar else ""
+        entry = f"{name}{unit}: {help_.text} {help_.in_python}"
+        entries.append(textwrap.fill(entry, 96, initial_indent=" " * 4, subsequent_indent=" " * 8))
     return entries

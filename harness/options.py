@@ -5,7 +5,7 @@ files and the Python API all take its name, type, default, limits and help from 
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from typing import Any, Self, TypeVar, cast
 
@@ -58,6 +58,8 @@ class Help:
     """Full sentences. The default is added to them, unless it is None, False or empty."""
     metavar: str | None = None
     """What stands for the value in `--help`, such as SECONDS."""
+    in_python: str = ""
+    """More sentences, for the API's docstrings alone."""
 
 
 def help_of(field: FieldInfo) -> Help:
@@ -67,7 +69,7 @@ def help_of(field: FieldInfo) -> Help:
     if isinstance(default, bool) or not isinstance(default, str | int | float) or default == "":
         return declared
     shown = default if isinstance(default, str) else f"{default:g}"
-    return Help(f"{declared.text} Default: {shown}.", declared.metavar)
+    return replace(declared, text=f"{declared.text} Default: {shown}.")
 
 
 def read_by(reader: Callable[[Any], Any]) -> PlainValidator:

@@ -27,8 +27,7 @@ PathLike = str | os.PathLike[str]
 ControllerLike = str | type | tuple[str | type, Mapping[str, Any]]
 
 PAPER_CONTROLLERS = ("pdwspt", "eris", "dijkstra", "dp", "actuated")
-CONTROLLER_FORMS = "a name, name(key=value) or file.py:Class"
-IN_PYTHON = "In Python it may also be a class, or a pair of either with a dictionary of parameters."
+AS_A_CLASS = "A controller may also be a class, or a pair of a name or class and its parameters."
 
 
 class PeriodOptions(Options):
@@ -104,8 +103,9 @@ class StudyOptions(DemandsOptions, CaseOptions, ReportOptions, MakingOptions):
         ControllerLike | Iterable[ControllerLike] | Mapping[str, ControllerLike],
         read_by(read_controllers),
         Help(
-            f"Each is {CONTROLLER_FORMS}, after label= if it needs one. {IN_PYTHON} "
-            "A dictionary gives each a label. Default: the paper's five."
+            "Each as name, name(key=value) or file.py:Class, after label= if you like. "
+            "Default: the paper's five.",
+            in_python=f"{AS_A_CLASS} A dictionary gives each a label.",
         ),
     ] = list(PAPER_CONTROLLERS)
     seeds: Annotated[
@@ -131,7 +131,9 @@ class CompareOptions(StudyOptions, OutOptions):
 class RunOptions(OneDemandOptions, SeedOptions, OutOptions, GuiOptions, CaseOptions, MakingOptions):
     """What `run` takes."""
 
-    controller: Annotated[ControllerLike, Help(f"It is {CONTROLLER_FORMS}. {IN_PYTHON}")] = "pdwspt"
+    controller: Annotated[
+        ControllerLike, Help("A name, name(key=value) or file.py:Class.", in_python=AS_A_CLASS)
+    ] = "pdwspt"
 
 
 class TuneOptions(DemandsOptions, CaseOptions, WorkerOptions):

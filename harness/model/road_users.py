@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator
 
 from harness.options import Help, Options
 
@@ -15,6 +15,7 @@ DEFAULT_OCCUPANCY = {
     "bicycle": 1.0,
     "pedestrian": 1.0,
 }
+MOST_PEOPLE = 2000
 ROAD_USERS = tuple(DEFAULT_OCCUPANCY)
 CAR = ROAD_USERS.index("car")
 PEDESTRIAN = ROAD_USERS.index("pedestrian")
@@ -48,11 +49,19 @@ def _read_occupancy(value: Any) -> Any:
     return value
 
 
+def _within_limits(occupancy: dict[str, float]) -> dict[str, float]:
+    for name, people in occupancy.items():
+        if not 0 <= people <= MOST_PEOPLE:
+            raise ValueError(f"give a {name} from 0 to {MOST_PEOPLE} people")
+    return occupancy
+
+
 class OccupancyOptions(Options):
     """Both the measures and the controllers' observations use it."""
 
     occupancy: Annotated[
-        dict[str, Annotated[float, Field(ge=0, le=2000)]],
+        dict[str, float],
         BeforeValidator(_read_occupancy),
-        Help("People per vehicle, such as bus=30,car=1.2."),
+        AfterValidator(_within_limits),
+        Help("People per vehicle, such as bus=30,car=1.2.", in_python='Give it as {"bus": 30}.'),
     ] = {}

@@ -24,7 +24,7 @@ def sensor_names() -> list[str]:
 
 class SensingOptions(BlurOptions, OccupancyOptions):
     detection: Annotated[
-        str, Help(f"What the signals detect: {', '.join(sensor_names())}.", "NAME(KEY=VALUE)")
+        str, Help(f"What the signals detect: {', '.join(sensor_names())}.", "NAME")
     ] = "perfect"
     horizon: Annotated[
         int,

@@ -7,6 +7,7 @@ import gzip
 import hashlib
 import json
 import random
+import re
 import warnings
 from itertools import product
 
@@ -107,7 +108,11 @@ def _junction_with_buses_and_walkers(folder):
     traffic = '<vType id="coach" vClass="bus"/>' + flow("WE", 6) + flow("WN", 19) + flow("EW", 7)
     traffic += flow("NS", 31, type="coach")
     traffic += "".join(walker(f"p{number}", "W", 70 * number + 5) for number in range(5))
-    return crossroads(folder, "WE WN EW NS xW", program, traffic, step_length=0.5)[0]
+    config, _ = crossroads(folder, "WE WN EW NS xW", program, traffic, step_length=0.5)
+    # netconvert's header has the time of day, which would be a new input every time.
+    net = folder / "net.xml"
+    net.write_text(re.sub(r"<!--.*?-->", "", net.read_text(), flags=re.DOTALL))
+    return config
 
 
 def _of_a_run(options, folder):
