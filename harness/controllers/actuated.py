@@ -45,6 +45,9 @@ class Actuated(BuiltIn):
 
     def choose(self, observation: Observation) -> Stage:
         stage, now = observation.stage, observation.time_s
+        if observation.green_s <= 0:
+            self._first_call_s = None
+            return stage
         called_s = 0.0 if self._first_call_s is None else now - self._first_call_s
         _read_detectors(
             observation.vehicles,
@@ -56,7 +59,7 @@ class Actuated(BuiltIn):
             self._extending,
         )
         following, stopped = self._next(stage, self._detectors.tobytes())
-        if following is stage or observation.green_s <= 0:
+        if following is stage:
             self._first_call_s = None
             return stage
         if self._first_call_s is None:

@@ -1,6 +1,7 @@
 """The signal head: the only thing that sets lights, and so the keeper of every safety rule."""
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,10 +21,17 @@ class _Calls(NamedTuple):
 
 class SignalHead:
     def __init__(self, junction: Junction, lights: Lights, now: float, recalls: bool) -> None:
-        self.junction, self.lights, self.recalls = junction, lights, recalls
-        self.stage, self.green_start = junction.stages[0], now
+        """With `recalls` it serves every movement in time, whether or not anybody is seen there."""
+        self.junction = junction
+        self.lights = lights
+        self.recalls = recalls
+        self.stage = junction.stages[0]
+        """The stage that is green, or that the lights are changing to."""
+        self.green_start = now
+        self._transition = cache(lights.transition)
         self.state = "r" * len(lights.states[0])
         self._steps: list[tuple[str, float]] = []
+        """The states that are still to come in this change, with their seconds."""
         self._step_end = -math.inf
         self._signalled = frozenset().union(*(stage.movements for stage in junction.stages))
         self._last_green = dict.fromkeys(self._signalled, now)
@@ -40,7 +48,7 @@ class SignalHead:
         following = self.next_stage(now, wanted, movements)
         if following is not self.stage:
             self._last_green.update(dict.fromkeys(self.stage.movements, now))
-            steps = self.lights.transition(self.stage, following)
+            steps = self._transition(self.stage, following)
             self._steps = [*steps, (self.lights.states[following.index], 0)]
             self.stage = following
         if self._steps and now >= self._step_end - CLOCK_TOLERANCE_S:
@@ -74,6 +82,7 @@ class SignalHead:
         return {link for link, end in self._held_until.items() if now < end - CLOCK_TOLERANCE_S}
 
     def _lawful_stage(self, now: float, wanted: Stage, movements: np.ndarray) -> Stage:
+        """The wanted stage, unless a maximum green, a long wait or the cycle's order calls for another."""
         # The next chance to end this green comes a second from now.
         maxed_out = now + 1 - self.green_start > self.stage.max_green_s + CLOCK_TOLERANCE_S
         stays = wanted is self.stage and not maxed_out
@@ -97,6 +106,7 @@ class SignalHead:
         return self.junction.served(stage, calls.without_gap)
 
     def _overdue(self, now: float, unserved: frozenset[int], movements: np.ndarray) -> int | None:
+        """The movement that has waited longest, if that is too long and nothing else would serve it."""
         waits = []
         if self.recalls:
             waits = [(now - self._last_green[m], m) for m in self._signalled - self.stage.movements]
