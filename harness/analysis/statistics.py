@@ -18,10 +18,17 @@ AVERAGED = [
     *("decision_ms_p50", "decision_ms_p99", "budget_share", "unfinished_share"),
 ]
 TESTED = ("delay_mean", "stops_mean")
-LOWER, HIGHER, UNCLEAR, ONE_SEED = "lower", "higher", "no clear difference", "one seed cannot tell"
-SAME, TOO_FEW = "practically the same", "too few seeds"
-# "Would settle it" means in this share of tries.
+# A pair's verdict says whether the controller's mean differs from the baseline's.
+LOWER = "lower"
+HIGHER = "higher"
+UNCLEAR = "no clear difference"
+ONE_SEED = "one seed cannot tell"
+# Its conclusion is the verdict, unless the pair is within the margin or is still undecided.
+SAME = "practically the same"
+TOO_FEW = "too few seeds"
+# The number of seeds that a pair needs would decide it in this share of tries.
 POWER = 0.8
+# `seeds_needed` answers with one of these round numbers.
 SEED_COUNTS = np.array(
     [*range(3, 20), *range(20, 100, 5), *range(100, 1000, 50), *range(1000, 10_001, 1000)]
 )
@@ -44,13 +51,16 @@ def means(frame: pd.DataFrame, keys: list[str], measures: Sequence[str]) -> pd.D
 
 
 def summarise(runs: pd.DataFrame) -> pd.DataFrame:
+    """A row for each case and controller, with its means, intervals, incidents and flags."""
     table = means(runs, GROUP, [name for name in AVERAGED if name in runs])
     groups = runs.groupby(GROUP, sort=False)
     for name in ("gridlocked", "teleports", "collisions"):
         table[name] = groups[name].sum().to_numpy()
     for name in ("demand_amount", "inside_sumo"):
         table[name] = groups[name].first().to_numpy() if name in runs else None
-    table["flags"] = [summarise_flags(own) for _, own in groups["flags"]] if "flags" in runs else ""
+    table["flags"] = (
+        [summarise_flags(flags) for _, flags in groups["flags"]] if "flags" in runs else ""
+    )
     return table
 
 
@@ -71,16 +81,19 @@ def paired(
 ) -> pd.DataFrame:
     """For each (scenario, demand, controller, baseline), the difference paired by seed.
 
-    The pairs are one family: verdicts come from Holm-corrected t-tests. The interval is each pair's own.
+    The pairs are one family, so the verdicts come from t-tests with Holm's correction. The
+    intervals are not corrected.
     """
     values: dict[tuple[str, str, str], dict[int, float]] = {}
     for *group, seed, value in runs[[*GROUP, "seed", measure]].dropna().itertuples(index=False):
         values.setdefault(tuple(group), {})[seed] = value  # type: ignore[arg-type]
     rows = []
     for scenario, demand, controller, baseline in pairs:
-        own, theirs = (values.get((scenario, demand, name), {}) for name in (controller, baseline))
-        if seeds := sorted(own.keys() & theirs.keys()):
-            samples = np.array([[own[seed], theirs[seed]] for seed in seeds], float).T
+        tested, reference = (
+            values.get((scenario, demand, name), {}) for name in (controller, baseline)
+        )
+        if seeds := sorted(tested.keys() & reference.keys()):
+            samples = np.array([[tested[seed], reference[seed]] for seed in seeds], float).T
             labels = (scenario, demand, controller, baseline, measure, len(seeds))
             rows.append((*labels, *_compare(samples[0], samples[1], margin)))
     figures = ["difference", "percent", "ci", "p", "p_same", "sd", "margin"]
@@ -88,17 +101,20 @@ def paired(
     return _judged(table.astype(dict.fromkeys(figures, float)))
 
 
-def _compare(own: np.ndarray, theirs: np.ndarray, margin: float) -> tuple[float, ...]:
-    gaps, base = own - theirs, theirs.mean()
-    percent = 100 * gaps.mean() / base if base else np.nan
+def _compare(tested: np.ndarray, baseline: np.ndarray, margin: float) -> tuple[float, ...]:
+    """The `figures` of `paired`, in their order. Each array has one value for each seed."""
+    gaps = tested - baseline
+    baseline_mean = baseline.mean()
+    percent = 100 * gaps.mean() / baseline_mean if baseline_mean else np.nan
     if len(gaps) < 2:
-        return gaps.mean(), percent, *[np.nan] * 4, margin * base
+        return gaps.mean(), percent, *[np.nan] * 4, margin * baseline_mean
     sd = gaps.std(ddof=1)
     p = 2 * min(_p_below_zero(gaps), _p_below_zero(-gaps))
-    # Two one-sided tests. The margin is a share of the baseline, so it varies with the seed too.
-    p_same = max(_p_below_zero(gaps - margin * theirs), _p_below_zero(-gaps - margin * theirs))
+    # Equivalence takes two one-sided tests. The margin is a share of the baseline, so it varies
+    # with the seed too.
+    p_same = max(_p_below_zero(gaps - margin * baseline), _p_below_zero(-gaps - margin * baseline))
     ci = float(half_width(sd, np.array(len(gaps))))
-    return gaps.mean(), percent, ci, p, p_same, sd, margin * base
+    return gaps.mean(), percent, ci, p, p_same, sd, margin * baseline_mean
 
 
 def _p_below_zero(values: np.ndarray) -> float:
@@ -109,46 +125,54 @@ def _p_below_zero(values: np.ndarray) -> float:
 
 
 def _judged(table: pd.DataFrame) -> pd.DataFrame:
+    """Adds each pair's verdict and conclusion, and the seeds that an undecided pair needs."""
     table["p_holm"] = holm(table["p"].to_numpy())
-    is_alone, is_clear = table["seeds"] < 2, table["p_holm"] < 1 - LEVEL
+    has_one_seed = table["seeds"] < 2
+    is_clear = table["p_holm"] < 1 - LEVEL
     verdicts = np.select(
-        [is_alone, ~is_clear, table["difference"] < 0], [ONE_SEED, UNCLEAR, LOWER], HIGHER
+        [has_one_seed, ~is_clear, table["difference"] < 0], [ONE_SEED, UNCLEAR, LOWER], HIGHER
     )
     is_same = holm(table["p_same"].to_numpy()) < 1 - LEVEL
-    is_open = ~(is_alone | is_clear | is_same)
+    is_undecided = ~(has_one_seed | is_clear | is_same)
     needed = [
         seeds_needed(row.difference, row.sd, row.margin, row.seeds, len(table))
         if undecided
         else np.nan
-        for row, undecided in zip(table.itertuples(), is_open, strict=True)
+        for row, undecided in zip(table.itertuples(), is_undecided, strict=True)
     ]
-    first = [name for name in table if name not in ("sd", "margin", "p_same")]
-    return table[first].assign(
+    leading_columns = [name for name in table if name not in ("sd", "margin", "p_same")]
+    return table[leading_columns].assign(
         verdict=verdicts,
         margin=table["margin"],
         p_same=table["p_same"],
-        conclusion=np.select([is_same, is_open], [SAME, TOO_FEW], verdicts),
+        conclusion=np.select([is_same, is_undecided], [SAME, TOO_FEW], verdicts),
         seeds_needed=np.array(needed, float),
     )
 
 
 def seeds_needed(difference: float, sd: float, margin: float, seeds: int, tests: int) -> int:
-    """How many would show a difference or an equivalence, if the mean and spread stay as they are."""
-    counts, alpha = SEED_COUNTS[seeds < SEED_COUNTS], (1 - LEVEL) / tests
+    """How many seeds would show a difference or an equivalence, if the mean and spread stay the same."""
+    counts = SEED_COUNTS[seeds < SEED_COUNTS]
+    alpha = (1 - LEVEL) / tests
 
-    def reach(level: float, power: float) -> np.ndarray:
+    def detectable(level: float, power: float) -> np.ndarray:
+        """For each of `counts`, the smallest effect that a one-sided test would find."""
         return (stdtrit(counts - 1, 1 - level) + stdtrit(counts - 1, power)) * sd / np.sqrt(counts)
 
-    differs = reach(alpha / 2, POWER) <= abs(difference)
-    # Either of the two one-sided tests can fail.
-    is_same = reach(alpha, (1 + POWER) / 2) <= margin - abs(difference)
+    differs = detectable(alpha / 2, POWER) <= abs(difference)
+    # Either of the two one-sided tests can fail, so each needs more power.
+    is_same = detectable(alpha, (1 + POWER) / 2) <= margin - abs(difference)
     return int(counts[differs | is_same].min(initial=SEED_COUNTS[-1]))
 
 
 def against(runs: pd.DataFrame, baseline: str, margin: float = MARGIN) -> pd.DataFrame:
     """Every other controller against the baseline. Each measure is a family of its own."""
     groups = runs[GROUP].drop_duplicates().itertuples(index=False)
-    pairs = [(s, d, controller, baseline) for s, d, controller in groups if controller != baseline]
+    pairs = [
+        (scenario, demand, controller, baseline)
+        for scenario, demand, controller in groups
+        if controller != baseline
+    ]
     tables = [paired(runs, pairs, name, margin) for name in TESTED]
     return pd.concat(tables, ignore_index=True)
 
@@ -158,6 +182,7 @@ def seeds_for_precision(pilot: pd.DataFrame, baseline: str, precision: float) ->
 
     It is Stein's rule: the pilot's own t quantile allows for how little a pilot knows of the spread.
     """
+    # Each is the half-width of an interval for one seed, as a share of the mean delay.
     widths = []
     for _, case in pilot.groupby(GROUP[:2]):
         delays = case.pivot(index="seed", columns="controller", values="delay_mean")
@@ -167,8 +192,8 @@ def seeds_for_precision(pilot: pd.DataFrame, baseline: str, precision: float) ->
                 (delays[name] - delays[baseline], delays[baseline].mean()) for name in delays
             ]
         widths += [
-            stdtrit(own.count() - 1, (1 + LEVEL) / 2) * own.std() / size
-            for own, size in samples
-            if own.count() > 1 and size > 0
+            stdtrit(sample.count() - 1, (1 + LEVEL) / 2) * sample.std() / mean_delay
+            for sample, mean_delay in samples
+            if sample.count() > 1 and mean_delay > 0
         ]
     return int(np.ceil((max(widths, default=0) / precision) ** 2))
