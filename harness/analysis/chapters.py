@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
-from harness.analysis.findings import Table
+from harness.analysis.tables import Table
 
 
 class Picture(NamedTuple):
+    """A figure with its title and caption. It is left out if there was nothing to draw."""
+
     name: str
     title: str
     caption: str
@@ -16,6 +18,8 @@ class Picture(NamedTuple):
 
 
 class Folded(NamedTuple):
+    """Tables that stay hidden until the reader opens their title."""
+
     title: str
     items: Sequence[Table]
 
@@ -27,11 +31,15 @@ class Verdicts(NamedTuple):
 
 
 class Chapter(NamedTuple):
+    """A headed part of the report, with a link in its contents."""
+
     name: str
+    """Its anchor in the page."""
     title: str
     items: Sequence[Any]
     """Tables, pictures, the parts above, and the signals' sections."""
     lead: str = ""
+    """A paragraph to show before the items."""
 
 
 def contents(parts: Iterable[Any]) -> Iterator[Any]:

@@ -9,7 +9,7 @@ from jinja2 import Environment, FileSystemLoader
 
 from harness.analysis import findings
 from harness.analysis.chapters import Chapter, Folded, Picture, contents
-from harness.analysis.findings import Table
+from harness.analysis.delay_tables import main_tables, place_tables
 from harness.analysis.plots.decision_times import decision_times
 from harness.analysis.plots.demand import against_demand
 from harness.analysis.plots.differences import paired_differences
@@ -22,58 +22,77 @@ from harness.analysis.ranking import rankings
 from harness.analysis.replay.page import replay_page
 from harness.analysis.results import CELL, Comparison
 from harness.analysis.service_tables import ServiceReport
-from harness.analysis.tables import in_pieces, is_figures, plus_minus, to_csv, write_table
+from harness.analysis.tables import Table, in_pieces, is_figures, plus_minus, to_csv, write_table
+from harness.analysis.window import Window
 from harness.errors import InputError
 from harness.files import write_whole
 from harness.store.folder import DERIVED, remove_derived
 from harness.store.stored_run import StoredRun
 
+# A figure with a panel for each case shows at most this many.
 MOST_PANELS = 6
-MOST_ROWS_SHOWN, MOST_ROWS_UNFOLDED = 600, 40
+# The page cuts a table off after the first number of rows, and folds it away after the second.
+MOST_ROWS_SHOWN = 600
+MOST_ROWS_UNFOLDED = 40
 
 
 class TraceChoice(NamedTuple):
-    """Which traced run to draw, and what of it. None picks for the reader."""
+    """Which traced run to draw, and what of it. The report picks whatever is None."""
 
     run: str | None = None
     signal: str | None = None
-    window: tuple[float, float] | None = None
+    window: Window | None = None
 
 
 def write_rows(results: Comparison) -> None:
+    """Writes runs.csv, and failures.csv if any run failed."""
     write_whole(results.folder / "runs.csv", to_csv(results.runs))
+    failures_path = results.folder / "failures.csv"
     if len(results.failures):
-        write_whole(
-            results.folder / "failures.csv", to_csv(results.failures.drop(columns="traceback"))
-        )
+        write_whole(failures_path, to_csv(results.failures.drop(columns="traceback")))
     else:
-        (results.folder / "failures.csv").unlink(missing_ok=True)
+        failures_path.unlink(missing_ok=True)
 
 
 def write_report(
     results: Comparison, trace: TraceChoice | None = None, first: Sequence[Chapter] = ()
 ) -> Path:
-    """`first` are chapters to put between the ranking and the usual ones."""
-    folder, choice = results.folder, trace or TraceChoice()
+    """Writes the report into the results' folder, and returns the path of its page.
+
+    `first` are chapters to put between the ranking and the usual ones.
+    """
+    folder = results.folder
+    choice = trace or TraceChoice()
     write_rows(results)
     traced = _traced_run(results, choice)
-    chapters = [*first, *(_chapters(results, traced, choice) if results.stored else ())]
-    written, images = ["report.html"], {}
-    for item in contents(chapters):
-        if isinstance(item, Table):
-            write_table(folder / "tables", item.name, item.shown, item.data)
-            written += [f"tables/{item.name}.{kind}" for kind in ("csv", "md", "tex")]
-        elif isinstance(item, Picture) and item.figure:
-            png = save(item.figure, folder / "figures", item.name)
-            images[item.name] = base64.b64encode(png).decode()
-            written += [f"figures/{item.name}.{kind}" for kind in ("png", "pdf")]
-    if replay := traced and replay_page(results, traced, choice.window):
+    chapters = list(first)
+    if results.stored:
+        chapters += _chapters(results, traced, choice)
+    files, images = _write_parts(folder, chapters)
+    written = ["report.html", *files]
+    replay = replay_page(results, traced, choice.window) if traced else None
+    if replay:
         write_whole(folder / "replay.html", replay)
         written.append("replay.html")
-    write_whole(folder / "report.html", _page(results, chapters, images, bool(replay)))
+    write_whole(folder / "report.html", _page(results, chapters, images, has_replay=bool(replay)))
     remove_derived(folder, keep=written)
     write_whole(folder / DERIVED, "\n".join(written))
     return folder / "report.html"
+
+
+def _write_parts(folder: Path, chapters: list[Chapter]) -> tuple[list[str], dict[str, str]]:
+    """Writes each table and figure. Returns the files' names, and each figure's PNG in base64."""
+    files = []
+    images = {}
+    for item in contents(chapters):
+        if isinstance(item, Table):
+            write_table(folder / "tables", item.name, item.shown, item.data)
+            files += [f"tables/{item.name}.{suffix}" for suffix in ("csv", "md", "tex")]
+        elif isinstance(item, Picture) and item.figure:
+            png = save(item.figure, folder / "figures", item.name)
+            images[item.name] = base64.b64encode(png).decode()
+            files += [f"figures/{item.name}.{suffix}" for suffix in ("png", "pdf")]
+    return files, images
 
 
 def _page(
@@ -99,69 +118,90 @@ def _page(
         chapters=[chapter for chapter in chapters if chapter.items],
         images=images,
         has_replay=has_replay,
-        versions=dict.fromkeys(
-            ", ".join(f"{k} {v}" for k, v in run.description["versions"].items())
-            for run in results.stored
-        ),
+        versions=_versions(results),
         settings=_settings(results),
     )
 
 
+def _versions(results: Comparison) -> list[str]:
+    """Each different set of program versions that made a run."""
+    texts = []
+    for run in results.stored:
+        versions = run.description["versions"]
+        texts.append(", ".join(f"{program} {version}" for program, version in versions.items()))
+    return list(dict.fromkeys(texts))
+
+
 def _settings(results: Comparison) -> dict[str, Any]:
-    """Those of the runs, and how this report measures them."""
+    """The settings of the runs, and the options that this report measures them with."""
     if not results.stored:
         return {}
-    of_the_runs = results.stored[0].description["identity"]["settings"]
-    return of_the_runs | results.measuring.model_dump()
+    run_settings = results.stored[0].description["identity"]["settings"]
+    return run_settings | results.measuring.model_dump()
 
 
-def _chapters(
-    results: Comparison, traced: StoredRun | None, choice: TraceChoice
-) -> Iterator[Chapter]:
-    parts: list[Table | Picture] = [*_pictures(results), *findings.main_tables(results)]
+def _chapters(results: Comparison, traced: StoredRun | None, choice: TraceChoice) -> list[Chapter]:
+    parts: list[Table | Picture] = [*_pictures(results), *main_tables(results)]
+    delay = _picked(parts, ["demand", "summary", "differences", "road_users", "incidents"])
+    more = _picked(parts, ["measures", "spread", "distribution", "decision-times"])
+    return [
+        Chapter("delay", "Delay and stops", delay),
+        Chapter("more", "More measures", more),
+        _places_chapter(results, traced, choice),
+        *_engineers_chapters(results),
+    ]
 
-    def picked(*names: str) -> list[Table | Picture]:
-        return [part for name in names for part in parts if part.name == name]
 
-    items = picked("demand", "summary", "differences", "road_users", "incidents")
-    yield Chapter("delay", "Delay and stops", items)
-    items = picked("measures", "spread", "distribution", "decision-times")
-    yield Chapter("more", "More measures", items)
-    places = [Folded(table.title, [table]) for table in findings.place_tables(results)]
-    diagrams = _trace_pictures(traced, choice) if traced else ()
-    yield Chapter("places", "Where the delay is", [*_maps(results), *diagrams, *places])
-    for_engineers = ServiceReport(results)
-    yield Chapter("service", "Engineers' measures", for_engineers.tables())
-    sections, more = for_engineers.sections()
+def _picked(parts: list[Table | Picture], names: list[str]) -> list[Table | Picture]:
+    """The parts with these names, in the names' order. A picture and a table may share a name."""
+    return [part for name in names for part in parts if part.name == name]
+
+
+def _places_chapter(results: Comparison, traced: StoredRun | None, choice: TraceChoice) -> Chapter:
+    tables = [Folded(table.title, [table]) for table in place_tables(results)]
+    pictures = list(_maps(results))
+    if traced:
+        pictures += _trace_pictures(traced, choice)
+    return Chapter("places", "Where the delay is", [*pictures, *tables])
+
+
+def _engineers_chapters(results: Comparison) -> Iterator[Chapter]:
+    service = ServiceReport(results)
+    yield Chapter("service", "Engineers' measures", service.tables())
+    sections, left_out = service.sections()
     lead = "Means across seeds. Open a signal to see its movements."
-    lead += f" {more} more are in tables/level_of_service.csv." * bool(more)
+    if left_out:
+        lead += f" {left_out} more are in tables/level_of_service.csv."
     yield Chapter("signals", "Signal by signal", sections, lead)
 
 
 def _pictures(results: Comparison) -> Iterator[Picture]:
-    cells = list(results.summary[CELL].drop_duplicates().itertuples(index=False, name=None))
-    sample = ""
-    if len(cells) > MOST_PANELS:
-        sample = f" Shown for {MOST_PANELS} of the {len(cells)} cases; the tables have them all."
-        cells = [cells[round(i * (len(cells) - 1) / (MOST_PANELS - 1))] for i in range(MOST_PANELS)]
+    """The figures that compare the controllers over whole runs."""
+    cases, sample_note = _cases_to_draw(results)
     whiskers = "Whiskers are 95% confidence intervals across seeds."
     yield Picture("demand", "Delay and stops by demand", whiskers, against_demand(results))
     if len(results.differences):
-        figure = paired_differences(results, cells)
-        yield Picture("differences", "Paired differences", whiskers + sample, figure)
+        figure = paired_differences(results, cases)
+        yield Picture("differences", "Paired differences", whiskers + sample_note, figure)
     caption = "Each percentile up to the 99th, averaged over seeds. Markers: the 50th and 95th."
-    yield Picture(
-        "distribution",
-        "The distribution of delay",
-        caption + sample,
-        delay_distribution(results, cells),
-    )
+    figure = delay_distribution(results, cases)
+    yield Picture("distribution", "The distribution of delay", caption + sample_note, figure)
     if results.runs["decision_ms_p50"].notna().any():
         caption = (
             "The time of one signal's decision. The marker is the median, in a typical run. The thick "
             "line ends at the 99th percentile and the thin one at the longest, both in the worst run."
         )
         yield Picture("decision-times", "Decision times", caption, decision_times(results))
+
+
+def _cases_to_draw(results: Comparison) -> tuple[list[tuple[str, str]], str]:
+    """All cases, or an evenly spaced sample of them with a sentence for the caption."""
+    cases = list(results.summary[CELL].drop_duplicates().itertuples(index=False, name=None))
+    if len(cases) <= MOST_PANELS:
+        return cases, ""
+    last = len(cases) - 1
+    sample = [cases[round(panel * last / (MOST_PANELS - 1))] for panel in range(MOST_PANELS)]
+    return sample, f" Shown for {MOST_PANELS} of the {len(cases)} cases; the tables have them all."
 
 
 def _maps(results: Comparison) -> Iterator[Picture]:
@@ -171,10 +211,12 @@ def _maps(results: Comparison) -> Iterator[Picture]:
 
 
 def _traced_run(results: Comparison, choice: TraceChoice) -> StoredRun | None:
+    """The first traced run that matches. Having none is an error only if the user chose anything."""
+    part_of_name = choice.run or ""
     for run in results.stored:
-        if run.is_traced and (choice.run or "") in run.folder.name:
+        if run.is_traced and part_of_name in run.folder.name:
             return run
-    if any(choice):
+    if choice.run or choice.signal or choice.window:
         raise InputError(
             "No run with a trace matches. Make one with --trace; runs.csv has the names."
         )
@@ -183,10 +225,11 @@ def _traced_run(results: Comparison, choice: TraceChoice) -> StoredRun | None:
 
 def _trace_pictures(run: StoredRun, choice: TraceChoice) -> Iterator[Picture]:
     window = choice.window or middle_window(run)
-    caption = "Each line is a vehicle going along the main road; bands are its lights (thick: red)."
-    caption += " `signalbench report --run` picks another traced run, also for the replay."
+    caption = (
+        "Each line is a vehicle going along the main road; bands are its lights (thick: red). "
+        "`signalbench report --run` picks another traced run, also for the replay."
+    )
     yield Picture("time-space", "Time-space diagram", caption, time_space(run, window))
     caption = "Each movement's lights (thin: red), and the queue on each approach."
-    yield Picture(
-        "signal-timing", "Signal timing", caption, signal_timing(run, window, choice.signal)
-    )
+    figure = signal_timing(run, window, choice.signal)
+    yield Picture("signal-timing", "Signal timing", caption, figure)

@@ -1,7 +1,11 @@
-"""Progress and tables in the terminal. Nothing printed here is read as markup."""
+"""Progress and tables in the terminal. Nothing printed here is read as markup.
 
+The commands import pandas and the analysis only where they use them, so that they start quickly.
+"""
+
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import typer
 from rich import box
@@ -18,18 +22,20 @@ if TYPE_CHECKING:
     from harness.analysis.results import Comparison
 
 MOST_FAILURES_SHOWN = 5
+# A log has no width of its own, so its tables may be this wide.
+LOG_WIDTH = 200
+# Results go to standard output, and progress, warnings and errors to standard error.
 console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 messages = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
 
 
 class ShowProgress(Listener):
-    """A bar on a terminal; a line at each tenth in a log."""
+    """Shows a bar on a terminal. In a log, it writes a line after each tenth of the work."""
 
     def __init__(self, with_bar: bool = True) -> None:
         columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
-        self.bar = Progress(
-            *columns, console=messages, disable=not (with_bar and messages.is_terminal)
-        )
+        shows_bar = with_bar and messages.is_terminal
+        self.bar = Progress(*columns, console=messages, disable=not shows_bar)
 
     def __enter__(self) -> "ShowProgress":
         return self
@@ -45,7 +51,9 @@ class ShowProgress(Listener):
         messages.print(f"Warning: {text}")
 
     def begin(self, total: int, what: str = "runs") -> None:
-        self.done, self.total, self.what = 0, total, what
+        self.done = 0
+        self.total = total
+        self.what = what
         if total:
             self.bar.start()
             self.task = self.bar.add_task(what, total=total)
@@ -53,63 +61,78 @@ class ShowProgress(Listener):
     def advance(self) -> None:
         self.bar.advance(self.task)
         self.done += 1
-        if (
-            not messages.is_terminal
-            and self.done * 10 // self.total > (self.done - 1) * 10 // self.total
-        ):
+        if not messages.is_terminal and self._has_finished_a_tenth():
             messages.print(f"{self.done}/{self.total} {self.what}")
+
+    def _has_finished_a_tenth(self) -> bool:
+        tenths_before = (self.done - 1) * 10 // self.total
+        tenths_now = self.done * 10 // self.total
+        return tenths_now > tenths_before
 
 
 def show_table(frame: "pd.DataFrame", title: str = "") -> None:
+    """Prints a blank line, the title if there is one, and the table."""
     from harness.analysis.tables import is_figures
 
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for position, name in enumerate(frame.columns):
+    for name, column in frame.items():
         table.add_column(
-            Text(str(name)),
-            justify="right" if is_figures(frame.iloc[:, position]) else "left",
-            overflow="fold",
+            Text(str(name)), justify="right" if is_figures(column) else "left", overflow="fold"
         )
     for row in frame.itertuples(index=False):
         table.add_row(*(Text(str(cell)) for cell in row))
-    console.print(f"\n{title}" if title else "")
-    # A log has no width to keep to.
-    Console(width=None if console.is_terminal else 200).print(table)
+    console.print()
+    if title:
+        console.print(title)
+    Console(width=None if console.is_terminal else LOG_WIDTH).print(table)
+
+
+def show_rows(rows: Sequence[Any], title: str = "", columns: list[str] | None = None) -> None:
+    """Prints rows as a table. Each is a dictionary, or a tuple with a cell for each of `columns`."""
+    import pandas as pd
+
+    show_table(pd.DataFrame(rows, columns=columns), title)
 
 
 def show_results(results: "Comparison") -> None:
-    from harness.analysis import findings, ranking
+    """Prints the means, each case's ranking, and what the audit found."""
+    from harness.analysis import delay_tables, findings, ranking
 
-    if results.stored:
-        heading = "Means per vehicle; ± is the 95% confidence interval across seeds."
-        show_table(findings.paper_layout(results), f"{heading} {findings.legend(results)}")
-        for table in findings.road_users(results):
-            show_table(table.shown, table.caption)
-        console.print()
-        for case in ranking.rankings(results):
-            console.print(f"{case.name}: {case.answer}")
-        console.print()
-        for line in findings.audit_lines(results):
-            console.print(line)
-        for caution in findings.cautions(results):
-            console.print(f"Warning: {caution}")
+    if not results.stored:
+        return
+    heading = f"Means per vehicle; {delay_tables.INTERVAL_NOTE} {findings.legend(results)}"
+    show_table(delay_tables.paper_layout(results), heading)
+    for table in findings.road_users(results):
+        show_table(table.shown, table.caption)
+    console.print()
+    for case in ranking.rankings(results):
+        console.print(f"{case.name}: {case.answer}")
+    console.print()
+    for line in findings.audit_lines(results):
+        console.print(line)
+    for caution in findings.cautions(results):
+        console.print(f"Warning: {caution}")
 
 
 def show_pages(folder: Path) -> None:
+    """Prints the paths of the folder's report and replay, if it has them."""
     for name in ("report", "replay"):
-        if (page := folder / f"{name}.html").exists():
+        page = folder / f"{name}.html"
+        if page.exists():
             console.print(f"{name.capitalize()}: {page}")
 
 
 def exit_if_failed(results: "Comparison") -> None:
+    """If any run failed, prints the first few reasons and ends the command with status 1."""
+    from harness.analysis.findings import run_name
+
     failures = results.failures
-    if not len(failures):
+    if failures.empty:
         return
     for failure in failures.drop_duplicates("reason").head(MOST_FAILURES_SHOWN).itertuples():
         if failure.traceback:
             messages.print(failure.traceback)
-        run = f"{failure.scenario}, {failure.demand}, {failure.controller}, seed {failure.seed}"
-        messages.print(f"Error: {run}: {failure.reason}")
+        messages.print(f"Error: {run_name(failure)}: {failure.reason}")
     messages.print(
         f"{len(failures)} run(s) failed or are missing; see {results.folder / 'failures.csv'}."
     )

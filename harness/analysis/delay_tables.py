@@ -1,0 +1,178 @@
+"""The report's tables of delay and stops: by controller, against the baseline, and by place."""
+
+import math
+from typing import Any, Literal
+
+import pandas as pd
+
+from harness.analysis import statistics
+from harness.analysis.case_table import FigureColumn, case_table
+from harness.analysis.findings import about_seeds, cell_name, legend, marked, road_users
+from harness.analysis.measuring.measures import MEASURES
+from harness.analysis.results import Comparison, Rows
+from harness.analysis.tables import Table, plus_minus
+
+# What follows a ±: the confidence interval across seeds, or the standard deviation across vehicles.
+SpreadKind = Literal["ci", "sd"]
+MOST_DEMANDS_SIDE_BY_SIDE = 2
+INTERVAL_NOTE = "± is the 95% confidence interval across seeds."
+
+
+def main_tables(results: Comparison) -> list[Table]:
+    """The tables that compare the controllers over whole runs. Empty ones are left out."""
+    tables = [
+        _summary(results),
+        _differences(results),
+        *road_users(results),
+        _incidents(results),
+        _other_measures(results),
+        _spread_across_vehicles(results),
+    ]
+    return [table for table in tables if len(table.shown)]
+
+
+def paper_layout(results: Rows, spread: SpreadKind = "ci") -> pd.DataFrame:
+    """Delay and stops in the layout of the paper's Table 2.
+
+    Two demands stand side by side, as they do there. With more, each case has rows of its own.
+    """
+    demands = results.summary["demand"].nunique()
+    is_side_by_side = demands <= MOST_DEMANDS_SIDE_BY_SIDE
+    failed = set(results.failures[statistics.GROUP].itertuples(index=False, name=None))
+    lines: dict[tuple[str, str], dict[str, str]] = {}
+    for row in results.summary.itertuples():
+        if is_side_by_side:
+            place = results.title(row.scenario)
+            suffix = f", {row.demand}"
+        else:
+            place = cell_name(results, row.scenario, row.demand)
+            suffix = ""
+        labels = {"Scenario": place, "Controller": marked(row)}
+        cells = lines.setdefault((place, row.controller), labels)
+        lacks_seeds = (row.scenario, row.demand, row.controller) in failed
+        for title, text in _delay_and_stops(row, spread, lacks_seeds).items():
+            cells[title + suffix] = text
+        if row.flags:
+            _add_flags(cells, row, with_demand=is_side_by_side and demands > 1)
+    table = pd.DataFrame(list(lines.values())).fillna("")
+    flags_last = sorted(table, key=lambda column: column == "Flags")
+    return table[flags_last]
+
+
+def _delay_and_stops(row: Any, spread: SpreadKind, lacks_seeds: bool) -> dict[str, str]:
+    """The cells for one row of the summary. `legend` explains the marks after the delay."""
+    if spread == "ci":
+        delay = plus_minus(row.delay_mean, row.delay_mean_ci)
+        stops = plus_minus(row.stops_mean, row.stops_mean_ci, 2)
+    else:
+        delay = plus_minus(row.delay_mean, row.delay_sd)
+        stops = plus_minus(row.stops_mean, row.stops_sd, 2)
+    if row.flags:
+        delay += " !"
+    if lacks_seeds:
+        delay += " ?"
+    cells = {"Delay (s)": delay, "Stops": stops}
+    if spread == "ci" and pd.notna(row.unfinished_share):
+        cells["Unfinished"] = f"{row.unfinished_share:.1%}"
+    return cells
+
+
+def _add_flags(cells: dict[str, str], row: Any, with_demand: bool) -> None:
+    """Demands that stand side by side share one cell for their flags."""
+    flags = f"{row.demand}: {row.flags}" if with_demand else row.flags
+    if "Flags" in cells:
+        cells["Flags"] += f". {flags}"
+    else:
+        cells["Flags"] = flags
+
+
+def _summary(results: Rows) -> Table:
+    caption = f"Means per vehicle. {INTERVAL_NOTE} {legend(results)}"
+    return Table("summary", "Mean delay and stops", caption, paper_layout(results), results.summary)
+
+
+def _spread_across_vehicles(results: Rows) -> Table:
+    caption = "± is the standard deviation across vehicles, as in the paper's Table 2."
+    shown = paper_layout(results, "sd")
+    return Table("spread", "Spread across vehicles", caption, shown, results.summary)
+
+
+def _differences(results: Rows) -> Table:
+    differences = results.differences
+    rows = list(differences.itertuples())
+    shown = case_table(results, differences).assign(
+        Measure=differences["measure"].map({"delay_mean": "delay (s)", "stops_mean": "stops"}),
+        Difference=[plus_minus(row.difference, row.ci, 2, signed=True) for row in rows],
+        Change=[_change(row.percent) for row in rows],
+        Verdict=differences["verdict"],
+        Conclusion=[_conclusion(row) for row in rows],
+    )
+    caption = (
+        "Differences paired by seed, each with its own 95% interval. Verdicts are corrected for "
+        "all of a measure's rows by Holm's method, so they are stricter than the intervals. "
+        "The ranking corrects each case on its own, and may ask for other numbers of seeds. "
+        f"Practically the same means clearly within {100 * results.margin:g}% of the baseline."
+    )
+    return Table("differences", f"Against {results.baseline}", caption, shown, differences)
+
+
+def _change(percent: float) -> str:
+    if pd.isna(percent):
+        return ""
+    return plus_minus(percent, math.nan, signed=True) + "%"
+
+
+def _conclusion(row: Any) -> str:
+    if row.conclusion == statistics.TOO_FEW:
+        return f"{row.conclusion}: {about_seeds(row.seeds_needed)}"
+    if row.conclusion in (statistics.LOWER, statistics.HIGHER):
+        return f"clearly {row.conclusion}"
+    return row.conclusion
+
+
+def _incidents(results: Rows) -> Table:
+    flagged = results.flagged
+    flagged = flagged.assign(gridlocked=flagged["gridlocked"].map({True: "yes", False: "no"}))
+    texts = {"seed": "Seed", "gridlocked": "Gridlocked"}
+    counts = {
+        "teleports": FigureColumn("Teleports", 0),
+        "jam_teleports": FigureColumn("Jam teleports", 0),
+        "collisions": FigureColumn("Collisions", 0),
+        "never_entered": FigureColumn("Never entered", 0),
+    }
+    shown = case_table(results, flagged, texts, counts)
+    shown["What the audit found"] = flagged["flag_details"]
+    return Table("incidents", "Flagged runs", "These runs count in every mean.", shown)
+
+
+def _other_measures(results: Rows) -> Table:
+    figures = {
+        name: FigureColumn(measure.title, measure.digits)
+        for name, measure in MEASURES.items()
+        if measure.title
+    }
+    shown = case_table(results, results.summary, figures=figures)
+    return Table("measures", "Other measures", INTERVAL_NOTE, shown, results.summary)
+
+
+def place_tables(results: Comparison) -> list[Table]:
+    """The tables that say where the delay is, from the coarsest to the finest."""
+    return [
+        _delay_by(results, ["road"], "Main road against side streets"),
+        _delay_by(results, ["signal"], "Delay by signal"),
+        _delay_by(results, ["signal", "approach"], "Delay by approach"),
+    ]
+
+
+def _delay_by(results: Comparison, keys: list[str], title: str) -> Table:
+    data = results.delay_by(*keys)
+    texts = {key: key.capitalize() for key in keys}
+    figures = {
+        "vehicles": FigureColumn("Vehicles", 0),
+        "delay": FigureColumn("Delay (s)", 1),
+        "queue_mean": FigureColumn("Mean queue (veh)", 1),
+    }
+    caption = (
+        "Time lost since the previous stop line, per passage. ± is the 95% interval across seeds."
+    )
+    return Table(f"by_{keys[-1]}", title, caption, case_table(results, data, texts, figures), data)
