@@ -20,8 +20,9 @@ def whole_run(description: dict[str, Any]) -> dict[str, Any]:
 
 
 def run_flags(description: dict[str, Any], most_vehicles: int) -> list[Flag]:
-    """`most_vehicles` is the most that any controller met on this seed."""
-    counts, whole = description["counts"], whole_run(description)
+    """All of a run's flags. `most_vehicles` is the most that any controller met on this seed."""
+    counts = description["counts"]
+    whole = whole_run(description)
     found = [Flag(flag["kind"], flag["detail"]) for flag in description.get("flags", ())]
     for name, noun in (("teleports", "vehicle"), ("person_teleports", "person")):
         if counts.get(name):
@@ -34,14 +35,15 @@ def run_flags(description: dict[str, Any], most_vehicles: int) -> list[Flag]:
     elif counts["jam_teleports"]:
         found.append(Flag(flags.GRIDLOCK, "a vehicle was teleported out of a jam"))
     if whole["vehicles"] != most_vehicles:
-        met = (
+        detail = (
             f"it met {whole['vehicles']:,} vehicles where another controller met {most_vehicles:,}"
         )
-        found.append(Flag(flags.UNEQUAL, met))
+        found.append(Flag(flags.UNEQUAL, detail))
     return found
 
 
 def flag_columns(found: list[Flag]) -> dict[str, Any]:
+    """The columns of runs.csv that tell of a run's flags."""
     kinds = dict.fromkeys(flag.kind for flag in found)
     return {
         "gridlocked": flags.GRIDLOCK in kinds,
@@ -51,8 +53,11 @@ def flag_columns(found: list[Flag]) -> dict[str, Any]:
 
 
 def summarise_flags(of_runs: "pd.Series") -> str:
-    """Each kind of flag, with the number of these runs that have it."""
-    kinds = of_runs[of_runs != ""].str.split(SEPARATOR).explode().value_counts(sort=False)
+    """Each kind of flag in some runs' `flags` column, with the number of the runs that have it."""
+    kinds = of_runs[of_runs != ""].str.split(SEPARATOR).explode()
+    counts = kinds.value_counts(sort=False)
     if len(of_runs) == 1:
-        return SEPARATOR.join(kinds.index)
-    return SEPARATOR.join(f"{kind} in {n} of {len(of_runs)} runs" for kind, n in kinds.items())
+        return SEPARATOR.join(counts.index)
+    return SEPARATOR.join(
+        f"{kind} in {count} of {len(of_runs)} runs" for kind, count in counts.items()
+    )

@@ -1,6 +1,7 @@
 """Every trip and every passage of some stored runs, with names in place of indices."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -9,31 +10,44 @@ from harness.store.stored_run import StoredRun
 
 
 def trips(runs: Sequence[StoredRun]) -> pd.DataFrame:
-    def read(run: StoredRun) -> pd.DataFrame:
-        table = run.table("trips")
-        return table.assign(delay_s=table["time_loss_s"] + table["depart_delay_s"])
-
-    return _joined(runs, read)
+    """A row for each vehicle in each run, with its delay."""
+    return _joined(runs, _trips_of)
 
 
 def passages(runs: Sequence[StoredRun]) -> pd.DataFrame:
-    def read(run: StoredRun) -> pd.DataFrame:
-        network, table = run.network, run.table("passages")
-        approaches = [network["approaches"][m["approach"]] for m in network["movements"]]
-        names = pd.DataFrame(
-            {
-                "signal": [network["signals"][a["signal"]]["name"] for a in approaches],
-                "approach": [approach["name"] for approach in approaches],
-                "turn": [movement["turn"] for movement in network["movements"]],
-            }
-        )
-        places = names.iloc[table.pop("movement").to_numpy(int)].reset_index(drop=True)
-        return pd.concat([table.pop("vehicle"), places, table], axis=1)
+    """A row for each time that a vehicle passed a signal in each run."""
+    return _joined(runs, _passages_of)
 
-    return _joined(runs, read)
+
+def _trips_of(run: StoredRun) -> pd.DataFrame:
+    table = run.table("trips")
+    return table.assign(delay_s=table["time_loss_s"] + table["depart_delay_s"])
+
+
+def _passages_of(run: StoredRun) -> pd.DataFrame:
+    table = run.table("passages")
+    vehicles = table.pop("vehicle")
+    movements = table.pop("movement").to_numpy(int)
+    places = _movement_names(run.network).iloc[movements].reset_index(drop=True)
+    return pd.concat([vehicles, places, table], axis=1)
+
+
+def _movement_names(network: dict[str, Any]) -> pd.DataFrame:
+    """The signal, approach and turn of each of the network's movements."""
+    movements = network["movements"]
+    approaches = [network["approaches"][movement["approach"]] for movement in movements]
+    return pd.DataFrame(
+        {
+            "signal": [network["signals"][approach["signal"]]["name"] for approach in approaches],
+            "approach": [approach["name"] for approach in approaches],
+            "turn": [movement["turn"] for movement in movements],
+        }
+    )
 
 
 def _joined(runs: Sequence[StoredRun], read: Callable[[StoredRun], pd.DataFrame]) -> pd.DataFrame:
-    frames = [read(run).assign(**run.labels) for run in runs]
-    joined = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=LABELS)
+    """What `read` gives for each run, in one table whose first columns name the run."""
+    if not runs:
+        return pd.DataFrame(columns=LABELS)
+    joined = pd.concat([read(run).assign(**run.labels) for run in runs], ignore_index=True)
     return joined[LABELS + [column for column in joined if column not in LABELS]]

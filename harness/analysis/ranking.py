@@ -1,5 +1,6 @@
 """Who has the least delay in each case, and how sure that is."""
 
+import math
 from itertools import accumulate, combinations
 from typing import Any, NamedTuple
 
@@ -13,122 +14,183 @@ from harness.wording import listed
 
 
 class Place(NamedTuple):
+    """Where one controller stands in a ranking."""
+
     rank: int
-    """One more than the number that are clearly ahead and not practically the same, and no better
-    than the rank of any with less delay: erratic runs must not earn a place."""
+    """One more than the number of controllers that are clearly ahead and not practically the same.
+    It is never better than the rank of one with less delay, so erratic runs cannot earn a place."""
     controller: str
     delay_s: float
     ci_s: float
     above_best: float
-    """As a share of the best one's delay."""
+    """How much more delay it has than the best, as a share of the best one's."""
     conclusion: str
-    """Of the best one against this one. Empty for the best itself."""
+    """The conclusion of testing the best against this one. It is empty for the best itself."""
     seeds_needed: float
     flags: str
 
 
 class Ranking(NamedTuple):
+    """The controllers of one case, from the least mean delay to the most."""
+
     scenario: str
     demand: str
     name: str
     seeds: int
     places: list[Place]
     answer: str
+    """The ranking in a few sentences."""
 
 
 def rankings(results: Rows) -> list[Ranking]:
+    """A ranking for each case in which some run has a delay."""
     cases = results.runs.dropna(subset="delay_mean").groupby(CELL, sort=False)
     return [_ranking(results, scenario, demand, runs) for (scenario, demand), runs in cases]
 
 
 def _ranking(results: Rows, scenario: str, demand: str, runs: pd.DataFrame) -> Ranking:
     name = cell_name(results, scenario, demand)
-    # A controller that fails on its hard seeds must not win by the easy ones.
-    shared = runs[runs.groupby("seed")["seed"].transform("size") == runs["controller"].nunique()]
-    if not len(shared):
+    shared = _on_shared_seeds(runs)
+    if shared.empty:
         return Ranking(scenario, demand, name, 0, [], "No seed was finished by every controller.")
-    means = statistics.summarise(shared).sort_values("delay_mean", kind="stable")
-    # Flags count on every seed, also on those that the ranking leaves out.
-    flagged = statistics.summarise(runs).set_index("controller")["flags"]
-    ranked = list(means.assign(flags=means["controller"].map(flagged)).itertuples())
+    ranked = _by_mean_delay(shared, runs)
     # The best is picked after seeing the data, so the correction covers every pair in the case.
-    pairs = [(scenario, demand, a.controller, b.controller) for a, b in combinations(ranked, 2)]
+    pairs = [
+        (scenario, demand, better.controller, worse.controller)
+        for better, worse in combinations(ranked, 2)
+    ]
     tests = statistics.paired(shared, pairs, "delay_mean", results.margin)
-    places = [_place(row, ranked[0], tests) for row in ranked]
-    ranks = accumulate((place.rank for place in places), max)
-    places = [place._replace(rank=rank) for place, rank in zip(places, ranks, strict=True)]
+    places = _places(ranked, tests)
     seeds = ranked[0].seeds
     sentences = [_lead(places, tests), *_certainty(places, seeds, results.margin), *_flags(ranked)]
     if len(shared) < len(runs):
         sentences.append("This leaves out the seeds on which a run failed.")
-    failed = results.failures
-    in_case = failed[(failed["scenario"] == scenario) & (failed["demand"] == demand)]
-    if absent := [name for name in in_case["controller"].unique() if name not in flagged.index]:
+    if absent := _always_failed(results, scenario, demand, places):
         sentences.append(f"Every run of {listed(absent)} failed, so it has no place.")
     return Ranking(scenario, demand, name, seeds, places, " ".join(sentences))
 
 
+def _on_shared_seeds(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs on the seeds that every controller finished.
+
+    A controller that fails on its hard seeds must not win by the easy ones.
+    """
+    runs_on_seed = runs.groupby("seed")["seed"].transform("size")
+    return runs[runs_on_seed == runs["controller"].nunique()]
+
+
+def _by_mean_delay(shared: pd.DataFrame, all_runs: pd.DataFrame) -> list[Any]:
+    """Each controller's row of the summary over the shared seeds, with the least delay first."""
+    means = statistics.summarise(shared).sort_values("delay_mean", kind="stable")
+    # Flags count on every seed, also on those that the ranking leaves out.
+    flags = statistics.summarise(all_runs).set_index("controller")["flags"]
+    return list(means.assign(flags=means["controller"].map(flags)).itertuples())
+
+
+def _always_failed(results: Rows, scenario: str, demand: str, places: list[Place]) -> list[str]:
+    """The controllers that have failures in this case, and no place."""
+    failures = results.failures
+    in_case = failures[(failures["scenario"] == scenario) & (failures["demand"] == demand)]
+    placed = {place.controller for place in places}
+    return [name for name in in_case["controller"].unique() if name not in placed]
+
+
+def _places(ranked: list[Any], tests: pd.DataFrame) -> list[Place]:
+    places = [_place(row, ranked[0], tests) for row in ranked]
+    # No rank is better than one before it.
+    ranks = accumulate((place.rank for place in places), max)
+    return [place._replace(rank=rank) for place, rank in zip(places, ranks, strict=True)]
+
+
 def _place(row: Any, best: Any, tests: pd.DataFrame) -> Place:
-    own = tests[tests["baseline"] == row.controller]
-    against_best: Any = (
-        own.iloc[0] if len(own) else {"conclusion": "", "seeds_needed": float("nan")}
-    )
+    # Each of these tests a controller with less delay against this one. The best comes first.
+    against_it = tests[tests["baseline"] == row.controller]
+    clearly_ahead = int((against_it["conclusion"] == statistics.LOWER).sum())
+    if against_it.empty:
+        conclusion = ""
+        seeds_needed = math.nan
+    else:
+        conclusion = against_it["conclusion"].iloc[0]
+        seeds_needed = against_it["seeds_needed"].iloc[0]
     return Place(
-        1 + int((own["conclusion"] == statistics.LOWER).sum()),
-        row.controller,
-        row.delay_mean,
-        row.delay_mean_ci,
-        row.delay_mean / best.delay_mean - 1 if best.delay_mean else 0,
-        against_best["conclusion"],
-        against_best["seeds_needed"],
-        row.flags,
+        rank=1 + clearly_ahead,
+        controller=row.controller,
+        delay_s=row.delay_mean,
+        ci_s=row.delay_mean_ci,
+        above_best=row.delay_mean / best.delay_mean - 1 if best.delay_mean else 0,
+        conclusion=conclusion,
+        seeds_needed=seeds_needed,
+        flags=row.flags,
     )
 
 
-def _named(place: Place) -> str:
-    return place.controller + f" (flagged: {place.flags})" * bool(place.flags)
+def _name_with_flags(place: Place) -> str:
+    if place.flags:
+        return f"{place.controller} (flagged: {place.flags})"
+    return place.controller
 
 
 def _lead(places: list[Place], tests: pd.DataFrame) -> str:
+    """The first sentence, which says who has the least delay and by how much."""
     best = places[0]
     delay = f"{plus_minus(best.delay_s, best.ci_s)} s"
     if len(places) == 1:
-        return f"{_named(best)} has a mean delay of {delay}."
+        return f"{_name_with_flags(best)} has a mean delay of {delay}."
     if places[1].delay_s == best.delay_s:
-        tied = [_named(place) for place in places if place.delay_s == best.delay_s]
+        tied = [_name_with_flags(place) for place in places if place.delay_s == best.delay_s]
         return f"{listed(tied)} tie for the least mean delay, {delay}."
-    second = tests.iloc[0]
+    against_second = tests.iloc[0]
+    # Adding zero turns a negative zero, which would be printed with its sign, into a plain one.
+    lead_s = -against_second["difference"] + 0.0
+    lead_percent = -against_second["percent"] + 0.0
     return (
-        f"{_named(best)} has the least mean delay, {delay}: "
-        f"{plus_minus(-second['difference'] + 0.0, second['ci'])} s "
-        f"({-second['percent'] + 0.0:.0f}%) below {second['baseline']}."
+        f"{_name_with_flags(best)} has the least mean delay, {delay}: "
+        f"{plus_minus(lead_s, against_second['ci'])} s "
+        f"({lead_percent:.0f}%) below {against_second['baseline']}."
     )
 
 
 def _certainty(places: list[Place], seeds: int, margin: float) -> list[str]:
-    def names(conclusion: str) -> str:
-        return listed([place.controller for place in places if place.conclusion == conclusion])
+    """The sentences that say how sure the best one's lead over each other is."""
 
-    if names(statistics.ONE_SEED):
+    def names_with(conclusion: str) -> list[str]:
+        return [place.controller for place in places if place.conclusion == conclusion]
+
+    if names_with(statistics.ONE_SEED):
         return ["One seed cannot tell whether that is chance."]
     if {place.conclusion for place in places[1:]} == {statistics.LOWER}:
         return [f"It is clearly ahead of every other over {seeds} seeds."]
     sentences = []
-    if same := names(statistics.SAME):
-        sentences.append(f"Practically the same, within {100 * margin:g}%: {same}.")
-    if behind := names(statistics.LOWER):
-        sentences.append(f"Clearly behind: {behind}.")
-    if undecided := [place for place in places if place.conclusion == statistics.TOO_FEW]:
-        needs = [f"{place.controller} ({about_seeds(place.seeds_needed)})" for place in undecided]
-        allowing = ", allowing for the number of comparisons" * (len(places) > 2)
-        sentences.append(
-            f"{seeds} seeds are too few to tell {places[0].controller} from {listed(needs)}{allowing}."
-        )
+    if same := names_with(statistics.SAME):
+        sentences.append(f"Practically the same, within {100 * margin:g}%: {listed(same)}.")
+    if behind := names_with(statistics.LOWER):
+        sentences.append(f"Clearly behind: {listed(behind)}.")
+    if names_with(statistics.TOO_FEW):
+        sentences.append(_too_few_seeds(places, seeds))
     return sentences
 
 
+def _too_few_seeds(places: list[Place], seeds: int) -> str:
+    undecided = [
+        f"{place.controller} ({about_seeds(place.seeds_needed)})"
+        for place in places
+        if place.conclusion == statistics.TOO_FEW
+    ]
+    sentence = f"{seeds} seeds are too few to tell {places[0].controller} from {listed(undecided)}"
+    if len(places) > 2:
+        sentence += ", allowing for the number of comparisons"
+    return f"{sentence}."
+
+
 def _flags(ranked: list[Any]) -> list[str]:
-    jammed = [f"{r.controller} ({r.gridlocked} of {r.seeds})" for r in ranked if r.gridlocked]
-    others = [row.controller for row in ranked[1:] if row.flags and not row.gridlocked]
-    sentences = [f"Gridlocked runs: {', '.join(jammed)}."] if jammed else []
-    return sentences + [f"The audit flagged runs of {', '.join(others)}."] * bool(others)
+    """The sentences about flagged runs. The lead has already given the best one's flags."""
+    sentences = []
+    gridlocked = [
+        f"{row.controller} ({row.gridlocked} of {row.seeds})" for row in ranked if row.gridlocked
+    ]
+    if gridlocked:
+        sentences.append(f"Gridlocked runs: {', '.join(gridlocked)}.")
+    otherwise_flagged = [row.controller for row in ranked[1:] if row.flags and not row.gridlocked]
+    if otherwise_flagged:
+        sentences.append(f"The audit flagged runs of {', '.join(otherwise_flagged)}.")
+    return sentences
