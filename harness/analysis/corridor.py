@@ -2,54 +2,105 @@
 
 from collections import Counter
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from harness.store.stored_run import StoredRun
 
+THROUGH = "T"
+# This stands for the next approach of a vehicle that passes no further signal.
+NO_APPROACH = -1
+# A vehicle that goes straight on counts this many times towards a route's volume.
+THROUGH_WEIGHT = 2
+
 
 class Stop(NamedTuple):
+    """A stop line on a route."""
+
     signal: str
     approach: int
     movement: int
     """The approach's movement that the route takes most."""
 
 
+class _WayOn(NamedTuple):
+    """A way to leave an approach: by which movement, and to which approach."""
+
+    movement: int
+    next_approach: int
+
+
+class _Chain(NamedTuple):
+    """A candidate for the main road."""
+
+    stops: list[Stop]
+    volume: int
+
+
 def main_routes(run: StoredRun) -> list[list[Stop]]:
     """The chain of approaches with the most vehicle passages, and its reverse if there is one."""
-    network, passages = run.network, run.table("passages")
-    approach_of = [movement["approach"] for movement in network["movements"]]
-    signal_of = [approach["signal"] for approach in network["approaches"]]
-    onward: dict[int, Counter[tuple[int, int]]] = {}
+    network = run.network
+    ways_on = _count_ways_on(network, run.table("passages"))
+    chains = [_chain_from(approach, network, ways_on) for approach in ways_on]
+    if not chains:
+        return []
+    busiest, *others = sorted(chains, key=lambda chain: -chain.volume)
+    way_back = [stop.signal for stop in reversed(busiest.stops)]
+    for chain in others:
+        if [stop.signal for stop in chain.stops] == way_back:
+            return [busiest.stops, chain.stops]
+    return [busiest.stops]
+
+
+def _count_ways_on(network: dict[str, Any], passages: pd.DataFrame) -> dict[int, Counter[_WayOn]]:
+    """For each approach, how many vehicles left it in each way."""
     paths: dict[str, list[int]] = {}
     for vehicle, movement in zip(passages["vehicle"], passages["movement"], strict=True):
         paths.setdefault(vehicle, []).append(movement)
+    approach_of = [movement["approach"] for movement in network["movements"]]
+    ways_on: dict[int, Counter[_WayOn]] = {}
     for path in paths.values():
-        for movement, following in pairwise([*path, -1]):
-            target = approach_of[following] if following >= 0 else -1
-            onward.setdefault(approach_of[movement], Counter())[target, movement] += 1
+        next_approaches = [approach_of[movement] for movement in path[1:]] + [NO_APPROACH]
+        for movement, next_approach in zip(path, next_approaches, strict=True):
+            ways = ways_on.setdefault(approach_of[movement], Counter())
+            ways[_WayOn(movement, next_approach)] += 1
+    return ways_on
 
-    def chain(approach: int) -> tuple[int, list[Stop]]:
-        """Straight on wherever there is a way straight on; else the busiest way."""
-        stops, volume, seen = [], 0, set()
-        while approach >= 0 and signal_of[approach] not in seen:
-            seen.add(signal_of[approach])
-            ways = onward[approach]
-            target, movement = max(
-                ways, key=lambda w: (network["movements"][w[1]]["turn"] == "T", w[0] >= 0, ways[w])
-            )
-            stops.append(Stop(network["signals"][signal_of[approach]]["name"], approach, movement))
-            is_straight = network["movements"][movement]["turn"] == "T"
-            volume += sum(n for (to, _), n in ways.items() if to == target) * (1 + is_straight)
-            approach = target
-        return volume, stops
 
-    chains = [stops for _, stops in sorted(map(chain, onward), key=lambda c: -c[0])]
-    if not chains:
-        return []
-    back = [stop.signal for stop in reversed(chains[0])]
-    return chains[:1] + [c for c in chains[1:] if [stop.signal for stop in c] == back][:1]
+def _chain_from(
+    approach: int, network: dict[str, Any], ways_on: dict[int, Counter[_WayOn]]
+) -> _Chain:
+    """Follows the main way on from each approach, until it ends or comes back to a signal."""
+    stops = []
+    volume = 0
+    passed_signals = set()
+    while approach != NO_APPROACH:
+        signal = network["approaches"][approach]["signal"]
+        if signal in passed_signals:
+            break
+        passed_signals.add(signal)
+        ways = ways_on[approach]
+        taken = _main_way_on(network, ways)
+        stops.append(Stop(network["signals"][signal]["name"], approach, taken.movement))
+        vehicles = sum(ways[way] for way in ways if way.next_approach == taken.next_approach)
+        weight = THROUGH_WEIGHT if _is_straight(network, taken) else 1
+        volume += weight * vehicles
+        approach = taken.next_approach
+    return _Chain(stops, volume)
+
+
+def _main_way_on(network: dict[str, Any], ways: Counter[_WayOn]) -> _WayOn:
+    """Prefers a way straight on, then one that leads to another signal, and then the busiest."""
+
+    def preference(way: _WayOn) -> tuple[bool, bool, int]:
+        return _is_straight(network, way), way.next_approach != NO_APPROACH, ways[way]
+
+    return max(ways, key=preference)
+
+
+def _is_straight(network: dict[str, Any], way: _WayOn) -> bool:
+    return network["movements"][way.movement]["turn"] == THROUGH
 
 
 def light_periods(
@@ -57,13 +108,19 @@ def light_periods(
 ) -> dict[str, list[tuple[float, float]]]:
     """When a movement had green, yellow and red. `changes` is the run's table of signal changes."""
     described = run.network["movements"][movement]
-    own = changes[changes["signal"] == run.network["approaches"][described["approach"]]["signal"]]
+    signal = run.network["approaches"][described["approach"]]["signal"]
+    at_signal = changes[changes["signal"] == signal]
+    spans = pairwise([*at_signal["time_s"], run.description["end_s"]])
     periods: dict[str, list[tuple[float, float]]] = {"green": [], "yellow": [], "red": []}
-    for (start, end), state in zip(
-        pairwise([*own["time_s"], run.description["end_s"]]), own["state"], strict=True
-    ):
-        letter = state[described["link"]]
-        periods["green" if letter in "GgoO" else "yellow" if letter in "yY" else "red"].append(
-            (start, end)
-        )
+    for span, state in zip(spans, at_signal["state"], strict=True):
+        periods[_colour(state[described["link"]])].append(span)
     return periods
+
+
+def _colour(letter: str) -> str:
+    """The colour of a letter in SUMO's signal state. A signal that is off counts as green."""
+    if letter in "GgoO":
+        return "green"
+    if letter in "yY":
+        return "yellow"
+    return "red"

@@ -7,60 +7,50 @@ import numpy as np
 import pandas as pd
 
 from harness.analysis import statistics
-from harness.analysis.corridor import main_routes
-from harness.analysis.results import CELL, LABELS, Comparison
+from harness.analysis.corridor import Stop, main_routes
+from harness.analysis.results import LABELS, Comparison
 from harness.scenario.corridor.compass import TURNS
 from harness.store.stored_run import StoredRun
 
-# The Highway Capacity Manual's upper limits of A to E.
+# The Highway Capacity Manual's upper limits of control delay for the levels A to E.
 SERVICE_LIMITS_S = (10, 20, 35, 55, 80)
 ACCEPTED_GEH = 5
 PLACE = ["signal", "approach", "turn"]
-SUMMED = ["vehicles", "control_delay_s", "on_green", "greens", "split_failures", "simulated_vph"]
+# This stands in place of a name in the row of a whole approach or junction.
 ALL = "all"
+# The columns that add up from turns to approaches and junctions.
+SUMMED = ["vehicles", "control_delay_s", "on_green", "greens", "split_failures", "simulated_vph"]
+AVERAGED_OVER_SEEDS = [
+    "control_delay_s",
+    "queue_p95_m",
+    "on_green_share",
+    "split_failure_share",
+    "simulated_vph",
+]
+SAME_ON_EVERY_SEED = ["storage_m", "counted_vph", "order"]
+# Rows are sorted by their `order`. A turn's is a whole number, and a total's is a fraction more
+# than its last turn's, so that an approach follows its turns and a junction its approaches.
+ORDERS_PER_APPROACH = 10
+APPROACH_AFTER_TURNS = 0.25
+JUNCTION_AFTER_TURNS = 0.5
 
 
 def level_of_service(delay_s: float) -> str:
-    return (
-        "" if np.isnan(delay_s) else "ABCDEF"[np.searchsorted(SERVICE_LIMITS_S, round(delay_s, 1))]
-    )
+    """The letter for a mean control delay, judged as it is printed: to a tenth of a second."""
+    if np.isnan(delay_s):
+        return ""
+    return "ABCDEF"[np.searchsorted(SERVICE_LIMITS_S, round(delay_s, 1))]
 
 
 def geh(simulated_vph: Any, counted_vph: Any) -> Any:
-    return np.sqrt(
-        2 * (simulated_vph - counted_vph) ** 2 / np.maximum(simulated_vph + counted_vph, 1e-9)
-    )
+    """The GEH statistic of two hourly volumes, or of two columns of them. It is 0 if both are 0."""
+    total_vph = np.maximum(simulated_vph + counted_vph, 1e-9)
+    return np.sqrt(2 * (simulated_vph - counted_vph) ** 2 / total_vph)
 
 
-def _measured(results: Comparison) -> list[StoredRun]:
-    """Runs of earlier releases lack these figures."""
+def _runs_with_turns(results: Comparison) -> list[StoredRun]:
+    """The runs that have measures for each turn. Those of earlier releases have none."""
     return [run for run in results.stored if run.description["measures"].get("turns")]
-
-
-def _turn_rows(results: Comparison) -> pd.DataFrame:
-    """One row for each run and turn."""
-    columns: dict[str, list[Any]] = {}
-    for run in _measured(results):
-        network, described = results.networks[run.labels["scenario"]], run.description
-        turns, figures = network["turns"], described["measures"]["turns"]
-        approaches = [network["approaches"][turn["approach"]] for turn in turns]
-        scale = described["identity"]["demand"] / (network["counted_total_vph"] or np.nan)
-        hours = (described["end_s"] - described["begin_s"] - results.warmup_s) / 3600
-        own = {key: [value] * len(turns) for key, value in run.labels.items()} | figures
-        own |= {
-            "signal": [network["signals"][approach["signal"]]["name"] for approach in approaches],
-            "approach": [approach["name"] for approach in approaches],
-            "turn": [turn["turn"] for turn in turns],
-            "order": [turn["approach"] * 10 + list(TURNS).index(turn["turn"]) for turn in turns],
-            "storage_m": np.array([turn.get("storage_m") for turn in turns], float).tolist(),
-            "counted_vph": (
-                np.array([turn.get("counted_vph") for turn in turns], float) * scale
-            ).tolist(),
-            "simulated_vph": [vehicles / hours for vehicles in figures["vehicles"]],
-        }
-        for key, values in own.items():
-            columns.setdefault(key, []).extend(values)
-    return pd.DataFrame(columns)
 
 
 def movements(results: Comparison) -> pd.DataFrame:
@@ -68,74 +58,122 @@ def movements(results: Comparison) -> pd.DataFrame:
     turns = _turn_rows(results)
     if turns.empty:
         return turns
-    levels = [turns]
-    for depth, step in ((2, 0.25), (1, 0.5)):
-        groups = turns.groupby([*LABELS, *PLACE[:depth]], sort=False)
-        sums = groups[SUMMED].sum().join(groups[["queue_p95_m", "order"]].max())
-        sums["counted_vph"], sums["order"] = (
-            groups["counted_vph"].sum(skipna=False),
-            sums["order"] + step,
-        )
-        levels.append(sums.reset_index().assign(**dict.fromkeys(PLACE[depth:], ALL)))
-    rows = pd.concat(levels, ignore_index=True)
-    passed = rows["vehicles"].where(rows["vehicles"] > 0)
-    rows = rows.assign(
-        control_delay_s=rows["control_delay_s"] / passed,
-        on_green_share=rows["on_green"] / passed,
-        split_failure_share=rows["split_failures"] / rows["greens"].where(rows["greens"] > 0),
-    )
-    keys = [*CELL, "controller", *PLACE]
-    figures = [
-        "control_delay_s",
-        "queue_p95_m",
-        "on_green_share",
-        "split_failure_share",
-        "simulated_vph",
-    ]
-    table = statistics.means(rows, keys, figures)
-    constant = rows.groupby(keys, sort=False)[["storage_m", "counted_vph", "order"]].first()
-    table = table.join(constant.reset_index(drop=True))
-    table.insert(len(keys) + 1, "level_of_service", table["control_delay_s"].map(level_of_service))
+    approaches = _totals(turns, ["signal", "approach"], APPROACH_AFTER_TURNS)
+    junctions = _totals(turns, ["signal"], JUNCTION_AFTER_TURNS)
+    rows = _with_ratios(pd.concat([turns, approaches, junctions], ignore_index=True))
+    keys = [*statistics.GROUP, *PLACE]
+    table = statistics.means(rows, keys, AVERAGED_OVER_SEEDS)
+    constants = rows.groupby(keys, sort=False)[SAME_ON_EVERY_SEED].first()
+    table = table.join(constants.reset_index(drop=True))
+    levels = table["control_delay_s"].map(level_of_service)
+    table.insert(table.columns.get_loc("control_delay_s"), "level_of_service", levels)
     table["geh"] = geh(table["simulated_vph"], table["counted_vph"])
-    table["group"] = table.groupby(keys[:3], sort=False).ngroup()
+    table["group"] = table.groupby(statistics.GROUP, sort=False).ngroup()
     return table.sort_values(["group", "order"], ignore_index=True).drop(columns=["group", "order"])
 
 
+def _turn_rows(results: Comparison) -> pd.DataFrame:
+    """One row for each run and turn."""
+    columns: dict[str, list[Any]] = {}
+    for run in _runs_with_turns(results):
+        for name, values in _turn_columns(results, run).items():
+            columns.setdefault(name, []).extend(values)
+    return pd.DataFrame(columns)
+
+
+def _turn_columns(results: Comparison, run: StoredRun) -> dict[str, list[Any]]:
+    """One run's columns, each with a value for every turn."""
+    network = results.networks[run.labels["scenario"]]
+    description = run.description
+    turns = network["turns"]
+    measures = description["measures"]["turns"]
+    approaches = [network["approaches"][turn["approach"]] for turn in turns]
+    # The counts are scaled to the demand that was simulated.
+    scale = description["identity"]["demand"] / (network["counted_total_vph"] or np.nan)
+    hours = (description["end_s"] - description["begin_s"] - results.warmup_s) / 3600
+    return {
+        **{label: [value] * len(turns) for label, value in run.labels.items()},
+        **measures,
+        "signal": [network["signals"][approach["signal"]]["name"] for approach in approaches],
+        "approach": [approach["name"] for approach in approaches],
+        "turn": [turn["turn"] for turn in turns],
+        "order": [_order(turn) for turn in turns],
+        "storage_m": _values_or_nan(turns, "storage_m").tolist(),
+        "counted_vph": (_values_or_nan(turns, "counted_vph") * scale).tolist(),
+        "simulated_vph": [vehicles / hours for vehicles in measures["vehicles"]],
+    }
+
+
+def _order(turn: dict[str, Any]) -> int:
+    """Turns are listed by approach, and within one from left to right."""
+    return turn["approach"] * ORDERS_PER_APPROACH + list(TURNS).index(turn["turn"])
+
+
+def _values_or_nan(turns: list[dict[str, Any]], key: str) -> np.ndarray:
+    return np.array([turn.get(key) for turn in turns], float)
+
+
+def _totals(turns: pd.DataFrame, place: list[str], order_step: float) -> pd.DataFrame:
+    """Adds up each run's turns by `place`. The queue is that of the worst turn."""
+    groups = turns.groupby([*LABELS, *place], sort=False)
+    totals = groups[SUMMED].sum().join(groups[["queue_p95_m", "order"]].max())
+    # A total has a count only if every one of its turns has.
+    totals["counted_vph"] = groups["counted_vph"].sum(skipna=False)
+    totals["order"] = totals["order"] + order_step
+    summed_over = {column: ALL for column in PLACE if column not in place}
+    return totals.reset_index().assign(**summed_over)
+
+
+def _with_ratios(rows: pd.DataFrame) -> pd.DataFrame:
+    """Turns sums into figures per vehicle or per green. They are NaN where there was none."""
+    vehicles = rows["vehicles"].where(rows["vehicles"] > 0)
+    greens = rows["greens"].where(rows["greens"] > 0)
+    return rows.assign(
+        control_delay_s=rows["control_delay_s"] / vehicles,
+        on_green_share=rows["on_green"] / vehicles,
+        split_failure_share=rows["split_failures"] / greens,
+    )
+
+
 def travel_times(results: Comparison) -> pd.DataFrame:
-    """From the first stop line to the last: the sum of each link's mean, for those who stay on the road."""
-    rows, routes = [], {}
-    for run in _measured(results):
+    """The mean time from the main road's first stop line to its last, in each direction."""
+    rows = []
+    routes: dict[str, list[list[Stop]]] = {}
+    for run in _runs_with_turns(results):
         scenario = run.labels["scenario"]
         if scenario not in routes:
-            routes[scenario] = [stops for stops in main_routes(run) if len(stops) > 1]
-        means_s = {
-            (a, b): seconds / count for a, b, count, seconds in run.description["measures"]["links"]
-        }
-        for stops in routes[scenario]:
-            turns = [
-                results.networks[scenario]["movements"][stop.movement]["turn_index"]
-                for stop in stops
-            ]
-            seconds = sum(means_s.get(pair, np.nan) for pair in pairwise(turns))
-            rows.append(
-                run.labels
-                | {"from": stops[0].signal, "to": stops[-1].signal, "travel_time_s": seconds}
-            )
-    keys = [*CELL, "controller", "from", "to"]
-    return statistics.means(pd.DataFrame(rows), keys, ["travel_time_s"]) if rows else pd.DataFrame()
+            routes[scenario] = [route for route in main_routes(run) if len(route) > 1]
+        for route in routes[scenario]:
+            seconds = _travel_time_s(run, results.networks[scenario], route)
+            ends = {"from": route[0].signal, "to": route[-1].signal}
+            rows.append(run.labels | ends | {"travel_time_s": seconds})
+    if not rows:
+        return pd.DataFrame()
+    keys = [*statistics.GROUP, "from", "to"]
+    return statistics.means(pd.DataFrame(rows), keys, ["travel_time_s"])
+
+
+def _travel_time_s(run: StoredRun, network: dict[str, Any], route: list[Stop]) -> float:
+    """The sum of each link's mean time, for the vehicles that keep to the route at both its ends."""
+    link_means_s = {
+        (from_turn, to_turn): total_s / vehicles
+        for from_turn, to_turn, vehicles, total_s in run.description["measures"]["links"]
+    }
+    turns = [network["movements"][stop.movement]["turn_index"] for stop in route]
+    return sum(link_means_s.get(link, np.nan) for link in pairwise(turns))
 
 
 def plans(results: Comparison) -> pd.DataFrame:
-    """A row for each phase of each plan that ran."""
-    first: dict[tuple, list[dict[str, Any]]] = {}
+    """A row for each phase of each plan that ran. Controllers with the same plan share its rows."""
+    plan_of: dict[tuple, list[dict[str, Any]]] = {}
     for run in results.stored:
         if plan := run.description.get("plan"):
-            first.setdefault(tuple(run.labels[key] for key in (*CELL, "controller")), plan)
-    users: dict[tuple, list[str]] = {}
-    for (scenario, demand, controller), plan in first.items():
-        users.setdefault((scenario, demand, repr(plan)), []).append(controller)
-    return pd.DataFrame(
-        {"scenario": scenario, "demand": demand, "controllers": ", ".join(names)} | row
-        for (scenario, demand, _), names in users.items()
-        for row in first[scenario, demand, names[0]]
-    )
+            plan_of.setdefault(tuple(run.labels[key] for key in statistics.GROUP), plan)
+    controllers_by_plan: dict[tuple, list[str]] = {}
+    for (scenario, demand, controller), plan in plan_of.items():
+        controllers_by_plan.setdefault((scenario, demand, repr(plan)), []).append(controller)
+    rows = []
+    for (scenario, demand, _), controllers in controllers_by_plan.items():
+        labels = {"scenario": scenario, "demand": demand, "controllers": ", ".join(controllers)}
+        rows += [labels | phase for phase in plan_of[scenario, demand, controllers[0]]]
+    return pd.DataFrame(rows)
