@@ -3,24 +3,24 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from harness.analysis.plots.style import add_legend, looks, panels, styled
+from harness.analysis.plots.style import add_legend, label_rows, looks, panels, styled
+
+OURS = {"color": "grey", "marker": "o", "linestyle": "-"}
+PAPER = {"color": "black", "marker": "x"}
 
 
 @styled
 def beside_paper(table: pd.DataFrame) -> Figure:
-    """`table` has our means and intervals, the paper's means and a `case` column."""
-    styles, cases = looks(table["controller"].tolist()), table.groupby("case", sort=False)
+    """A panel for each `case` of the table, which has our means and intervals and the paper's means."""
+    styles = looks(table["controller"].tolist())
+    cases = table.groupby("case", sort=False)
     figure, axes = panels(len(cases), size=(4.2, 2.1))
-    for ax, (case, own) in zip(axes, cases, strict=True):
-        for place, row in enumerate(own.itertuples()):
-            ax.errorbar(row.delay_mean, place, xerr=row.delay_mean_ci, **styles[row.controller])
-        ax.plot(own["paper_delay_mean"], range(len(own)), "x", color="black")
-        ax.set_yticks(range(len(own)), own["controller"])
-        ax.set(title=case, xlabel="Mean delay (s)", xlim=(0, None), ylim=(len(own) - 0.4, -0.6))
+    for ax, (case, rows) in zip(axes, cases, strict=True):
+        for y, row in enumerate(rows.itertuples()):
+            ax.errorbar(row.delay_mean, y, xerr=row.delay_mean_ci, **styles[row.controller])
+        ax.plot(rows["paper_delay_mean"], range(len(rows)), "x", color="black")
+        label_rows(ax, rows["controller"])
+        ax.set(title=case, xlabel="Mean delay (s)", xlim=(0, None))
         ax.grid(axis="x")
-    ours, paper = (
-        {"color": "grey", "marker": "o", "linestyle": "-"},
-        {"color": "black", "marker": "x"},
-    )
-    add_legend(figure, {"ours, with its 95% interval": ours, "the paper's": paper})
+    add_legend(figure, {"ours, with its 95% interval": OURS, "the paper's": PAPER})
     return figure

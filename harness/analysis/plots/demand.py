@@ -1,37 +1,34 @@
 """Delay and stops by controller and demand."""
 
+from typing import Any
+
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from harness.analysis.findings import demand_name
+from harness.analysis.findings import demand_name, is_volume
 from harness.analysis.plots.style import add_legend, log_axis, looks, panels, shortened, styled
 from harness.analysis.results import Rows
 
+# With this many demands or more, each controller's points are joined into a curve.
 SHORTEST_SWEEP = 3
+# An axis is logarithmic if its highest mean is more than this many times its lowest.
+WIDEST_LINEAR_RATIO = 8
+# The controllers at one demand stand side by side in this share of the way to the next.
+GROUP_WIDTH = 0.8
 MEASURES = {"delay_mean": "Mean delay (s)", "stops_mean": "Stops per vehicle"}
 
 
 @styled
 def against_demand(results: Rows) -> Figure:
+    """A row for each scenario, with delay on the left and stops on the right."""
     styles = looks(results.controllers)
-    figure, axes = panels(2 * len(results.networks))
-    for row, (scenario, own) in enumerate(results.summary.groupby("scenario", sort=False)):
-        own = own.sort_values("demand_amount", kind="stable")
-        is_sweep = own["demand"].nunique() >= SHORTEST_SWEEP
-        is_counted = results.networks[scenario]["is_corridor"]
-        for ax, (measure, label) in zip(axes[2 * row :], MEASURES.items(), strict=False):
-            if is_sweep:
-                place = own["demand_amount"]
-                ax.set_xlabel(f"Demand ({'veh/h' if is_counted else 'times that of its routes'})")
-            else:
-                place = _side_by_side(ax, own, results.controllers, is_counted)
-                ax.set_xlabel("Demand")
-            for controller, line in own.assign(x=place).groupby("controller", sort=False):
-                _draw(ax, line, measure, styles[controller], is_sweep)
-            ax.set(title=shortened(results.title(scenario), 45), ylabel=label)
-            _scale(ax, own[measure], own[f"{measure}_ci"].fillna(0))
-            ax.grid(axis="y")
+    figure, axes = panels(len(MEASURES) * len(results.networks))
+    unused_axes = iter(axes)
+    for scenario, summary in results.summary.groupby("scenario", sort=False):
+        by_demand = summary.sort_values("demand_amount", kind="stable")
+        for measure in MEASURES:
+            _draw_panel(next(unused_axes), results, scenario, by_demand, measure)
     legend = {name: styles[name] for name in results.controllers}
     if results.runs["gridlocked"].any():
         legend["hollow: gridlock"] = {"color": "grey", "marker": "o", "markerfacecolor": "white"}
@@ -39,30 +36,61 @@ def against_demand(results: Rows) -> Figure:
     return figure
 
 
-def _scale(ax: Axes, means: pd.Series, spreads: pd.Series) -> None:
+def _draw_panel(ax: Axes, results: Rows, scenario: str, rows: pd.DataFrame, measure: str) -> None:
+    """Draws one measure from the scenario's rows of the summary, which are sorted by demand."""
+    styles = looks(results.controllers)
+    is_sweep = rows["demand"].nunique() >= SHORTEST_SWEEP
+    # A corridor's demand is a volume. Any other scenario's is a factor.
+    is_corridor = results.networks[scenario]["is_corridor"]
+    if is_sweep:
+        x = rows["demand_amount"]
+        unit = "veh/h" if is_corridor else "times that of its routes"
+        ax.set_xlabel(f"Demand ({unit})")
+    else:
+        x = _side_by_side(ax, rows, results.controllers, is_corridor)
+        ax.set_xlabel("Demand")
+    for controller, line in rows.assign(x=x).groupby("controller", sort=False):
+        _draw_line(ax, line, measure, styles[controller], joined=is_sweep)
+    ax.set(title=shortened(results.title(scenario), 45), ylabel=MEASURES[measure])
+    _choose_scale(ax, rows[measure], rows[f"{measure}_ci"].fillna(0))
+    ax.grid(axis="y")
+
+
+def _choose_scale(ax: Axes, means: pd.Series, spreads: pd.Series) -> None:
     """Every whisker is drawn whole, so one that reaches zero rules out a logarithmic axis."""
     lowest = (means - spreads).min()
-    if lowest > 0 and means.max() > 8 * means.min():
+    goes_below_zero = lowest < 0
+    if lowest > 0 and means.max() > WIDEST_LINEAR_RATIO * means.min():
         log_axis(ax.yaxis, fine=True)
-    elif not lowest < 0:
+    elif not goes_below_zero:
         ax.set_ylim(bottom=0)
 
 
-def _side_by_side(ax: Axes, own: pd.DataFrame, names: list[str], is_counted: bool) -> pd.Series:
-    levels = own.drop_duplicates("demand")
-    labels = [
-        demand_name(row.demand)
-        if row.demand.replace(".", "").isdigit() or not is_counted
-        else f"{shortened(row.demand, 16)}\n({row.demand_amount:,.0f} veh/h)"
-        for row in levels.itertuples()
-    ]
+def _side_by_side(
+    ax: Axes, rows: pd.DataFrame, controllers: list[str], is_corridor: bool
+) -> pd.Series:
+    """Gives each demand a tick, and returns each row's place around its tick."""
+    levels = rows.drop_duplicates("demand")
+    labels = [_tick_label(level, is_corridor) for level in levels.itertuples()]
     ax.set_xticks(range(len(levels)), labels)
     ax.set_xlim(-0.6, len(levels) - 0.4)
-    offsets = {name: 0.8 * ((i + 0.5) / len(names) - 0.5) for i, name in enumerate(names)}
-    return own["demand"].map(levels["demand"].tolist().index) + own["controller"].map(offsets)
+    ticks = {demand: tick for tick, demand in enumerate(levels["demand"])}
+    offsets = {
+        controller: GROUP_WIDTH * ((position + 0.5) / len(controllers) - 0.5)
+        for position, controller in enumerate(controllers)
+    }
+    return rows["demand"].map(ticks) + rows["controller"].map(offsets)
 
 
-def _draw(ax: Axes, line: pd.DataFrame, measure: str, style: dict, joined: bool) -> None:
+def _tick_label(level: Any, is_corridor: bool) -> str:
+    """The demand's name, with its volume if it has one that the name does not give."""
+    if is_corridor and not is_volume(level.demand):
+        return f"{shortened(level.demand, 16)}\n({level.demand_amount:,.0f} veh/h)"
+    return demand_name(level.demand)
+
+
+def _draw_line(ax: Axes, line: pd.DataFrame, measure: str, style: dict, joined: bool) -> None:
+    """Draws one controller's means. One that includes a gridlocked run gets a hollow marker."""
     ax.errorbar(
         line["x"],
         line[measure],
@@ -73,10 +101,10 @@ def _draw(ax: Axes, line: pd.DataFrame, measure: str, style: dict, joined: bool)
         markersize=5,
         **style,
     )
-    jammed = line[line["gridlocked"] > 0]
+    gridlocked = line[line["gridlocked"] > 0]
     ax.plot(
-        jammed["x"],
-        jammed[measure],
+        gridlocked["x"],
+        gridlocked[measure],
         linestyle="",
         markersize=5,
         markerfacecolor="white",

@@ -6,28 +6,47 @@ from matplotlib.figure import Figure
 from harness.analysis.findings import cell_name
 from harness.analysis.plots.style import add_legend, looks, panels, shortened, styled
 from harness.analysis.results import Comparison
+from harness.analysis.statistics import GROUP
+
+# The 0th to the 99th are drawn. The 100th is a single vehicle, which would stretch the axis.
+PERCENTILES = range(100)
+MARKED_PERCENTILES = [50, 95]
 
 
 @styled
-def delay_distribution(results: Comparison, cells: list[tuple[str, str]]) -> Figure:
-    styles, curves = looks(results.controllers), dict[tuple[str, ...], list[list[float]]]()
-    for run in results.stored:
-        if percentiles := run.description["measures"]["delay_percentiles"]:
-            curves.setdefault(tuple(run.labels.values())[:3], []).append(percentiles)
-    figure, axes = panels(len(cells), size=(4.2, 2.5))
-    for ax, cell in zip(axes, cells, strict=True):
+def delay_distribution(results: Comparison, cases: list[tuple[str, str]]) -> Figure:
+    """A panel for each case, given as a scenario and a demand, with a curve for each controller."""
+    styles = looks(results.controllers)
+    curves = _mean_percentiles(results)
+    figure, axes = panels(len(cases), size=(4.2, 2.5))
+    for ax, (scenario, demand) in zip(axes, cases, strict=True):
         for controller, style in styles.items():
-            if (*cell, controller) in curves:
-                delays = np.mean(curves[(*cell, controller)], axis=0)[:100]
+            if (scenario, demand, controller) in curves:
                 ax.plot(
-                    delays, range(100), linewidth=1.2, markevery=[50, 95], markersize=4, **style
+                    curves[scenario, demand, controller],
+                    PERCENTILES,
+                    linewidth=1.2,
+                    markevery=MARKED_PERCENTILES,
+                    markersize=4,
+                    **style,
                 )
         ax.set(
-            title=shortened(cell_name(results, *cell), 45),
+            title=shortened(cell_name(results, scenario, demand), 45),
             xlabel="Delay (s)",
             ylabel="Vehicles with less (%)",
+            xlim=(0, None),
+            ylim=(0, 100),
         )
-        ax.set(xlim=(0, None), ylim=(0, 100))
         ax.grid()
     add_legend(figure, styles)
     return figure
+
+
+def _mean_percentiles(results: Comparison) -> dict[tuple, np.ndarray]:
+    """By scenario, demand and controller, each percentile of delay averaged over the seeds."""
+    by_group: dict[tuple, list[list[float]]] = {}
+    for run in results.stored:
+        if percentiles := run.description["measures"]["delay_percentiles"]:
+            group = tuple(run.labels[key] for key in GROUP)
+            by_group.setdefault(group, []).append(percentiles)
+    return {group: np.mean(runs, axis=0)[: len(PERCENTILES)] for group, runs in by_group.items()}

@@ -1,48 +1,60 @@
 """A schedule as a Gantt chart."""
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from harness.analysis.plots.style import add_legend, panels, styled
-from scheduler.schedule import Schedule
+from scheduler.schedule import Crossing, Green, Schedule
+
+CROSSING_COLOUR = "#0072B2"
+ARRIVAL_COLOUR = "#888888"
+LEGEND = {
+    "green": {"color": "#B3E2D5", "marker": "s"},
+    "crossing": {"color": CROSSING_COLOUR, "marker": "s"},
+    "arrival": {"color": ARRIVAL_COLOUR, "marker": "^"},
+}
 
 
 @styled
 def gantt(schedule: Schedule) -> Figure:
+    """A row of crossings for each lane, in front of the greens."""
     lanes = list(dict.fromkeys(crossing.lane for crossing in schedule.crossings))
     figure, (ax,) = panels(1, size=(8, 1.4 + 0.45 * len(lanes)))
     for green in schedule.greens:
-        start = max(green.start_s, 0)
-        ax.axvspan(start, green.end_s, color="#009E73", alpha=0.15, linewidth=0)
-        ax.text((start + green.end_s) / 2, -0.75, green.stage[:20], ha="center", va="center")
+        _draw_green(ax, green)
     for crossing in schedule.crossings:
-        row = lanes.index(crossing.lane)
-        ax.barh(
-            row,
-            crossing.end_s - crossing.start_s,
-            0.4,
-            crossing.start_s,
-            color="#0072B2",
-            edgecolor="white",
-        )
-        ax.plot(
-            [crossing.arrival_s, crossing.start_s],
-            [row + 0.38, row + 0.2],
-            color="#888888",
-            linewidth=0.6,
-            marker="^",
-            markevery=[0],
-            markersize=4,
-            clip_on=False,
-        )
+        _draw_crossing(ax, crossing, row=lanes.index(crossing.lane))
     ax.set_yticks(range(len(lanes)), [lane[:30] for lane in lanes])
     ax.set(xlim=(0, None), ylim=(len(lanes) - 0.4, -1), xlabel="Seconds from now")
     ax.set_title(f"Total delay {schedule.delay_s:.1f} s")
-    add_legend(
-        figure,
-        {
-            "green": {"color": "#B3E2D5", "marker": "s"},
-            "crossing": {"color": "#0072B2", "marker": "s"},
-            "arrival": {"color": "#888888", "marker": "^"},
-        },
-    )
+    add_legend(figure, LEGEND)
     return figure
+
+
+def _draw_green(ax: Axes, green: Green) -> None:
+    """Shades the part of the green that is still to come, and names its stage above the rows."""
+    start_s = max(green.start_s, 0)
+    ax.axvspan(start_s, green.end_s, color="#009E73", alpha=0.15, linewidth=0)
+    ax.text((start_s + green.end_s) / 2, -0.75, green.stage[:20], ha="center", va="center")
+
+
+def _draw_crossing(ax: Axes, crossing: Crossing, row: int) -> None:
+    """Draws a bar for the crossing, and a line to it from the arrival."""
+    ax.barh(
+        row,
+        width=crossing.end_s - crossing.start_s,
+        height=0.4,
+        left=crossing.start_s,
+        color=CROSSING_COLOUR,
+        edgecolor="white",
+    )
+    ax.plot(
+        [crossing.arrival_s, crossing.start_s],
+        [row + 0.38, row + 0.2],
+        color=ARRIVAL_COLOUR,
+        linewidth=0.6,
+        marker="^",
+        markevery=[0],
+        markersize=4,
+        clip_on=False,
+    )

@@ -9,61 +9,74 @@ from matplotlib.figure import Figure
 
 from harness.analysis.findings import cell_name
 from harness.analysis.plots.style import panels, short_names, shortened, styled
-from harness.analysis.results import CELL, Comparison
+from harness.analysis.results import Comparison
 
-MOST_NAMED_SIGNALS, MOST_CONTROLLERS, COLUMNS = 20, 12, 2
+MOST_NAMED_SIGNALS = 20
+MOST_CONTROLLERS = 12
+COLUMNS = 2
 
 
 @styled
 def delay_map(results: Comparison, scenario: str) -> tuple[Figure, str]:
-    """The figure, at the highest demand, and a caption that says what it leaves out."""
+    """The best controllers' maps at the highest demand, and a caption that says what is left out."""
     summary = results.summary[results.summary["scenario"] == scenario]
     demand = summary.loc[summary["demand_amount"].idxmax(), "demand"]
     ranked = summary[summary["demand"] == demand].sort_values("delay_mean")["controller"].tolist()
-    shown, names = ranked[:MOST_CONTROLLERS], short_names(results.controllers, 40)
-    delays = results.delay_by("signal")
-    delays = delays[
-        (delays[CELL] == [scenario, demand]).all(axis=1) & delays["controller"].isin(shown)
-    ]
+    shown = ranked[:MOST_CONTROLLERS]
+    caption = ["Time lost since the previous stop line, per passing vehicle."]
+    if summary["demand"].nunique() > 1:
+        caption.append("Shown at the highest demand.")
+    if len(shown) < len(ranked):
+        caption.append(f"Shown for the best {len(shown)} of {len(ranked)} controllers.")
+    if not _has_few_signals(results.networks[scenario]):
+        caption.append("There are too many signals to name.")
+    caption.append("The table “Delay by signal” below has all signals and controllers.")
+    return _maps(results, scenario, demand, shown), " ".join(caption)
+
+
+def _has_few_signals(network: dict[str, Any]) -> bool:
+    return len(network["signals"]) <= MOST_NAMED_SIGNALS
+
+
+def _maps(results: Comparison, scenario: str, demand: str, controllers: list[str]) -> Figure:
+    """A map for each controller, all on one scale of colours."""
     network = results.networks[scenario]
-    is_named = len(network["signals"]) <= MOST_NAMED_SIGNALS
-    height = max(2.2, 0.6 + 0.13 * len(network["signals"]) * is_named)
-    figure, axes = panels(len(shown), COLUMNS, size=(4.8, height))
-    for order, (ax, controller) in enumerate(zip(axes, shown, strict=True), 1):
-        own = delays[delays["controller"] == controller].set_index("signal")["delay"]
-        dots = _draw(ax, network, own.to_dict(), delays["delay"].max() if len(delays) else 1)
+    names = short_names(results.controllers, 40)
+    delays = results.delay_by("signal")
+    is_in_case = (delays["scenario"] == scenario) & (delays["demand"] == demand)
+    delays = delays[is_in_case & delays["controller"].isin(controllers)]
+    highest_s = delays["delay"].max() if len(delays) else 1
+    names_signals = _has_few_signals(network)
+    height_in = 2.2
+    if names_signals:
+        height_in = max(height_in, 0.6 + 0.13 * len(network["signals"]))
+    figure, axes = panels(len(controllers), COLUMNS, size=(4.8, height_in))
+    for number, (ax, controller) in enumerate(zip(axes, controllers, strict=True), 1):
+        by_signal = delays[delays["controller"] == controller].set_index("signal")["delay"]
+        dots = _draw(ax, network, by_signal.to_dict(), highest_s)
         ax.set_title(names[controller])
-        if is_named and (order % COLUMNS == 0 or order == len(shown)):
+        ends_a_row = number % COLUMNS == 0 or number == len(controllers)
+        if names_signals and ends_a_row:
             _name_signals(ax, network["signals"])
-    figure.colorbar(
-        dots,
-        ax=axes,
-        label="Mean delay at the signal (s)",
-        shrink=min(0.8, 2.2 / len(shown) ** 0.7),
-    )
+    # The bar would be as tall as the figure, so it shrinks as the rows grow in number.
+    shrink = min(0.8, 2.2 / len(controllers) ** 0.7)
+    figure.colorbar(dots, ax=axes, label="Mean delay at the signal (s)", shrink=shrink)
     figure.suptitle(shortened(cell_name(results, scenario, demand), 70))
-    caption = [
-        "Time lost since the previous stop line, per passing vehicle.",
-        "Shown at the highest demand." * (summary["demand"].nunique() > 1),
-        f"Shown for the best {len(shown)} of {len(ranked)} controllers." * (ranked != shown),
-        "There are too many signals to name." * (not is_named),
-        "The table “Delay by signal” below has all signals and controllers.",
-    ]
-    return figure, " ".join(filter(None, caption))
+    return figure
 
 
-def _draw(ax: Axes, network: dict[str, Any], delays: dict[str, float], most: float) -> Any:
+def _draw(ax: Axes, network: dict[str, Any], delays: dict[str, float], highest_s: float) -> Any:
+    """Draws the roads and a dot for each signal. Returns the dots, for the colour bar."""
     signals = network["signals"]
     ax.add_collection(LineCollection(network["roads"], colors="#bbbbbb", linewidths=1))
-    few = len(signals) <= MOST_NAMED_SIGNALS
     dots = ax.scatter(
         [signal["x_m"] for signal in signals],
         [signal["y_m"] for signal in signals],
         c=[delays.get(signal["name"], np.nan) for signal in signals],
-        s=70 if few else 25,
+        s=70 if _has_few_signals(network) else 25,
         cmap="viridis_r",
         vmin=0,
-        vmax=most,
+        vmax=highest_s,
         edgecolors="black",
         linewidths=0.5,
         zorder=3,
@@ -73,9 +86,10 @@ def _draw(ax: Axes, network: dict[str, Any], delays: dict[str, float], most: flo
 
 
 def _name_signals(ax: Axes, signals: list[dict[str, Any]]) -> None:
-    """In a column beside the map, top to bottom, where close signals' names cannot collide."""
+    """Lists the names beside the map from north to south, so that close signals' cannot collide."""
     names = short_names(signal["name"] for signal in signals)
-    for order, signal in enumerate(sorted(signals, key=lambda s: -s["y_m"])):
+    from_north = sorted(signals, key=lambda signal: -signal["y_m"])
+    for order, signal in enumerate(from_north):
         ax.annotate(
             names[signal["name"]],
             (signal["x_m"], signal["y_m"]),

@@ -3,12 +3,13 @@
 from typing import Any
 
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from harness.analysis.plots.style import add_legend, panels, styled
 
 MOST_PARAMETERS = 11
-# A wild trial would flatten all the others.
+# Delays are cut at this many times their median, as one wild trial would flatten all the others.
 HIGHEST_SHOWN = 2.0
 LOOKS: dict[str, dict[str, Any]] = {
     "trial": {"color": "#888888", "marker": "o", "markersize": 3.5},
@@ -22,28 +23,50 @@ LOOKS: dict[str, dict[str, Any]] = {
 def search_history(
     trials: pd.DataFrame, values: pd.DataFrame, defaults: str, winner: str
 ) -> Figure:
-    kinds = pd.Series("trial", trials.index).mask(trials["flags"] != "", "flagged by the audit")
-    kinds = kinds.mask(trials["setting"] == defaults, "where it started").mask(
-        trials["setting"] == winner, "winner"
-    )
+    """A panel of the trials' delays in order, and one against each parameter.
+
+    `values` has each trial's parameters. `defaults` and `winner` are labels of settings.
+    """
+    kinds = _kinds(trials, defaults, winner)
     ceiling_s = HIGHEST_SHOWN * trials["delay_s"].median()
     delays_s = trials["delay_s"].clip(upper=ceiling_s)
-    across = {"Trial, in order": pd.Series(trials.index, trials.index)}
-    across |= {str(name): values[name] for name in values.columns[:MOST_PARAMETERS]}
-    figure, axes = panels(len(across), columns=3, size=(3.3, 2.5))
-    for ax, (name, x) in zip(axes, across.items(), strict=True):
-        is_shown = x.notna()
-        x = x if pd.api.types.is_numeric_dtype(x) else x.astype(str)
-        for kind, look in LOOKS.items():
-            own = is_shown & (kinds == kind)
-            ax.plot(x[own], delays_s[own], linestyle="", **look)  # type: ignore[arg-type]
-        ax.set(xlabel=name[:40])
+    x_by_label = {"Trial, in order": pd.Series(trials.index, trials.index)}
+    for parameter in values.columns[:MOST_PARAMETERS]:
+        x_by_label[str(parameter)] = values[parameter]
+    figure, axes = panels(len(x_by_label), columns=3, size=(3.3, 2.5))
+    for ax, (label, x) in zip(axes, x_by_label.items(), strict=True):
+        _draw_trials(ax, x, delays_s, kinds)
+        ax.set(xlabel=label[:40])
         ax.grid(axis="y")
-    if (trials["step"] == "race").any():
-        axes[0].axvline((trials["step"] == "search").sum() - 0.5, color="#888888", linestyle=":")
-    axes[0].locator_params(axis="x", integer=True)
-    axes[0].set_title("Search, then the race on new seeds", fontsize=9)
-    capped = f", cut at {ceiling_s:.0f}" * bool((trials["delay_s"] > ceiling_s).any())
-    figure.supylabel(f"Delay (s){capped}", fontsize=9)
+    _mark_steps(axes[0], trials["step"])
+    y_label = "Delay (s)"
+    if (trials["delay_s"] > ceiling_s).any():
+        y_label += f", cut at {ceiling_s:.0f}"
+    figure.supylabel(y_label, fontsize=9)
     add_legend(figure, {kind: look for kind, look in LOOKS.items() if (kinds == kind).any()})
     return figure
+
+
+def _kinds(trials: pd.DataFrame, defaults: str, winner: str) -> pd.Series:
+    """Each trial's key in LOOKS. If several apply, the last one counts."""
+    kinds = pd.Series("trial", trials.index)
+    kinds = kinds.mask(trials["flags"] != "", "flagged by the audit")
+    kinds = kinds.mask(trials["setting"] == defaults, "where it started")
+    return kinds.mask(trials["setting"] == winner, "winner")
+
+
+def _draw_trials(ax: Axes, x: pd.Series, delays_s: pd.Series, kinds: pd.Series) -> None:
+    has_value = x.notna()
+    if not pd.api.types.is_numeric_dtype(x):
+        x = x.astype(str)
+    for kind, look in LOOKS.items():
+        chosen = has_value & (kinds == kind)
+        ax.plot(x[chosen], delays_s[chosen], linestyle="", **look)  # type: ignore[arg-type]
+
+
+def _mark_steps(ax: Axes, steps: pd.Series) -> None:
+    """Divides the panel of trials in order into the search and the race."""
+    if (steps == "race").any():
+        ax.axvline((steps == "search").sum() - 0.5, color="#888888", linestyle=":")
+    ax.locator_params(axis="x", integer=True)
+    ax.set_title("Search, then the race on new seeds", fontsize=9)

@@ -1,57 +1,85 @@
 """One signal's lights, movement by movement, above its queues."""
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from harness.analysis.corridor import light_periods
 from harness.analysis.plots.style import SPARE_COLOURS, panels, short_names, styled
 from harness.analysis.plots.time_space import LIGHTS, run_title
+from harness.analysis.window import Window, is_within
 from harness.errors import unknown
 from harness.store.stored_run import StoredRun
 
 
 @styled
-def signal_timing(run: StoredRun, window: tuple[float, float], name: str | None = None) -> Figure:
-    """Without a name, the signal with the most delay."""
-    network = run.network
-    names = [signal["name"] for signal in network["signals"]]
-    delays = dict.fromkeys(names, 0.0)
-    for approach, delay in zip(
-        network["approaches"], run.description["measures"]["approaches"]["delay_s"], strict=True
-    ):
-        delays[names[approach["signal"]]] += delay
-    name = name or max(names, key=delays.__getitem__)
-    if name not in names:
-        raise unknown("signal", name, names)
-    own = {i: a["name"] for i, a in enumerate(network["approaches"]) if names[a["signal"]] == name}
-    short = short_names(own.values(), 20)
-    own = {i: short[approach] for i, approach in own.items()}
-    rows = {
-        f"{own[m['approach']]} {m['turn']}": i
-        for i, m in enumerate(network["movements"])
-        if m["approach"] in own
+def signal_timing(run: StoredRun, window: Window, name: str | None = None) -> Figure:
+    """Draws the signal with that name, or else the one with the most delay."""
+    name = name or _signal_with_most_delay(run)
+    approaches = _approach_names(run, name)
+    figure, (upper, lower) = panels(2, columns=1, size=(8.4, 2.6))
+    _draw_lights(upper, run, approaches, window)
+    upper.set_title(run_title(run, name))
+    lines = _draw_queues(lower, run, list(approaches), window)
+    figure.legend(lines, list(approaches.values()), loc="outside lower center", ncols=4)
+    return figure
+
+
+def _signal_with_most_delay(run: StoredRun) -> str:
+    names = [signal["name"] for signal in run.network["signals"]]
+    approach_delays_s = run.description["measures"]["approaches"]["delay_s"]
+    totals_s = dict.fromkeys(names, 0.0)
+    for approach, delay_s in zip(run.network["approaches"], approach_delays_s, strict=True):
+        totals_s[names[approach["signal"]]] += delay_s
+    return max(names, key=lambda name: totals_s[name])
+
+
+def _approach_names(run: StoredRun, signal_name: str) -> dict[int, str]:
+    """A short name for each of the signal's approaches, by its index in the network."""
+    signal_names = [signal["name"] for signal in run.network["signals"]]
+    if signal_name not in signal_names:
+        raise unknown("signal", signal_name, signal_names)
+    names = {
+        index: approach["name"]
+        for index, approach in enumerate(run.network["approaches"])
+        if signal_names[approach["signal"]] == signal_name
     }
-    figure, (lights, queues) = panels(2, columns=1, size=(8.4, 2.6))
+    short = short_names(names.values(), 20)
+    return {index: short[name] for index, name in names.items()}
+
+
+def _draw_lights(ax: Axes, run: StoredRun, approaches: dict[int, str], window: Window) -> None:
+    """Draws a row for each turn. If a turn has several movements, the last stands for them all."""
+    movement_by_label = {
+        f"{approaches[movement['approach']]} {movement['turn']}": index
+        for index, movement in enumerate(run.network["movements"])
+        if movement["approach"] in approaches
+    }
     changes = run.table("signals")
-    for place, movement in enumerate(rows.values()):
+    for y, movement in enumerate(movement_by_label.values()):
         for light, periods in light_periods(run, changes, movement).items():
             height = 0.2 if light == "red" else 0.7
-            bars = [(start, end - start) for start, end in periods]
-            lights.broken_barh(bars, (place - height / 2, height), color=LIGHTS[light], linewidth=0)
-    lights.set_yticks(range(len(rows)), list(rows), fontsize=7)
-    lights.set(xlim=window, ylim=(len(rows) - 0.5, -0.5))
-    lights.set_title(run_title(run, name))
-    recorded = run.arrays("queues")
-    shown = (recorded["time_s"] >= window[0]) & (recorded["time_s"] <= window[1])
-    lines = [
-        queues.plot(
-            recorded["time_s"][shown],
-            recorded["queued"][shown, approach],
+            bars = [(start_s, end_s - start_s) for start_s, end_s in periods]
+            ax.broken_barh(bars, (y - height / 2, height), color=LIGHTS[light], linewidth=0)
+    labels = list(movement_by_label)
+    ax.set_yticks(range(len(labels)), labels, fontsize=7)
+    ax.set(xlim=window, ylim=(len(labels) - 0.5, -0.5))
+
+
+def _draw_queues(ax: Axes, run: StoredRun, approaches: list[int], window: Window) -> list[Line2D]:
+    """Draws each approach's queue, and returns the lines for the legend."""
+    queues = run.arrays("queues")
+    is_shown = is_within(queues["time_s"], window)
+    lines = []
+    for order, approach in enumerate(approaches):
+        # Two solid lines are followed by two dashed ones.
+        is_dashed = order % 4 >= 2
+        lines += ax.plot(
+            queues["time_s"][is_shown],
+            queues["queued"][is_shown, approach],
             color=SPARE_COLOURS[order % len(SPARE_COLOURS)],
-            linestyle=("-", "--")[order // 2 % 2],
+            linestyle="--" if is_dashed else "-",
             linewidth=1.2,
-        )[0]
-        for order, approach in enumerate(own)
-    ]
-    queues.set(xlim=window, ylim=(0, None), xlabel="Time (s)", ylabel="Queued vehicles")
-    figure.legend(lines, list(own.values()), loc="outside lower center", ncols=4)
-    return figure
+        )
+    ax.set(xlim=window, ylim=(0, None), xlabel="Time (s)", ylabel="Queued vehicles")
+    return lines

@@ -1,15 +1,18 @@
 """What was derived for a signal: each stage's movements, as arrows."""
 
 import math
+from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from harness.analysis.plots.style import add_legend, panels, styled
 from harness.model.junction import Junction, Stage
 from harness.model.network import Shape, Signal
 
+# How much of the road is drawn before and after the junction.
 STUB_M = 10
-ARROWS = {
+ARROWS: dict[str, dict[str, Any]] = {
     "protected": {"color": "#009E73", "linestyle": "-", "linewidth": 1.8},
     "permitted": {"color": "#E69F00", "linestyle": "--", "linewidth": 1.8},
     "walk": {"color": "#0072B2", "linestyle": ":", "linewidth": 2.4},
@@ -19,34 +22,47 @@ ARROWS = {
 
 @styled
 def stage_diagram(signal: Signal) -> Figure:
-    figure, axes = panels(len(signal.junction.stages), columns=4, size=(2.6, 2.8))
-    for ax, stage in zip(axes, signal.junction.stages, strict=True):
+    """A panel for each stage. The first one also names the approaches."""
+    junction = signal.junction
+    figure, axes = panels(len(junction.stages), columns=4, size=(2.6, 2.8))
+    for ax, stage in zip(axes, junction.stages, strict=True):
         for movement, shape in enumerate(signal.shapes):
-            kind = _kind(signal.junction, stage, movement)
-            points, style = _trimmed(shape), ARROWS[kind]
-            ax.plot(*zip(*points, strict=True), zorder=2 + (kind != "stopped"), **style)  # type: ignore[arg-type]
-            if kind in ("protected", "permitted"):
-                head = {"arrowstyle": "-|>", "color": style["color"], "linewidth": 0, "shrinkB": 0}
-                ax.annotate("", points[-1], points[-2], arrowprops=head)
-        ax.set(
-            aspect="equal",
-            title=f"{stage.name[:24]}: {stage.min_green_s:g} to {stage.max_green_s:g} s",
-        )
+            _draw_movement(ax, _trimmed(shape), _kind(junction, stage, movement))
+        title = f"{stage.name[:24]}: {stage.min_green_s:g} to {stage.max_green_s:g} s"
+        ax.set(aspect="equal", title=title)
         ax.set_axis_off()
-    starts = {
-        lane.approach.removeprefix(f"{signal.id}."): _trimmed(shape)[0]
-        for movement, shape in zip(signal.junction.movements, signal.shapes, strict=True)
-        if not (lane := signal.junction.lanes[movement.lane]).is_crossing
-    }
-    for name, point in starts.items():
-        axes[0].text(*point, name[:16], fontsize=6, ha="center", va="center", zorder=5)
-    figure.suptitle(signal.junction.name[:60])
-    has_crossings = any(lane.is_crossing for lane in signal.junction.lanes)
-    add_legend(figure, {k: style for k, style in ARROWS.items() if k != "walk" or has_crossings})
+    _name_approaches(axes[0], signal)
+    figure.suptitle(junction.name[:60])
+    legend = dict(ARROWS)
+    if not any(lane.is_crossing for lane in junction.lanes):
+        del legend["walk"]
+    add_legend(figure, legend)
     return figure
 
 
+def _draw_movement(ax: Axes, points: Shape, kind: str) -> None:
+    """Draws a movement's path, over the stopped ones. Vehicles with a green get an arrowhead."""
+    style = ARROWS[kind]
+    xs, ys = zip(*points, strict=True)
+    ax.plot(xs, ys, zorder=2 if kind == "stopped" else 3, **style)
+    if kind in ("protected", "permitted"):
+        head = {"arrowstyle": "-|>", "color": style["color"], "linewidth": 0, "shrinkB": 0}
+        ax.annotate("", points[-1], points[-2], arrowprops=head)
+
+
+def _name_approaches(ax: Axes, signal: Signal) -> None:
+    """Writes each approach's name once, at the start of its last movement."""
+    starts = {}
+    for movement, shape in zip(signal.junction.movements, signal.shapes, strict=True):
+        lane = signal.junction.lanes[movement.lane]
+        if not lane.is_crossing:
+            starts[lane.approach.removeprefix(f"{signal.id}.")] = _trimmed(shape)[0]
+    for name, (x, y) in starts.items():
+        ax.text(x, y, name[:16], fontsize=6, ha="center", va="center", zorder=5)
+
+
 def _kind(junction: Junction, stage: Stage, movement: int) -> str:
+    """The key in ARROWS for a movement during a stage."""
     if movement not in stage.movements:
         return "stopped"
     if junction.lanes[junction.movements[movement].lane].is_crossing:
@@ -55,12 +71,15 @@ def _kind(junction: Junction, stage: Stage, movement: int) -> str:
 
 
 def _trimmed(shape: Shape) -> Shape:
-    """Only the last metres of the approach and the first of the exit."""
-
-    def toward(origin: tuple[float, float], far: tuple[float, float]) -> tuple[float, float]:
-        share = STUB_M / max(math.dist(origin, far), 1e-6)
-        return origin[0] + (far[0] - origin[0]) * share, origin[1] + (far[1] - origin[1]) * share
-
+    """The path with only the last metres of its approach and the first of its exit."""
     if len(shape) < 4:
         return shape
-    return [toward(shape[1], shape[0]), *shape[1:-1], toward(shape[-2], shape[-1])]
+    start, *inside, end = shape
+    return [_stub_end(inside[0], start), *inside, _stub_end(inside[-1], end)]
+
+
+def _stub_end(origin: tuple[float, float], toward: tuple[float, float]) -> tuple[float, float]:
+    """The point that is STUB_M from the origin, in the direction of the other."""
+    share = STUB_M / max(math.dist(origin, toward), 1e-6)
+    x, y = origin
+    return x + (toward[0] - x) * share, y + (toward[1] - y) * share

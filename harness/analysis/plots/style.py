@@ -4,19 +4,22 @@ import io
 import math
 import textwrap
 import warnings
-from collections.abc import Callable, Iterable
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable
 from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar
 
 import matplotlib
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from harness.files import write_whole
 
-# Okabe and Ito's colours, then Paul Tol's muted ones. Markers repeat the distinction.
+# The colours are Okabe and Ito's and then Paul Tol's muted ones, which colour-blind readers can
+# tell apart. Each controller has a marker too, for print without colour.
 COLOURS = {
     "pdwspt": "#0072B2",
     "eris": "#56B4E9",
@@ -32,7 +35,15 @@ COLOURS = {
 }
 SPARE_COLOURS = ("#44AA99", "#882255", "#AA4499", "#117733", "#DDCC77", "#661100", "#6699CC")
 MARKERS = "osD^v*PXhp<>d"
-LONGEST_NAME, LEGEND_LETTERS_AN_INCH, LEGEND_LINE_IN = 28, 12, 0.2
+LONGEST_NAME = 28
+NARROWEST_FIGURE_IN = 6
+LEGEND_LETTERS_AN_INCH = 12
+LEGEND_LINE_IN = 0.2
+# The room that a legend's entry takes beside its name, in letters.
+LEGEND_MARKER_LETTERS = 7
+MOST_LEGEND_COLUMNS = 6
+# Files name neither the program nor the date, so the same figure always gives the same bytes.
+METADATA = {"png": {"Software": None}, "pdf": {"CreationDate": None}}
 STYLE: dict[Any, Any] = {
     # A name with dollar signs is text, not mathematics.
     "text.parse_math": False,
@@ -50,6 +61,8 @@ Draw = TypeVar("Draw", bound=Callable[..., Any])
 
 
 def styled(draw: Draw) -> Draw:
+    """Runs a function in the shared style, with no warnings about letters that the font lacks."""
+
     @wraps(draw)
     def wrapper(*args: Any, **kwargs: Any) -> Any:
         with matplotlib.rc_context(STYLE), warnings.catch_warnings():
@@ -62,57 +75,67 @@ def styled(draw: Draw) -> Draw:
 def looks(controllers: Iterable[str]) -> dict[str, dict[str, Any]]:
     """A colour and marker for each controller. Built-in ones have the same in every report."""
     names = list(dict.fromkeys([*COLOURS, *controllers]))
-    return {
-        name: {
-            "color": COLOURS.get(name) or SPARE_COLOURS[(i - len(COLOURS)) % len(SPARE_COLOURS)],
-            "marker": MARKERS[i % len(MARKERS)],
-        }
-        for i, name in enumerate(names)
-        if name in controllers
-    }
+    styles = {}
+    for position, name in enumerate(names):
+        if name in controllers:
+            spare_colour = SPARE_COLOURS[(position - len(COLOURS)) % len(SPARE_COLOURS)]
+            marker = MARKERS[position % len(MARKERS)]
+            styles[name] = {"color": COLOURS.get(name, spare_colour), "marker": marker}
+    return styles
 
 
 def panels(
     count: int, columns: int = 2, size: tuple[float, float] = (4.2, 2.9)
 ) -> tuple[Figure, list[Axes]]:
+    """A figure with a grid of panels, row by row. `size` is one panel's width and height in inches."""
     columns = min(count, columns)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(max(size[0] * columns, 6), size[1] * rows + 0.5), layout="constrained")
+    panel_width_in, panel_height_in = size
+    width_in = max(panel_width_in * columns, NARROWEST_FIGURE_IN)
+    height_in = panel_height_in * rows + 0.5
+    figure = Figure(figsize=(width_in, height_in), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
+def label_rows(ax: Axes, names: Collection[str]) -> None:
+    """Names the rows that are drawn at y = 0, 1, 2 and so on, and puts the first at the top."""
+    ax.set_yticks(range(len(names)), names)
+    ax.set_ylim(len(names) - 0.4, -0.6)
+
+
 def shortened(text: str, letters: int = LONGEST_NAME) -> str:
-    """Names often differ at their end, so the middle goes."""
+    """Cuts the middle out of a long text, because names often differ only at their end."""
     if len(text) <= letters:
         return text
-    return f"{text[: letters // 2]}…{text[-((letters - 1) // 2) :]}"
+    head = letters // 2
+    tail = (letters - 1) // 2
+    return f"{text[:head]}…{text[-tail:]}"
 
 
 def short_names(names: Iterable[str], letters: int = LONGEST_NAME) -> dict[str, str]:
-    """Names that fit beside an axis, and can still be told apart."""
+    """A form of each name that fits beside an axis. Those that come out alike are numbered."""
     short = {name: shortened(name, letters) for name in names}
-    taken = list(short.values())
-    return {
-        name: own + f" #{number}" * (taken.count(own) > 1)
-        for number, (name, own) in enumerate(short.items(), 1)
-    }
+    uses = Counter(short.values())
+    for number, name in enumerate(short, 1):
+        if uses[short[name]] > 1:
+            short[name] += f" #{number}"
+    return short
 
 
 def add_legend(figure: Figure, styles: dict[str, dict[str, Any]]) -> None:
-    """Names are whole here. The figure grows, so that the legend takes nothing from the panels."""
+    """Adds a legend of whole names below. The figure grows, so that the panels keep their size."""
     handles = [Line2D([], [], **{"linestyle": "", **style}) for style in styles.values()]
-    letters = int(figure.get_figwidth() * LEGEND_LETTERS_AN_INCH)
-    names = [textwrap.fill(name, letters - 7) for name in styles]
-    columns = max(1, min(6, letters // (max(map(len, names)) + 7)))
+    line_letters = int(figure.get_figwidth() * LEGEND_LETTERS_AN_INCH)
+    names = [textwrap.fill(name, line_letters - LEGEND_MARKER_LETTERS) for name in styles]
+    entry_letters = max(len(name) for name in names) + LEGEND_MARKER_LETTERS
+    columns = max(1, min(MOST_LEGEND_COLUMNS, line_letters // entry_letters))
     lines = math.ceil(sum(name.count("\n") + 1 for name in names) / columns)
     figure.set_figheight(figure.get_figheight() + LEGEND_LINE_IN * (lines - 1))
     figure.legend(handles, names, loc="outside lower center", ncols=columns)
 
 
 def log_axis(axis: Any, fine: bool = False) -> None:
-    """Plain numbers on a logarithmic axis."""
-    from matplotlib import ticker
-
+    """Makes an axis logarithmic, with plain numbers. A fine one has ticks at 2 and 5 too."""
     axis.axes.set(**{f"{axis.axis_name}scale": "log"})
     axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if fine else (1,)))
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:,.10g}"))
@@ -122,11 +145,16 @@ def log_axis(axis: Any, fine: bool = False) -> None:
 @styled
 def save(figure: Figure, folder: Path, name: str, with_pdf: bool = True) -> bytes:
     """Writes the figure as PNG and PDF, and returns the PNG."""
-    images, kinds = {}, (("png", {"Software": None}), ("pdf", {"CreationDate": None}))
-    for kind, metadata in kinds[: 1 + with_pdf]:
-        images[kind] = io.BytesIO()
-        figure.savefig(images[kind], format=kind, dpi=150, metadata=metadata)
-        write_whole(folder / f"{name}.{kind}", images[kind].getvalue())
-        # The layout is settled, and working it out is most of the cost.
-        figure.set_layout_engine("none")
-    return images["png"].getvalue()
+    png = _rendered(figure, "png")
+    write_whole(folder / f"{name}.png", png)
+    # The layout is settled by now, and working it out again would be most of the PDF's cost.
+    figure.set_layout_engine("none")
+    if with_pdf:
+        write_whole(folder / f"{name}.pdf", _rendered(figure, "pdf"))
+    return png
+
+
+def _rendered(figure: Figure, file_format: str) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=file_format, dpi=150, metadata=METADATA[file_format])
+    return buffer.getvalue()

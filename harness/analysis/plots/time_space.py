@@ -1,5 +1,7 @@
 """Trajectories along the corridor against each signal's red and green."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -8,104 +10,150 @@ from matplotlib.figure import Figure
 from harness.analysis.corridor import Stop, light_periods, main_routes
 from harness.analysis.findings import demand_name
 from harness.analysis.plots.style import panels, shortened, styled
+from harness.analysis.window import Window, is_within
 from harness.store.stored_run import StoredRun
 
 LIGHTS = {"green": "#009E73", "yellow": "#F0E442", "red": "#B2182B"}
 WINDOW_S = 400
-LEAD_IN_M, LEAD_OUT_M = 200, 120
+# How much road is shown before the first stop line and after the last.
+LEAD_IN_M = 200
+LEAD_OUT_M = 120
+# A vehicle that was last seen within this distance of a stop line has reached it.
 ONE_STEP_M = 40
 
 
-def middle_window(run: StoredRun) -> tuple[float, float]:
-    begin, end = run.description["begin_s"], run.description["end_s"]
-    start = max(begin, (begin + end - WINDOW_S) // 2)
-    return start, min(start + WINDOW_S, end)
+def middle_window(run: StoredRun) -> Window:
+    """The WINDOW_S seconds in the middle of a run, or all of a shorter one."""
+    begin_s = run.description["begin_s"]
+    end_s = run.description["end_s"]
+    start_s = max(begin_s, (begin_s + end_s - WINDOW_S) // 2)
+    return start_s, min(start_s + WINDOW_S, end_s)
 
 
 def run_title(run: StoredRun, place: str) -> str:
-    _, demand, controller, seed = run.labels.values()
-    return ", ".join([*map(shortened, (place, demand_name(demand), controller)), f"seed {seed}"])
+    """The title of a figure that shows one run at this place."""
+    names = [place, demand_name(run.labels["demand"]), run.labels["controller"]]
+    return ", ".join(shortened(name) for name in names) + f", seed {run.labels['seed']}"
 
 
 @styled
-def time_space(run: StoredRun, window: tuple[float, float]) -> Figure | None:
+def time_space(run: StoredRun, window: Window) -> Figure | None:
+    """A panel for each direction of the main road. It is None if no vehicle passed a signal."""
     routes = main_routes(run)
     if not routes:
         return None
     traced = run.arrays("trace")
     figure, axes = panels(len(routes), columns=1, size=(8.4, 3.8))
     for ax, route in zip(axes, routes, strict=True):
-        _draw(ax, run, route, traced, window)
+        stop_lines_m = _stop_lines_m(run.network, route, traced["trace"])
+        paths = _trajectories(run.network, route, stop_lines_m, traced, window)
+        ax.add_collection(LineCollection(paths, colors="#333333", linewidths=0.35, zorder=4))
+        _draw_lights(ax, run, route, stop_lines_m)
+        _label_axes(ax, run.network, route, stop_lines_m, window)
     figure.suptitle(run_title(run, run.network["title"]))
     return figure
 
 
-def _draw(
-    ax: Axes,
-    run: StoredRun,
+def _approach_of_rows(network: dict[str, Any], trace: np.ndarray) -> np.ndarray:
+    """The approach that the vehicle is on, for each row of the trace."""
+    approach_of = np.array([movement["approach"] for movement in network["movements"]])
+    return approach_of[trace["movement"]]
+
+
+def _stop_lines_m(network: dict[str, Any], route: list[Stop], trace: np.ndarray) -> list[float]:
+    """How far each of the route's stop lines is from its first.
+
+    The farthest that anybody is seen from a stop line is about the length of the link before it.
+    """
+    approaches = _approach_of_rows(network, trace)
+    stop_lines_m = [0.0]
+    for stop in route[1:]:
+        distances_m = trace["distance_m"][approaches == stop.approach]
+        link_m = distances_m[np.isfinite(distances_m)].max(initial=0)
+        stop_lines_m.append(stop_lines_m[-1] + link_m)
+    return stop_lines_m
+
+
+def _trajectories(
+    network: dict[str, Any],
     route: list[Stop],
+    stop_lines_m: list[float],
     traced: dict[str, np.ndarray],
-    window: tuple[float, float],
-) -> None:
-    network, trace = run.network, traced["trace"]
-    approach = np.array([movement["approach"] for movement in network["movements"]])[
-        trace["movement"]
-    ]
-    # The farthest that anybody is seen from a stop line is about the length of its link.
-    places, position = np.full(len(network["approaches"]), np.nan), 0.0
-    for order, stop in enumerate(route):
-        distances = trace["distance_m"][approach == stop.approach]
-        position += distances[np.isfinite(distances)].max(initial=0) if order else 0
-        places[stop.approach] = position
-    # Who turns off has other lights, and would seem to run the red.
-    ways = [(stop.approach, network["movements"][stop.movement]["turn"]) for stop in route]
-    on_route = np.array([(m["approach"], m["turn"]) in ways for m in network["movements"]])
-    metres = np.where(on_route[trace["movement"]], places[approach] - trace["distance_m"], np.nan)
-    paths = _by_vehicle(trace, metres, window)
+    window: Window,
+) -> list[np.ndarray]:
+    """Each vehicle's line, as rows of a time and the metres along the route."""
+    trace = traced["trace"]
+    paths = _by_vehicle(trace, _along_route_m(network, route, stop_lines_m, trace), window)
     # Runs of earlier releases have no positions.
-    if "positions" in traced:
-        speeds = _by_vehicle(traced["positions"], traced["positions"]["speed_mps"], window)
-        paths = {n: _run_on(path, speeds.get(n), position) for n, path in paths.items()}
-    ax.add_collection(
-        LineCollection(list(paths.values()), colors="#333333", linewidths=0.35, zorder=4)
-    )
-    changes = run.table("signals")
-    for stop in route:
-        for light, periods in light_periods(run, changes, stop.movement).items():
-            lines = [[(a, places[stop.approach]), (b, places[stop.approach])] for a, b in periods]
-            width = 2 if light == "green" else 4
-            ax.add_collection(
-                LineCollection(lines, colors=LIGHTS[light], linewidths=width, zorder=3)
-            )
-    names = [shortened(stop.signal, 20) for stop in route]
-    ax.set_yticks(
-        [places[stop.approach] for stop in route],
-        [f"{n} {places[s.approach]:.0f} m" for n, s in zip(names, route, strict=True)],
-        fontsize=7,
-    )
-    ax.set(xlim=window, ylim=(-LEAD_IN_M, position + LEAD_OUT_M), xlabel="Time (s)")
-    ax.set_yticks([-LEAD_IN_M], [f"\u2212{LEAD_IN_M} m"], minor=True, fontsize=7)
-    entry = shortened(network["approaches"][route[0].approach]["name"], 20)
-    ax.set_title(f"{entry}: {' to '.join(dict.fromkeys((names[0], names[-1])))}")
+    if "positions" not in traced:
+        return list(paths.values())
+    positions = traced["positions"]
+    speeds = _by_vehicle(positions, positions["speed_mps"], window)
+    return [_run_on(path, speeds.get(vehicle), stop_lines_m[-1]) for vehicle, path in paths.items()]
 
 
-def _by_vehicle(
-    rows: np.ndarray, values: np.ndarray, window: tuple[float, float]
-) -> dict[int, np.ndarray]:
-    """Each vehicle's times and values within the window."""
-    shown = np.flatnonzero((rows["time_s"] >= window[0]) & (rows["time_s"] <= window[1]))
+def _along_route_m(
+    network: dict[str, Any], route: list[Stop], stop_lines_m: list[float], trace: np.ndarray
+) -> np.ndarray:
+    """For each row of the trace, the metres along the route, or NaN if the vehicle is not on it.
+
+    A vehicle that is about to turn off is not on it: it has other lights, and would seem to run the red.
+    """
+    movements = network["movements"]
+    route_turns = [(stop.approach, movements[stop.movement]["turn"]) for stop in route]
+    is_on_route = np.array(
+        [(movement["approach"], movement["turn"]) in route_turns for movement in movements]
+    )
+    stop_line_of_m = np.full(len(network["approaches"]), np.nan)
+    stop_line_of_m[[stop.approach for stop in route]] = stop_lines_m
+    along_m = stop_line_of_m[_approach_of_rows(network, trace)] - trace["distance_m"]
+    return np.where(is_on_route[trace["movement"]], along_m, np.nan)
+
+
+def _by_vehicle(rows: np.ndarray, values: np.ndarray, window: Window) -> dict[int, np.ndarray]:
+    """Each vehicle's times and values within the window, in the order of time."""
+    shown = np.flatnonzero(is_within(rows["time_s"], window))
     shown = shown[np.lexsort((rows["time_s"][shown], rows["vehicle"][shown]))]
-    numbers, starts = np.unique(rows["vehicle"][shown], return_index=True)
+    vehicles, starts = np.unique(rows["vehicle"][shown], return_index=True)
     points = np.column_stack([rows["time_s"], values])[shown]
-    return dict(zip(numbers.tolist(), np.split(points, starts[1:]), strict=False))
+    return dict(zip(vehicles.tolist(), np.split(points, starts[1:]), strict=False))
 
 
 def _run_on(path: np.ndarray, speeds: np.ndarray | None, last_line_m: float) -> np.ndarray:
     """Carries a line past the route's last stop line, where it would seem to end in the red."""
     on_route = np.flatnonzero(np.isfinite(path[:, 1]))
-    if speeds is None or not len(on_route) or path[on_route[-1], 1] < last_line_m - ONE_STEP_M:
+    if speeds is None or not len(on_route):
         return path
-    path = path[: on_route[-1] + 1]
-    later = speeds[speeds[:, 0] > path[-1, 0]]
-    driven_m = np.cumsum(later[:, 1] * np.diff(later[:, 0], prepend=path[-1, 0]))
-    return np.concatenate([path, np.column_stack([later[:, 0], path[-1, 1] + driven_m])])
+    last = on_route[-1]
+    last_s, last_m = path[last]
+    if last_m < last_line_m - ONE_STEP_M:
+        return path
+    later_s, later_mps = speeds[speeds[:, 0] > last_s].T
+    driven_m = np.cumsum(later_mps * np.diff(later_s, prepend=last_s))
+    return np.concatenate([path[: last + 1], np.column_stack([later_s, last_m + driven_m])])
+
+
+def _draw_lights(ax: Axes, run: StoredRun, route: list[Stop], stop_lines_m: list[float]) -> None:
+    changes = run.table("signals")
+    for stop, line_m in zip(route, stop_lines_m, strict=True):
+        for light, periods in light_periods(run, changes, stop.movement).items():
+            bands = [[(start_s, line_m), (end_s, line_m)] for start_s, end_s in periods]
+            width = 2 if light == "green" else 4
+            ax.add_collection(
+                LineCollection(bands, colors=LIGHTS[light], linewidths=width, zorder=3)
+            )
+
+
+def _label_axes(
+    ax: Axes, network: dict[str, Any], route: list[Stop], stop_lines_m: list[float], window: Window
+) -> None:
+    names = [shortened(stop.signal, 20) for stop in route]
+    labels = [f"{name} {line_m:.0f} m" for name, line_m in zip(names, stop_lines_m, strict=True)]
+    ax.set_yticks(stop_lines_m, labels, fontsize=7)
+    ax.set(xlim=window, ylim=(-LEAD_IN_M, stop_lines_m[-1] + LEAD_OUT_M), xlabel="Time (s)")
+    ax.set_yticks([-LEAD_IN_M], [f"\u2212{LEAD_IN_M} m"], minor=True, fontsize=7)
+    entry = shortened(network["approaches"][route[0].approach]["name"], 20)
+    title = f"{entry}: {names[0]}"
+    if names[-1] != names[0]:
+        title += f" to {names[-1]}"
+    ax.set_title(title)

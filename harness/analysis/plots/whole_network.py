@@ -1,42 +1,53 @@
 """All of a scenario's roads, with its signals numbered."""
 
+from collections.abc import Sequence
+
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from harness.analysis.plots.style import shortened, styled
-from harness.model.network import Network
+from harness.model.network import Network, Signal
 
 MOST_LISTED = 40
+LARGEST_MAP_IN = 9
+LOWEST_MAP_IN = 2.5
+LINE_IN = 0.2
 
 
 @styled
 def network_drawing(network: Network, title: str) -> Figure:
-    width_m, height_m = np.ptp(np.concatenate(network.roads), axis=0)
+    """A map with a number on each signal, and a list of their names if there are few enough."""
     listed = network.signals if len(network.signals) <= MOST_LISTED else []
-    height = max(min(9 * height_m / max(width_m, 1), 9), 2.5, 0.2 * len(listed)) + 1
-    figure = Figure(figsize=(12, height), layout="constrained")
+    figure = Figure(figsize=(12, _height_in(network, len(listed))), layout="constrained")
     ax = figure.add_subplot()
     ax.add_collection(LineCollection(network.roads, colors="#888888", linewidths=1))
-    circle = {"boxstyle": "circle,pad=0.2", "facecolor": "#0072B2", "linewidth": 0}
-    for number, signal in enumerate(network.signals, 1):
-        ax.text(
-            *signal.position,
-            str(number),
-            color="white",
-            fontsize=7,
-            ha="center",
-            va="center",
-            bbox=circle,
-        )
-    names = [
-        f"{number}  {shortened(signal.junction.name, 50)}"
-        for number, signal in enumerate(listed, 1)
-    ]
-    ax.text(
-        1.02, 1, "\n".join(names), transform=ax.transAxes, va="top", fontsize=8, linespacing=1.5
-    )
+    _number_signals(ax, network.signals)
+    _list_names(ax, listed)
     ax.autoscale()
     ax.set_aspect("equal", adjustable="datalim")
     ax.set(title=shortened(title, 80), xlabel="Metres east", ylabel="Metres north")
     return figure
+
+
+def _height_in(network: Network, names: int) -> float:
+    """The height that fits both the map and the list of names, with an inch for the labels."""
+    width_m, height_m = np.ptp(np.concatenate(network.roads), axis=0)
+    map_in = min(LARGEST_MAP_IN * height_m / max(width_m, 1), LARGEST_MAP_IN)
+    return max(map_in, LOWEST_MAP_IN, LINE_IN * names) + 1
+
+
+def _number_signals(ax: Axes, signals: Sequence[Signal]) -> None:
+    circle = {"boxstyle": "circle,pad=0.2", "facecolor": "#0072B2", "linewidth": 0}
+    for number, signal in enumerate(signals, 1):
+        x, y = signal.position
+        ax.text(x, y, str(number), color="white", fontsize=7, ha="center", va="center", bbox=circle)
+
+
+def _list_names(ax: Axes, signals: Sequence[Signal]) -> None:
+    names = "\n".join(
+        f"{number}  {shortened(signal.junction.name, 50)}"
+        for number, signal in enumerate(signals, 1)
+    )
+    ax.text(1.02, 1, names, transform=ax.transAxes, va="top", fontsize=8, linespacing=1.5)
