@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from jinja2 import Environment, FileSystemLoader
@@ -9,62 +10,78 @@ from jinja2 import Environment, FileSystemLoader
 from harness.analysis.findings import cell_name
 from harness.analysis.replay.film import film
 from harness.analysis.results import CELL, Comparison
+from harness.analysis.window import Window, is_within
 from harness.store.stored_run import StoredRun
 
 # A row is one vehicle in one second. These many make a page of about 10 MB.
 MOST_ROWS = 2_000_000
+WHOLE_RUN = (-np.inf, np.inf)
+CROSSING = "P"
 
 
-def replay_page(
-    results: Comparison, chosen: StoredRun, window: tuple[float, float] | None
-) -> str | None:
-    """All controllers on the chosen run's traffic. None if there is nothing to show."""
-    same = [*CELL, "seed"]
-    runs = [
-        run
-        for run in results.stored
-        if run.is_traced and all(run.labels[key] == chosen.labels[key] for key in same)
-    ]
-    # The chosen run is on the left, and the baseline on the right.
-    runs.sort(key=lambda run: (run is not chosen, run.labels["controller"] != results.baseline))
+def replay_page(results: Comparison, chosen: StoredRun, window: Window | None) -> str | None:
+    """A page that plays all controllers on the chosen run's traffic, or None if it would be empty."""
+    runs = _runs_with_same_traffic(results, chosen)
     traces = [run.arrays("trace") for run in runs]
     # Earlier releases stored no positions, and the mesoscopic model has none.
     if not all(len(traced.get("positions", ())) for traced in traces):
         return None
-    asked = window or (-np.inf, np.inf)
+    asked = window or WHOLE_RUN
     shown = _within_size(traces, asked)
     films = [film(run, traced, shown) for run, traced in zip(runs, traces, strict=True)]
-    if not all(own["times"] for own in films):
+    if not all(packed["times"] for packed in films):
         return None
-    network, scene = chosen.network, json.loads(traces[0]["scene"].tobytes())
-    lights = [
-        {
-            "signal": network["approaches"][m["approach"]]["signal"],
-            "link": m["link"],
-            "path": path,
-            "isCrossing": m["turn"] == "P",
-        }
-        for m, path in zip(network["movements"], scene["paths"], strict=True)
-    ]
+    network = chosen.network
+    scene = json.loads(traces[0]["scene"].tobytes())
     pages = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True)
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return pages.get_template("replay.html.j2").render(
-        title=cell_name(results, *(chosen.labels[key] for key in CELL)),
+        title=cell_name(results, chosen.labels["scenario"], chosen.labels["demand"]),
         seed=chosen.labels["seed"],
         is_corridor=network["is_corridor"],
         cut_at_s=shown[1] if shown != asked else None,
         data={
             "lanes": scene["lanes"],
-            "lights": lights,
+            "lights": _lights(network, scene["paths"]),
             "signals": network["signals"],
             "films": films,
         },
     )
 
 
-def _within_size(
-    traces: list[dict[str, np.ndarray]], window: tuple[float, float]
-) -> tuple[float, float]:
+def _runs_with_same_traffic(results: Comparison, chosen: StoredRun) -> list[StoredRun]:
+    """The traced runs of the same case and seed. The page starts with the first two side by side,
+    so the chosen run comes first and the baseline's next."""
+
+    def has_same_traffic(run: StoredRun) -> bool:
+        return all(run.labels[key] == chosen.labels[key] for key in (*CELL, "seed"))
+
+    others = [
+        run
+        for run in results.stored
+        if run is not chosen and run.is_traced and has_same_traffic(run)
+    ]
+    others.sort(key=lambda run: run.labels["controller"] != results.baseline)
+    return [chosen, *others]
+
+
+def _within_size(traces: list[dict[str, np.ndarray]], window: Window) -> Window:
+    """The window, cut short if it holds more than MOST_ROWS rows."""
     times_s = np.concatenate([traced["positions"]["time_s"] for traced in traces])
-    times_s = np.sort(times_s[(times_s >= window[0]) & (times_s <= window[1])])
-    return window if len(times_s) <= MOST_ROWS else (window[0], float(times_s[MOST_ROWS]))
+    times_s = np.sort(times_s[is_within(times_s, window)])
+    if len(times_s) <= MOST_ROWS:
+        return window
+    return window[0], float(times_s[MOST_ROWS])
+
+
+def _lights(network: dict[str, Any], paths: list[Any]) -> list[dict[str, Any]]:
+    """For each movement, where to draw it and which letter of which signal's state lights it."""
+    return [
+        {
+            "signal": network["approaches"][movement["approach"]]["signal"],
+            "link": movement["link"],
+            "path": path,
+            "isCrossing": movement["turn"] == CROSSING,
+        }
+        for movement, path in zip(network["movements"], paths, strict=True)
+    ]
