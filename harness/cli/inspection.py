@@ -2,17 +2,18 @@
 
 import math
 import re
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
-from harness.cli.display import console, show_table
+from harness.cli.display import console, show_rows
 from harness.cli.flags import with_flags
 from harness.cli.scenarios import Name
 from harness.experiment.description import describe_plan
 from harness.experiment.study import RunOptions
-from harness.model.junction import Stage
+from harness.model.junction import Junction, Stage
 from harness.model.network import Signal
 from harness.model.plans.plan import Phase, RingPlan
 from harness.parameters import split_list
@@ -21,6 +22,10 @@ from harness.scenario.corridor.lighting import CROSSING
 from harness.scenario.corridor.reading import MPH_MPS
 from harness.scenario.corridor.site import Site
 from harness.scenario.load import load_scenario
+
+KMH_PER_MPS = 3.6
+# The turns from left to right, and then the pedestrians.
+TURN_ORDER = "ULTRP"
 
 
 @with_flags(RunOptions, "demand", "period")
@@ -37,69 +42,102 @@ def inspect(
     from harness.analysis.plots.whole_network import network_drawing
 
     loaded = load_scenario(scenario, period=options.period)
-    out, site = out or Path("out/inspect", loaded.name), loaded.site
+    out = out or Path("out/inspect", loaded.name)
     chosen = loaded.signal_ids(split_list(signals or ""))
     level = loaded.demand(str(options.demand or loaded.default_demands[0]))
+    site = loaded.site
     if site:
         console.print(f"{loaded.title}: {level.amount:,.0f} veh/h enter. {site.profile.said}")
         for warning in site.warnings(in_full=True):
             console.print(f"Warning: {warning}")
     for number, signal in enumerate(loaded.network.signals, 1):
-        junction = signal.junction
         if chosen and signal.id not in chosen:
             continue
-        console.print(
-            f"\nSignal {junction.name}: {len(junction.lanes)} lanes, {len(junction.movements)} movements"
-        )
+        _show_heading(signal.junction)
         if signal.keeps_program:
             console.print(f"Warning: it keeps its own program, as {signal.keeps_program}.")
             continue
-        names = _Names(signal, site)
-        _show_faults(signal, names)
         if site:
-            _show_approaches(site, junction.name)
+            _show_corridor_signal(signal, site, level.amount)
         else:
-            console.print(f"Lanes: {names.of(frozenset(range(len(junction.movements))), True)}")
-        _show_stages(signal, names)
-        if site:
-            plan = site.plans(level.amount)[signal.id]
-            _show_plan(site, junction.name, plan)
-            _show_volumes(site, junction.name, plan, level.amount)
-        save(
-            stage_diagram(signal), out, f"{number}-{re.sub(r'[^A-Za-z0-9_]', '_', signal.id)[:40]}"
-        )
+            _show_network_signal(signal)
+        save(stage_diagram(signal), out, _drawing_name(number, signal))
     save(network_drawing(loaded.network, loaded.title), out, "network")
     console.print(f"\nDrawings: {out}")
 
 
-def _show(rows: list[dict[str, Any]], title: str = "") -> None:
-    import pandas as pd
+def _drawing_name(number: int, signal: Signal) -> str:
+    """A file name that is safe whatever the signal's id is."""
+    safe_id = re.sub(r"[^A-Za-z0-9_]", "_", signal.id)
+    return f"{number}-{safe_id[:40]}"
 
-    show_table(pd.DataFrame(rows), title)
 
-
-class _Names:
-    """Movements in the user's words, such as EB:LT."""
+class _MovementNames:
+    """Names a signal's movements in the user's words, such as EB:LT."""
 
     def __init__(self, signal: Signal, site: Site | None) -> None:
         self._signal = signal
-        ways = site.links[signal.junction.name] if site else []
-        self._legs = {
-            link.movement: ways[index].direction
-            for index, links in signal.links.items()
-            for link in links
-            if ways and ways[index].turn == CROSSING
-        }
+        self._crossing_directions = _crossing_directions(signal, site) if site else {}
 
-    def of(self, indices: frozenset[int], by_lane: bool = False) -> str:
-        junction, turns = self._signal.junction, dict[str, set[str]]()
-        for index in sorted(indices - self._legs.keys()):
+    def of(self, movements: frozenset[int], by_lane: bool = False) -> str:
+        """The turns of each approach, or of each lane, and then a corridor's crossings."""
+        turns = self._turns_by_place(movements - self._crossing_directions.keys(), by_lane)
+        names = []
+        for place, letters in turns.items():
+            names.append(f"{place}:{''.join(sorted(letters, key=TURN_ORDER.index))}")
+        for movement, direction in self._crossing_directions.items():
+            if movement in movements:
+                names.append(f"{direction}:walk")
+        return " ".join(names)
+
+    def _turns_by_place(self, movements: Iterable[int], by_lane: bool) -> dict[str, set[str]]:
+        junction = self._signal.junction
+        turns: dict[str, set[str]] = {}
+        for index in sorted(movements):
             movement = junction.movements[index]
             lane = junction.lanes[movement.lane]
-            place = (lane.id if by_lane else lane.approach).removeprefix(f"{self._signal.id}.")
-            turns.setdefault(place, set()).add(movement.turn)
-        names = [f"{at}:{''.join(sorted(own, key='ULTRP'.index))}" for at, own in turns.items()]
-        return " ".join(names + [f"{self._legs[k]}:walk" for k in self._legs if k in indices])
+            place = lane.id if by_lane else lane.approach
+            turns.setdefault(place.removeprefix(f"{self._signal.id}."), set()).add(movement.turn)
+        return turns
+
+
+def _crossing_directions(signal: Signal, site: Site) -> dict[int, str]:
+    """For each movement that is a pedestrian crossing, the direction that names it."""
+    ways = site.links[signal.junction.name]
+    directions = {}
+    for index, links in signal.links.items():
+        for link in links:
+            if ways and ways[index].turn == CROSSING:
+                directions[link.movement] = ways[index].direction
+    return directions
+
+
+def _every_movement(junction: Junction) -> frozenset[int]:
+    return frozenset(range(len(junction.movements)))
+
+
+def _show_heading(junction: Junction) -> None:
+    size = f"{len(junction.lanes)} lanes, {len(junction.movements)} movements"
+    console.print(f"\nSignal {junction.name}: {size}")
+
+
+def _show_corridor_signal(signal: Signal, site: Site, vehicles_per_hour: float) -> None:
+    name = signal.junction.name
+    names = _MovementNames(signal, site)
+    _show_faults(signal, names)
+    _show_approaches(site, name)
+    _show_stages(signal.junction, names)
+    plan = site.plans(vehicles_per_hour)[signal.id]
+    _show_plan(site, name, plan)
+    _show_volumes(site, name, plan, vehicles_per_hour)
+
+
+def _show_network_signal(signal: Signal) -> None:
+    """Shows a signal of a SUMO network, which comes with no counts and no ring plan."""
+    names = _MovementNames(signal, site=None)
+    _show_faults(signal, names)
+    console.print(f"Lanes: {names.of(_every_movement(signal.junction), by_lane=True)}")
+    _show_stages(signal.junction, names)
 
 
 def _show_approaches(site: Site, name: str) -> None:
@@ -110,25 +148,25 @@ def _show_approaches(site: Site, name: str) -> None:
             {
                 "Approach": direction,
                 "Lanes": "|".join("".join(turns) for turns in approach.lane_turns),
-                "Speed": f"{3.6 * speed_mps:.0f} km/h, {speed_mps / MPH_MPS:.0f} mph",
+                "Speed": f"{KMH_PER_MPS * speed_mps:.0f} km/h, {speed_mps / MPH_MPS:.0f} mph",
                 "Heavy": f"{approach.heavy_share or 0:.0%}",
                 "Pedestrians/h": f"{approach.pedestrians:g}",
             }
         )
-    _show(rows)
+    show_rows(rows)
 
 
-def _show_faults(signal: Signal, names: _Names) -> None:
+def _show_faults(signal: Signal, names: _MovementNames) -> None:
+    """Warns of what was guessed or lost in reading the signal, and of movements with no green."""
     junction = signal.junction
     for warning in signal.guesses + signal.losses:
         console.print(f"Warning: {warning}.")
-    every = frozenset(range(len(junction.movements)))
-    if unserved := every.difference(*(stage.movements for stage in junction.stages)):
+    served = {movement for stage in junction.stages for movement in stage.movements}
+    if unserved := _every_movement(junction) - served:
         console.print(f"Warning: never green in its program, nor here: {names.of(unserved)}.")
 
 
-def _show_stages(signal: Signal, names: _Names) -> None:
-    junction = signal.junction
+def _show_stages(junction: Junction, names: _MovementNames) -> None:
     rows = [
         {
             "Stage": stage.name,
@@ -141,49 +179,56 @@ def _show_stages(signal: Signal, names: _Names) -> None:
         }
         for stage in junction.stages
     ]
-    _show(
+    show_rows(
         rows, "The stages that adaptive controllers choose among, in whole seconds as they are run:"
     )
 
 
 def _most_green_s(stage: Stage) -> int:
+    """The maximum green in whole seconds, which rounding must not bring below the minimum."""
     return max(math.floor(stage.max_green_s), math.ceil(stage.min_green_s))
 
 
 def _show_plan(site: Site, name: str, plan: RingPlan) -> None:
-    rows = [
-        {
-            "Phase": row["phase"] + "*" * row["coordinated"],
-            "Serves": row["serves"],
-            "Starts at": f"{row['start_s']:g}",
-            "Split": f"{row['split_s']:g}",
-            "Yellow": row["yellow_s"],
-            "All-red": row["all_red_s"],
-            **(
-                {"Walk + to cross": _walk(plan.phases[row["phase"]])}
-                if any(p.crossings for p in plan.phases.values())
-                else {}
-            ),
+    has_crossings = any(phase.crossings for phase in plan.phases.values())
+    rows = []
+    for phase in describe_plan(name, plan):
+        mark = "*" if phase["coordinated"] else ""
+        row = {
+            "Phase": phase["phase"] + mark,
+            "Serves": phase["serves"],
+            "Starts at": f"{phase['start_s']:g}",
+            "Split": f"{phase['split_s']:g}",
+            "Yellow": phase["yellow_s"],
+            "All-red": phase["all_red_s"],
         }
-        for row in describe_plan(name, plan)
-    ]
+        if has_crossings:
+            row["Walk + to cross"] = _walk(plan.phases[phase["phase"]])
+        rows.append(row)
+    show_rows(rows, _plan_title(site, name, plan))
+
+
+def _plan_title(site: Site, name: str, plan: RingPlan) -> str:
+    """Says whose plan it is, and where its offset comes from."""
     whose = "The given plan" if plan.source == "given" else "Webster's plan"
-    free = " Under coordinated it runs free." * plan.is_free
-    given = site.corridor.signals[name]
-    origin = ""
-    if given.offset_s is None:
-        origin = " The file gives no offset, so this one makes a green wave."
-    elif given.offset_s != plan.offset_s:
-        origin = f" That is your offset of {given.offset_s:g} s to the {given.offset_to}."
-    _show(
-        rows,
+    sentences = [
         f"{whose}: cycle {plan.cycle_s:g} s, offset {plan.offset_s:g} s to the first green of the "
-        f"coordinated phases (*).{origin}{free}",
-    )
+        "coordinated phases (*)."
+    ]
+    given = site.corridor.signals[name]
+    if given.offset_s is None:
+        sentences.append("The file gives no offset, so this one makes a green wave.")
+    elif given.offset_s != plan.offset_s:
+        sentences.append(f"That is your offset of {given.offset_s:g} s to the {given.offset_to}.")
+    if plan.is_free:
+        sentences.append("Under coordinated it runs free.")
+    return " ".join(sentences)
 
 
 def _walk(phase: Phase) -> str:
-    return f"{phase.walk_s:g} + {phase.walk_clearance_s:g}" * bool(phase.crossings)
+    if not phase.crossings:
+        return ""
+    return f"{phase.walk_s:g} + {phase.walk_clearance_s:g}"
 
 
 def _show_volumes(site: Site, name: str, plan: RingPlan, vehicles_per_hour: float) -> None:
@@ -196,7 +241,7 @@ def _show_volumes(site: Site, name: str, plan: RingPlan, vehicles_per_hour: floa
         }
         for way, group in planner.lane_groups(name).items()
     ]
-    _show(
+    show_rows(
         rows,
         "Volume to capacity under that plan, from 1,900 veh/h of green a lane and SUMO's gaps:",
     )

@@ -38,11 +38,13 @@ app.command("list")(scenarios.list_all)
 
 
 def _show_version(wanted: bool) -> None:
-    if wanted:
-        found = dict(versions())
-        ours = found.pop("signalbench")
-        print(f"signalbench {ours} ({', '.join(map(' '.join, found.items()))})")
-        raise typer.Exit
+    if not wanted:
+        return
+    found = dict(versions())
+    ours = found.pop("signalbench")
+    others = ", ".join(f"{program} {version}" for program, version in found.items())
+    print(f"signalbench {ours} ({others})")
+    raise typer.Exit
 
 
 @app.callback()
@@ -52,6 +54,7 @@ def _options(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the versions."),
     ] = False,
 ) -> None:
+    # This function only declares the options that come before a command.
     pass
 
 
@@ -61,14 +64,14 @@ def _interrupted(*_: object) -> None:
 
 
 def run_app(commands: typer.Typer) -> None:
-    """Turns bad input and interruptions into short messages."""
+    """Runs the commands, and turns bad input and interruptions into short messages."""
     signal.signal(signal.SIGINT, _interrupted)
     signal.signal(signal.SIGTERM, _interrupted)
     # A name that the terminal cannot show is no reason to stop.
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     # Idle BLAS threads would compete with the runs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Otherwise every full collection, and the exit, walks all of Numba again.
+    # Without this, each full garbage collection and the exit would walk all of Numba's objects.
     gc.freeze()
     try:
         commands()

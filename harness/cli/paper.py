@@ -6,16 +6,26 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from harness import api
-from harness.cli.display import ShowProgress, console, exit_if_failed, show_pages, show_table
+from harness.cli.display import (
+    ShowProgress,
+    console,
+    exit_if_failed,
+    show_pages,
+    show_rows,
+    show_table,
+)
 from harness.cli.experiments import Out
 from harness.cli.flags import with_flags
 from harness.experiment.study import Study
 from harness.experiment.study_file import make_study
 from harness.files import claimed
 from harness.paper.sampling import ALL_INSTANCES
+from harness.wording import listed
 
 if TYPE_CHECKING:
+    from harness.analysis.ranking import Ranking
     from harness.analysis.results import Comparison
+    from scheduler.schedule import Schedule
 
 
 @with_flags(Study, "seeds", "jobs")
@@ -32,13 +42,14 @@ def reproduce(
 
     seeds = options.given().get("seeds")
     workload = paper.paper_workload(quick, seeds, options.jobs)
-    starved_seeds = paper.budget_seeds(workload, has_own_seeds=bool(seeds))
+    budget_seeds = paper.budget_seeds(workload, has_own_seeds=bool(seeds))
     out = out or Path("out/quick" if quick else "out/paper")
     with claimed(out) as scratch, ShowProgress() as progress:
-        studies = paper.reproduce(workload, quick, starved_seeds, out, scratch, progress)
-        api.report(studies[0])
-    if studies[0].stored:
-        _show_answer(studies[0], studies[1:], quick)
+        studies = paper.reproduce(workload, quick, budget_seeds, out, scratch, progress)
+        main_study, *budget_studies = studies
+        api.report(main_study)
+    if main_study.stored:
+        _show_answer(main_study, budget_studies, quick)
     show_pages(out)
     if quick:
         console.print(
@@ -48,45 +59,71 @@ def reproduce(
         exit_if_failed(results)
 
 
-def _show_answer(results: "Comparison", starved: list["Comparison"], quick: bool) -> None:
-    """In one screen. Two short seeds give no interval or verdict worth reading."""
-    import pandas as pd
+def _show_answer(results: "Comparison", budget_studies: list["Comparison"], quick: bool) -> None:
+    """Sums the reproduction up in one screen.
 
-    from harness.analysis.findings import flagged_count
+    A quick one has two short seeds, which give no interval or verdict that is worth reading.
+    """
     from harness.analysis.ranking import rankings
-    from harness.paper.chapters import is_whole_reproduction
-    from harness.paper.claims import judge_claims, tally
-    from harness.wording import listed
 
     cases = {f"{results.title(case.scenario)} {case.demand}": case for case in rankings(results)}
+    _show_delays(cases, results.controllers, quick)
+    console.print()
+    _show_winners(cases, results.margin, quick)
+    if not quick:
+        _show_tally_of_claims(results)
+    _show_flagged(results, budget_studies)
+    console.print()
+
+
+def _show_delays(cases: dict[str, "Ranking"], controllers: list[str], quick: bool) -> None:
+    import pandas as pd
+
     delays = {
         name: {place.controller: f"{place.delay_s:.0f}" for place in case.places}
         for name, case in cases.items()
     }
-    table = pd.DataFrame(delays).reindex(results.controllers).fillna("")
-    title = "Mean delay per vehicle, in seconds" + ". A short trial: do not cite it." * quick
+    table = pd.DataFrame(delays).reindex(controllers).fillna("")
+    title = "Mean delay per vehicle, in seconds"
+    if quick:
+        title += ". A short trial: do not cite it."
     show_table(table.reset_index(names="Controller"), title)
-    console.print()
+
+
+def _show_winners(cases: dict[str, "Ranking"], margin: float, quick: bool) -> None:
     for name, case in cases.items():
-        near = [
-            p.controller
-            for p in case.places
-            if (p.above_best <= results.margin if quick else p.rank == 1)
-        ]
-        console.print(f"Least delay at {name}: {listed(near)}")
-    console.print(
-        f"Those within {results.margin:.0%} of the best share its place."
-        if quick
-        else "Those that no other is clearly ahead of share first place."
-    )
-    if not quick and is_whole_reproduction(results):
-        console.print(tally(judge_claims(pd.read_csv(results.folder / "searches.csv"), results)))
-    ending = "; the report lists them." if len(results.flagged) else "."
-    console.print(flagged_count(results) + ending)
-    for study in starved:
+        if quick:
+            winners = [place.controller for place in case.places if place.above_best <= margin]
+        else:
+            winners = [place.controller for place in case.places if place.rank == 1]
+        console.print(f"Least delay at {name}: {listed(winners)}")
+    if quick:
+        console.print(f"Those within {margin:.0%} of the best share its place.")
+    else:
+        console.print("Those that no other is clearly ahead of share first place.")
+
+
+def _show_tally_of_claims(results: "Comparison") -> None:
+    import pandas as pd
+
+    from harness.paper.chapters import is_whole_reproduction
+    from harness.paper.claims import judge_claims, tally
+
+    if is_whole_reproduction(results):
+        searches = pd.read_csv(results.folder / "searches.csv")
+        console.print(tally(judge_claims(searches, results)))
+
+
+def _show_flagged(results: "Comparison", budget_studies: list["Comparison"]) -> None:
+    from harness.analysis.findings import flagged_count
+
+    if len(results.flagged):
+        console.print(f"{flagged_count(results)}; the report lists them.")
+    else:
+        console.print(f"{flagged_count(results)}.")
+    for study in budget_studies:
         if len(study.flagged):
             console.print(f"{flagged_count(study)} in the study of the budget.")
-    console.print()
 
 
 @with_flags(Study, "jobs")
@@ -117,8 +154,6 @@ def solve(
     out: Annotated[Path, Option(metavar="DIR", help="Where the chart goes.")] = Path("out/solve"),
 ) -> None:
     """Schedule one intersection without SUMO, and draw the schedule."""
-    import pandas as pd
-
     from harness.analysis.plots.gantt import gantt
     from harness.analysis.plots.style import save
 
@@ -126,29 +161,41 @@ def solve(
     schedule = api.solve(
         instance, heuristic=heuristic, checks=names, budget=budget, time_limit_s=time_limit
     )
-    greens = [(g.stage, f"{max(g.start_s, 0):.1f}", f"{g.end_s:.1f}") for g in schedule.greens]
-    show_table(pd.DataFrame(greens, columns=["Stage", "Green from (s)", "Until (s)"]))
-    crossings = [
-        (
-            c.lane,
-            c.movement,
-            schedule.greens[c.green].stage,
-            *(f"{t:.1f}" for t in (c.arrival_s, c.start_s, c.start_s - c.arrival_s)),
-        )
-        for c in sorted(schedule.crossings, key=lambda c: c.start_s)
-    ]
-    show_table(
-        pd.DataFrame(
-            crossings,
-            columns=["Lane", "Movement", "Stage", "Arrives (s)", "Crosses (s)", "Delay (s)"],
-        )
-    )
+    _show_greens(schedule)
+    _show_crossings(schedule)
     ending = "stopped at its limit" if schedule.hit_budget else "finished"
     console.print(
-        f"\nTotal delay {schedule.delay_s:.2f} s. The search {ending} after {schedule.updates:,} state updates."
+        f"\nTotal delay {schedule.delay_s:.2f} s. "
+        f"The search {ending} after {schedule.updates:,} state updates."
     )
     save(gantt(schedule), out, instance.stem)
-    console.print(f"Chart: {out / f'{instance.stem}.png'}")
+    chart = out / f"{instance.stem}.png"
+    console.print(f"Chart: {chart}")
+
+
+def _show_greens(schedule: "Schedule") -> None:
+    rows = [
+        (green.stage, f"{max(green.start_s, 0):.1f}", f"{green.end_s:.1f}")
+        for green in schedule.greens
+    ]
+    show_rows(rows, columns=["Stage", "Green from (s)", "Until (s)"])
+
+
+def _show_crossings(schedule: "Schedule") -> None:
+    rows = [
+        (
+            crossing.lane,
+            crossing.movement,
+            schedule.greens[crossing.green].stage,
+            f"{crossing.arrival_s:.1f}",
+            f"{crossing.start_s:.1f}",
+            f"{crossing.start_s - crossing.arrival_s:.1f}",
+        )
+        for crossing in sorted(schedule.crossings, key=lambda crossing: crossing.start_s)
+    ]
+    show_rows(
+        rows, columns=["Lane", "Movement", "Stage", "Arrives (s)", "Crosses (s)", "Delay (s)"]
+    )
 
 
 def benchmark(
@@ -165,13 +212,17 @@ def benchmark(
     ] = None,
 ) -> None:
     """Measure speed and memory on this machine, beside the targets."""
-    import pandas as pd
-
     from harness.benchmark import growth, short_runs, speed
 
+    if short:
+        figures = short_runs.figures(episode or [], sumo_rl)
+    elif scale:
+        figures = growth.figures()
+    else:
+        figures = speed.figures()
     rows = []
-    usual = growth.figures() if scale else speed.figures()
-    for row in short_runs.figures(episode or [], sumo_rl) if short else usual:
-        console.print(f"{row[0]}: {row[1]}")
-        rows.append(row)
-    show_table(pd.DataFrame(rows, columns=["Figure", "Measured", "Target"]))
+    # Measuring is slow, so each figure is printed as it comes.
+    for figure in figures:
+        console.print(f"{figure.name}: {figure.measured}")
+        rows.append(figure)
+    show_rows(rows, columns=["Figure", "Measured", "Target"])

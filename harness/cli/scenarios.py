@@ -22,26 +22,39 @@ from harness.textfile import validated
 from harness.wording import counted
 
 Name = Annotated[str, Argument(help=SCENARIO_HELP)]
+# The width of the names in the lists of controllers and scenarios.
+NAME_LETTERS = 17
 
 
 def list_all() -> None:
     """List the controllers and scenarios."""
     console.print("Controllers (or your own, as file.py:Class):")
     for name in BUILT_IN:
-        controller = built_in(name)
-        where = " Runs inside SUMO." if issubclass(controller, InsideSumo) else ""
-        console.print(f"  {name:17} {controller.__doc__}{where}")
-        if parameters := defaults(controller):
-            console.print(
-                " " * 20 + ", ".join(f"{key}={value}" for key, value in parameters.items())
-            )
+        _show_controller(name)
     console.print("\nScenarios (or your own .toml or .sumocfg file):")
     for name in bundled_scenarios():
-        scenario = load_scenario(name)
-        levels = ", ".join(f"{level} {flow:,.0f} veh/h" for level, flow in scenario.levels.items())
-        console.print(
-            f"  {name:17} {scenario.title}: {counted(len(scenario.network.signals), 'signal')}; {levels}"
-        )
+        _show_scenario(name)
+
+
+def _show_controller(name: str) -> None:
+    controller = built_in(name)
+    description = f"{controller.__doc__}"
+    if issubclass(controller, InsideSumo):
+        description += " Runs inside SUMO."
+    _show_entry(name, description)
+    if parameters := defaults(controller):
+        _show_entry("", ", ".join(f"{key}={value}" for key, value in parameters.items()))
+
+
+def _show_scenario(name: str) -> None:
+    scenario = load_scenario(name)
+    signals = counted(len(scenario.network.signals), "signal")
+    levels = ", ".join(f"{level} {flow:,.0f} veh/h" for level, flow in scenario.levels.items())
+    _show_entry(name, f"{scenario.title}: {signals}; {levels}")
+
+
+def _show_entry(name: str, text: str) -> None:
+    console.print(f"  {name:{NAME_LETTERS}} {text}")
 
 
 @with_flags(RunOptions, "demand", "seed", "duration", "period")
@@ -61,16 +74,24 @@ def export(
             messages.print(f"Warning: {warning}")
     with claimed(out) as scratch:
         write_config(scratch, write_scenario(loaded, scratch, level, seed, duration))
-        files = [path for path in scratch.iterdir() if path.is_file()]
-        for path in files:
-            if (out / path.name).exists() and (out / path.name).read_bytes() != path.read_bytes():
-                raise InputError(
-                    f"{out / path.name} exists and would be overwritten. Pick another --out."
-                )
-        for path in scratch.iterdir():
-            if not (out / path.name).exists():
-                path.rename(out / path.name)
+        _move_without_overwriting(scratch, out)
     console.print(f"Wrote {out / CONFIG}, for sumo -c or sumo-gui -c.")
+
+
+def _move_without_overwriting(scratch: Path, out: Path) -> None:
+    """Moves what `out` lacks. It moves nothing if `out` has another version of any file."""
+    for path in scratch.iterdir():
+        target = out / path.name
+        if path.is_file() and _holds_other_content(target, path.read_bytes()):
+            raise InputError(f"{target} exists and would be overwritten. Pick another --out.")
+    for path in scratch.iterdir():
+        target = out / path.name
+        if not target.exists():
+            path.rename(target)
+
+
+def _holds_other_content(path: Path, content: bytes) -> bool:
+    return path.exists() and path.read_bytes() != content
 
 
 def import_synchro(
@@ -85,17 +106,20 @@ def import_synchro(
     """Turn a Synchro model into a corridor file."""
     from harness.scenario.synchro.convert import import_model
 
-    out = out or Path(f"{model.name.partition('.')[0] or 'corridor'}.toml")
+    if out is None:
+        stem = model.name.partition(".")[0] or "corridor"
+        out = Path(f"{stem}.toml")
     if out.suffix.lower() != ".toml":
         raise InputError(f"--out {out}: a corridor file's name ends in .toml.")
-    imported = import_model(model, re.findall(r"[^,;\s]+", nodes or ""))
-    if out.exists() and out.read_bytes() != imported.text.encode():
+    # Commas, semicolons and spaces all separate nodes.
+    chosen = re.findall(r"[^,;\s]+", nodes or "")
+    imported = import_model(model, chosen)
+    if _holds_other_content(out, imported.text.encode()):
         raise InputError(f"{out} exists and would be overwritten. Move it, or pick another --out.")
     write_whole(out, imported.text)
     for note in imported.notes:
         console.print(f"Note: {note}")
     for warning in imported.warnings:
         messages.print(f"Warning: {warning}")
-    console.print(
-        f"Wrote {out}, with {counted(imported.signals, 'signal')}. Check it with `signalbench inspect`."
-    )
+    signals = counted(imported.signals, "signal")
+    console.print(f"Wrote {out}, with {signals}. Check it with `signalbench inspect`.")

@@ -30,12 +30,17 @@ def tune(
     from harness.tuning import tuning
 
     study = make_study(options.given() | {"scenarios": scenarios, "controllers": controller})
+    ranges = ",".join(vary or [])
     with ShowProgress() as progress:
-        tuned = tuning.tune(study, ",".join(vary or ()), runs, out, progress)
+        tuned = tuning.tune(study, ranges, runs, out, progress)
     if tuned.sheet is not None:
-        title = "The timing sheet, in seconds. Splits include clearances; offsets mark the coordinated phases."
+        title = (
+            "The timing sheet, in seconds. "
+            "Splits include clearances; offsets mark the coordinated phases."
+        )
         show_table(tuned.sheet, title)
     console.print(f"\nWinner among the settings tried: {tuned.text}\n{tuned.verdict}")
     console.print(
-        f"It is in {out / 'best.txt'}. The search: {out / 'search.png'}. Report: {out / 'report.html'}"
+        f"It is in {out / 'best.txt'}. The search: {out / 'search.png'}. "
+        f"Report: {out / 'report.html'}"
     )
