@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from harness.analysis.audit import SEPARATOR
 from harness.analysis.results import Comparison
@@ -20,40 +19,58 @@ from harness.experiment.workload import Workload
 from harness.model import flags
 from harness.store.stored_run import StoredRun
 
+# Studies count their seeds from 1, so a winner is judged on traffic that it was not tuned on.
 FIRST_SEED = 101
+# The label of the controller as the user gave it, which the search has to beat.
 DEFAULTS = "defaults"
+# What a trial has in place of flags if one of its runs failed.
+FAILED = "failed"
 # Each kind of flag multiplies a run's delay. No saving elsewhere may pay for starving someone.
-FLAG_FACTOR, STARVATION_FACTOR = 1.5, 100
+FLAG_FACTOR = 1.5
+STARVATION_FACTOR = 100
+# A smaller delay counts as this, because zero has no logarithm.
+LEAST_DELAY_S = 0.01
 
 
 class Setting(NamedTuple):
+    """The parameters to try, and the label that their runs get."""
+
     label: str
     parameters: dict[str, Any]
 
 
 class Scored(NamedTuple):
+    """The result of one trial."""
+
     setting: Setting
     step: str
+    """Either `search` or `race`."""
     seed: int
     delay_s: float
     """The geometric mean over the cases."""
     score: float
-    """The logarithm of that, with the flags counted in. Infinite if a run failed."""
+    """The logarithm of that, with the flags counted in. It is infinite if a run failed."""
     flags: str
     runs: list[StoredRun]
 
 
 def run_score(delay_s: float, run_flags: str) -> float:
-    kinds = filter(None, run_flags.split(SEPARATOR))
-    factors = (STARVATION_FACTOR if kind == flags.STARVATION else FLAG_FACTOR for kind in kinds)
-    return math.log(max(delay_s, 0.01) * math.prod(factors))
+    """The logarithm of a run's delay, raised for each of its flags. Lower is better."""
+    penalty = 1.0
+    for kind in run_flags.split(SEPARATOR):
+        if kind == flags.STARVATION:
+            penalty *= STARVATION_FACTOR
+        elif kind:
+            penalty *= FLAG_FACTOR
+    return math.log(max(delay_s, LEAST_DELAY_S) * penalty)
 
 
 class Progress(Listener):
-    """One bar for all the batches."""
+    """Shows all the batches of a tuning as one progress bar, and counts their runs."""
 
     def __init__(self, listener: Listener, runs: int) -> None:
-        self._listener, self.done = listener, 0
+        self._listener = listener
+        self.done = 0
         listener.begin(runs)
 
     def advance(self) -> None:
@@ -62,59 +79,89 @@ class Progress(Listener):
 
 
 class Bench:
+    """Runs settings of one controller on the cases of a tuning, and remembers every trial."""
+
     def __init__(
         self,
-        start: Workload,
+        workload: Workload,
         controller: str,
         folder: Path,
         scratch: Path,
         pool: WorkerPool,
         progress: Progress,
     ) -> None:
-        """`start` has the cases, with one controller and one seed."""
-        self.start, self._controller, self._progress = start, controller, progress
-        self._where, self._pool = (folder, scratch), pool
-        self.seeds = count(FIRST_SEED)
+        """`workload` has one controller and one seed, and so one job for each case."""
+        self.workload = workload
+        self._controller = controller
+        self._folder = folder
+        self._scratch = scratch
+        self._pool = pool
+        self._progress = progress
+        self._seeds = count(FIRST_SEED)
         self.history: list[Scored] = []
 
-    def wanted(self, setting: Setting) -> Labelled:
-        return Labelled(setting.label, (self._controller, setting.parameters))
+    def new_seed(self) -> int:
+        """A seed that this tuning has not used yet."""
+        return next(self._seeds)
 
-    def plan(self, controllers: Sequence[Any], seeds: list[int]) -> Workload:
-        study = self.start.study.model_copy(
+    def workload_for(self, controllers: Sequence[Any], seeds: list[int]) -> Workload:
+        """The same cases, with these controllers and seeds."""
+        study = self.workload.study.model_copy(
             update={"controllers": list(controllers), "seeds": seeds}
         )
-        return Workload(study, loaded=list(self.start.scenarios.values()))
+        return Workload(study, loaded=list(self.workload.scenarios.values()))
 
-    def run(self, plan: Workload, is_last: bool = False) -> Comparison:
-        expected = self._progress.done + len(plan.jobs)
-        make_runs(plan, *self._where, self._progress, self._pool, keeps_study=is_last)
-        # Stored runs count too, or a search that resumes would go another way.
+    def run(self, workload: Workload, is_last: bool = False) -> Comparison:
+        """Makes the runs. Only the last workload is recorded as the folder's study."""
+        expected = self._progress.done + len(workload.jobs)
+        make_runs(
+            workload, self._folder, self._scratch, self._progress, self._pool, keeps_study=is_last
+        )
+        # Runs that were stored already count too, so a resumed tuning reports the same effort.
         while self._progress.done < expected:
             self._progress.advance()
-        return Comparison(self._where[0])
+        return Comparison(self._folder)
 
     def score(self, settings: Sequence[Setting], seed: int, step: str) -> list[Scored]:
-        results = self.run(self.plan([self.wanted(setting) for setting in settings], [seed]))
-        for failure in results.failures[results.failures["controller"] == DEFAULTS].itertuples():
-            raise InputError(
-                f"The run with the defaults failed, so there is nothing to improve on: {failure.reason}"
-            )
-        scored = [self._scored(setting, step, seed, results) for setting in settings]
-        self.history += [own._replace(runs=[]) for own in scored]
-        return scored
+        """Makes one trial of each setting, all on the same seed."""
+        controllers = [
+            Labelled(setting.label, (self._controller, setting.parameters)) for setting in settings
+        ]
+        results = self.run(self.workload_for(controllers, [seed]))
+        _check_defaults_ran(results)
+        trials = [self._scored(setting, step, seed, results) for setting in settings]
+        # The history leaves the runs out, as they would fill the memory.
+        self.history += [trial._replace(runs=[]) for trial in trials]
+        return trials
+
+    def score_defaults(self, seed: int) -> Scored:
+        """Makes the trial with which every search begins."""
+        (trial,) = self.score([Setting(DEFAULTS, {})], seed, "search")
+        return trial
 
     def _scored(self, setting: Setting, step: str, seed: int, results: Comparison) -> Scored:
-        rows: pd.DataFrame = results.runs[results.runs["controller"] == setting.label]
-        if len(rows) < len(self.start.jobs):
-            return Scored(setting, step, seed, math.nan, math.inf, "failed", [])
-        delays_s = rows["delay_mean"].fillna(0).clip(lower=0.01)
+        rows = results.runs[results.runs["controller"] == setting.label]
+        if len(rows) < len(self.workload.jobs):
+            return Scored(
+                setting, step, seed, delay_s=math.nan, score=math.inf, flags=FAILED, runs=[]
+            )
+        delays_s = rows["delay_mean"].fillna(0).clip(lower=LEAST_DELAY_S)
+        run_scores = list(map(run_score, delays_s, rows["flags"]))
         return Scored(
             setting,
             step,
             seed,
-            math.exp(np.log(delays_s).mean()),
-            float(np.mean(list(map(run_score, delays_s, rows["flags"])))),
-            SEPARATOR.join(filter(None, rows["flags"])),
-            [run for run in results.stored if run.labels["controller"] == setting.label],
+            delay_s=math.exp(np.log(delays_s).mean()),
+            score=float(np.mean(run_scores)),
+            flags=SEPARATOR.join(filter(None, rows["flags"])),
+            runs=[run for run in results.stored if run.labels["controller"] == setting.label],
+        )
+
+
+def _check_defaults_ran(results: Comparison) -> None:
+    failures = results.failures[results.failures["controller"] == DEFAULTS]
+    if len(failures):
+        reason = failures["reason"].iloc[0]
+        raise InputError(
+            f"The run with the defaults failed, so there is nothing to improve on: {reason}"
         )

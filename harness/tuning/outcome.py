@@ -1,4 +1,4 @@
-"""What a tuning says and leaves in its folder."""
+"""The verdict on a tuning's winner, and the files that the tuning leaves in its folder."""
 
 import math
 import re
@@ -16,88 +16,109 @@ from harness.analysis.tables import to_csv
 from harness.files import write_whole
 from harness.model.plans.timings import Timings, plan_text
 from harness.parameters import split_parameters
-from harness.tuning.bench import DEFAULTS, Scored, Setting
+from harness.tuning.bench import DEFAULTS, LEAST_DELAY_S, Scored, Setting
 
+# The label of the winner in the runs that confirm it.
 TUNED = "tuned"
+# A file's path, such as out/plan.toml, which reads back the same without quotes.
+PLAIN_PATH = re.compile(r"[\w./-]*[/.][a-z]\w*")
 
 
 def controller_text(controller: str, parameters: dict[str, Any]) -> str:
+    """The controller with these parameters added, as `--controllers` takes it."""
     name, given = split_parameters(controller)
-    texts = (f"{key}={_literal(value)}" for key, value in (given | parameters).items())
+    texts = [f"{key}={_value_text(value)}" for key, value in (given | parameters).items()]
     return f"{name}({','.join(texts)})"
 
 
-def _literal(value: Any) -> str:
-    return (
-        value
-        if isinstance(value, str) and re.fullmatch(r"[\w./-]*[/.][a-z]\w*", value)
-        else repr(value)
-    )
-
-
-def _keep_earlier(path: Path, text: str) -> None:
-    """Another tuning's winner is never overwritten."""
-    if path.exists() and path.read_bytes() != text.encode():
-        earlier = path.parent / "earlier-studies"
-        write_whole(earlier / f"{len(list(earlier.glob('*'))) + 1}-{path.name}", path.read_bytes())
-    write_whole(path, text)
-
-
-def write_plan(folder: Path, timings: Timings) -> str:
-    _keep_earlier(folder / "plan.toml", plan_text(timings))
-    return (folder / "plan.toml").as_posix()
+def _value_text(value: Any) -> str:
+    if isinstance(value, str) and PLAIN_PATH.fullmatch(value):
+        return value
+    return repr(value)
 
 
 def verdict(results: Comparison, is_plan: bool) -> str:
-    """Each seed gives one value: the ratio of the two delays, as a geometric mean over the cases."""
+    """Says whether the winner is clearly better than the defaults, from the confirming runs."""
     rival = "the existing plan" if is_plan else "the defaults"
     if len(results.failures):
         return (
             f"The winner is not confirmed, as {len(results.failures)} run(s) failed on fresh seeds."
         )
-    runs = results.runs
-    delays = runs.pivot(index=["seed", *CELL], columns="controller", values="delay_mean").clip(
-        lower=0.01
-    )
-    ratios = np.log(delays[TUNED] / delays[DEFAULTS]).groupby("seed").mean()
-    if not ratios.any():
+    log_ratios = _log_ratios_by_seed(results.runs)
+    if not log_ratios.any():
         return f"The search found nothing better than {rival}: its winner gives the very same runs."
-    mean, spread = ratios.mean(), float(half_width(ratios.std(), np.array(len(ratios))))
-    change, low, high = (f"{math.expm1(x):+.1%}" for x in (mean, mean - spread, mean + spread))
-    flagged = (runs["flags"] != "").groupby(runs["controller"]).sum()
-    said = (
-        f"On the fresh seeds {runs['seed'].min()} to {runs['seed'].max()}, the winner changes delay by "
-        f"{change} against {rival} (95% interval {low} to {high})."
+
+    mean = log_ratios.mean()
+    spread = float(half_width(log_ratios.std(), np.array(len(log_ratios))))
+    seeds = results.runs["seed"]
+    finding = (
+        f"On the fresh seeds {seeds.min()} to {seeds.max()}, the winner changes delay by "
+        f"{_percent(mean)} against {rival} "
+        f"(95% interval {_percent(mean - spread)} to {_percent(mean + spread)})."
     )
-    if flagged.any():
-        said += f" The audit flagged {flagged[TUNED]} of its runs, and {flagged[DEFAULTS]} under {rival}."
-    if mean + spread < 0 and flagged[TUNED] <= flagged[DEFAULTS]:
-        return f"{said} It is clearly better."
-    return f"{said} It is not clearly better: keep {rival}, or give more runs."
+    winner_flagged = (results.flagged["controller"] == TUNED).sum()
+    rival_flagged = (results.flagged["controller"] == DEFAULTS).sum()
+    if winner_flagged or rival_flagged:
+        finding += (
+            f" The audit flagged {winner_flagged} of its runs, and {rival_flagged} under {rival}."
+        )
+    if mean + spread < 0 and winner_flagged <= rival_flagged:
+        return f"{finding} It is clearly better."
+    return f"{finding} It is not clearly better: keep {rival}, or give more runs."
+
+
+def _log_ratios_by_seed(runs: pd.DataFrame) -> pd.Series:
+    """The logarithm of the winner's delay over the defaults', as each seed's mean over the cases."""
+    delays_s = runs.pivot(index=["seed", *CELL], columns="controller", values="delay_mean")
+    delays_s = delays_s.clip(lower=LEAST_DELAY_S)
+    return np.log(delays_s[TUNED] / delays_s[DEFAULTS]).groupby("seed").mean()
+
+
+def _percent(log_ratio: float) -> str:
+    return f"{math.expm1(log_ratio):+.1%}"
+
+
+def write_plan(folder: Path, timings: Timings) -> str:
+    """Writes plan.toml, and returns its path."""
+    path = folder / "plan.toml"
+    _write_keeping_earlier(path, plan_text(timings))
+    return path.as_posix()
 
 
 def write_outcome(
-    folder: Path, history: list[Scored], winner: Setting, text: str, said: str
+    folder: Path, history: list[Scored], winner: Setting, winner_text: str, verdict_text: str
 ) -> None:
+    """Writes trials.csv, the figure of the search, best.txt and verdict.txt."""
     trials = pd.DataFrame(
         {
-            "setting": own.setting.label,
-            "step": own.step,
-            "seed": own.seed,
-            "delay_s": round(own.delay_s, 3),
-            "score_s": round(math.exp(own.score), 3),
-            "flags": own.flags,
+            "setting": trial.setting.label,
+            "step": trial.step,
+            "seed": trial.seed,
+            "delay_s": round(trial.delay_s, 3),
+            "score_s": round(math.exp(trial.score), 3),
+            "flags": trial.flags,
         }
-        for own in history
+        for trial in history
     )
-    values = pd.DataFrame([_shown(own.setting.parameters) for own in history])
+    values = pd.DataFrame([_shown_parameters(trial.setting) for trial in history])
     write_whole(folder / "trials.csv", to_csv(trials.join(values, rsuffix="_parameter")))
     save(search_history(trials, values, DEFAULTS, winner.label), folder, "search")
-    _keep_earlier(folder / "best.txt", f"{text}\n")
-    write_whole(folder / "verdict.txt", f"{said}\n")
+    _write_keeping_earlier(folder / "best.txt", f"{winner_text}\n")
+    write_whole(folder / "verdict.txt", f"{verdict_text}\n")
 
 
-def _shown(parameters: dict[str, Any]) -> dict[str, Any]:
-    if isinstance(timings := parameters.get("plan"), dict):
+def _shown_parameters(setting: Setting) -> dict[str, Any]:
+    """A timing plan has too many numbers for a table, so its longest cycle stands for it."""
+    timings = setting.parameters.get("plan")
+    if isinstance(timings, dict):
         return {"cycle_s": max(timing["cycle_s"] for timing in timings.values())}
-    return parameters
+    return setting.parameters
+
+
+def _write_keeping_earlier(path: Path, text: str) -> None:
+    """Writes the file. If it holds another tuning's winner, that is copied aside first."""
+    if path.exists() and path.read_bytes() != text.encode():
+        earlier = path.parent / "earlier-studies"
+        number = len(list(earlier.glob("*"))) + 1
+        write_whole(earlier / f"{number}-{path.name}", path.read_bytes())
+    write_whole(path, text)

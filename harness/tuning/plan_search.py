@@ -1,10 +1,11 @@
 """Searches a timing plan: the common cycle, and each signal's splits and offset.
 
-A road has too many of these for a general optimiser. But one run tells of every signal at once, so
-each signal follows the trials in which it and its neighbours did best.
+A road has too many of these for a general optimiser. But one run measures the delay at every signal
+at once, so each signal moves toward the trials in which it and its neighbours did best.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,80 +13,130 @@ import numpy as np
 
 from harness.errors import InputError
 from harness.model.plans.timings import Timings, timing_of
+from harness.scenario.load import Scenario
 from harness.store.stored_run import StoredRun
-from harness.tuning.bench import DEFAULTS, FIRST_SEED, Bench, Scored, Setting
+from harness.tuning.bench import FIRST_SEED, Bench, Scored, Setting
 from harness.tuning.starting_plans import PlansBySignal, StartingPlans, greens_s, shared_out
 
-GENERATION = 6
-# How far the three best trials of a generation pull.
-PULLS = np.array([0.64, 0.28, 0.08])
-# From the first generation to the last: the spread of a green's logarithm, of the cycle's, and of an
-# offset in cycles.
-GREEN_SPREAD, CYCLE_SPREAD, OFFSET_SPREAD = (0.3, 0.12), (0.1, 0.05), (0.15, 0.05)
+
+class _Spread(NamedTuple):
+    """The standard deviation of a random step, in the first generation and in the last."""
+
+    first: float
+    last: float
+
+    def at(self, progress: float) -> float:
+        return float(np.interp(progress, (0, 1), (self.first, self.last)))
+
+
+TRIALS_PER_GENERATION = 6
+# The next generation is centred on the three best trials, averaged with these weights.
+BEST_TRIAL_WEIGHTS = np.array([0.64, 0.28, 0.08])
+LOG_GREEN_SPREAD = _Spread(first=0.3, last=0.12)
+LOG_CYCLE_SPREAD = _Spread(first=0.1, last=0.05)
+# Offsets are measured in cycles.
+OFFSET_SPREAD = _Spread(first=0.15, last=0.05)
+# How much the delay at a neighbour counts for a signal, beside the delay at the signal itself.
 NEIGHBOURS_WEIGHT = 0.5
-MOST_CYCLES = 6
+# The starting plans are tried at one cycle for every so many trials of the budget, up to a limit.
+TRIALS_PER_STARTING_CYCLE = 7
+MOST_STARTING_CYCLES = 6
+# Each generation follows one seed's luck, which an average of the last few evens out. The leading
+# finalists are averages over this many generations, the most promising first.
+AVERAGED_GENERATIONS = (3, 1, 6)
 
 
 class Point(NamedTuple):
-    """A plan before rounding, in which steps of less than a second add up."""
+    """A plan before rounding, so that steps of less than a second can add up."""
 
     log_cycle: float
     signals: dict[str, np.ndarray]
-    """The logarithm of each phase's green, then the offset in cycles."""
+    """For each signal, the logarithm of each phase's green, and last the offset in cycles."""
 
 
 def search_plan(bench: Bench, timings: Timings | None, trials: int) -> list[Setting]:
-    """The plans that deserve a second look, the most promising first."""
-    (scenario,), job, seed = bench.start.scenarios.values(), bench.start.jobs[0], next(bench.seeds)
-    (baseline,) = bench.score([Setting(DEFAULTS, {})], seed, "search")
-    signals = (s.id for s in scenario.network.signals if not s.keeps_program)
-    if not (chosen := {own for own in signals if own in (job.settings.signals or [own])}):
+    """Returns the plans that deserve a second look, the most promising first.
+
+    `timings` is the plan that the user gave the controller, if any.
+    """
+    seed = bench.new_seed()
+    starts = _starting_plans(bench, timings, seed)
+    cycles = min(max(trials // TRIALS_PER_STARTING_CYCLE, 1), MOST_STARTING_CYCLES)
+    candidates = [starts.existing, *starts.at_cycles(cycles)]
+    scorer = _PlanScorer(bench, timings or {})
+    scores = [trial.score for trial in scorer.score(candidates, seed)]
+    start = candidates[int(np.argmin(scores))]
+
+    evolution = _Evolution(start, scorer)
+    centres = [evolution.first]
+    # The defaults took one trial, and so did each candidate.
+    generations = (trials - 1 - len(candidates)) // TRIALS_PER_GENERATION
+    for generation in range(generations):
+        progress = generation / max(generations - 1, 1)
+        centres.append(evolution.improved(centres[-1], progress, bench.new_seed()))
+    return [scorer.setting(plans) for plans in _finalists(evolution, start, centres)]
+
+
+def _starting_plans(bench: Bench, timings: Timings | None, seed: int) -> StartingPlans:
+    """Runs the existing plan, from which the flows and greens of a SUMO program are read."""
+    (scenario,) = bench.workload.scenarios.values()
+    job = bench.workload.jobs[0]
+    existing = bench.score_defaults(seed)
+    chosen = _signals_to_retime(scenario, job.settings.signals)
+    return StartingPlans(scenario, job.demand, timings, chosen, existing.runs[0])
+
+
+def _signals_to_retime(scenario: Scenario, wanted: Sequence[str]) -> set[str]:
+    """The ids of the signals that can be retimed, among those wanted if the user named any."""
+    chosen = {signal.id for signal in scenario.network.signals if not signal.keeps_program}
+    if wanted:
+        chosen &= set(wanted)
+    if not chosen:
         raise InputError(
             f"{scenario.name}: no signal can be retimed. `signalbench inspect` says why."
         )
-    starts = StartingPlans(scenario, job.demand, timings, chosen, baseline.runs[0])
-    trier = _Trier(bench, timings or {})
-    candidates = [starts.existing, *starts.at_cycles(min(max(trials // 7, 1), MOST_CYCLES))]
-    start = candidates[int(np.argmin([own.score for own in trier.score(candidates, seed)]))]
-    evolution = _Evolution(start, trier)
-    means = [evolution.first]
-    generations = (trials - 1 - len(candidates)) // GENERATION
-    for generation in range(generations):
-        progress = generation / max(generations - 1, 1)
-        means.append(evolution.improved(means[-1], progress, next(bench.seeds)))
-    # Each generation follows one seed's luck, which an average of the last few evens out.
-    averages = [evolution.plans(_average(means[-count:])) for count in (3, 1, 6)]
-    finalists = [*averages, start, *map(evolution.plans, means[-2:0:-1])]
-    return [trier.setting(plans) for k, plans in enumerate(finalists) if plans not in finalists[:k]]
+    return chosen
 
 
-class _Trier:
-    def __init__(self, bench: Bench, timings: Timings) -> None:
-        self._bench, self._timings, self._count = bench, timings, 0
+class _PlanScorer:
+    """Makes numbered settings of plans, and scores them on the bench."""
+
+    def __init__(self, bench: Bench, given: Timings) -> None:
+        """Signals that are not retimed keep their `given` timings."""
+        self._bench = bench
+        self._given = given
+        self._count = 0
 
     def setting(self, plans: PlansBySignal) -> Setting:
         self._count += 1
-        own = {name: timing_of(plan) for name, plan in plans.items()}
-        return Setting(f"trial {self._count}", {"plan": self._timings | own})
+        retimed = {name: timing_of(plan) for name, plan in plans.items()}
+        return Setting(f"trial {self._count}", {"plan": self._given | retimed})
 
     def score(self, candidates: list[PlansBySignal], seed: int) -> list[Scored]:
         return self._bench.score([self.setting(plans) for plans in candidates], seed, "search")
 
 
 class _Evolution:
-    def __init__(self, start: PlansBySignal, trier: _Trier) -> None:
-        self._start, self._trier = start, trier
+    """An evolution strategy: it tries random steps around a point, and moves toward the best."""
+
+    def __init__(self, start: PlansBySignal, scorer: _PlanScorer) -> None:
+        self._start = start
+        self._scorer = scorer
         self._random = np.random.default_rng(FIRST_SEED)
-        self._cycle_s = max(plan.cycle_s for plan in start.values())
-        signals = {
-            name: np.append(np.log(list(greens_s(plan).values())), plan.offset_s / plan.cycle_s)
-            for name, plan in start.items()
-        }
-        self.first = Point(math.log(self._cycle_s), signals)
+        self._start_cycle_s = max(plan.cycle_s for plan in start.values())
+        self._has_several_signals = len(start) > 1
+        signals = {}
+        for name, plan in start.items():
+            log_greens = np.log(list(greens_s(plan).values()))
+            signals[name] = np.append(log_greens, plan.offset_s / plan.cycle_s)
+        self.first = Point(math.log(self._start_cycle_s), signals)
 
     def plans(self, point: Point) -> PlansBySignal:
-        # An even cycle, as a signal may run two in it.
-        stretch, plans = 2 * round(math.exp(point.log_cycle) / 2) / self._cycle_s, {}
+        """The point, rounded to plans that the signals can run."""
+        # The common cycle is even, as a signal may run two of its own in it.
+        common_cycle_s = 2 * round(math.exp(point.log_cycle) / 2)
+        stretch = common_cycle_s / self._start_cycle_s
+        plans = {}
         for name, plan in self._start.items():
             *log_greens, offset = point.signals[name].tolist()
             weights = dict(zip(plan.phases, map(math.exp, log_greens), strict=True))
@@ -93,38 +144,64 @@ class _Evolution:
             plans[name] = shared_out(replace(plan, offset_s=offset * cycle_s), weights, cycle_s)
         return plans
 
-    def improved(self, mean: Point, progress: float, seed: int) -> Point:
-        """One generation of an evolution strategy, on traffic of its own."""
-        green, cycle, offset = (
-            float(np.interp(progress, (0, 1), spread))
-            for spread in (GREEN_SPREAD, CYCLE_SPREAD, OFFSET_SPREAD)
-        )
-        has_offsets = len(self._start) > 1
-        cycles = mean.log_cycle + self._steps([cycle])[:, 0]
-        tried = {
-            name: own + self._steps([green] * (len(own) - 1) + [offset * has_offsets])
-            for name, own in mean.signals.items()
-        }
-        trials = [
-            Point(cycles[k], {name: own[k] for name, own in tried.items()})
-            for k in range(GENERATION)
-        ]
-        scored = self._trier.score([self.plans(trial) for trial in trials], seed)
-        local = [_local_scores(own) if has_offsets else {} for own in scored]
+    def improved(self, centre: Point, progress: float, seed: int) -> Point:
+        """Runs one generation on this seed, and returns the centre of the next.
+
+        `progress` goes from 0 in the first generation to 1 in the last.
+        """
+        points = self._points_around(centre, progress)
+        trials = self._scorer.score([self.plans(point) for point in points], seed)
+        local_scores = [self._scores_by_signal(trial) for trial in trials]
         signals = {}
-        for name, own in tried.items():
-            scores = [near.get(name, s.score) for near, s in zip(local, scored, strict=True)]
-            signals[name] = _pulled(own, scores)
-        return Point(float(_pulled(cycles, [own.score for own in scored])), signals)
+        for name in centre.signals:
+            tried = np.array([point.signals[name] for point in points])
+            signals[name] = _mean_of_best(tried, [scores[name] for scores in local_scores])
+        log_cycles = np.array([point.log_cycle for point in points])
+        log_cycle = _mean_of_best(log_cycles, [trial.score for trial in trials])
+        return Point(float(log_cycle), signals)
+
+    def _points_around(self, centre: Point, progress: float) -> list[Point]:
+        """The points that one generation tries."""
+        # The offset of a lone signal makes no difference.
+        offset_spread = OFFSET_SPREAD.at(progress) if self._has_several_signals else 0.0
+        log_cycles = centre.log_cycle + self._steps([LOG_CYCLE_SPREAD.at(progress)])[:, 0]
+        points = [Point(log_cycle, {}) for log_cycle in log_cycles]
+        for name, values in centre.signals.items():
+            green_spreads = [LOG_GREEN_SPREAD.at(progress)] * len(self._start[name].phases)
+            steps = self._steps([*green_spreads, offset_spread])
+            for point, step in zip(points, steps, strict=True):
+                point.signals[name] = values + step
+        return points
 
     def _steps(self, spreads: list[float]) -> np.ndarray:
-        """Each step is tried in both directions, in an order of its own."""
-        half = self._random.normal(0, spreads, (GENERATION // 2, len(spreads)))
+        """A row of random steps for each trial. Every row comes in both directions, shuffled."""
+        half = self._random.normal(0, spreads, (TRIALS_PER_GENERATION // 2, len(spreads)))
         return self._random.permutation(np.concatenate([half, -half]))
 
+    def _scores_by_signal(self, trial: Scored) -> dict[str, float]:
+        """A signal is judged by the delay near it where that is known, and else by the whole trial."""
+        scores = dict.fromkeys(self._start, trial.score)
+        if self._has_several_signals:
+            scores |= _nearby_scores(trial)
+        return scores
 
-def _pulled(tried: np.ndarray, scores: list[float]) -> np.ndarray:
-    return PULLS @ tried[np.argsort(scores)[: len(PULLS)]]
+
+def _finalists(
+    evolution: _Evolution, start: PlansBySignal, centres: list[Point]
+) -> list[PlansBySignal]:
+    """The averages of the last centres, the start, and the centres in between from the latest back."""
+    averages = [evolution.plans(_average(centres[-count:])) for count in AVERAGED_GENERATIONS]
+    between = [evolution.plans(centre) for centre in reversed(centres[1:-1])]
+    finalists = []
+    for plans in (*averages, start, *between):
+        if plans not in finalists:
+            finalists.append(plans)
+    return finalists
+
+
+def _mean_of_best(tried: np.ndarray, scores: list[float]) -> np.ndarray:
+    best = np.argsort(scores)[: len(BEST_TRIAL_WEIGHTS)]
+    return BEST_TRIAL_WEIGHTS @ tried[best]
 
 
 def _average(points: list[Point]) -> Point:
@@ -135,9 +212,9 @@ def _average(points: list[Point]) -> Point:
     return Point(float(np.mean([point.log_cycle for point in points])), signals)
 
 
-def _local_scores(scored: Scored) -> dict[str, float]:
-    """By signal; empty if the runs failed, or have no figures by signal."""
-    runs = [run for run in scored.runs if "turns" in run.description["measures"]]
+def _nearby_scores(trial: Scored) -> dict[str, float]:
+    """A score for each signal. There are none if the runs failed, or have no figures by turn."""
+    runs = [run for run in trial.runs if "turns" in run.description["measures"]]
     if not runs:
         return {}
     totals = np.sum([np.log(_nearby_delays_s(run) + 1) for run in runs], axis=0)
@@ -148,11 +225,17 @@ def _local_scores(scored: Scored) -> dict[str, float]:
 
 
 def _nearby_delays_s(run: StoredRun) -> np.ndarray:
-    network, measures = run.network, run.description["measures"]
+    """For each signal, its control delay and a share of that at its neighbours."""
+    network = run.network
+    measures = run.description["measures"]
     signal_of = [network["approaches"][turn["approach"]]["signal"] for turn in network["turns"]]
-    own_s = np.bincount(signal_of, measures["turns"]["control_delay_s"], len(network["signals"]))
-    weights = np.eye(len(own_s))
-    for before, after, *_ in measures["links"]:
-        if (first := signal_of[before]) != (second := signal_of[after]):
+    delays_s = np.bincount(
+        signal_of, weights=measures["turns"]["control_delay_s"], minlength=len(network["signals"])
+    )
+    weights = np.eye(len(delays_s))
+    # Two signals are neighbours if a vehicle passed one right after the other.
+    for turn, next_turn, *_ in measures["links"]:
+        first, second = signal_of[turn], signal_of[next_turn]
+        if first != second:
             weights[first, second] = weights[second, first] = NEIGHBOURS_WEIGHT
-    return weights @ own_s
+    return weights @ delays_s

@@ -1,12 +1,12 @@
 """Which parameters to vary, and how far."""
 
-import ast
 import math
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from harness.errors import InputError
-from harness.parameters import split_list
+from harness.parameters import literal, split_list
 
+# The ranges that `tune` searches unless it is given --vary, in the form that --vary takes.
 _SHARED_MODEL = "headway_s=1.2:2.4,critical_gap_s=3:8,protect_queue=2:12"
 _PAPER = f"{_SHARED_MODEL},startup_loss_s=0:2.4,cluster_gap_s=0:4,cluster_limit_s=4:40:log"
 BUILT_IN_RANGES = {
@@ -24,19 +24,29 @@ FORMS = "Write name=0:10, name=1:100:log or name=a|b|c."
 
 
 class Range(NamedTuple):
+    """The values that one parameter may take."""
+
     values: tuple[Any, ...]
     """Its two ends, or its choices."""
-    kind: str
-    """int, float or choice."""
+    kind: Literal["int", "float", "choice"]
     is_log: bool = False
+
+    @property
+    def low(self) -> Any:
+        return self.values[0]
+
+    @property
+    def high(self) -> Any:
+        return self.values[1]
 
     def holds(self, value: Any) -> bool:
         if self.kind == "choice":
             return value in self.values
-        return type(value) in (int, float) and self.values[0] <= value <= self.values[1]
+        return type(value) in (int, float) and self.low <= value <= self.high
 
 
 def parse_ranges(text: str, defaults: dict[str, Any]) -> dict[str, Range]:
+    """Reads the text of --vary, such as `gap_s=2:8,mode=fast|safe`."""
     ranges = {}
     for item in split_list(text):
         name, _, span = (part.strip() for part in item.partition("="))
@@ -47,22 +57,22 @@ def parse_ranges(text: str, defaults: dict[str, Any]) -> dict[str, Range]:
     return ranges
 
 
-def _range(span: str, default: Any) -> Range:
-    if "|" in span:
-        return Range(tuple(_choice(text.strip()) for text in span.split("|")), "choice")
-    ends, is_log = span.removesuffix(":log").split(":"), span.endswith(":log")
+def _range(text: str, default: Any) -> Range:
+    """Raises ValueError if the text is no range."""
+    if "|" in text:
+        return Range(tuple(_choice(choice.strip()) for choice in text.split("|")), "choice")
+    is_log = text.endswith(":log")
+    ends = text.removesuffix(":log").split(":")
     low, high = map(float, ends)
-    if not (math.isfinite(high - low) and low < high) or (is_log and low <= 0):
+    if not math.isfinite(high - low) or low >= high or (is_log and low <= 0):
         raise ValueError
-    # Whole numbers only if the default is one too.
-    if all(end.strip().lstrip("-").isdecimal() for end in ends) and not isinstance(default, float):
+    has_whole_ends = all(end.strip().lstrip("-").isdecimal() for end in ends)
+    if has_whole_ends and not isinstance(default, float):
         return Range((int(low), int(high)), "int", is_log)
     return Range((low, high), "float", is_log)
 
 
 def _choice(text: str) -> Any:
-    try:
-        value = ast.literal_eval(text.title() if text in ("true", "false") else text)
-    except (ValueError, SyntaxError):
-        return text
+    """Optuna takes only plain values as choices, so a list or the like stays text."""
+    value = literal(text)
     return value if isinstance(value, str | int | float | None) else text

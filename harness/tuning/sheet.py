@@ -1,4 +1,4 @@
-"""A retimed plan as a timing sheet, in the terms of the engineer's own."""
+"""Shows a retimed plan as a timing sheet."""
 
 import pandas as pd
 
@@ -8,16 +8,19 @@ from harness.scenario.load import Demand, Scenario
 
 
 def timing_sheet(scenario: Scenario, demand: Demand, timings: Timings) -> pd.DataFrame:
-    site, plans, rows = scenario.site, scenario.plans(demand, timings), []
+    """A row for each signal. On a corridor, offsets mark the moment that its file has them mark."""
+    site = scenario.site
+    plans = scenario.plans(demand, timings)
+    rows = []
     for name, timing in timings.items():
-        offset_s, moment = timing["offset_s"], "first green"
         if site:
             signal = site.corridor.signals[name]
-            offset_s, moment = (
-                sheet_offset_s(signal, plans[site.layout.ids[name]]),
-                signal.offset_to,
-            )
-        splits = (f"{phase} = {split_s:g}" for phase, split_s in timing["splits_s"].items())
+            offset_s = sheet_offset_s(signal, plans[site.layout.ids[name]])
+            moment: str = signal.offset_to
+        else:
+            offset_s = timing["offset_s"]
+            moment = "first green"
+        splits = [f"{phase} = {split_s:g}" for phase, split_s in timing["splits_s"].items()]
         rows.append(
             {
                 "Signal": name,

@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
 from harness.model.plans.plan import RingPlan
 from harness.model.plans.stage_plans import stage_plan
@@ -16,29 +17,39 @@ from harness.scenario.corridor.webster import LONGEST_CYCLE_S, Webster, flow_rat
 from harness.scenario.load import Demand, Scenario
 from harness.store.stored_run import StoredRun
 
-# Where the opposing flow is not known.
+# A turn that yields is given this share of the saturation flow, as its opposing flow is not known.
 PERMITTED_SHARE = 0.5
+# A plan file takes no shorter cycle.
+SHORTEST_CYCLE_S = 10
+# The starting cycles are taken from a range that is at least this wide.
+LEAST_CYCLE_RANGE_S = 20
 
 PlansBySignal = dict[str, RingPlan]
-"""By the signals' names."""
+"""A plan for each signal's name."""
 
 
 def shared_out(plan: RingPlan, weights: Mapping[str, float], cycle_s: float) -> RingPlan:
     """The plan with greens in these proportions, on that cycle or the nearest that its limits allow."""
     webster = Webster(plan.sides, weights)
-    if webster.shortest_s <= cycle_s // 2 <= webster.longest_s < cycle_s:
+    # A signal whose maximum greens cannot fill the cycle stays in step by running twice in it.
+    is_too_long = cycle_s > webster.longest_s
+    if is_too_long and webster.shortest_s <= cycle_s // 2 <= webster.longest_s:
         cycle_s /= 2
-    cycle_s = max(min(math.floor(cycle_s), webster.longest_s), webster.shortest_s, 10)
+    cycle_s = min(math.floor(cycle_s), webster.longest_s)
+    cycle_s = max(cycle_s, webster.shortest_s, SHORTEST_CYCLE_S)
     return replace(
         plan, sides=webster.split(cycle_s), cycle_s=cycle_s, offset_s=round(plan.offset_s) % cycle_s
     )
 
 
 def greens_s(plan: RingPlan) -> dict[str, float]:
+    """Each phase's green, but at least a second, so that it can serve as a weight."""
     return {name: max(phase.green_s, 1) for name, phase in plan.phases.items()}
 
 
 class StartingPlans:
+    """The existing plans of the signals to retime, and others that are worth a first try."""
+
     def __init__(
         self,
         scenario: Scenario,
@@ -47,88 +58,109 @@ class StartingPlans:
         chosen: set[str],
         run: StoredRun,
     ) -> None:
-        """`run` is one under the existing plan. `chosen` has the ids of the signals to retime."""
-        self._planner = scenario.site and scenario.site.planner(demand.amount)
-        known, changes = scenario.plans(demand, timings), run.table("signals")
-        self._others = {
-            s.junction.name: known[s.id] for s in scenario.network.signals if s.id in known
+        """`chosen` has the ids of the signals to retime. `run` was made under the existing plan."""
+        # Only a corridor has a planner, which knows the flows and the roads between the signals.
+        self._planner = scenario.site.planner(demand.amount) if scenario.site else None
+        plans_by_id = scenario.plans(demand, timings)
+        changes = run.table("signals")
+        self._known_plans = {
+            signal.junction.name: plans_by_id[signal.id]
+            for signal in scenario.network.signals
+            if signal.id in plans_by_id
         }
-        self.existing, self._ratios = PlansBySignal(), dict[str, dict[str, float]]()
+        self.existing: PlansBySignal = {}
+        self._flow_ratios: dict[str, dict[str, float]] = {}
         for number, signal in enumerate(scenario.network.signals):
+            if signal.id not in chosen:
+                continue
             name = signal.junction.name
-            if signal.id in chosen and self._planner:
-                self.existing[name], self._ratios[name] = (
-                    known[signal.id],
-                    self._planner.flow_ratios(name),
-                )
-            elif signal.id in chosen:
-                shown = list(
-                    changes[changes["signal"] == number][["time_s", "state"]].itertuples(
-                        index=False
-                    )
-                )
-                self.existing[name] = known.get(signal.id) or _as_it_ran(stage_plan(signal), shown)
-                self._ratios[name] = flow_ratios(self.existing[name].sides, _counted(run, number))
+            if signal.id in plans_by_id:
+                plan = plans_by_id[signal.id]
+            else:
+                plan = _as_it_ran(stage_plan(signal), changes[changes["signal"] == number])
+            self.existing[name] = plan
+            if self._planner:
+                self._flow_ratios[name] = self._planner.flow_ratios(name)
+            else:
+                self._flow_ratios[name] = flow_ratios(plan.sides, _counted_flows(run, number))
 
     def at_cycles(self, count: int) -> list[PlansBySignal]:
-        """For each of that many common cycles, Webster's splits and the existing proportions."""
-        shortest_s = max(
-            Webster(plan.sides, greens_s(plan)).shortest_s for plan in self.existing.values()
-        )
-        longest_s = max(
-            LONGEST_CYCLE_S, shortest_s + 20, *(plan.cycle_s for plan in self.existing.values())
-        )
-        cycles_s = 2 * np.round(np.geomspace(shortest_s, longest_s, 2 * count + 1)[1::2] / 2)
-        shares = (self._ratios, {name: greens_s(plan) for name, plan in self.existing.items()})
-        return [
-            self._in_step(
-                {name: shared_out(plan, own[name], cycle_s) for name, plan in self.existing.items()}
-            )
-            for cycle_s in dict.fromkeys(cycles_s.tolist())
-            for own in shares
-        ]
+        """Two candidates for each of that many common cycles.
 
-    def _in_step(self, plans: PlansBySignal) -> PlansBySignal:
+        The first has Webster's splits, and the second keeps the proportions of the existing greens.
+        """
+        existing_greens_s = {name: greens_s(plan) for name, plan in self.existing.items()}
+        candidates = []
+        for cycle_s in self._common_cycles_s(count):
+            for weights in (self._flow_ratios, existing_greens_s):
+                plans = {
+                    name: shared_out(plan, weights[name], cycle_s)
+                    for name, plan in self.existing.items()
+                }
+                candidates.append(self._with_green_wave(plans))
+        return candidates
+
+    def _common_cycles_s(self, count: int) -> list[float]:
+        """Cuts the possible cycles into equal parts on a log scale, and takes the middle of each.
+
+        The cycles are rounded to even seconds, so two may fall together.
+        """
+        plans = self.existing.values()
+        shortest_s = max(Webster(plan.sides, greens_s(plan)).shortest_s for plan in plans)
+        existing_s = max(plan.cycle_s for plan in plans)
+        longest_s = max(LONGEST_CYCLE_S, shortest_s + LEAST_CYCLE_RANGE_S, existing_s)
+        middles_s = np.geomspace(shortest_s, longest_s, 2 * count + 1)[1::2]
+        even_s = 2 * np.round(middles_s / 2)
+        return list(dict.fromkeys(even_s.tolist()))
+
+    def _with_green_wave(self, plans: PlansBySignal) -> PlansBySignal:
+        """On a corridor, sets the offsets to suit each other and the signals that are not retimed."""
         if not self._planner:
             return plans
-        waved = self._planner.with_green_wave(
-            self._others | plans, self._others.keys() - plans.keys()
-        )
-        return {name: waved[name] for name in plans}
+        pinned = self._known_plans.keys() - plans.keys()
+        shifted = self._planner.with_green_wave(self._known_plans | plans, pinned)
+        return {name: shifted[name] for name in plans}
 
 
-def _as_it_ran(plan: RingPlan, shown: list[tuple[float, str]]) -> RingPlan:
-    """The mean cycle and greens of a SUMO program, which may be actuated."""
-    seconds, starts = Counter[str](), defaultdict(list)
-    for (start_s, state), (end_s, _) in pairwise(shown[1:]):
-        seconds[state] += round(end_s - start_s)
-        starts[state].append(start_s)
-    most = max((starts[phase.state] for phase in plan.phases.values()), key=len)
-    if len(most) < 2:
+def _as_it_ran(plan: RingPlan, changes: pd.DataFrame) -> RingPlan:
+    """The plan with the usual cycle and greens of a SUMO program, which may be actuated.
+
+    `changes` has a row for each time that the signal's lights changed in a run.
+    """
+    shown_s: Counter[str] = Counter()
+    starts_s = defaultdict(list)
+    # The first state is left out, as the run may have begun in the middle of it.
+    for change, next_change in pairwise(changes.iloc[1:].itertuples()):
+        shown_s[change.state] += round(next_change.time_s - change.time_s)
+        starts_s[change.state].append(change.time_s)
+    # The program may skip phases, so the one that came most often marks the cycles.
+    cycle_starts_s = max((starts_s[phase.state] for phase in plan.phases.values()), key=len)
+    if len(cycle_starts_s) < 2:
         return plan
-    weights = {name: max(seconds[phase.state], 1) for name, phase in plan.phases.items()}
-    first = starts[plan.phases[plan.coordinated[0]].state] or [0]
-    return shared_out(
-        replace(plan, offset_s=first[0]), weights, round(float(np.median(np.diff(most))))
-    )
+    cycle_s = round(float(np.median(np.diff(cycle_starts_s))))
+    weights = {name: max(shown_s[phase.state], 1) for name, phase in plan.phases.items()}
+    coordinated_starts_s = starts_s[plan.phases[plan.coordinated[0]].state]
+    offset_s = coordinated_starts_s[0] if coordinated_starts_s else 0
+    return shared_out(replace(plan, offset_s=offset_s), weights, cycle_s)
 
 
-def _counted(run: StoredRun, signal: int) -> list[LaneGroup]:
-    network, described = run.network, run.description
-    hours = (described["end_s"] - described["begin_s"]) / 3600
-    counts = described["measures"].get("turns", {}).get("vehicles", [])
-    own = [
-        (t, n)
-        for t, n in zip(network["turns"], counts, strict=False)
-        if network["approaches"][t["approach"]]["signal"] == signal
-    ]
+def _counted_flows(run: StoredRun, signal: int) -> list[LaneGroup]:
+    """A lane group for each turn at the signal of this number, with the flow that the run counted."""
+    network = run.network
+    hours = (run.description["end_s"] - run.description["begin_s"]) / 3600
+    counts = run.description["measures"].get("turns", {}).get("vehicles", [])
+    turns = []
     lane_vph: dict[int, float] = defaultdict(float)
-    for turn, vehicles in own:
-        for lane in turn["lanes"]:
-            lane_vph[lane] += vehicles / hours / len(turn["lanes"])
+    for turn, vehicles in zip(network["turns"], counts, strict=False):
+        if network["approaches"][turn["approach"]]["signal"] == signal:
+            turns.append(turn)
+            for lane in turn["lanes"]:
+                lane_vph[lane] += vehicles / hours / len(turn["lanes"])
     return [
         LaneGroup(
-            min(lane_vph[k] for k in turn["lanes"]), turn["link"], SATURATION_VPH * PERMITTED_SHARE
+            lane_vph=min(lane_vph[lane] for lane in turn["lanes"]),
+            link=turn["link"],
+            permitted_vph=SATURATION_VPH * PERMITTED_SHARE,
         )
-        for turn, _ in own
+        for turn in turns
     ]
