@@ -1,26 +1,44 @@
 """A verdict on each of the paper's claims, computed from our data. docs/paper.md has the rules."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import pandas as pd
 
 from harness.analysis.findings import Table
 from harness.analysis.results import Rows
-from harness.paper import effects as sizes
-from harness.paper.effects import Effect
+from harness.paper.cells import MINUS, from_to
+from harness.paper.effects import (
+    ABSENT,
+    HOLDS,
+    NOT_CLAIMED,
+    REVERSED,
+    SMALLER,
+    UNDECIDED,
+    Effect,
+    growth_with_demand,
+    in_the_loop,
+    mean_effort,
+    tenth_of_the_time,
+)
 from harness.paper.timing import TOLERANCE_S
 from harness.wording import listed
 
-HOLDS, IN_PART, FAILS, UNKNOWN = "holds", "holds in part", "does not hold", "cannot tell"
-VERDICTS = (HOLDS, IN_PART, FAILS, UNKNOWN)
+# The verdict on a claim is HOLDS, like the finding in one of its cases, or one of these.
+IN_PART = "holds in part"
+FAILS = "does not hold"
+UNKNOWN = "cannot tell"
+# How each finding reads in a sentence, in the order in which the sentence has them.
 PHRASES = {
-    sizes.HOLDS: "it holds",
-    sizes.SMALLER: "the effect is clearly smaller than the paper's",
-    sizes.ABSENT: "we find no effect of the paper's size",
-    sizes.REVERSED: "the opposite is true",
-    sizes.UNDECIDED: "there is too little data",
+    HOLDS: "it holds",
+    SMALLER: "the effect is clearly smaller than the paper's",
+    ABSENT: "we find no effect of the paper's size",
+    REVERSED: "the opposite is true",
+    UNDECIDED: "there is too little data",
 }
+# Smaller ratios are written as factors. As percentages, a thousandth and a hundredth look alike.
+SMALLEST_RATIO_AS_PERCENT = 0.2
 SCOPE = (
     "The claims are our own reading of the paper, and several rest on one comparison. We test them in "
     "SUMO, on rebuilt corridors and with reconstructed baselines, so a verdict does not show that the "
@@ -37,151 +55,195 @@ RULES = (
 
 
 class Claim(NamedTuple):
+    """One of the paper's claims, with our verdict and the reasons for it."""
+
     claim: str
     verdict: str
     finding: str
-    """One plain sentence."""
+    """What we found, in one plain sentence."""
     evidence: str
     effects: Sequence[Effect] = ()
     is_of_search: bool = False
-
-
-def verdict(effects: Sequence[Effect]) -> str:
-    findings = {effect.finding for effect in effects} - {sizes.NOT_CLAIMED}
-    if sizes.HOLDS in findings:
-        return HOLDS if len(findings) == 1 else IN_PART
-    return FAILS if findings - {sizes.UNDECIDED} else UNKNOWN
-
-
-def _change(ratio: float) -> str:
-    return f"{ratio - 1:+.{1 if abs(ratio - 1) < 0.1 else 0}%}".replace("-", "\u2212")
-
-
-def _span(ratios: list[float], as_times: bool) -> str:
-    ends = (f"{end:#.2g}" if as_times else _change(end) for end in (min(ratios), max(ratios)))
-    return " to ".join(dict.fromkeys(ends)) + " times" * as_times
-
-
-def _sizes(effects: list[Effect]) -> str:
-    # As percentages, a thousandth and a hundredth would look alike.
-    as_times = any(min(e.ratio, e.paper) < 0.2 for e in effects)
-    ours = _span([e.ratio for e in effects], as_times)
-    return f"ours {ours}, claimed {_span([e.paper for e in effects], as_times)}"
-
-
-def _finding(effects: list[Effect], is_of_search: bool) -> str:
-    claimed = [effect for effect in effects if effect.finding != sizes.NOT_CLAIMED]
-    parts = []
-    for finding, phrase in PHRASES.items():
-        if own := [effect for effect in claimed if effect.finding == finding]:
-            where = f" {'for' if is_of_search else 'at'} {listed([e.case for e in own])}"
-            parts.append(f"{phrase}{where * (len(own) < len(effects))} ({_sizes(own)})")
-    sentence = f"{'; '.join(parts)}."
-    if opposite := [e.case for e in effects if e not in claimed and e.low > 1]:
-        sentence += f" At {listed(opposite)}, where the paper shows no gain, ours is a clear loss."
-    return sentence[0].upper() + sentence[1:]
-
-
-def _judged(claim: str, effects: list[Effect], is_of_search: bool = False) -> Claim:
-    def interval(effect: Effect) -> str:
-        return f" ({effect.low:.3g} to {effect.high:.3g})" * pd.notna(effect.low)
-
-    parts = [
-        f"{e.case} {e.ratio:.3g}{interval(e)} against the claimed {e.paper:.3g}: {e.finding}"
-        + f", without {e.left_out} instances on which both were cut off" * bool(e.left_out)
-        for e in effects
-    ]
-    evidence = f"Ratios with 95% intervals. {'; '.join(parts)}."
-    return Claim(
-        claim, verdict(effects), _finding(effects, is_of_search), evidence, effects, is_of_search
-    )
-
-
-def _admissible(searches: pd.DataFrame) -> Claim:
-    own = searches[searches["variant"] == "PDWSPT+D,M"].dropna(subset="optimum")
-    at_root = own["pdwspt_error_at_root"] > TOLERANCE_S
-    on_path = own["pdwspt_error_largest"] > TOLERANCE_S
-    loss = (own["delay"] - own["optimum"])[~own["hit_budget"]]
-    loss = loss[loss > TOLERANCE_S]
-    finding = (
-        f"It overestimates in {on_path.sum()} of {len(own):,} instances, "
-        f"and the search then misses the optimum in {len(loss) or 'none'} of them."
-    )
-    evidence = f"These are the instances with a proven optimum. In {at_root.sum()} it overestimates at the root."
-    if len(loss):
-        share = 100 * loss / own["optimum"][loss.index]
-        evidence += f" The cost is {loss.mean():.1f} s ({share.mean():.1f}%) on average and {loss.max():.1f} s at most."
-    outcome = FAILS if on_path.any() else UNKNOWN
-    return Claim("The heuristic is admissible", outcome, finding, evidence, (), True)
-
-
-def _real_time(results: Rows) -> Claim:
-    own = results.runs[results.runs["controller"] == "pdwspt"]
-    longest_ms = own["decision_ms_max"].max()
-    return Claim(
-        "A schedule is ready every second",
-        HOLDS if longest_ms < 1000 else FAILS,
-        f"The longest decision in {len(own)} runs took {longest_ms:.0f} ms.",
-        f"The worst run's 99th percentile was {own['decision_ms_p99'].max():.2f} ms, and "
-        f"at most {own['budget_share'].max():.2%} of a run's searches hit the budget.",
-    )
-
-
-def _of_the_search(searches: pd.DataFrame) -> list[Claim]:
-    heuristics = [(f"PDWSPT{checks}", f"ERIS{checks}") for checks in ("+D,M", "+D", "")]
-    against_none = [(f"PDWSPT{checks}", f"Dijkstra{checks}") for checks in ("+D,M", "")]
-    checks = [("PDWSPT+D", "PDWSPT"), ("PDWSPT+D,M", "PDWSPT+D"), ("Dijkstra+D,M", "Dijkstra")]
-    measured = {
-        "PDWSPT needs fewer updates than ERIS": sizes.mean_effort(searches, heuristics, "updates"),
-        "PDWSPT needs less time than ERIS": sizes.mean_effort(searches, heuristics, "ms"),
-        "A heuristic saves an order of magnitude of time": sizes.tenth_of_the_time(
-            searches, against_none
-        ),
-        "The checks save updates": sizes.mean_effort(searches, checks, "updates"),
-    }
-    return [
-        *(_judged(*claim, is_of_search=True) for claim in measured.items()),
-        _admissible(searches),
-    ]
-
-
-def _of_the_loop(results: Rows) -> list[Claim]:
-    measured = {
-        f"In the loop PDWSPT has {less} than {rival}": sizes.in_the_loop(
-            results, ("pdwspt", rival), measure
-        )
-        for rival in ("eris", "dijkstra", "dp")
-        for measure, less in (("delay_mean", "less delay"), ("stops_mean", "fewer stops"))
-    }
-    for rival in ("dp", "eris"):
-        effects = sizes.growth_with_demand(results, ("pdwspt", rival))
-        measured[f"The gain over {rival} grows with demand"] = effects
-    pair = ("pdwspt", "actuated")
-    measured |= {
-        "PDWSPT has less delay than actuated at high demand": sizes.in_the_loop(
-            results, pair, "delay_mean", ("high",)
-        ),
-        "Actuated has less delay at low demand": sizes.in_the_loop(
-            results, pair[::-1], "delay_mean", ("low",)
-        ),
-        "PDWSPT has fewer stops than actuated at low demand": sizes.in_the_loop(
-            results, pair, "stops_mean", ("low",)
-        ),
-    }
-    return [_real_time(results), *(_judged(*claim) for claim in measured.items())]
+    """Whether it is about the search alone, and not about the controller in a simulation."""
 
 
 def judge_claims(searches: pd.DataFrame, results: Rows) -> list[Claim]:
+    """`searches` has the rows behind Table 1, and `results` the runs behind Table 2."""
     return _of_the_search(searches) + _of_the_loop(results)
 
 
-def tally(claims: list[Claim]) -> str:
-    count = {name: sum(claim.verdict == name for claim in claims) for name in VERDICTS}
-    undecided = f" For {count[UNKNOWN]} there is too little data to tell." * bool(count[UNKNOWN])
-    return (
-        f"Of the paper's {len(claims)} claims, {count[HOLDS]} hold, {count[IN_PART]} hold in part and "
-        f"{count[FAILS]} do not hold.{undecided}"
+def _of_the_search(searches: pd.DataFrame) -> list[Claim]:
+    against_eris = [("PDWSPT+D,M", "ERIS+D,M"), ("PDWSPT+D", "ERIS+D"), ("PDWSPT", "ERIS")]
+    against_dijkstra = [("PDWSPT+D,M", "Dijkstra+D,M"), ("PDWSPT", "Dijkstra")]
+    more_checks = [("PDWSPT+D", "PDWSPT"), ("PDWSPT+D,M", "PDWSPT+D"), ("Dijkstra+D,M", "Dijkstra")]
+    measured = {
+        "PDWSPT needs fewer updates than ERIS": mean_effort(searches, against_eris, "updates"),
+        "PDWSPT needs less time than ERIS": mean_effort(searches, against_eris, "ms"),
+        "A heuristic saves an order of magnitude of time": tenth_of_the_time(
+            searches, against_dijkstra
+        ),
+        "The checks save updates": mean_effort(searches, more_checks, "updates"),
+    }
+    claims = [_judged(claim, effects, is_of_search=True) for claim, effects in measured.items()]
+    return [*claims, _admissible(searches)]
+
+
+def _of_the_loop(results: Rows) -> list[Claim]:
+    claims = [_real_time(results)]
+    for rival in ("eris", "dijkstra", "dp"):
+        for measure, gain in (("delay_mean", "less delay"), ("stops_mean", "fewer stops")):
+            effects = in_the_loop(results, ("pdwspt", rival), measure)
+            claims.append(_judged(f"In the loop PDWSPT has {gain} than {rival}", effects))
+    for rival in ("dp", "eris"):
+        effects = growth_with_demand(results, ("pdwspt", rival))
+        claims.append(_judged(f"The gain over {rival} grows with demand", effects))
+    return claims + _against_actuated(results)
+
+
+def _against_actuated(results: Rows) -> list[Claim]:
+    return [
+        _judged(
+            "PDWSPT has less delay than actuated at high demand",
+            in_the_loop(results, ("pdwspt", "actuated"), "delay_mean", demands=("high",)),
+        ),
+        _judged(
+            "Actuated has less delay at low demand",
+            in_the_loop(results, ("actuated", "pdwspt"), "delay_mean", demands=("low",)),
+        ),
+        _judged(
+            "PDWSPT has fewer stops than actuated at low demand",
+            in_the_loop(results, ("pdwspt", "actuated"), "stops_mean", demands=("low",)),
+        ),
+    ]
+
+
+def _admissible(searches: pd.DataFrame) -> Claim:
+    """One overestimate refutes the claim, but no number of instances without one can prove it."""
+    proven = searches[searches["variant"] == "PDWSPT+D,M"].dropna(subset="optimum")
+    is_over_at_root = proven["pdwspt_error_at_root"] > TOLERANCE_S
+    is_over_on_path = proven["pdwspt_error_largest"] > TOLERANCE_S
+    finished = proven[~proven["hit_budget"]]
+    losses_s = finished["delay"] - finished["optimum"]
+    losses_s = losses_s[losses_s > TOLERANCE_S]
+    finding = (
+        f"It overestimates in {is_over_on_path.sum()} of {len(proven):,} instances, "
+        f"and the search then misses the optimum in {len(losses_s) or 'none'} of them."
     )
+    evidence = (
+        "These are the instances with a proven optimum. "
+        f"In {is_over_at_root.sum()} it overestimates at the root."
+    )
+    if len(losses_s):
+        percents = 100 * losses_s / proven["optimum"][losses_s.index]
+        evidence += (
+            f" The cost is {losses_s.mean():.1f} s ({percents.mean():.1f}%) on average "
+            f"and {losses_s.max():.1f} s at most."
+        )
+    outcome = FAILS if is_over_on_path.any() else UNKNOWN
+    return Claim("The heuristic is admissible", outcome, finding, evidence, is_of_search=True)
+
+
+def _real_time(results: Rows) -> Claim:
+    runs = results.runs[results.runs["controller"] == "pdwspt"]
+    longest_ms = runs["decision_ms_max"].max()
+    return Claim(
+        claim="A schedule is ready every second",
+        verdict=HOLDS if longest_ms < 1000 else FAILS,
+        finding=f"The longest decision in {len(runs)} runs took {longest_ms:.0f} ms.",
+        evidence=(
+            f"The worst run's 99th percentile was {runs['decision_ms_p99'].max():.2f} ms, and "
+            f"at most {runs['budget_share'].max():.2%} of a run's searches hit the budget."
+        ),
+    )
+
+
+def _judged(claim: str, effects: list[Effect], is_of_search: bool = False) -> Claim:
+    """Judges a claim by its effect in each case."""
+    cases = "; ".join(_evidence_of(effect) for effect in effects)
+    return Claim(
+        claim=claim,
+        verdict=verdict(effects),
+        finding=_finding(effects, is_of_search),
+        evidence=f"Ratios with 95% intervals. {cases}.",
+        effects=effects,
+        is_of_search=is_of_search,
+    )
+
+
+def verdict(effects: Sequence[Effect]) -> str:
+    """The verdict on a claim with these cases, as `RULES` states it."""
+    findings = {effect.finding for effect in effects} - {NOT_CLAIMED}
+    if findings == {HOLDS}:
+        return HOLDS
+    if HOLDS in findings:
+        return IN_PART
+    if findings & {SMALLER, ABSENT, REVERSED}:
+        return FAILS
+    return UNKNOWN
+
+
+def _evidence_of(effect: Effect) -> str:
+    text = f"{effect.case} {effect.ratio:.3g}"
+    if pd.notna(effect.low):
+        text += f" ({effect.low:.3g} to {effect.high:.3g})"
+    text += f" against the claimed {effect.paper:.3g}: {effect.finding}"
+    if effect.left_out:
+        text += f", without {effect.left_out} instances on which both were cut off"
+    return text
+
+
+def _finding(effects: list[Effect], is_of_search: bool) -> str:
+    """A sentence with a clause for each finding, which names its cases unless it covers them all."""
+    preposition = "for" if is_of_search else "at"
+    clauses = []
+    for finding, phrase in PHRASES.items():
+        alike = [effect for effect in effects if effect.finding == finding]
+        if not alike:
+            continue
+        clause = phrase
+        if len(alike) < len(effects):
+            clause += f" {preposition} {listed([effect.case for effect in alike])}"
+        clauses.append(f"{clause} ({_sizes(alike)})")
+    sentence = f"{'; '.join(clauses)}."
+    losses = [effect.case for effect in effects if effect.finding == NOT_CLAIMED and effect.low > 1]
+    if losses:
+        sentence += f" At {listed(losses)}, where the paper shows no gain, ours is a clear loss."
+    return sentence[0].upper() + sentence[1:]
+
+
+def _sizes(effects: list[Effect]) -> str:
+    """Such as `ours +1.0% to +12%, claimed +3.0%`."""
+    ours = [effect.ratio for effect in effects]
+    claimed = [effect.paper for effect in effects]
+    if any(min(effect.ratio, effect.paper) < SMALLEST_RATIO_AS_PERCENT for effect in effects):
+        return f"ours {_span(ours, _as_factor)} times, claimed {_span(claimed, _as_factor)} times"
+    return f"ours {_span(ours, _as_change)}, claimed {_span(claimed, _as_change)}"
+
+
+def _span(ratios: list[float], written: Callable[[float], str]) -> str:
+    return from_to(written(min(ratios)), written(max(ratios)))
+
+
+def _as_factor(ratio: float) -> str:
+    return f"{ratio:#.2g}"
+
+
+def _as_change(ratio: float) -> str:
+    change = ratio - 1
+    decimals = 1 if abs(change) < 0.1 else 0
+    return f"{change:+.{decimals}%}".replace("-", MINUS)
+
+
+def tally(claims: list[Claim]) -> str:
+    """Says how many of the claims got each verdict."""
+    count = Counter(claim.verdict for claim in claims)
+    text = (
+        f"Of the paper's {len(claims)} claims, {count[HOLDS]} hold, {count[IN_PART]} hold in part and "
+        f"{count[FAILS]} do not hold."
+    )
+    if count[UNKNOWN]:
+        text += f" For {count[UNKNOWN]} there is too little data to tell."
+    return text
 
 
 def claims_table(claims: list[Claim]) -> Table:
@@ -202,11 +264,14 @@ def effects_table(claims: list[Claim]) -> Table:
         .rename(columns={"Ratio": "Ours"})
     )
     for column in ("Ours", "Low", "High", "Paper"):
-        shown[column] = [
-            "" if pd.isna(ratio) else format(ratio, ".3f" if ratio >= 0.1 else "#.3g")
-            for ratio in shown[column]
-        ]
+        shown[column] = [_with_three_digits(ratio) for ratio in shown[column]]
     caption = (
         "Ratios, which each claim expects below 1. Low and high are the ends of our 95% interval."
     )
     return Table("effects", "Every case of every claim", caption, shown, data)
+
+
+def _with_three_digits(ratio: float) -> str:
+    if pd.isna(ratio):
+        return ""
+    return f"{ratio:.3f}" if ratio >= 0.1 else f"{ratio:#.3g}"

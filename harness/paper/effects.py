@@ -1,4 +1,7 @@
-"""How large an effect is here, beside its size in the paper. Effects are ratios; claims expect under 1."""
+"""How large an effect is here, beside its size in the paper.
+
+An effect is a ratio, such as PDWSPT's delay over a rival's. Every claim expects a ratio below 1.
+"""
 
 import math
 from collections.abc import Callable
@@ -11,106 +14,125 @@ from harness.analysis.results import Rows
 from harness.analysis.statistics import LEVEL, half_width
 from harness.paper.published import TABLE_1, TABLE_2
 
-HOLDS, UNDECIDED, NOT_CLAIMED = "holds", "too little data", "not claimed"
-SMALLER, ABSENT, REVERSED = "clearly smaller", "absent", "reversed"
+# What can be found in one case of a claim.
+HOLDS = "holds"
+SMALLER = "clearly smaller"
+ABSENT = "absent"
+REVERSED = "reversed"
+UNDECIDED = "too little data"
+NOT_CLAIMED = "not claimed"
+
 RESAMPLES = 4000
-TABLE_1_MEANS, TABLE_2_MEANS = {"ms": 0, "updates": 5}, {"delay_mean": 0, "stops_mean": 2}
+
+Pair = tuple[str, str]
+"""The controller or variant that a claim favours, and its rival."""
 
 
 class Effect(NamedTuple):
+    """Our ratio in one case of a claim, and the paper's."""
+
     case: str
     ratio: float
     low: float
     high: float
-    """The ends of the 95% interval. NaN for one seed."""
+    """`low` and `high` are the ends of our 95% interval. They are NaN if there is just one seed."""
     paper: float
     left_out: int = 0
-    """Instances on which both searches were cut off."""
+    """The number of instances on which both searches were cut off."""
 
     @property
     def finding(self) -> str:
         if self.paper >= 1:
             return NOT_CLAIMED
-        if self.low > self.paper:
-            return REVERSED if self.low > 1 else SMALLER if self.high < 1 else ABSENT
-        return HOLDS if self.high < 1 else UNDECIDED
-
-
-def _from_seeds(case: str, log_ratios: pd.Series, paper: float) -> Effect:
-    own = log_ratios.replace([np.inf, -np.inf], np.nan).dropna()
-    mean, spread = own.mean(), float(half_width(own.std(), np.array(len(own))))
-    return Effect(case, math.exp(mean), math.exp(mean - spread), math.exp(mean + spread), paper)
-
-
-def _log_ratios(
-    results: Rows, case: tuple[str, str], pair: tuple[str, str], measure: str
-) -> pd.Series:
-    runs = results.runs
-    own = runs[(runs["scenario"] == case[0]) & (runs["demand"] == case[1])]
-    by_seed = own.pivot(index="seed", columns="controller", values=measure)
-    return np.log(by_seed[pair[0]] / by_seed[pair[1]])
-
-
-def _papers_ratio(case: tuple[str, str], pair: tuple[str, str], measure: str) -> float:
-    own, rival = (TABLE_2[case][name][TABLE_2_MEANS[measure]] for name in pair)
-    return own / rival
+        is_clear_gain = self.high < 1
+        falls_short_of_paper = self.low > self.paper
+        if not falls_short_of_paper:
+            return HOLDS if is_clear_gain else UNDECIDED
+        if self.low > 1:
+            return REVERSED
+        return SMALLER if is_clear_gain else ABSENT
 
 
 def in_the_loop(
-    results: Rows, pair: tuple[str, str], measure: str, demands: tuple[str, ...] = ("high", "low")
+    results: Rows, pair: Pair, measure: str, demands: tuple[str, ...] = ("high", "low")
 ) -> list[Effect]:
-    """The first controller's measure over the second's, paired by seed."""
-    return [
-        _from_seeds(
-            f"{results.title(case[0])} {case[1]}",
-            _log_ratios(results, case, pair, measure),
-            _papers_ratio(case, pair, measure),
-        )
-        for case in TABLE_2
-        if case[1] in demands
-    ]
+    """The first controller's measure over the second's in each of Table 2's cases, paired by seed."""
+    effects = []
+    for scenario, demand in TABLE_2:
+        if demand in demands:
+            log_ratios = _log_ratios(results, scenario, demand, pair, measure)
+            paper = _papers_ratio(scenario, demand, pair, measure)
+            effects.append(_from_seeds(f"{results.title(scenario)} {demand}", log_ratios, paper))
+    return effects
 
 
-def growth_with_demand(results: Rows, pair: tuple[str, str]) -> list[Effect]:
-    """The ratio of delays at high demand, over that at low."""
+def growth_with_demand(results: Rows, pair: Pair) -> list[Effect]:
+    """For each scenario, the ratio of the two delays at high demand over that at low demand."""
     effects = []
     for scenario in results.networks:
-        high, low = (((scenario, demand), pair, "delay_mean") for demand in ("high", "low"))
+        ours_high = _log_ratios(results, scenario, "high", pair, "delay_mean")
+        ours_low = _log_ratios(results, scenario, "low", pair, "delay_mean")
+        paper_high = _papers_ratio(scenario, "high", pair, "delay_mean")
+        paper_low = _papers_ratio(scenario, "low", pair, "delay_mean")
         effects.append(
-            _from_seeds(
-                results.title(scenario),
-                _log_ratios(results, *high) - _log_ratios(results, *low),
-                _papers_ratio(*high) / _papers_ratio(*low),
-            )
+            _from_seeds(results.title(scenario), ours_high - ours_low, paper_high / paper_low)
         )
     return effects
 
 
-def _from_instances(
-    searches: pd.DataFrame, pair: tuple[str, str], measure: str, statistic: Callable, paper: float
-) -> Effect:
-    """Effort spans orders of magnitude, so the interval is a bootstrap over the instances."""
-    efforts = searches.pivot(index="instance", columns="variant", values=measure)
-    own, rival = (efforts[variant].to_numpy() for variant in pair)
-    draws = np.random.default_rng(1).integers(len(own), size=(RESAMPLES, len(own)))
-    ratios = statistic(own[draws], axis=1) / statistic(rival[draws], axis=1)
-    low, high = np.quantile(ratios, [(1 - LEVEL) / 2, (1 + LEVEL) / 2])
-    return Effect(" / ".join(pair), statistic(own) / statistic(rival), low, high, paper)
+def _log_ratios(results: Rows, scenario: str, demand: str, pair: Pair, measure: str) -> pd.Series:
+    """For each seed, the logarithm of the first controller's measure over the second's."""
+    favoured, rival = pair
+    runs = results.runs
+    in_case = runs[(runs["scenario"] == scenario) & (runs["demand"] == demand)]
+    by_seed = in_case.pivot(index="seed", columns="controller", values=measure)
+    return np.log(by_seed[favoured] / by_seed[rival])
 
 
-def mean_effort(searches: pd.DataFrame, pairs: list[tuple[str, str]], measure: str) -> list[Effect]:
-    """Two searches that both ran into the limit look equal, and would swamp the means."""
-    column, effects = TABLE_1_MEANS[measure], []
+def _papers_ratio(scenario: str, demand: str, pair: Pair, measure: str) -> float:
+    favoured, rival = pair
+    rows = TABLE_2[scenario, demand]
+    return getattr(rows[favoured], measure) / getattr(rows[rival], measure)
+
+
+def _from_seeds(case: str, log_ratios: pd.Series, paper: float) -> Effect:
+    """The geometric mean of the seeds' ratios, with Student's interval."""
+    finite = log_ratios.replace([np.inf, -np.inf], np.nan).dropna()
+    mean = finite.mean()
+    spread = float(half_width(finite.std(), np.array(len(finite))))
+    return Effect(case, math.exp(mean), math.exp(mean - spread), math.exp(mean + spread), paper)
+
+
+def mean_effort(searches: pd.DataFrame, pairs: list[Pair], measure: str) -> list[Effect]:
+    """For each pair of variants, the ratio of their mean `ms` or `updates`."""
     was_cut = searches.pivot(index="instance", columns="variant", values="hit_budget")
-    for own, rival in pairs:
-        both_cut = was_cut.index[was_cut[own] & was_cut[rival]]
-        telling = searches[~searches["instance"].isin(both_cut)]
-        paper = TABLE_1[own][column] / TABLE_1[rival][column]
-        effect = _from_instances(telling, (own, rival), measure, np.mean, paper)
+    column = f"{measure}_mean"
+    effects = []
+    for favoured, rival in pairs:
+        # Two searches that both ran into the limit look equal, and would swamp the means.
+        both_cut = was_cut.index[was_cut[favoured] & was_cut[rival]]
+        kept = searches[~searches["instance"].isin(both_cut)]
+        paper = getattr(TABLE_1[favoured], column) / getattr(TABLE_1[rival], column)
+        effect = _from_instances(kept, (favoured, rival), measure, np.mean, paper)
         effects.append(effect._replace(left_out=len(both_cut)))
     return effects
 
 
-def tenth_of_the_time(searches: pd.DataFrame, pairs: list[tuple[str, str]]) -> list[Effect]:
-    """By medians: the paper's means are capped by its time limit, and show a factor of only 4 to 5."""
-    return [_from_instances(searches, pair, "ms", np.median, 0.1) for pair in pairs]
+def tenth_of_the_time(searches: pd.DataFrame, pairs: list[Pair]) -> list[Effect]:
+    """For each pair of variants, the ratio of their median times, beside the claimed tenth.
+
+    The paper's means are capped by its time limit, and show a factor of only 4 to 5.
+    """
+    return [_from_instances(searches, pair, "ms", np.median, paper=0.1) for pair in pairs]
+
+
+def _from_instances(
+    searches: pd.DataFrame, pair: Pair, measure: str, statistic: Callable, paper: float
+) -> Effect:
+    """Effort spans orders of magnitude, so the interval is a bootstrap over the instances."""
+    efforts = searches.pivot(index="instance", columns="variant", values=measure)
+    favoured, rival = (efforts[variant].to_numpy() for variant in pair)
+    draws = np.random.default_rng(1).integers(len(efforts), size=(RESAMPLES, len(efforts)))
+    ratios = statistic(favoured[draws], axis=1) / statistic(rival[draws], axis=1)
+    low, high = np.quantile(ratios, [(1 - LEVEL) / 2, (1 + LEVEL) / 2])
+    return Effect(" / ".join(pair), statistic(favoured) / statistic(rival), low, high, paper)

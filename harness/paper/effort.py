@@ -9,46 +9,48 @@ from harness.analysis.findings import Table
 from harness.analysis.tables import to_csv
 from harness.experiment.listener import Listener
 from harness.files import write_whole
+from harness.paper.cells import formatted
 from harness.paper.published import TABLE_1
 from harness.paper.table1_key import has_key, searches_key
-from harness.paper.timing import processes
+from harness.paper.timing import ALL_CHECKS, instance_path, processes
 from scheduler import solver
 from scheduler.instance import Instance
 from scheduler.pruning import DOMINANCE, MAXIMUM, MAY_LEAVE_CLUSTERS, MINIMUM
 
-# The paper's 5 s at its 32 updates a millisecond, so that both means are capped alike.
+# This is the paper's 5 s at its 32 updates a millisecond, so that both means are capped alike.
 BUDGET = 160_000
-ALL = DOMINANCE | MAXIMUM | MINIMUM
+# The minimum check relies on the fit rule, so the two are taken out together.
+WITHOUT_FIT_RULE = ALL_CHECKS - MINIMUM + MAY_LEAVE_CLUSTERS
 
 
 class Change(NamedTuple):
+    """What is left of the search once a part of it is taken out."""
+
     checks: int
+    """The bits of `scheduler.pruning` that are set."""
     has_clusters: bool = True
 
 
 CHANGES = {
-    "Ours: PDWSPT with all checks": Change(ALL),
-    "Without the maximum check": Change(ALL - MAXIMUM),
-    "Without the minimum check": Change(ALL - MINIMUM),
-    "Without the dominance check": Change(ALL - DOMINANCE),
+    "Ours: PDWSPT with all checks": Change(ALL_CHECKS),
+    "Without the maximum check": Change(ALL_CHECKS - MAXIMUM),
+    "Without the minimum check": Change(ALL_CHECKS - MINIMUM),
+    "Without the dominance check": Change(ALL_CHECKS - DOMINANCE),
     "Without any check": Change(0),
-    "Without the fit rule, which the minimum check needs": Change(
-        ALL - MINIMUM + MAY_LEAVE_CLUSTERS
-    ),
+    "Without the fit rule, which the minimum check needs": Change(WITHOUT_FIT_RULE),
     "Without the fit rule or any check": Change(MAY_LEAVE_CLUSTERS),
-    "One vehicle to a cluster": Change(ALL, False),
-    "One vehicle to a cluster, without the fit rule": Change(
-        ALL - MINIMUM + MAY_LEAVE_CLUSTERS, False
-    ),
+    "One vehicle to a cluster": Change(ALL_CHECKS, has_clusters=False),
+    "One vehicle to a cluster, without the fit rule": Change(WITHOUT_FIT_RULE, has_clusters=False),
 }
 
 
 def _measure(path: Path) -> list[dict[str, Any]]:
+    """Searches one instance with each change, and returns a row for each."""
     instance = Instance.model_validate_json(path.read_text())
-    single = instance.model_copy(update={"cluster_gap_s": 0, "cluster_limit_s": 0})
+    unclustered = instance.model_copy(update={"cluster_gap_s": 0, "cluster_limit_s": 0})
     rows = []
     for name, change in CHANGES.items():
-        problem = (instance if change.has_clusters else single).to_problem()
+        problem = (instance if change.has_clusters else unclustered).to_problem()
         outcome = solver.search(problem, "pdwspt", change.checks, BUDGET)
         clusters = len(set(problem.vehicles["cluster_end"].tolist()))
         rows.append(
@@ -63,6 +65,7 @@ def _measure(path: Path) -> list[dict[str, Any]]:
 
 
 def key() -> str:
+    """The key under which effort.csv is stored."""
     return searches_key([CHANGES, BUDGET])
 
 
@@ -71,7 +74,8 @@ def run_effort(folder: Path, count: int, jobs: int | None, listener: Listener) -
     path = folder / "effort.csv"
     if has_key(path, key()):
         return
-    paths, rows = [folder / "instances" / f"{number:04}.json" for number in range(1, count + 1)], []
+    paths = [instance_path(folder, number) for number in range(1, count + 1)]
+    rows = []
     listener.begin(count, "instances, with parts of the search taken out")
     with processes(jobs) as pool:
         for measured in pool.map(_measure, paths, chunksize=4):
@@ -92,25 +96,23 @@ def run_effort(folder: Path, count: int, jobs: int | None, listener: Listener) -
 
 
 def effort_table(effort: pd.DataFrame) -> Table:
+    """The rows of effort.csv, and below them the paper's figures."""
     paper = TABLE_1["PDWSPT+D,M"]
-    theirs = {
+    papers_row = {
         "change": "The paper's PDWSPT with all checks",
-        "updates_mean": paper[5],
-        "updates_p50": paper[7],
+        "updates_mean": paper.updates_mean,
+        "updates_p50": paper.updates_p50,
     }
-    data = pd.concat([effort.drop(columns="code"), pd.DataFrame([theirs])], ignore_index=True)
-
-    def column(values: pd.Series, form: str) -> list[str]:
-        return ["" if pd.isna(value) else format(value, form) for value in values]
-
+    data = pd.concat([effort.drop(columns="code"), pd.DataFrame([papers_row])], ignore_index=True)
+    unchanged_mean = data["updates_mean"].iloc[0]
     shown = pd.DataFrame(
         {
             "Search": data["change"],
-            "Clusters": column(data["clusters_mean"], ".1f"),
-            "Mean updates": column(data["updates_mean"], ",.0f"),
-            "Times ours": column(data["updates_mean"] / data["updates_mean"][0], ",.1f"),
-            "Median updates": column(data["updates_p50"], ",.0f"),
-            "Cut off": column(data["budget_share"], ".1%"),
+            "Clusters": formatted(data["clusters_mean"], ".1f"),
+            "Mean updates": formatted(data["updates_mean"], ",.0f"),
+            "Times ours": formatted(data["updates_mean"] / unchanged_mean, ",.1f"),
+            "Median updates": formatted(data["updates_p50"], ",.0f"),
+            "Cut off": formatted(data["budget_share"], ".1%"),
         }
     )
     caption = (

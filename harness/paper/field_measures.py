@@ -9,36 +9,44 @@ from harness.store.stored_run import StoredRun
 END_TO_END = "End-to-end travel time"
 
 
-def _measure(run: StoredRun, route: list[Stop]) -> dict[str, float]:
-    passages = run.table("passages").dropna(subset="time_s")
-    approach = passages["movement"].map(
-        dict(enumerate(m["approach"] for m in run.network["movements"]))
-    )
-    turn = passages["movement"].map(dict(enumerate(m["turn"] for m in run.network["movements"])))
-    figures, through_all = {}, set(passages["vehicle"])
-    for stop in route:
-        own = passages[
-            (approach == stop.approach) & (turn == run.network["movements"][stop.movement]["turn"])
-        ]
-        figures[stop.signal] = own["red_wait_s"][own["red_wait_s"] > 0].mean()
-        through_all &= set(own["vehicle"])
-    trips = run.table("trips")
-    trips = trips[trips["vehicle"].isin(through_all)]
-    return figures | {END_TO_END: (trips["arrival_s"] - trips["depart_s"]).mean()}
-
-
 def measure_field(results: Comparison) -> pd.DataFrame:
-    """A row for each run and place."""
-    rows, routes = [], {}
+    """A row for each place and each run of DP and PDWSPT at high demand.
+
+    A place is a signal of the main route, or the route from end to end.
+    """
+    rows = []
+    routes: dict[str, list[Stop]] = {}
     for run in results.stored:
-        scenario, demand, controller, _ = run.labels.values()
-        if demand == "high" and controller in ("dp", "pdwspt"):
-            if scenario not in routes:
-                routes[scenario] = main_routes(run)[0]
-            measured = _measure(run, routes[scenario])
-            heading = run.network["approaches"][routes[scenario][0].approach]["name"]
-            rows += [
-                run.labels | {"heading": heading, "place": place, "seconds": round(value, 3)}
-                for place, value in measured.items()
-            ]
+        if run.labels["demand"] != "high" or run.labels["controller"] not in ("dp", "pdwspt"):
+            continue
+        scenario = run.labels["scenario"]
+        # All runs of a scenario are measured on the busiest route of its first.
+        if scenario not in routes:
+            routes[scenario] = main_routes(run)[0]
+        route = routes[scenario]
+        heading = run.network["approaches"][route[0].approach]["name"]
+        for place, seconds in _seconds_by_place(run, route).items():
+            figures = {"heading": heading, "place": place, "seconds": round(seconds, 3)}
+            rows.append(run.labels | figures)
     return pd.DataFrame(rows).dropna()
+
+
+def _seconds_by_place(run: StoredRun, route: list[Stop]) -> dict[str, float]:
+    """At each signal the mean wait of those who met a red, and then the mean travel time."""
+    movements = pd.DataFrame(run.network["movements"])
+    passages = run.table("passages").dropna(subset="time_s")
+    approaches = passages["movement"].map(movements["approach"])
+    turns = passages["movement"].map(movements["turn"])
+    seconds = {}
+    passed_every_signal = set(passages["vehicle"])
+    for stop in route:
+        # The route's turn may be made from several lanes, each of which is a movement.
+        turn = movements["turn"][stop.movement]
+        on_route = passages[(approaches == stop.approach) & (turns == turn)]
+        waits_s = on_route["red_wait_s"]
+        seconds[stop.signal] = waits_s[waits_s > 0].mean()
+        passed_every_signal &= set(on_route["vehicle"])
+    trips = run.table("trips")
+    trips = trips[trips["vehicle"].isin(passed_every_signal)]
+    seconds[END_TO_END] = (trips["arrival_s"] - trips["depart_s"]).mean()
+    return seconds

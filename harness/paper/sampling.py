@@ -6,6 +6,7 @@ from collections import defaultdict
 from concurrent.futures import Executor
 from itertools import groupby, zip_longest
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,86 +22,120 @@ from scheduler.instance import Instance
 from scheduler.solver import HEADWAY_S
 
 ALL_INSTANCES = 1200
-LANES, VEHICLES = range(3, 7), range(4, 47)
-RUNS = [("st_albert", d) for d in ("6500", "high", "low")] + [
-    ("marshall", d) for d in ("4500", "high", "low")
+# An instance is taken only if its numbers of occupied lanes and of vehicles lie in these ranges.
+LANES = range(3, 7)
+VEHICLES = range(4, 47)
+# The scenario and the demand of each run that is sampled.
+RUNS = [
+    ("st_albert", "6500"),
+    ("st_albert", "high"),
+    ("st_albert", "low"),
+    ("marshall", "4500"),
+    ("marshall", "high"),
+    ("marshall", "low"),
 ]
-RUN_S, EVERY_S, SEED = 1200, 3, 1
+RUN_S = 1200
+EVERY_S = 3
+SEED = 1
+
+
+class _SampledInstance(NamedTuple):
+    vehicles: int
+    json: str
+
+
+def sample_instances(count: int, processes: Executor) -> list[str]:
+    """Returns that many instances as JSON.
+
+    They are dealt from a pile for each number of vehicles in turn, so even the first few vary in size.
+    """
+    by_size = defaultdict(list)
+    for taken in processes.map(_sample_run, RUNS):
+        for instance in taken:
+            by_size[instance.vehicles].append(instance.json)
+    draw = random.Random(SEED)
+    piles = [draw.sample(by_size[size], len(by_size[size])) for size in sorted(by_size)]
+    draw.shuffle(piles)
+    dealt = [text for one_of_each in zip_longest(*piles) for text in one_of_each if text]
+    return dealt[:count]
+
+
+def _sample_run(run: tuple[str, str]) -> list[_SampledInstance]:
+    name, demand = run
+    scenario = load_scenario(name, "--no-warnings")
+    taken: list[_SampledInstance] = []
+    settings = Settings(duration=RUN_S)
+    setup = RunSetup(scenario, scenario.demand(demand), _Sampler, {"taken": taken}, SEED, settings)
+    with tempfile.TemporaryDirectory() as scratch:
+        simulate(setup, Path(scratch))
+    return taken
 
 
 class _Sampler(Actuated):
-    def __init__(self, junction: Junction, taken: list[tuple[int, str]]) -> None:
+    """Runs a signal as `actuated` does, and adds the instances that it meets to `taken`."""
+
+    def __init__(self, junction: Junction, taken: list[_SampledInstance]) -> None:
         super().__init__(junction)
-        self.model, self.taken = ArrivalModel(junction, HEADWAY_S), taken
+        self.model = ArrivalModel(junction, HEADWAY_S)
+        self.taken = taken
 
     def choose(self, observation: Observation) -> Stage:
         if observation.time_s % EVERY_S == 0:
             vehicles = self.model.vehicles(observation)
             if len(vehicles) in VEHICLES and len(set(vehicles["lane"])) in LANES:
-                self.taken.append((len(vehicles), self._instance(observation, vehicles).to_json()))
+                instance = _instance(self.junction, observation, vehicles)
+                self.taken.append(_SampledInstance(len(vehicles), instance.to_json()))
         return super().choose(observation)
 
-    def _instance(self, observation: Observation, vehicles: np.ndarray) -> Instance:
-        junction, present = self.junction, set(vehicles["movement"].tolist())
-        names = [f"{junction.lanes[m.lane].id}:{m.turn}" for m in junction.movements]
-        stages = [
-            {
-                "name": stage.name,
-                "protected": [
-                    names[m] for m in sorted(present & stage.movements - stage.permitted)
-                ],
-                "permitted": [names[m] for m in sorted(present & stage.permitted)],
-                "min_green_s": stage.min_green_s,
-                "max_green_s": stage.max_green_s,
-                "intergreen_s": stage.intergreen_s,
-                "next": [junction.stages[index].name for index in stage.successors],
-            }
-            for stage in junction.stages
-        ]
-        rows = vehicles[["lane", "movement", "arrival", "permitted_headway"]].tolist()
-        lanes = [
-            {
-                "name": junction.lanes[lane].id,
-                "vehicles": [
-                    {
-                        "movement": names[m],
-                        "arrival_s": round(arrival, 2),
-                        "permitted_headway_s": round(slow, 2),
-                    }
-                    for _, m, arrival, slow in queue
-                ],
-            }
-            for lane, queue in groupby(rows, key=lambda row: row[0])
-        ]
-        return Instance.model_validate(
-            {
-                "format": 1,
-                "stages": stages,
-                "lanes": lanes,
-                "current_stage": observation.stage.name,
-                "green_elapsed_s": observation.green_s,
-                "cyclic": False,
-            }
-        )
+
+def _instance(junction: Junction, observation: Observation, vehicles: np.ndarray) -> Instance:
+    present = set(vehicles["movement"].tolist())
+    return Instance.model_validate(
+        {
+            "format": 1,
+            "stages": [_stage_entry(junction, stage, present) for stage in junction.stages],
+            "lanes": _lane_entries(junction, vehicles),
+            "current_stage": observation.stage.name,
+            "green_elapsed_s": observation.green_s,
+            "cyclic": False,
+        }
+    )
 
 
-def _sample_run(run: tuple[str, str]) -> list[tuple[int, str]]:
-    scenario, taken = load_scenario(run[0], "--no-warnings"), list[tuple[int, str]]()
-    with tempfile.TemporaryDirectory() as scratch:
-        demand, settings = scenario.demand(run[1]), Settings(duration=RUN_S)
-        simulate(
-            RunSetup(scenario, demand, _Sampler, {"taken": taken}, SEED, settings), Path(scratch)
-        )
-    return taken
+def _stage_entry(junction: Junction, stage: Stage, present: set[int]) -> dict[str, Any]:
+    """The stage as an instance lists it, with only those movements that have a vehicle."""
+    protected = present & (stage.movements - stage.permitted)
+    permitted = present & stage.permitted
+    return {
+        "name": stage.name,
+        "protected": [_movement_name(junction, movement) for movement in sorted(protected)],
+        "permitted": [_movement_name(junction, movement) for movement in sorted(permitted)],
+        "min_green_s": stage.min_green_s,
+        "max_green_s": stage.max_green_s,
+        "intergreen_s": stage.intergreen_s,
+        "next": [junction.stages[index].name for index in stage.successors],
+    }
 
 
-def sample_instances(count: int, processes: Executor) -> list[str]:
-    """As JSON. They are dealt from each number of vehicles in turn, so any first few are spread too."""
-    by_size = defaultdict(list)
-    for taken in processes.map(_sample_run, RUNS):
-        for size, text in taken:
-            by_size[size].append(text)
-    draw = random.Random(SEED)
-    piles = [draw.sample(by_size[size], len(by_size[size])) for size in sorted(by_size)]
-    draw.shuffle(piles)
-    return [text for round_ in zip_longest(*piles) for text in round_ if text][:count]
+def _lane_entries(junction: Junction, vehicles: np.ndarray) -> list[dict[str, Any]]:
+    """The lanes as an instance lists them. The vehicles come sorted by lane."""
+    return [
+        {
+            "name": junction.lanes[lane].id,
+            "vehicles": [_vehicle_entry(junction, vehicle) for vehicle in queue],
+        }
+        for lane, queue in groupby(vehicles, key=lambda vehicle: int(vehicle["lane"]))
+    ]
+
+
+def _vehicle_entry(junction: Junction, vehicle: np.void) -> dict[str, Any]:
+    return {
+        "movement": _movement_name(junction, int(vehicle["movement"])),
+        "arrival_s": round(float(vehicle["arrival"]), 2),
+        "permitted_headway_s": round(float(vehicle["permitted_headway"]), 2),
+    }
+
+
+def _movement_name(junction: Junction, index: int) -> str:
+    movement = junction.movements[index]
+    return f"{junction.lanes[movement.lane].id}:{movement.turn}"

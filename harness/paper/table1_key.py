@@ -22,7 +22,10 @@ TABLE_1_VERSION = 1
 
 @cache
 def _instances_and_search() -> list[object]:
-    """The instances are what `pdwspt` would be given, in runs under actuated control."""
+    """Everything that decides the instances, and the version of the search.
+
+    The instances are what `pdwspt` would be given in runs under `actuated`, so both of them count.
+    """
     names = sorted({name for name, _ in sampling.RUNS})
     return [
         [(scenario.fingerprint, scenario.levels) for scenario in map(load_scenario, names)],
@@ -34,10 +37,13 @@ def _instances_and_search() -> list[object]:
 
 
 def searches_key(method: object) -> str:
-    """`method` has the budgets and the variants of the searches."""
+    """A digest that changes whenever the searches would. `method` has their budgets and variants."""
     return digest([_instances_and_search(), method])
 
 
 def has_key(path: Path, key: str) -> bool:
-    """Whether the file is there, and was made under this key. It keeps that in its column `code`."""
-    return path.exists() and set(pd.read_csv(path, dtype=str).get("code", ())) == {key}
+    """Whether the CSV file exists and was made under this key, which it keeps in its column `code`."""
+    if not path.exists():
+        return False
+    stored_keys = pd.read_csv(path, dtype=str).get("code", ())
+    return set(stored_keys) == {key}

@@ -20,99 +20,46 @@ from harness.errors import InputError
 from harness.experiment.executors import all_cores
 from harness.experiment.listener import Listener
 from harness.files import write_whole
-from harness.paper.published import TABLE_1
+from harness.paper.cells import formatted
+from harness.paper.published import TABLE_1, Table1Row
 from harness.paper.sampling import sample_instances
 from harness.paper.table1_key import has_key, searches_key
 from harness.store.folder import refuse_other_formats
 from scheduler import solver
 from scheduler.instance import Instance
+from scheduler.problem import Problem
 from scheduler.pruning import DOMINANCE, MAXIMUM, MINIMUM
 
-BUDGET, PROOF_BUDGET = 1_000_000, 3_000_000
-CHECKS = {"": 0, "D": DOMINANCE, "D,M": DOMINANCE | MAXIMUM | MINIMUM}
-STATISTICS = ("mean", "p25", "p50", "p75", "p95")
+# The most state updates for a search that is timed, and for the one that proves the optimum.
+BUDGET = 1_000_000
+PROOF_BUDGET = 3_000_000
+ALL_CHECKS = DOMINANCE | MAXIMUM | MINIMUM
+# The checks that the letters after the + in a variant's name stand for.
+CHECKS = {"": 0, "D": DOMINANCE, "D,M": ALL_CHECKS}
+PERCENTILES = (25, 50, 75, 95)
+# Delays that differ by less than this count as equal.
 TOLERANCE_S = 1e-6
 
 
-@contextmanager
-def processes(jobs: int | None = None) -> Iterator[Executor]:
-    others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(
-        jobs or all_cores(),
-        multiprocessing.get_context("spawn"),
-        signal.signal,
-        (signal.SIGINT, signal.SIG_IGN),
-    )
-    try:
-        yield pool
-    except KeyboardInterrupt:
-        # Shutting down would wait for whole simulations.
-        for worker in set(multiprocessing.active_children()) - others:
-            worker.kill()
-        raise
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _measure(text: str) -> list[dict[str, Any]]:
-    problem = Instance.model_validate_json(text).to_problem()
-    # The proof comes first, so that compiling and first touches of memory are not timed.
-    errors = solver.pdwspt_errors(problem, PROOF_BUDGET)
-    optimum = solver.search(problem, "eris", budget=PROOF_BUDGET).delay if errors else np.nan
-    common = {
-        "lanes": len(problem.lanes),
-        "vehicles": len(problem.vehicles),
-        "optimum": optimum,
-        "pdwspt_error_at_root": errors[-1] if errors else np.nan,
-        "pdwspt_error_largest": max(errors) if errors else np.nan,
-    }
-    rows = []
-    for variant in TABLE_1:
-        heuristic, _, checks = variant.partition("+")
-        began = time.perf_counter()
-        outcome = solver.search(problem, heuristic.lower(), CHECKS[checks], BUDGET)
-        ms = (time.perf_counter() - began) * 1000
-        figures = {
-            "updates": outcome.updates,
-            "hit_budget": outcome.hit_budget,
-            "delay": outcome.delay,
-        }
-        rows.append({"variant": variant, "ms": round(ms, 4), **figures, **common})
-    return rows
-
-
-def _search_all(folder: Path, count: int, jobs: int | None, listener: Listener) -> pd.DataFrame:
-    listener.note(
-        "Table 1 takes a few minutes, and starts over if stopped. Sampling its instances."
-    )
-    with processes(jobs) as pool:
-        instances, rows = sample_instances(count, pool), []
-        listener.begin(len(instances), "instances")
-        for number, measured in enumerate(pool.map(_measure, instances), 1):
-            write_whole(folder / "instances" / f"{number:04}.json", instances[number - 1])
-            rows += [{"instance": number, **row} for row in measured]
-            listener.advance()
-    return pd.DataFrame(rows)
-
-
 def key() -> str:
+    """The key under which searches.csv is stored."""
     return searches_key([list(TABLE_1), CHECKS, BUDGET, PROOF_BUDGET])
+
+
+def instance_path(folder: Path, number: int) -> Path:
+    return folder / "instances" / f"{number:04}.json"
 
 
 def run_timing(folder: Path, count: int, jobs: int | None, listener: Listener) -> pd.DataFrame:
     """Writes the instances, the table and its figure. Returns one row for each search."""
     refuse_other_formats(folder)
     path = folder / "searches.csv"
-    searches = pd.read_csv(path, dtype={"code": str}) if path.exists() else None
-    if searches is not None and len(searches) != count * len(TABLE_1):
-        raise InputError(
-            f"{path} is of another number of instances and would be lost. Pick another --out."
-        )
-    if searches is not None and has_key(path, key()):
-        listener.note("Table 1's searches are already stored.")
-    else:
+    searches = _stored_searches(path, count)
+    if searches is None:
         searches = _search_all(folder, count, jobs, listener).assign(code=key())
         write_whole(path, to_csv(searches))
+    else:
+        listener.note("Table 1's searches are already stored.")
     table = table1(searches)
     write_whole(folder / "table1.csv", to_csv(summarise(searches)))
     write_table(folder / "tables", table.name, table.shown, table.data)
@@ -120,45 +67,123 @@ def run_timing(folder: Path, count: int, jobs: int | None, listener: Listener) -
     return searches
 
 
-def summarise(searches: pd.DataFrame) -> pd.DataFrame:
+def _stored_searches(path: Path, count: int) -> pd.DataFrame | None:
+    """The searches in the file, or None if there are none that can be reused."""
+    if not path.exists():
+        return None
+    searches = pd.read_csv(path, dtype={"code": str})
+    if len(searches) != count * len(TABLE_1):
+        raise InputError(
+            f"{path} is of another number of instances and would be lost. Pick another --out."
+        )
+    return searches if has_key(path, key()) else None
+
+
+def _search_all(folder: Path, count: int, jobs: int | None, listener: Listener) -> pd.DataFrame:
+    listener.note(
+        "Table 1 takes a few minutes, and starts over if stopped. Sampling its instances."
+    )
     rows = []
-    for variant, own in searches.groupby("variant", sort=False):
+    with processes(jobs) as pool:
+        instances = sample_instances(count, pool)
+        listener.begin(len(instances), "instances")
+        for number, measured in enumerate(pool.map(_measure, instances), 1):
+            write_whole(instance_path(folder, number), instances[number - 1])
+            rows += [{"instance": number, **row} for row in measured]
+            listener.advance()
+    return pd.DataFrame(rows)
+
+
+@contextmanager
+def processes(jobs: int | None = None) -> Iterator[Executor]:
+    """A pool of workers that ignore Ctrl-C themselves, and are killed when it reaches this process."""
+    other_children = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(
+        max_workers=jobs or all_cores(),
+        mp_context=multiprocessing.get_context("spawn"),
+        initializer=signal.signal,
+        initargs=(signal.SIGINT, signal.SIG_IGN),
+    )
+    try:
+        yield pool
+    except KeyboardInterrupt:
+        # Shutting down would wait for whole simulations.
+        for worker in set(multiprocessing.active_children()) - other_children:
+            worker.kill()
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _measure(instance_json: str) -> list[dict[str, Any]]:
+    """Searches one instance with each variant, and returns a row for each."""
+    problem = Instance.model_validate_json(instance_json).to_problem()
+    size = {"lanes": len(problem.lanes), "vehicles": len(problem.vehicles)}
+    # The proof comes first, so that compiling and first touches of memory are not timed.
+    proof = _proof(problem)
+    return [_timed_search(problem, variant) | size | proof for variant in TABLE_1]
+
+
+def _proof(problem: Problem) -> dict[str, float]:
+    """The least delay, and by how much PDWSPT overestimates on the way to it. NaN if unproven."""
+    errors = solver.pdwspt_errors(problem, PROOF_BUDGET)
+    if not errors:
+        return {"optimum": np.nan, "pdwspt_error_at_root": np.nan, "pdwspt_error_largest": np.nan}
+    return {
+        "optimum": solver.search(problem, "eris", budget=PROOF_BUDGET).delay,
+        "pdwspt_error_at_root": errors[-1],
+        "pdwspt_error_largest": max(errors),
+    }
+
+
+def _timed_search(problem: Problem, variant: str) -> dict[str, Any]:
+    heuristic, _, checks = variant.partition("+")
+    began = time.perf_counter()
+    outcome = solver.search(problem, heuristic.lower(), CHECKS[checks], BUDGET)
+    ms = (time.perf_counter() - began) * 1000
+    return {
+        "variant": variant,
+        "ms": round(ms, 4),
+        "updates": outcome.updates,
+        "hit_budget": outcome.hit_budget,
+        "delay": outcome.delay,
+    }
+
+
+def summarise(searches: pd.DataFrame) -> pd.DataFrame:
+    """For each variant, the figures of a `Table1Row` and the shares that were cut off and optimal."""
+    rows = []
+    for variant, of_variant in searches.groupby("variant", sort=False):
         row = {"variant": variant}
         for measure in ("ms", "updates"):
-            values = [own[measure].mean(), *np.percentile(own[measure], [25, 50, 75, 95])]
-            row |= {
-                f"{measure}_{name}": value for name, value in zip(STATISTICS, values, strict=True)
-            }
-        known = own.dropna(subset="optimum")
-        row["budget_share"] = own["hit_budget"].mean()
-        row["optimal_share"] = (known["delay"] <= known["optimum"] + TOLERANCE_S).mean()
+            row[f"{measure}_mean"] = of_variant[measure].mean()
+            for percentile in PERCENTILES:
+                row[f"{measure}_p{percentile}"] = np.percentile(of_variant[measure], percentile)
+        proven = of_variant.dropna(subset="optimum")
+        row["budget_share"] = of_variant["hit_budget"].mean()
+        row["optimal_share"] = (proven["delay"] <= proven["optimum"] + TOLERANCE_S).mean()
         rows.append(row)
     return pd.DataFrame(rows)
 
 
 def table1(searches: pd.DataFrame) -> Table:
-    ours = summarise(searches)
-    columns = list(ours.columns[1:11])
-    theirs = pd.DataFrame(list(TABLE_1.values()), columns=columns).assign(variant=list(TABLE_1))
-    data = pd.concat([ours.assign(source="ours"), theirs.assign(source="paper")]).sort_index(
-        kind="stable"
-    )
-    shown = {"Variant": data["variant"], "Source": data["source"]}
-    for column in columns:
-        small = column.startswith("ms")
-        shown[column.replace("_", " ")] = [
-            f"{v:.3g}" if small and v < 100 else f"{v:,.0f}" for v in data[column]
-        ]
-    for column, title in (("budget_share", "Hit budget"), ("optimal_share", "Optimal")):
-        shown[title] = ["" if np.isnan(share) else f"{share:.1%}" for share in data[column]]
+    """Our row for each variant, with the paper's below it."""
+    ours = summarise(searches).assign(source="ours")
+    papers = pd.DataFrame(list(TABLE_1.values())).assign(variant=list(TABLE_1), source="paper")
+    # Both count their rows from 0, so sorting by that number interleaves them.
+    data = pd.concat([ours, papers]).sort_index(kind="stable")
+    shown = {"Variant": list(data["variant"]), "Source": list(data["source"])}
+    for column in Table1Row._fields:
+        shown[column.replace("_", " ")] = [_effort_text(column, value) for value in data[column]]
+    shown["Hit budget"] = formatted(data["budget_share"], ".1%")
+    shown["Optimal"] = formatted(data["optimal_share"], ".1%")
     caption = (
         f"{searches['instance'].nunique()} instances, at most {BUDGET:,} state updates each. "
         "D: dominance check; M: maximum and minimum checks. The paper stopped at 5 s, on its own machine."
     )
-    return Table(
-        "table1",
-        "The paper's Table 1: the search",
-        caption,
-        pd.DataFrame({k: list(v) for k, v in shown.items()}),
-        data,
-    )
+    return Table("table1", "The paper's Table 1: the search", caption, pd.DataFrame(shown), data)
+
+
+def _effort_text(column: str, value: float) -> str:
+    is_short_time = column.startswith("ms") and value < 100
+    return f"{value:.3g}" if is_short_time else f"{value:,.0f}"

@@ -1,0 +1,23 @@
+"""How figures are written in the tables of the paper and of the published pages."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+# The typographic minus sign, which is as wide as a plus.
+MINUS = "\u2212"
+
+
+def with_flag_mark(text: str, flags: str) -> str:
+    """Adds `!` to a mean if the audit flagged any of the runs behind it."""
+    return f"{text} !" if flags else text
+
+
+def formatted(values: Iterable[float], form: str) -> list[str]:
+    """Each value in this format, and an empty cell for each that is missing."""
+    return ["" if pd.isna(value) else format(value, form) for value in values]
+
+
+def from_to(low: str, high: str) -> str:
+    """`5 to 8`, or just `5` if both ends read the same."""
+    return low if low == high else f"{low} to {high}"
