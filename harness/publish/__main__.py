@@ -29,15 +29,20 @@ def publish(
 ) -> None:
     """Make each study whose published runs are not those of today's code, then the pages."""
     results = Path("results")
-    if not (known := study_names(results)):
+    known = study_names(results)
+    if not known:
         raise InputError("There is no results/ with study files here. Go to the top of a clone.")
-    for name in set(studies or ()) - set(known):
-        raise unknown("study", name, known)
+    wanted = studies or known
+    for name in wanted:
+        if name not in known:
+            raise unknown("study", name, known)
     with ShowProgress() as progress:
         measurer = Measurer(results, Path("out/results"), seeds, progress)
-        for name in () if pages_only else studies or known:
-            if measurer.make(name):
-                fill_pages(results)
+        if not pages_only:
+            for name in wanted:
+                # The pages are filled after each study, in case a later one is stopped.
+                if measurer.make(name):
+                    fill_pages(results)
     for page in fill_pages(results):
         console.print(f"Filled in {page}")
     if measurer.skipped:

@@ -11,6 +11,7 @@ from harness.publish.published import length_and_seeds
 from harness.publish.targets import OURS
 
 MEASURES = {"delay_mean": "Delay (%)", "stops_mean": "Stops (%)"}
+# The idea that each parameter can switch off.
 IDEAS = {
     "half_weight_s": "The discount for distant vehicles",
     "neighbour_trust": "The neighbours' plans",
@@ -23,24 +24,25 @@ IDEAS = {
 
 
 def _idea(controller: str) -> str:
-    (parameter,) = split_parameters(controller)[1]
+    """The idea that a label such as `lookahead(depth=1)` takes out."""
+    _, parameters = split_parameters(controller)
+    (parameter,) = parameters
     return IDEAS[parameter]
 
 
 def ablation_table(runs: pd.DataFrame) -> Table:
-    """Cases that share a seed are not independent, so each seed gives one value."""
+    """How much delay and stops change when each idea is taken out."""
     runs = runs[runs["controller"].str.startswith(OURS)]
     measures = runs.set_index(["controller", *CELL, "seed"])[list(MEASURES)]
     percent = 100 * (measures.drop(OURS, level="controller") / measures.loc[OURS] - 1)
+    # Cases that share a seed are not independent, so each seed gives one value.
     by_seed = percent.groupby(["controller", "seed"], sort=False).mean().reset_index()
-    rows = [
-        {"Idea taken out": _idea(own["controller"])}
-        | {
-            title: plus_minus(own[name], own[f"{name}_ci"], signed=True)
-            for name, title in MEASURES.items()
-        }
-        for own in statistics.means(by_seed, ["controller"], list(MEASURES)).to_dict("records")
-    ]
+    rows = []
+    for means in statistics.means(by_seed, ["controller"], list(MEASURES)).to_dict("records"):
+        row = {"Idea taken out": _idea(means["controller"])}
+        for measure, title in MEASURES.items():
+            row[title] = plus_minus(means[measure], means[f"{measure}_ci"], signed=True)
+        rows.append(row)
     caption = (
         f"The change against lookahead whole. {length_and_seeds(runs)}. Each seed gives its mean over "
         "the cases; ± is the 95% interval across seeds, not corrected for the number of rows."

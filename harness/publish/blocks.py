@@ -1,6 +1,10 @@
-"""What each marked place in a page shows."""
+"""What each marked place in a page shows.
+
+A page asks for a block with `<!-- make results: NAME -->`, and `BLOCKS` has a function for each name.
+"""
 
 from collections.abc import Callable, Sequence
+from pathlib import Path
 
 import pandas as pd
 
@@ -12,18 +16,18 @@ from harness.analysis.ranking import rankings
 from harness.analysis.results import Rows
 from harness.analysis.tables import plus_minus
 from harness.paper import chapters, claims
+from harness.paper.cells import with_flag_mark
 from harness.paper.effort import effort_table
 from harness.paper.timing import table1
 from harness.publish.ablation import ablation_table
-from harness.publish.published import Published, as_rows, length_and_seeds
+from harness.publish.published import Published, as_rows, length_and_seeds, short_case_name
 from harness.publish.targets import targets_table
 
 Part = Table | Picture | str
+"""A block is a list of these. A string is a paragraph."""
+
+# The controllers of the README's first table, in its order.
 HEADLINE = ["pdwspt", "eris", "dp", "actuated", "max-pressure", "coordinated", "lookahead"]
-
-
-def _method(rows: Rows) -> str:
-    return f"{length_and_seeds(rows.runs)}; ± is the 95% interval across seeds. {legend(rows)}"
 
 
 def by_case(
@@ -37,32 +41,37 @@ def by_case(
     for row in rows.summary.itertuples():
         figure = plus_minus(getattr(row, measure), getattr(row, f"{measure}_ci"), digits)
         cells = table.setdefault(row.controller, {"Controller": marked(row)})
-        case = (
-            cell_name(rows, row.scenario, row.demand)
-            .removesuffix(", 1x demand")
-            .removesuffix(" demand")
-        )
-        cells[case] = figure + " !" * bool(row.flags)
+        cells[short_case_name(rows, row.scenario, row.demand)] = with_flag_mark(figure, row.flags)
     shown = pd.DataFrame(list(table.values())).fillna("")
-    return Table(measure, title, f"{title}. {_method(rows)}", shown)
+    caption = f"{title}. {length_and_seeds(rows.runs)}; ± is the 95% interval across seeds. {legend(rows)}"
+    return Table(measure, title, caption, shown)
+
+
+def _delay_and_stops(rows: Rows) -> list[Part]:
+    return [by_case(rows), by_case(rows, "stops_mean", "Stops per vehicle", digits=2)]
 
 
 def _answers(rows: Rows) -> list[Part]:
+    """A paragraph for each case, which says who has the least delay there."""
     return [f"{case.name}: {case.answer}" for case in rankings(rows)]
 
 
+def _delay_and_answers(rows: Rows) -> list[Part]:
+    return [by_case(rows), *_answers(rows)]
+
+
 def _flags(rows: Rows) -> list[Part]:
-    flagged = rows.summary[rows.summary["flags"] != ""]
-    said = f"{findings.flagged_count(rows)}."
-    if flagged.empty:
-        return [said]
-    cases = [cell_name(rows, row.scenario, row.demand) for row in flagged.itertuples()]
+    """How many runs the audit flagged, and the flags of each controller in each case."""
+    count = f"{findings.flagged_count(rows)}."
+    if rows.flagged.empty:
+        return [count]
+    groups = rows.summary[rows.summary["flags"] != ""]
+    cases = [cell_name(rows, row.scenario, row.demand) for row in groups.itertuples()]
     shown = pd.DataFrame(
-        {"Case": cases, "Controller": flagged["controller"], "Flags": flagged["flags"]}
+        {"Case": cases, "Controller": groups["controller"], "Flags": groups["flags"]}
     )
-    return [
-        Table("flags", "", f"{said} They count in every mean; runs.csv has the details.", shown)
-    ]
+    caption = f"{count} They count in every mean; runs.csv has the details."
+    return [Table("flags", "", caption, shown)]
 
 
 def _claims(published: Published) -> list[claims.Claim]:
@@ -87,8 +96,13 @@ def _verdicts(published: Published) -> list[Part]:
 
 def _headline(published: Published) -> list[Part]:
     runs = published.rows("controllers").runs
-    order = runs["controller"].map({name: place for place, name in enumerate(HEADLINE)}).dropna()
-    return [by_case(as_rows(runs.loc[order.sort_values(kind="stable").index]))]
+    in_order = pd.concat([runs[runs["controller"] == name] for name in HEADLINE])
+    return [by_case(as_rows(in_order))]
+
+
+def _table1(published: Published) -> list[Part]:
+    searches = published.table("search/searches.csv")
+    return [table1(searches), chapters.solved_picture(searches)]
 
 
 def _table2(published: Published) -> list[Part]:
@@ -97,8 +111,13 @@ def _table2(published: Published) -> list[Part]:
     return [table, chapters.table2_picture(table)]
 
 
-def _delay_and_stops(rows: Rows) -> list[Part]:
-    return [by_case(rows), by_case(rows, "stops_mean", "Stops per vehicle", 2)]
+def _table3(published: Published) -> list[Part]:
+    return [chapters.table3(published.rows("paper"), published.table("paper/field.csv"))]
+
+
+def _controllers(published: Published) -> list[Part]:
+    rows = published.rows("controllers")
+    return _delay_and_stops(rows) + _answers(rows)
 
 
 def _sweep(published: Published) -> list[Part]:
@@ -108,13 +127,13 @@ def _sweep(published: Published) -> list[Part]:
         "A hollow marker includes at least one gridlocked run."
     )
     picture = Picture("sweep", "Delay and stops against demand", caption, against_demand(rows))
-    runs = rows.runs
-    return [picture, *(by_case(as_rows(own)) for _, own in runs.groupby("scenario", sort=False))]
+    tables = [by_case(as_rows(runs)) for _, runs in rows.runs.groupby("scenario", sort=False)]
+    return [picture, *tables]
 
 
 def _overload(published: Published) -> list[Part]:
     rows = published.rows("overload")
-    trips = by_case(rows, "throughput_vph", "Finished trips an hour", 0)
+    trips = by_case(rows, "throughput_vph", "Finished trips an hour", digits=0)
     return [by_case(rows), trips, *_answers(rows)]
 
 
@@ -123,49 +142,55 @@ def _road_users(published: Published) -> list[Part]:
     return [table._replace(shown=table.shown.drop(columns=["Scenario", "Demand"]))]
 
 
+def _ablation_cases(published: Published) -> list[Part]:
+    rows = published.rows("lookahead")
+    return [by_case(rows), *_flags(rows)]
+
+
 def _tuning(published: Published) -> list[Part]:
-    rows = [
-        {
-            "Tuning": path.parent.name,
-            "Winner": best.read_text("utf-8").replace(",", ", ")
-            if (best := path.with_name("best.txt")).exists()
-            else "plan.toml",
-            "Confirmation": path.read_text("utf-8"),
-        }
-        for path in published.folder.glob("tuning/*/verdict.txt")
-    ]
+    """A row for each tuning: first those of parameters, and then those of plans."""
+    verdicts = published.folder.glob("tuning/*/verdict.txt")
+    rows = [_tuning_row(path.parent) for path in verdicts]
     rows.sort(key=lambda row: (row["Winner"] == "plan.toml", row["Tuning"]))
     return [Table("tuning", "", "", pd.DataFrame(rows))]
+
+
+def _tuning_row(folder: Path) -> dict[str, str]:
+    best = folder / "best.txt"
+    if best.exists():
+        # The spaces let a long list of parameters wrap.
+        winner = best.read_text("utf-8").replace(",", ", ")
+    else:
+        winner = "plan.toml"
+    verdict = (folder / "verdict.txt").read_text("utf-8")
+    return {"Tuning": folder.name, "Winner": winner, "Confirmation": verdict}
 
 
 BLOCKS: dict[str, Callable[[Published], Sequence[Part]]] = {
     "headline": _headline,
     "tally": _tally,
     "claims": _verdicts,
-    "effects": lambda p: [claims.effects_table(_claims(p))],
-    "budget": lambda p: chapters.budget_parts(p.rows("budget")),
-    "budget-flags": lambda p: _flags(p.rows("budget")),
-    "effort": lambda p: [effort_table(p.table("search/effort.csv"))],
-    "table1": lambda p: [
-        table1(own := p.table("search/searches.csv")),
-        chapters.solved_picture(own),
-    ],
+    "effects": lambda published: [claims.effects_table(_claims(published))],
+    "budget": lambda published: chapters.budget_parts(published.rows("budget")),
+    "budget-flags": lambda published: _flags(published.rows("budget")),
+    "effort": lambda published: [effort_table(published.table("search/effort.csv"))],
+    "table1": _table1,
     "table2": _table2,
-    "table3": lambda p: [chapters.table3(p.rows("paper"), p.table("paper/field.csv"))],
-    "paper-means": lambda p: _delay_and_stops(p.rows("paper")),
-    "paper-flags": lambda p: _flags(p.rows("paper")),
-    "controllers": lambda p: [*_delay_and_stops(own := p.rows("controllers")), *_answers(own)],
-    "controllers-flags": lambda p: _flags(p.rows("controllers")),
-    "sensing": lambda p: [by_case(p.rows("sensing"))],
-    "savings": lambda p: [by_case(own := p.rows("savings")), *_answers(own)],
+    "table3": _table3,
+    "paper-means": lambda published: _delay_and_stops(published.rows("paper")),
+    "paper-flags": lambda published: _flags(published.rows("paper")),
+    "controllers": _controllers,
+    "controllers-flags": lambda published: _flags(published.rows("controllers")),
+    "sensing": lambda published: [by_case(published.rows("sensing"))],
+    "savings": lambda published: _delay_and_answers(published.rows("savings")),
     "sweep": _sweep,
     "overload": _overload,
-    "overload-flags": lambda p: _flags(p.rows("overload")),
-    "networks": lambda p: [by_case(own := p.networks()), *_answers(own)],
-    "networks-flags": lambda p: _flags(p.networks()),
+    "overload-flags": lambda published: _flags(published.rows("overload")),
+    "networks": lambda published: _delay_and_answers(published.networks()),
+    "networks-flags": lambda published: _flags(published.networks()),
     "road-users": _road_users,
-    "targets": lambda p: [targets_table(p)],
-    "ablation": lambda p: [ablation_table(p.rows("lookahead").runs)],
-    "ablation-cases": lambda p: [by_case(own := p.rows("lookahead")), *_flags(own)],
+    "targets": lambda published: [targets_table(published)],
+    "ablation": lambda published: [ablation_table(published.rows("lookahead").runs)],
+    "ablation-cases": _ablation_cases,
     "tuning": _tuning,
 }

@@ -1,7 +1,8 @@
 """Makes a study's runs, and keeps their rows beside its study file.
 
-A row names its run's key, which covers its inputs and our behaviour versions. So a study whose rows have today's keys
-needs no run, even in a fresh clone. All studies share one results folder, and so their common runs.
+Each row names its run's key, which covers the run's inputs and our behaviour versions. So a study
+whose rows have the current keys needs no run, even in a fresh clone. All studies are run in one
+working folder, so a run that several of them need is made once.
 """
 
 import shutil
@@ -34,109 +35,140 @@ from harness.scenario.load import bundled_scenarios
 from harness.tuning.ranges import BUILT_IN_RANGES
 from harness.tuning.tuning import tune
 
-SEARCH, PAPER, REPLAY, TUNING = "search", "paper", "replay", "tuning"
-PARAMETER_RUNS, PLAN_RUNS = 300, 120
+# The folders of results/ that hold more than a study's rows, or something else.
+SEARCH = "search"
+PAPER = "paper"
+REPLAY = "replay"
+TUNING = "tuning"
+# The runs that a tuning may make.
+PARAMETER_RUNS = 300
+PLAN_RUNS = 120
+# What is published of a tuning, besides its winner.
 TUNING_FILES = ("verdict.txt", "trials.csv", "search.png")
 SIGNIFICANT_DIGITS = 6
 
 
 def study_names(results: Path) -> list[str]:
-    """Tunings come first, as other studies run their plans. Table 1's search has no study file."""
-    names = sorted(
-        path.parent.relative_to(results).as_posix() for path in results.glob("**/study.toml")
-    )
-    names.sort(key=lambda name: (not name.startswith(TUNING), name != PAPER))
-    return names + [SEARCH] * (results / SEARCH).is_dir()
+    """The studies in results/, in the order in which to make them."""
+    names = [path.parent.relative_to(results).as_posix() for path in results.glob("**/study.toml")]
+    # Tunings come first, as other studies run their plans. The paper's study is next.
+    names.sort(key=lambda name: (not name.startswith(TUNING), name != PAPER, name))
+    # Table 1's search has no study file.
+    if (results / SEARCH).is_dir():
+        names.append(SEARCH)
+    return names
 
 
 class Measurer:
+    """Makes studies in the folder `work`, and copies what is to be published into `results`."""
+
     def __init__(self, results: Path, work: Path, seeds: str | None, listener: Listener) -> None:
-        self._results, self._work, self._seeds, self._listener = results, work, seeds, listener
+        """`seeds`, if given, take the place of those in the study files."""
+        self._results = results
+        self._work = work
+        self._seeds = seeds
+        self._listener = listener
         self.skipped: list[str] = []
+        """The studies that could not be made, because a scenario's files are missing."""
 
     def make(self, name: str) -> bool:
-        """Whether anything was made."""
+        """Makes the study unless it is up to date. Returns whether anything was made."""
         folder = self._results / name
         if name == SEARCH:
             return self._search(folder)
         study = make_study({"scenarios": [folder / "study.toml"], "seeds": self._seeds})
-        # A tuning chose the defaults, so it comes before today's code. Delete its trials to repeat it.
-        if name.startswith(TUNING) and (folder / "trials.csv").exists():
+        is_tuning = name.startswith(TUNING)
+        # The defaults in the code come from the tunings, so a change of code does not outdate one.
+        # To repeat a tuning, delete its trials.csv.
+        if is_tuning and (folder / "trials.csv").exists():
             return False
-        if not all(own in bundled_scenarios() or _is_there(Path(own)) for own in study.scenarios):
+        if not all(_find_or_import(scenario) for scenario in study.scenarios):
             self.skipped.append(name)
             return False
         self._listener.note(f"\n{name}:")
-        if name.startswith(TUNING):
+        if is_tuning:
             self._tune(study, folder)
             return True
         return self._simulate(Workload(study), folder)
 
-    def _simulate(self, plan: Workload, folder: Path) -> bool:
-        if _is_published(plan, folder / "runs.csv"):
+    def _simulate(self, workload: Workload, folder: Path) -> bool:
+        if _is_published(workload, folder / "runs.csv"):
             self._listener.note("Its published runs are those of today's code.")
             return False
-        made = api.carry_out(plan, self._work, self._listener, with_report=folder.name == REPLAY)
+        is_replay = folder.name == REPLAY
+        made = api.carry_out(workload, self._work, self._listener, with_report=is_replay)
         if len(made.failures):
             raise InputError(
                 f"Runs failed, so {folder} stays as it was. See {self._work / 'failures.csv'}."
             )
         if folder.name == PAPER:
             write_whole(folder / "field.csv", to_csv(measure_field(made)))
-        if folder.name == REPLAY:
+        if is_replay:
             write_animation(self._work / "replay.html", folder / "replay.gif")
             shutil.copyfile(self._work / "figures" / "time-space.png", folder / "time-space.png")
-        rows = _rows(made).assign(read_by=_reading(plan))
-        # Last, as it marks the study as made.
+        rows = _rows(made).assign(read_by=_measuring_key(workload))
+        # This file is written last, because it marks the study as made.
         write_whole(folder / "runs.csv", to_csv(rows, SIGNIFICANT_DIGITS))
         return True
 
     def _search(self, folder: Path) -> bool:
-        codes = {"searches.csv": timing.key(), "effort.csv": effort.key()}
-        if all(has_key(folder / name, code) for name, code in codes.items()):
+        keys = {"searches.csv": timing.key(), "effort.csv": effort.key()}
+        if all(has_key(folder / name, key) for name, key in keys.items()):
             return False
-        with claimed(work := self._work / SEARCH):
-            timing.run_timing(work, ALL_INSTANCES, None, self._listener)
-            effort.run_effort(work, ALL_INSTANCES, None, self._listener)
-        for name in codes:
+        work = self._work / SEARCH
+        with claimed(work):
+            timing.run_timing(work, ALL_INSTANCES, jobs=None, listener=self._listener)
+            effort.run_effort(work, ALL_INSTANCES, jobs=None, listener=self._listener)
+        for name in keys:
             shutil.copyfile(work / name, folder / name)
         return True
 
     def _tune(self, study: Study, folder: Path) -> None:
-        """The study's controller spells out where the search began, so all its ranges are named."""
-        ranges = BUILT_IN_RANGES.get(split_parameters(study.controllers[0])[0], "")
+        controller, _ = split_parameters(study.controllers[0])
         work = self._work / TUNING / folder.name
-        tune(study, ranges, PARAMETER_RUNS if ranges else PLAN_RUNS, work, self._listener)
-        for name in ("best.txt" if ranges else "plan.toml", *TUNING_FILES):
+        if controller in BUILT_IN_RANGES:
+            # The study sets the values from which the search begins. `tune` would keep those
+            # as they are, unless it is told to vary them.
+            tune(study, BUILT_IN_RANGES[controller], PARAMETER_RUNS, work, self._listener)
+            winner = "best.txt"
+        else:
+            tune(study, "", PLAN_RUNS, work, self._listener)
+            winner = "plan.toml"
+        for name in (winner, *TUNING_FILES):
             shutil.copyfile(work / name, folder / name)
 
 
-def _is_there(scenario: Path) -> bool:
-    """A Synchro model is imported on first use."""
-    model = scenario.with_suffix(".utdf.csv")
-    if not scenario.exists() and model.exists():
-        import_synchro(model, out=scenario)
-    return scenario.exists()
+def _find_or_import(scenario: str) -> bool:
+    """Returns whether the scenario is there, after importing it from a Synchro model if need be."""
+    if scenario in bundled_scenarios():
+        return True
+    path = Path(scenario)
+    model = path.with_suffix(".utdf.csv")
+    if not path.exists() and model.exists():
+        import_synchro(model, out=path)
+    return path.exists()
 
 
-def _reading(plan: Workload) -> str:
-    """A run's key covers what made it. This covers what turns it into a published row."""
-    return digest([how_measured(plan.study.part(MeasuringOptions)), list(MEASURES)])
+def _measuring_key(workload: Workload) -> str:
+    """A run's key covers how it was made. This key covers how its published row was measured."""
+    return digest([how_measured(workload.study.part(MeasuringOptions)), list(MEASURES)])
 
 
-def _is_published(plan: Workload, path: Path) -> bool:
+def _is_published(workload: Workload, path: Path) -> bool:
+    """Whether the file has the rows of just these runs, measured as they would be now."""
     if not path.exists():
         return False
     runs = read_runs(path)
-    if set(runs.get("read_by", ())) != {_reading(plan)}:
+    if set(runs.get("read_by", ())) != {_measuring_key(workload)}:
         return False
-    published = runs[LABELS].assign(key=runs["run"].str.rpartition("-")[2])
-    wanted = {(*job.labels.values(), job.key) for job in plan.jobs}
+    # The name of a run's folder ends in its key.
+    published = runs[LABELS].assign(key=runs["run"].str.split("-").str[-1])
+    wanted = {(*job.labels.values(), job.key) for job in workload.jobs}
     return set(published.itertuples(index=False, name=None)) == wanted
 
 
 def _rows(made: Comparison) -> pd.DataFrame:
-    """With what the tables need to know of each network."""
+    """The runs' rows, with what the tables need to know of each network."""
     scenarios = made.runs["scenario"]
     return made.runs.assign(
         title=scenarios.map(made.title),

@@ -13,41 +13,53 @@ from harness.files import write_whole
 from harness.publish.blocks import BLOCKS, Part
 from harness.publish.published import Published
 
-MARKED = re.compile(r"(<!-- make results: ([\w-]+) -->\n).*?(<!-- end -->)", re.DOTALL)
+MARKED = re.compile(
+    r"(?P<opening><!-- make results: (?P<block>[\w-]+) -->\n).*?(?P<closing><!-- end -->)",
+    re.DOTALL,
+)
 NOT_MADE = "This is not made yet: run `make results`."
 
 
 def pages(results: Path) -> list[Path]:
+    """The pages that have a marked place, among the README and those in results/."""
     found = (results.parent / "README.md", *sorted(results.glob("**/*.md")))
     return [page for page in found if page.exists() and MARKED.search(page.read_text("utf-8"))]
 
 
 def fill_pages(results: Path) -> list[Path]:
-    for page in pages(results):
+    """Rewrites the pages, and returns their paths."""
+    paths = pages(results)
+    for page in paths:
         write_whole(page, filled(page, results))
-    return pages(results)
+    return paths
 
 
 def filled(page: Path, results: Path, draws: bool = True) -> str:
-    def fill(marked: re.Match[str]) -> str:
-        if marked[2] not in BLOCKS:
-            raise unknown(f"block in {page}", marked[2], BLOCKS)
-        try:
-            parts = BLOCKS[marked[2]](Published(results))
-        except FileNotFoundError:
-            return f"{marked[1]}{NOT_MADE}\n{marked[3]}"
-        texts = [_markdown(part, results / "figures", page.parent, draws) for part in parts]
-        return marked[1] + "\n\n".join(texts) + f"\n{marked[3]}"
+    """The page's text with each marked place filled. With `draws`, its figures are saved too."""
+
+    def fill(place: re.Match[str]) -> str:
+        text = _block_text(place["block"], page, results, draws)
+        return f"{place['opening']}{text}\n{place['closing']}"
 
     return MARKED.sub(fill, page.read_text("utf-8"))
 
 
-def _markdown(part: Part, figures: Path, home: Path, draws: bool) -> str:
+def _block_text(name: str, page: Path, results: Path, draws: bool) -> str:
+    if name not in BLOCKS:
+        raise unknown(f"block in {page}", name, BLOCKS)
+    try:
+        parts = BLOCKS[name](Published(results))
+    except FileNotFoundError:
+        return NOT_MADE
+    return "\n\n".join(_markdown(part, page, results / "figures", draws) for part in parts)
+
+
+def _markdown(part: Part, page: Path, figures: Path, draws: bool) -> str:
     if isinstance(part, Table):
         return f"{to_markdown(part.shown)}\n{markdown_text(part.caption)}".strip()
     if isinstance(part, Picture):
         if draws and part.figure:
             save(part.figure, figures, part.name, with_pdf=False)
-        link = Path(os.path.relpath(figures / f"{part.name}.png", home)).as_posix()
+        link = Path(os.path.relpath(figures / f"{part.name}.png", page.parent)).as_posix()
         return f"![{part.title}]({link})\n\n{markdown_text(part.caption)}"
     return markdown_text(part)

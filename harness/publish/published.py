@@ -1,31 +1,21 @@
-"""Reads the rows that results/ keeps."""
+"""Reads the rows that results/ keeps, and describes them for captions and headings."""
 
 from pathlib import Path
 
 import pandas as pd
 
+from harness.analysis.findings import cell_name
 from harness.analysis.results import Rows
+from harness.paper.cells import from_to
 
+# The real networks, each of which is a study in results/networks/.
 NETWORKS = ("cologne1", "ingolstadt7", "chattanooga", "lemgo", "grand_ave")
-
-
-def read_runs(path: Path) -> pd.DataFrame:
-    texts = ("scenario", "demand", "controller", "flags", "flag_details", "read_by")
-    return pd.read_csv(path, dtype=dict.fromkeys(texts, str)).fillna(dict.fromkeys(texts, ""))
-
-
-def seed_range(runs: pd.DataFrame) -> str:
-    return f"{runs['seed'].min()} to {runs['seed'].max()}"
-
-
-def length_and_seeds(runs: pd.DataFrame) -> str:
-    minutes = runs["duration_s"] / 60
-    length = " to ".join(dict.fromkeys(f"{own:.0f}" for own in (minutes.min(), minutes.max())))
-    return f"Runs of {length} minutes on seeds {seed_range(runs)}"
+# These would be taken for numbers, or for missing values.
+TEXT_COLUMNS = ("scenario", "demand", "controller", "flags", "flag_details", "read_by")
 
 
 class Published:
-    """A study that is not made yet raises FileNotFoundError."""
+    """The files in results/. Reading a study that is not made yet raises FileNotFoundError."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -37,7 +27,10 @@ class Published:
         return as_rows(read_runs(self.folder / study / "runs.csv"))
 
     def networks(self) -> Rows:
-        """All the real networks, under their folders' names: one's configuration is called `sumo`."""
+        """The runs on all the real networks.
+
+        They are named after their folders, because one network's configuration is just called `sumo`.
+        """
         parts = [
             self.rows(f"networks/{name}").runs.assign(scenario=name, title=name)
             for name in NETWORKS
@@ -45,6 +38,28 @@ class Published:
         return as_rows(pd.concat(parts, ignore_index=True))
 
 
+def read_runs(path: Path) -> pd.DataFrame:
+    runs = pd.read_csv(path, dtype=dict.fromkeys(TEXT_COLUMNS, str))
+    return runs.fillna(dict.fromkeys(TEXT_COLUMNS, ""))
+
+
 def as_rows(runs: pd.DataFrame) -> Rows:
+    """Published runs carry in their own columns what `Rows` needs to know of each network."""
     networks = runs.groupby("scenario", sort=False)[["title", "is_corridor"]].first()
     return Rows(runs, networks.to_dict("index"))
+
+
+def short_case_name(rows: Rows, scenario: str, demand: str) -> str:
+    """Such as `Marshall, high`, or just `lemgo` for a network at its own demand."""
+    return cell_name(rows, scenario, demand).removesuffix(", 1x demand").removesuffix(" demand")
+
+
+def seed_range(runs: pd.DataFrame) -> str:
+    return f"{runs['seed'].min()} to {runs['seed'].max()}"
+
+
+def length_and_seeds(runs: pd.DataFrame) -> str:
+    """Such as `Runs of 60 minutes on seeds 1 to 20`."""
+    minutes = runs["duration_s"] / 60
+    length = from_to(f"{minutes.min():.0f}", f"{minutes.max():.0f}")
+    return f"Runs of {length} minutes on seeds {seed_range(runs)}"
