@@ -11,6 +11,7 @@ import time
 from collections.abc import Iterator
 from itertools import pairwise, product
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement
 
 import pandas as pd
@@ -22,15 +23,89 @@ from harness.scenario.xmlfile import serialise
 from harness.store.folder import INDEX, RUNS
 from harness.sumo_tools import run_tool
 
+# This runs our command line, and prints the peak memory of its process as the last word.
 MEASURED_COMMAND = (
     "import atexit; from harness.experiment.record import peak_memory_mb as peak;"
     "atexit.register(lambda: print(peak())); from harness.cli.main import main; main()"
 )
-GRID_S, TRIPS_PER_SIGNAL_HOUR, SIGNALS_ON_A_TRIP = 900, 400, 3
+COMPARE = ("compare", "marshall", "--controllers", "pdwspt", "--demand", "high")
+GRID_S = 900
+TRIPS_PER_SIGNAL_HOUR = 400
+SIGNALS_ON_A_TRIP = 3
+
+GridPosition = tuple[int, int]
+"""The column and the row of a junction."""
 
 
-def _command(*arguments: object) -> tuple[float, float]:
-    """The seconds that a command takes, and its own peak memory in MB, workers aside."""
+class _TimeAndMemory(NamedTuple):
+    seconds: float
+    memory_mb: float
+
+
+def figures() -> Iterator[Figure]:
+    # These runs compile the controllers, so that compiling is not timed.
+    for controller in ("actuated", "pdwspt"):
+        api.run("marshall", controller=controller, duration=30)
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        yield _with_more_workers(scratch)
+        yield _with_more_runs(scratch)
+        yield _with_a_longer_run()
+        yield from _with_more_signals(scratch)
+        yield _report_of_many_runs(scratch / "jobs2", scratch / "thousand")
+
+
+def _with_more_workers(scratch: Path) -> Figure:
+    """It leaves its runs in the folders jobs1 and jobs2."""
+    one = _command(*COMPARE, "--seeds", 10, "--jobs", 1, "--out", scratch / "jobs1")
+    two = _command(*COMPARE, "--seeds", 10, "--jobs", 2, "--out", scratch / "jobs2")
+    return Figure(
+        "Two workers against one, 10 runs",
+        f"{one.seconds / two.seconds:.2f} times ({two.seconds:.0f} s against {one.seconds:.0f} s)",
+        "1.8 times or more",
+    )
+
+
+def _with_more_runs(scratch: Path) -> Figure:
+    few = _command(*COMPARE, "--duration", 120, "--seeds", 4, "--out", scratch / "seeds4")
+    many = _command(*COMPARE, "--duration", 120, "--seeds", 40, "--out", scratch / "seeds40")
+    return Figure(
+        "The command's memory, 40 runs against 4",
+        f"{many.memory_mb:.0f} MB against {few.memory_mb:.0f} MB",
+        "flat",
+    )
+
+
+def _with_a_longer_run() -> Figure:
+    short_mb = api.run("marshall", controller="actuated", duration=3600)["memory_mb"]
+    long_mb = api.run("marshall", controller="actuated", duration=36000)["memory_mb"]
+    return Figure(
+        "A run's memory, 10 hours against 1",
+        f"{long_mb:.0f} MB against {short_mb:.0f} MB",
+        "10 times at most",
+    )
+
+
+def _with_more_signals(scratch: Path) -> Iterator[Figure]:
+    small = _cost_per_vehicle_second(scratch, columns=5, rows=2)
+    large = _cost_per_vehicle_second(scratch, columns=10, rows=10)
+    ratios = {"Time": large.seconds / small.seconds, "Memory": large.memory_mb / small.memory_mb}
+    for what, ratio in ratios.items():
+        yield Figure(
+            f"{what} per vehicle-second, 100 signals against 10",
+            f"{ratio:.2f} times",
+            "1.5 times at most",
+        )
+
+
+def _report_of_many_runs(source: Path, target: Path) -> Figure:
+    _write_thousand_runs(source, target)
+    seconds = _command("report", target).seconds
+    return Figure("signalbench report on 1,000 runs", f"{seconds:.1f} s", "seconds")
+
+
+def _command(*arguments: object) -> _TimeAndMemory:
+    """The time that one of our commands takes, and its peak memory without that of its workers."""
     began = time.perf_counter()
     done = subprocess.run(
         [sys.executable, "-P", "-c", MEASURED_COMMAND, *map(str, arguments)],
@@ -39,14 +114,28 @@ def _command(*arguments: object) -> tuple[float, float]:
         text=True,
         check=True,
     )
-    return time.perf_counter() - began, float(done.stdout.split()[-1])
+    return _TimeAndMemory(time.perf_counter() - began, float(done.stdout.split()[-1]))
+
+
+def _cost_per_vehicle_second(scratch: Path, columns: int, rows: int) -> _TimeAndMemory:
+    """The cost of a run on a grid of this size, over the seconds that its vehicles spend in it."""
+    config = write_grid(scratch / f"grid{rows}", columns, rows)
+    out = scratch / f"out{rows}"
+    row = api.run(config, controller="pdwspt", out=out)
+    trips = pd.read_csv(out / RUNS / row["run"] / "trips.csv.gz")
+    vehicle_s = (trips["arrival_s"].fillna(GRID_S) - trips["depart_s"]).sum()
+    return _TimeAndMemory(row["wall_s"] / vehicle_s, row["memory_mb"] / vehicle_s)
 
 
 def write_grid(folder: Path, columns: int, rows: int) -> Path:
-    """A grid in which every signal meets about the same traffic, whatever the grid's size."""
+    """Writes a grid in which every signal meets about the same traffic, whatever the grid's size.
+
+    Returns the path of its SUMO configuration.
+    """
     folder.mkdir()
+    # netgenerate names the junctions A0, A1, B0 and so on.
+    names = {(x, y): f"{chr(ord('A') + x)}{y}" for x in range(columns) for y in range(rows)}
     shape = ["--grid.x-number", str(columns), "--grid.y-number", str(rows), "--grid.length", "200"]
-    names = {(x, y): f"{chr(65 + x)}{y}" for x in range(columns) for y in range(rows)}
     signals = ["--tls.set", ",".join(names.values()), "--grid.attach-length", "200"]
     run_tool(
         "netgenerate",
@@ -54,108 +143,57 @@ def write_grid(folder: Path, columns: int, rows: int) -> Path:
         folder,
         "grid",
     )
-    draw, routes = random.Random(1), Element("routes")
+    (folder / "rou.xml").write_bytes(serialise(_grid_routes(names)))
+    config = Element("configuration")
+    SubElement(config, "net-file", value="net.xml")
+    SubElement(config, "route-files", value="rou.xml")
+    SubElement(config, "end", value=str(GRID_S))
+    path = folder / "grid.sumocfg"
+    path.write_bytes(serialise(config))
+    return path
+
+
+def _grid_routes(names: dict[GridPosition, str]) -> Element:
+    """Vehicles that depart at even intervals, each on a random path."""
+    draw = random.Random(1)
+    routes = Element("routes")
     count = len(names) * TRIPS_PER_SIGNAL_HOUR * GRID_S // 3600
     for number in range(count):
-        path = [draw.choice(list(names))]
-        while len(path) < SIGNALS_ON_A_TRIP + 2:
-            x, y = path[-1]
-            steps = [(x + 1, y), (x - 1, y), (x, y + 1), (x, y - 1)]
-            path.append(draw.choice([p for p in steps if p in names and p not in path[-2:]]))
+        depart_s = number * GRID_S // count
         vehicle = SubElement(
-            routes,
-            "vehicle",
-            id=str(number),
-            depart=str(number * GRID_S // count),
-            departLane="best",
+            routes, "vehicle", id=str(number), depart=str(depart_s), departLane="best"
         )
-        SubElement(vehicle, "route", edges=" ".join(names[a] + names[b] for a, b in pairwise(path)))
-    config = Element("configuration")
-    for option, value in (
-        ("net-file", "net.xml"),
-        ("route-files", "rou.xml"),
-        ("end", str(GRID_S)),
-    ):
-        SubElement(config, option, value=value)
-    (folder / "rou.xml").write_bytes(serialise(routes))
-    (folder / "grid.sumocfg").write_bytes(serialise(config))
-    return folder / "grid.sumocfg"
+        # An edge is named after the two junctions that it joins.
+        edges = [names[start] + names[end] for start, end in pairwise(_random_path(names, draw))]
+        SubElement(vehicle, "route", edges=" ".join(edges))
+    return routes
 
 
-def _grid_costs(scratch: Path, columns: int, rows: int) -> tuple[float, float]:
-    config, out = write_grid(scratch / f"grid{rows}", columns, rows), scratch / f"out{rows}"
-    row = api.run(config, controller="pdwspt", out=out)
-    trips = pd.read_csv(out / RUNS / row["run"] / "trips.csv.gz")
-    vehicle_s = (trips["arrival_s"].fillna(GRID_S) - trips["depart_s"]).sum()
-    return row["wall_s"] / vehicle_s, row["memory_mb"] / vehicle_s
+def _random_path(names: dict[GridPosition, str], draw: random.Random) -> list[GridPosition]:
+    """A walk that never turns back. A vehicle crosses all its junctions but the first and last."""
+    path = [draw.choice(list(names))]
+    while len(path) < SIGNALS_ON_A_TRIP + 2:
+        x, y = path[-1]
+        neighbours = [(x + 1, y), (x - 1, y), (x, y + 1), (x, y - 1)]
+        onward = [place for place in neighbours if place in names and place not in path[-2:]]
+        path.append(draw.choice(onward))
+    return path
 
 
-def _thousand_runs(source: Path, target: Path) -> None:
-    """Copies of real runs under new labels: a report's cost does not depend on their values."""
+def _write_thousand_runs(source: Path, target: Path) -> None:
+    """Copies real runs under new labels, as the cost of a report does not depend on their values."""
     index = json.loads((source / INDEX).read_text())
-    real, index["runs"] = index["runs"], []
-    labels = product(
-        range(1000, 6000, 500), ("pdwspt", "eris", "dijkstra", "dp", "actuated"), range(20)
-    )
-    for number, (demand, controller, seed) in enumerate(labels):
+    originals = index["runs"]
+    demands = range(1000, 6000, 500)
+    controllers = ("pdwspt", "eris", "dijkstra", "dp", "actuated")
+    copies = []
+    for number, (demand, controller, seed) in enumerate(product(demands, controllers, range(20))):
+        original = originals[number % len(originals)]
         folder = target / RUNS / f"copy-{number}"
-        shutil.copytree(source / RUNS / real[number % len(real)]["folder"], folder)
+        shutil.copytree(source / RUNS / original["folder"], folder)
         description = json.loads((folder / "run.json").read_text())
         description["identity"]["demand"] = demand
         (folder / "run.json").write_text(json.dumps(description))
-        entry = {
-            "demand": str(demand),
-            "controller": controller,
-            "seed": seed,
-            "folder": folder.name,
-        }
-        index["runs"].append(real[0] | entry)
-    (target / INDEX).write_text(json.dumps(index))
-
-
-def figures() -> Iterator[Figure]:
-    for controller in ("actuated", "pdwspt"):
-        api.run("marshall", controller=controller, duration=30)
-    with tempfile.TemporaryDirectory() as name:
-        scratch = Path(name)
-        study = ("compare", "marshall", "--controllers", "pdwspt", "--demand", "high")
-        one, two = (
-            _command(*study, "--seeds", 10, "--jobs", n, "--out", scratch / f"jobs{n}")[0]
-            for n in (1, 2)
-        )
-        yield Figure(
-            "Two workers against one, 10 runs",
-            f"{one / two:.2f} times ({two:.0f} s against {one:.0f} s)",
-            "1.8 times or more",
-        )
-        few, many = (
-            _command(*study, "--duration", 120, "--seeds", n, "--out", scratch / f"seeds{n}")[1]
-            for n in (4, 40)
-        )
-        yield Figure(
-            "The command's memory, 40 runs against 4",
-            f"{many:.0f} MB against {few:.0f} MB",
-            "flat",
-        )
-        short, long = (
-            api.run("marshall", controller="actuated", duration=s)["memory_mb"]
-            for s in (3600, 36000)
-        )
-        yield Figure(
-            "A run's memory, 10 hours against 1",
-            f"{long:.0f} MB against {short:.0f} MB",
-            "10 times at most",
-        )
-        small, large = _grid_costs(scratch, 5, 2), _grid_costs(scratch, 10, 10)
-        for what, a, b in zip(("Time", "Memory"), small, large, strict=True):
-            yield Figure(
-                f"{what} per vehicle-second, 100 signals against 10",
-                f"{b / a:.2f} times",
-                "1.5 times at most",
-            )
-        _thousand_runs(scratch / "jobs2", scratch / "thousand")
-        yield Figure(
-            "signalbench report on 1,000 runs",
-            f"{_command('report', scratch / 'thousand')[0]:.1f} s",
-            "seconds",
-        )
+        labels = {"demand": str(demand), "controller": controller, "seed": seed}
+        copies.append(originals[0] | labels | {"folder": folder.name})
+    (target / INDEX).write_text(json.dumps(index | {"runs": copies}))

@@ -1,4 +1,4 @@
-"""The cost of short runs and of episodes. Each figure is the median of three rounds."""
+"""The cost of short runs and of episodes. Each time is the median of three rounds."""
 
 import gc
 import os
@@ -7,7 +7,6 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -21,8 +20,14 @@ from harness.scenario.load import load_scenario
 from harness.scenario.write import write_config, write_scenario
 from harness.sumo_tools import environment, run_tool
 
-RUNS, EPISODES, STEPS_A_STAGE = 20, (20, 200), 6
-# Run by a Python that has sumo-rl, which is no dependency of ours. It prints an episode's seconds.
+RUNS = 20
+# Memory is measured after each of these numbers of episodes.
+FEW_EPISODES = 20
+MANY_EPISODES = 200
+# Only the episode on the last seed is timed. Those before it warm the process up.
+EPISODE_SEEDS = (101, 102, 1)
+STEPS_A_STAGE = 6
+# This is `_episode_s` for sumo-rl. Another Python runs it, as sumo-rl is no dependency of ours.
 SUMO_RL_EPISODE = f"""
 import sys, time
 from xml.etree import ElementTree
@@ -30,20 +35,83 @@ from sumo_rl import SumoEnvironment
 given = {{e.tag: e.get("value") for e in ElementTree.parse(sys.argv[1]).iter()}}
 env = SumoEnvironment(given["net-file"], given["route-files"], begin_time=int(given.get("begin", 0)),
                       num_seconds=3600, delta_time=5, sumo_warnings=False)
-for seed in (101, 102, 1):
-    began, step, done = time.perf_counter(), 0, False
+for seed in {EPISODE_SEEDS}:
+    began = time.perf_counter()
+    step = 0
+    done = False
     env.reset(seed=seed)
     while not done:
         actions = {{s: step // {STEPS_A_STAGE} % env.action_spaces(s).n for s in env.ts_ids}}
-        step, done = step + 1, env.step(actions)[2]["__all__"]
+        done = env.step(actions)[2]["__all__"]
+        step += 1
 print(time.perf_counter() - began)
 """
 
 
-def _ratio(ours: Callable[[], float], theirs: Callable[[], float]) -> str:
+def figures(configs: list[Path], sumo_rl: Path | None) -> Iterator[Figure]:
+    """`sumo_rl` is a Python that has that package, and `configs` are the scenarios to race it on."""
+    # These runs compile the controllers, so that compiling is not timed.
+    for controller in ("lookahead", "actuated"):
+        api.run("crossroads", controller=controller, duration=30)
+    yield _against_plain_sumo()
+    if sumo_rl:
+        for config in configs:
+            yield _against_sumo_rl(config, sumo_rl)
+    if sys.platform == "linux":
+        yield _memory_over_episodes()
+
+
+def _against_plain_sumo() -> Figure:
+    command = f"compare crossroads --controllers lookahead --demand high --seeds {RUNS} --jobs 1"
+    return Figure(
+        f"compare of {RUNS} one-hour runs of one junction, against plain SUMO",
+        _ratio(
+            lambda: _command_s(*command.split()),
+            lambda: sum(_plain_sumo_s("crossroads", seed) for seed in range(1, RUNS + 1)),
+        ),
+        "2.5 times at most",
+    )
+
+
+def _against_sumo_rl(config: Path, python: Path) -> Figure:
+    return Figure(
+        f"An hour's episode on {config.stem}, against sumo-rl",
+        _ratio(lambda: _episode_s(config), lambda: _sumo_rl_s(python, config)),
+        "no slower",
+    )
+
+
+def _memory_over_episodes() -> Figure:
+    env = api.gym_env("crossroads", duration=300)
+    draw = np.random.default_rng(1)
+    memory_mb = {}
+    for episode in range(1, MANY_EPISODES + 1):
+        _, info = env.reset(seed=episode)
+        # Only an episode's last step has the measures of its run.
+        while "run" not in info:
+            *_, info = env.step(draw.integers(env.action_space.n))
+        if episode in (FEW_EPISODES, MANY_EPISODES):
+            gc.collect()
+            memory_mb[episode] = _memory_mb(os.getpid())
+    env.close()
+    return Figure(
+        f"Memory after {MANY_EPISODES} episodes, against after {FEW_EPISODES}",
+        f"{memory_mb[MANY_EPISODES]:.0f} MB against {memory_mb[FEW_EPISODES]:.0f} MB",
+        "flat",
+    )
+
+
+def _ratio(time_ours: Callable[[], float], time_rival: Callable[[], float]) -> str:
+    """Times the two in turns, so that a change in the machine's load affects both alike."""
+    our_times_s = []
+    rival_times_s = []
     with on_one_core():
-        own, other = map(median, zip(*[(ours(), theirs()) for _ in range(ROUNDS)], strict=True))
-    return f"{own / other:.2f} times ({own:.1f} s against {other:.1f} s)"
+        for _ in range(ROUNDS):
+            our_times_s.append(time_ours())
+            rival_times_s.append(time_rival())
+    ours_s = median(our_times_s)
+    rival_s = median(rival_times_s)
+    return f"{ours_s / rival_s:.2f} times ({ours_s:.1f} s against {rival_s:.1f} s)"
 
 
 def _plain_sumo_s(name: str, seed: int) -> float:
@@ -58,22 +126,25 @@ def _plain_sumo_s(name: str, seed: int) -> float:
         return time.perf_counter() - began
 
 
-def _compare_s(*arguments: str) -> float:
+def _command_s(*arguments: str) -> float:
     with tempfile.TemporaryDirectory() as out:
         command = [sys.executable, "-P", "-m", "harness.cli.main", *arguments, "--out", out]
-        began, paths = time.perf_counter(), {"PYTHONPATH": str(ROOT)}
-        subprocess.run(command, env=os.environ | paths, capture_output=True, check=True)
+        variables = os.environ | {"PYTHONPATH": str(ROOT)}
+        began = time.perf_counter()
+        subprocess.run(command, env=variables, capture_output=True, check=True)
         return time.perf_counter() - began
 
 
 def _episode_s(config: Path) -> float:
-    """The last of three episodes, in which every signal asks for its stages in turn."""
+    """The seconds that an episode takes, if every signal asks for its stages in turn."""
     env = api.parallel_env(config, duration=3600, sumo_args="--no-warnings")
-    for seed in (101, 102, 1):
-        began, step = time.perf_counter(), 0
+    for seed in EPISODE_SEEDS:
+        began = time.perf_counter()
+        step = 0
         env.reset(seed=seed)
         while env.agents:
-            env.step({a: step // STEPS_A_STAGE % env.action_space(a).n for a in env.agents})
+            turn = step // STEPS_A_STAGE
+            env.step({agent: turn % env.action_space(agent).n for agent in env.agents})
             step += 1
     seconds = time.perf_counter() - began
     env.close()
@@ -93,45 +164,9 @@ def _sumo_rl_s(python: Path, config: Path) -> float:
 
 
 def _memory_mb(process_id: int) -> float:
-    """Of a process and all below it, with shared pages counted once. Linux only."""
+    """The memory of a process and all below it, with shared pages counted once. It needs Linux."""
     folder = Path("/proc", str(process_id))
-    own = (folder / "smaps_rollup").read_text().partition("Pss:")[2].split()[0]
+    _, _, after_label = (folder / "smaps_rollup").read_text().partition("Pss:")
+    kilobytes = int(after_label.split()[0])
     children = " ".join(path.read_text() for path in folder.glob("task/*/children")).split()
-    return int(own) / 1024 + sum(_memory_mb(int(child)) for child in children)
-
-
-def _memory_after_episodes() -> Iterator[float]:
-    env, draw = api.gym_env("crossroads", duration=300), np.random.default_rng(1)
-    for episode in range(1, EPISODES[-1] + 1):
-        info = env.reset(seed=episode)[1]
-        while "run" not in info:
-            info = env.step(draw.integers(env.action_space.n))[-1]
-        if episode in EPISODES:
-            gc.collect()
-            yield _memory_mb(os.getpid())
-    env.close()
-
-
-def figures(configs: list[Path], sumo_rl: Path | None) -> Iterator[Figure]:
-    for controller in ("lookahead", "actuated"):
-        api.run("crossroads", controller=controller, duration=30)
-    study = f"compare crossroads --controllers lookahead --demand high --seeds {RUNS} --jobs 1"
-    yield Figure(
-        f"compare of {RUNS} one-hour runs of one junction, against plain SUMO",
-        _ratio(
-            lambda: _compare_s(*study.split()),
-            lambda: sum(_plain_sumo_s("crossroads", seed) for seed in range(1, RUNS + 1)),
-        ),
-        "2.5 times at most",
-    )
-    for config in configs if sumo_rl else ():
-        assert sumo_rl
-        yield Figure(
-            f"An hour's episode on {config.stem}, against sumo-rl",
-            _ratio(partial(_episode_s, config), partial(_sumo_rl_s, sumo_rl, config)),
-            "no slower",
-        )
-    if sys.platform == "linux":
-        few, many = _memory_after_episodes()
-        what = f"Memory after {EPISODES[1]} episodes, against after {EPISODES[0]}"
-        yield Figure(what, f"{many:.0f} MB against {few:.0f} MB", "flat")
+    return kilobytes / 1024 + sum(_memory_mb(int(child)) for child in children)
