@@ -34,24 +34,36 @@ class Policy(BuiltIn):
         layout: str = "own",
         observe: Observe | None = None,
     ) -> None:
-        if isinstance(act, Mapping) and junction.name not in act:
-            raise unknown("signal in act", junction.name, act)
-        self._act = act[junction.name] if isinstance(act, Mapping) else act
+        if isinstance(act, Mapping):
+            if junction.name not in act:
+                raise unknown("signal in act", junction.name, act)
+            act = act[junction.name]
+        self._act = act
         self._view = View(junction, decision_s, layout, observe)
-        self._wanted, self._due_s = junction.stages[0], -math.inf
-        try:
-            self._takes = set(inspect.signature(self._act).parameters)
-        except ValueError:
-            self._takes = set()
+        self._act_parameters = _parameter_names(act)
+        self._wanted = junction.stages[0]
+        self._next_decision_s = -math.inf
 
     def choose(self, observation: Observation) -> Stage:
-        view = self._view
-        if observation.time_s >= self._due_s:
-            extras: dict[str, Any] = (
-                {"signal": view.junction.name} if "signal" in self._takes else {}
-            )
-            if "action_mask" in self._takes:
-                extras["action_mask"] = view.mask(observation)
-            self._wanted = view.stage(self._act(view.observe(observation), **extras), observation)
-            self._due_s = next_decision_s(observation.time_s, view.decision_s)
+        """Between two decisions it keeps asking for the stage that `act` last chose."""
+        if observation.time_s >= self._next_decision_s:
+            self._wanted = self._decide(observation)
+            self._next_decision_s = next_decision_s(observation.time_s, self._view.decision_s)
         return self._wanted
+
+    def _decide(self, observation: Observation) -> Stage:
+        extras: dict[str, Any] = {}
+        if "signal" in self._act_parameters:
+            extras["signal"] = self._view.junction.name
+        if "action_mask" in self._act_parameters:
+            extras["action_mask"] = self._view.mask(observation)
+        action = self._act(self._view.observe(observation), **extras)
+        return self._view.stage(action, observation)
+
+
+def _parameter_names(function: Callable[..., Any]) -> set[str]:
+    try:
+        return set(inspect.signature(function).parameters)
+    except ValueError:
+        # Some functions that are written in C have no signature.
+        return set()

@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,19 @@ from harness.model.observation import MOVEMENT, VEHICLE, Observation
 
 DECISION_S = 5.0
 LAYOUTS = ("own", "uniform")
+# In the uniform layout every signal has this many actions.
 UNIFORM_STAGES = 8
-# Moving vehicles are counted in two groups, split at this many seconds from the stop line.
+# Vehicles are counted in three kinds. Those that move are near within NEAR_S of the stop line.
+KINDS = 3
+QUEUED, NEAR, FAR = range(KINDS)
 NEAR_S = 8.0
-# What reads as 1. Counts are on a log scale, so that one vehicle shows and a jam still grows.
-FULL_COUNT, FULL_GREEN_S, FULL_WAIT_S = 50, 60.0, 120.0
+# These read as 1. Counts are on a log scale, so that one vehicle shows and a jam still grows.
+FULL_COUNT = 50
+FULL_GREEN_S = 60.0
+FULL_WAIT_S = 120.0
 REWARD_UNIT_S = 100.0
+# Sums of the same times in another order must compare as equal.
+EPSILON_S = 1e-6
 
 Observe = Callable[[Junction, Observation], Any]
 Reward = Callable[[Junction, Observation, Observation], float]
@@ -26,96 +33,137 @@ Reward = Callable[[Junction, Observation, Observation], float]
 
 def next_decision_s(now: float, decision_s: float) -> float:
     """The next decision comes at the first tick from this time on."""
-    return now + decision_s - 1e-6
+    return now + decision_s - EPSILON_S
+
+
+class _LayoutByLane:
+    """The layout `own`: an action for each of the junction's stages, and a row for each lane."""
+
+    def __init__(self, junction: Junction) -> None:
+        self._junction = junction
+        self.action_count = len(junction.stages)
+
+    def choices(self, current: Stage) -> Sequence[Stage]:
+        """The stage that each action asks for."""
+        return self._junction.stages
+
+    def stage_features(self, current: Stage) -> np.ndarray:
+        """A 1 for the present stage."""
+        features = np.zeros(self.action_count)
+        features[current.index] = 1
+        return features
+
+    def movement_groups(self, current: Stage) -> np.ndarray:
+        """A row for each lane, with a 1 for each of its movements."""
+        groups = np.zeros((len(self._junction.lanes), len(self._junction.movements)))
+        for column, movement in enumerate(self._junction.movements):
+            groups[movement.lane, column] = 1
+        return groups
+
+
+class _UniformLayout:
+    """The layout `uniform`, whose shape is the same at every junction."""
+
+    def __init__(self, junction: Junction) -> None:
+        self._junction = junction
+        self.action_count = UNIFORM_STAGES
+
+    def choices(self, current: Stage) -> Sequence[Stage]:
+        """The stage that each action asks for: the present one, and then those that follow it."""
+        return [current, *self._junction.stages_after(current)][:UNIFORM_STAGES]
+
+    def stage_features(self, current: Stage) -> np.ndarray:
+        """A 1 for each action that has a stage."""
+        features = np.zeros(UNIFORM_STAGES)
+        features[: len(self.choices(current))] = 1
+        return features
+
+    def movement_groups(self, current: Stage) -> np.ndarray:
+        """A row for each action, with a 1 for each movement that it keeps green, adds or protects."""
+        groups = np.zeros((UNIFORM_STAGES, len(self._junction.movements)))
+        for row, stage in enumerate(self.choices(current)):
+            if stage is current:
+                movements = stage.movements
+            else:
+                added = stage.movements - current.movements
+                newly_protected = (stage.movements - stage.permitted) & current.permitted
+                movements = added | newly_protected
+            groups[row, list(movements)] = 1
+        return groups
 
 
 class View:
-    """The environments and `Policy` both go through this, so a policy sees the same in each."""
+    """Turns one signal's observations into arrays, and a policy's actions into stages.
+
+    The environments and `Policy` both go through this, so a policy sees the same in each.
+    """
 
     def __init__(
         self, junction: Junction, decision_s: float, layout: str, observe: Observe | None
     ) -> None:
+        """`observe` is the user's function, if any, to use in place of the layout's observation."""
         if layout not in LAYOUTS:
             raise unknown("layout", str(layout), LAYOUTS)
         if not (isinstance(decision_s, int | float) and 1 <= decision_s <= 3600):
             raise InputError(f"decision_s is {decision_s!r}. Give seconds, from 1 to 3600.")
-        self.junction, self.decision_s, self.is_uniform = junction, decision_s, layout == "uniform"
-        self.action_count = UNIFORM_STAGES if self.is_uniform else len(junction.stages)
+        self.junction = junction
+        self.decision_s = decision_s
         self._observe = observe
-        self._choices = [
-            [stage, *junction.stages_after(stage)][:UNIFORM_STAGES]
-            if self.is_uniform
-            else junction.stages
-            for stage in junction.stages
-        ]
-        self._groups = [self._movement_groups(stage) for stage in junction.stages]
-        self._speeds = np.array([junction.lanes[m.lane].speed_mps for m in junction.movements])
-
-    def _movement_groups(self, current: Stage) -> np.ndarray:
-        """Which movements each row of features adds up: a lane's, or those that a stage would gain."""
-        junction = self.junction
-        rows = UNIFORM_STAGES if self.is_uniform else len(junction.lanes)
-        groups = np.zeros((rows, len(junction.movements)))
-        if not self.is_uniform:
-            groups[[m.lane for m in junction.movements], range(len(junction.movements))] = 1
-            return groups
-        for row, stage in enumerate(self._choices[current.index]):
-            gained = (stage.movements - current.movements) | (
-                (stage.movements - stage.permitted) & current.permitted
-            )
-            groups[row, list(stage.movements if stage is current else gained)] = 1
-        return groups
+        self._speed_limits_mps = np.array(
+            [junction.lanes[movement.lane].speed_mps for movement in junction.movements]
+        )
+        chosen = _UniformLayout(junction) if layout == "uniform" else _LayoutByLane(junction)
+        self.action_count = chosen.action_count
+        # Each of these lists is looked up by the index of the present stage.
+        self._choices = [chosen.choices(stage) for stage in junction.stages]
+        self._stage_features = [chosen.stage_features(stage) for stage in junction.stages]
+        self._groups = [chosen.movement_groups(stage) for stage in junction.stages]
 
     def observe(self, observation: Observation) -> np.ndarray:
+        """The array that the policy sees."""
         if self._observe:
             return np.array(self._observe(self.junction, observation), np.float32)
-        vehicles, groups = observation.vehicles, self._groups[observation.stage.index]
-        kinds = np.where(vehicles["queued"], 0, 1 + (vehicles["arrival_s"] > NEAR_S))
-        counts = np.bincount(vehicles["waits_for"] * 3 + kinds, minlength=3 * groups.shape[1])
-        rows = np.empty((len(groups), 5))
-        rows[:, :3] = np.log1p(groups @ counts.reshape(-1, 3)) / math.log1p(FULL_COUNT)
-        rows[:, 3] = (groups * observation.movements["waited_s"]).max(axis=1) / FULL_WAIT_S
-        rows[:, 4] = groups @ observation.movements["exit_full"]
-        stages = np.zeros(self.action_count)
-        if self.is_uniform:
-            stages[: len(self._choices[observation.stage.index])] = 1
-        else:
-            stages[observation.stage.index] = 1
+        present = observation.stage.index
         clock = (max(observation.green_s, 0) / FULL_GREEN_S, self._can_change(observation))
-        return np.minimum(np.concatenate([stages, clock, rows.ravel()]), 1).astype(np.float32)
+        traffic = _traffic_features(observation, self._groups[present])
+        features = np.concatenate([self._stage_features[present], clock, traffic.ravel()])
+        return np.minimum(features, 1).astype(np.float32)
 
     def of_an_empty_road(self, horizon_s: int) -> np.ndarray:
         """Gives the shape of an observation before anything is simulated."""
         count = len(self.junction.movements)
-        nothing = (np.zeros(0, VEHICLE), np.zeros(count, MOVEMENT), np.zeros((count, horizon_s)))
-        return self.observe(Observation(0.0, self.junction.stages[0], 0.0, *nothing))
+        empty = Observation(
+            time_s=0.0,
+            stage=self.junction.stages[0],
+            green_s=0.0,
+            vehicles=np.zeros(0, VEHICLE),
+            movements=np.zeros(count, MOVEMENT),
+            expected=np.zeros((count, horizon_s)),
+        )
+        return self.observe(empty)
 
     def _can_change(self, observation: Observation) -> bool:
         """Whether the minimum green ends before the next decision."""
         return observation.green_s + self.decision_s - 1 >= observation.stage.min_green_s
 
     def mask(self, observation: Observation) -> np.ndarray:
-        """1 for staying, and for each stage that the head could start toward without a detour."""
-        current, movements = observation.stage, observation.movements
-        can_change, mask = self._can_change(observation), np.zeros(self.action_count, np.int8)
-        waiting, without_gap = (
-            movements[key].nonzero()[0].tolist() for key in ("queued", "no_gap")
-        )
+        """A 1 for staying, and for each stage that the head could start toward without a detour."""
+        current = observation.stage
+        can_change = self._can_change(observation)
+        waiting = np.flatnonzero(observation.movements["queued"]).tolist()
+        without_gap = np.flatnonzero(observation.movements["no_gap"]).tolist()
+        mask = np.zeros(self.action_count, np.int8)
         for action, stage in enumerate(self._choices[current.index]):
-            mask[action] = stage is current or (
-                can_change and self.junction.may_follow(current, stage, waiting, without_gap)
-            )
+            if stage is current:
+                mask[action] = 1
+            elif can_change:
+                mask[action] = self.junction.may_follow(current, stage, waiting, without_gap)
         return mask
 
     def stage(self, action: Any, observation: Observation) -> Stage:
-        try:
-            # Stable-Baselines3's `predict` returns the action with a state.
-            number = operator.index(
-                np.asarray(action[0] if isinstance(action, tuple) else action).item()
-            )
-        except (TypeError, ValueError, IndexError):
-            number = -1
-        if not 0 <= number < self.action_count:
+        """The stage that the action asks for. An action that has no stage keeps the present one."""
+        number = _whole_number(action)
+        if number is None or not 0 <= number < self.action_count:
             raise InputError(
                 f"Signal '{self.junction.name}' got the action {action!r:.60}. "
                 f"Give a whole number from 0 to {self.action_count - 1}."
@@ -126,5 +174,35 @@ class View:
     def default_reward(self, before: Observation, after: Observation) -> float:
         """Minus the time that those in sight lose in a step, at the rate of its last second."""
         vehicles = after.vehicles
-        slowness = np.maximum(1 - vehicles["speed_mps"] / self._speeds[vehicles["movement"]], 0)
+        limits_mps = self._speed_limits_mps[vehicles["movement"]]
+        slowness = np.maximum(1 - vehicles["speed_mps"] / limits_mps, 0)
         return -float(slowness.sum()) * (after.time_s - before.time_s) / REWARD_UNIT_S
+
+
+def _traffic_features(observation: Observation, groups: np.ndarray) -> np.ndarray:
+    """For each group of movements: its vehicles of each kind, its longest wait and its full exits."""
+    counts = np.log1p(groups @ _counts_by_kind(observation)) / math.log1p(FULL_COUNT)
+    longest_waits = (groups * observation.movements["waited_s"]).max(axis=1) / FULL_WAIT_S
+    full_exits = groups @ observation.movements["exit_full"]
+    return np.column_stack([counts, longest_waits, full_exits])
+
+
+def _counts_by_kind(observation: Observation) -> np.ndarray:
+    """A row for each movement, with the numbers of its queued, near and far vehicles."""
+    vehicles = observation.vehicles
+    if_moving = np.where(vehicles["arrival_s"] > NEAR_S, FAR, NEAR)
+    kinds = np.where(vehicles["queued"], QUEUED, if_moving)
+    cells = vehicles["waits_for"] * KINDS + kinds
+    counts = np.bincount(cells, minlength=KINDS * len(observation.movements))
+    return counts.reshape(-1, KINDS)
+
+
+def _whole_number(action: Any) -> int | None:
+    """The number in an action, which may come as an array of one. None if there is no such number."""
+    try:
+        # Stable-Baselines3's `predict` returns the action with a state.
+        if isinstance(action, tuple):
+            action = action[0]
+        return operator.index(np.asarray(action).item())
+    except (TypeError, ValueError, IndexError):
+        return None
