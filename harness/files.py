@@ -54,9 +54,9 @@ def claimed(folder: Path) -> Iterator[Path]:
         try:
             shutil.rmtree(scratch, ignore_errors=True)
             # A killed command's workers may still be writing to their own folder.
-            own = scratch / str(os.getpid())
-            own.mkdir(parents=True, exist_ok=True)
-            yield own
+            ours = scratch / str(os.getpid())
+            ours.mkdir(parents=True, exist_ok=True)
+            yield ours
         except OSError as error:
             raise InputError(
                 f"Cannot write to {folder} ({error.strerror or error}). "

@@ -195,7 +195,7 @@ def _serve(
     return cluster["arrival"], opening
 
 
-class _Table(NamedTuple):
+class _Recursion(NamedTuple):
     """The dynamic program's table.
 
     A key says how many clusters of each stage are served. It is one number with a digit for each
@@ -235,7 +235,7 @@ def best_order(
 
 
 @compiled_allocating
-def _empty_table(clusters: np.ndarray, stages: int, front_size: int) -> _Table:
+def _empty_table(clusters: np.ndarray, stages: int, front_size: int) -> _Recursion:
     counts = np.zeros(stages, np.int64)
     for cluster in clusters:
         counts[cluster["stage"]] += 1
@@ -244,11 +244,11 @@ def _empty_table(clusters: np.ndarray, stages: int, front_size: int) -> _Table:
         first[stage + 1] = first[stage] + counts[stage]
         strides[stage + 1] = strides[stage] * (counts[stage] + 1)
     labels = np.empty((strides[-1], stages, front_size), LABEL)
-    return _Table(first, strides, labels, np.zeros((strides[-1], stages), np.int64))
+    return _Recursion(first, strides, labels, np.zeros((strides[-1], stages), np.int64))
 
 
 @compiled_inline
-def _next_cluster(table: _Table, key: int, stage: int) -> int:
+def _next_cluster(table: _Recursion, key: int, stage: int) -> int:
     """The position of the stage's first cluster that the key has not served."""
     served = key % table.strides[stage + 1] // table.strides[stage]
     return table.first[stage] + served
@@ -257,7 +257,7 @@ def _next_cluster(table: _Table, key: int, stage: int) -> int:
 @compiled_inline
 def _append_cluster(
     problem: Problem,
-    table: _Table,
+    table: _Recursion,
     key: int,
     cluster: np.void,
     switch: np.ndarray,
@@ -283,7 +283,7 @@ def _append_cluster(
 
 
 @compiled_allocating
-def _trace_back(table: _Table, clusters: np.ndarray) -> np.ndarray:
+def _trace_back(table: _Recursion, clusters: np.ndarray) -> np.ndarray:
     """Follows the complete schedule with the least delay back from its last cluster."""
     key = table.strides[-1] - 1
     last, rank, least = 0, 0, np.inf

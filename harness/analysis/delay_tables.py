@@ -1,4 +1,4 @@
-"""The report's tables of delay and stops: by controller, against the baseline, and by place."""
+"""The report's tables of delay and stops: by controller, against the baseline, by road user and by place."""
 
 import math
 from typing import Any, Literal
@@ -7,10 +7,11 @@ import pandas as pd
 
 from harness.analysis import statistics
 from harness.analysis.case_table import FigureColumn, case_table
-from harness.analysis.findings import about_seeds, cell_name, legend, marked, road_users
+from harness.analysis.findings import about_seeds, cell_name, legend, marked
 from harness.analysis.measuring.measures import MEASURES
 from harness.analysis.results import Comparison, Rows
 from harness.analysis.tables import Table, plus_minus
+from harness.model.road_users import ROAD_USERS, occupancies
 
 # What follows a ±: the confidence interval across seeds, or the standard deviation across vehicles.
 SpreadKind = Literal["ci", "sd"]
@@ -176,3 +177,31 @@ def _delay_by(results: Comparison, keys: list[str], title: str) -> Table:
         "Time lost since the previous stop line, per passage. ± is the 95% interval across seeds."
     )
     return Table(f"by_{keys[-1]}", title, caption, case_table(results, data, texts, figures), data)
+
+
+def road_users(results: Comparison) -> list[Table]:
+    """The table of delay by road user, or no table if all are of one class."""
+    if len(_classes_present(results)) < 2:
+        return []
+    return [road_users_table(results)]
+
+
+def road_users_table(results: Rows) -> Table:
+    """The mean delay of each class of road user, and per person."""
+    classes = _classes_present(results)
+    figures = {f"{name}_delay_mean": FigureColumn(name.capitalize(), 1) for name in classes}
+    figures["person_delay_mean"] = FigureColumn("Per person", 1)
+    figures["pedestrian_wait_max"] = FigureColumn("Longest pedestrian wait", 0)
+    people = occupancies(results.measuring.occupancy)
+    on_board = ", ".join(
+        f"{people[name]:g} in a {name}" for name in classes if name != "pedestrian"
+    )
+    caption = f"Mean delay in seconds. Per person counts {on_board}; --occupancy sets these."
+    shown = case_table(results, results.summary, figures=figures)
+    return Table("road_users", "Delay by road user", caption, shown, results.summary)
+
+
+def _classes_present(results: Rows) -> list[str]:
+    """The classes of road user that have a delay in some run."""
+    measured = results.summary.dropna(axis="columns", how="all")
+    return [name for name in ROAD_USERS if f"{name}_delay_mean" in measured]

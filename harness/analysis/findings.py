@@ -1,7 +1,4 @@
-"""What a comparison shows, in words: the names of its cases, its warnings and its footnotes.
-
-The table of delay by road user is here too. The report's other tables are in delay_tables.py.
-"""
+"""What a comparison shows, in words: the names of its cases, its warnings and its footnotes."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,10 +6,8 @@ from typing import Any
 import pandas as pd
 
 from harness.analysis import statistics
-from harness.analysis.case_table import FigureColumn, case_table, controller_label
+from harness.analysis.case_table import controller_label
 from harness.analysis.results import CELL, Comparison, Rows
-from harness.analysis.tables import Table
-from harness.model.road_users import ROAD_USERS, occupancies
 
 # Beyond these limits, filling the empty roads and cutting off the last trips weigh too much.
 SHORTEST_RUN_S = 900
@@ -158,31 +153,3 @@ def legend(results: Rows) -> str:
     if results.warmup_s:
         parts.append(f"The first {results.warmup_s:g} s are left out as warm-up.")
     return " ".join(parts)
-
-
-def road_users(results: Comparison) -> list[Table]:
-    """The table of delay by road user, or no table if all are of one class."""
-    if len(_classes_present(results)) < 2:
-        return []
-    return [road_users_table(results)]
-
-
-def road_users_table(results: Rows) -> Table:
-    """The mean delay of each class of road user, and per person."""
-    classes = _classes_present(results)
-    figures = {f"{name}_delay_mean": FigureColumn(name.capitalize(), 1) for name in classes}
-    figures["person_delay_mean"] = FigureColumn("Per person", 1)
-    figures["pedestrian_wait_max"] = FigureColumn("Longest pedestrian wait", 0)
-    people = occupancies(results.measuring.occupancy)
-    on_board = ", ".join(
-        f"{people[name]:g} in a {name}" for name in classes if name != "pedestrian"
-    )
-    caption = f"Mean delay in seconds. Per person counts {on_board}; --occupancy sets these."
-    shown = case_table(results, results.summary, figures=figures)
-    return Table("road_users", "Delay by road user", caption, shown, results.summary)
-
-
-def _classes_present(results: Rows) -> list[str]:
-    """The classes of road user that have a delay in some run."""
-    measured = results.summary.dropna(axis="columns", how="all")
-    return [name for name in ROAD_USERS if f"{name}_delay_mean" in measured]

@@ -102,7 +102,7 @@ def show_results(results: "Comparison") -> None:
         return
     heading = f"Means per vehicle; {delay_tables.INTERVAL_NOTE} {findings.legend(results)}"
     show_table(delay_tables.paper_layout(results), heading)
-    for table in findings.road_users(results):
+    for table in delay_tables.road_users(results):
         show_table(table.shown, table.caption)
     console.print()
     for case in ranking.rankings(results):

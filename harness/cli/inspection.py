@@ -47,7 +47,9 @@ def inspect(
     level = loaded.demand(str(options.demand or loaded.default_demands[0]))
     site = loaded.site
     if site:
-        console.print(f"{loaded.title}: {level.amount:,.0f} veh/h enter. {site.profile.said}")
+        console.print(
+            f"{loaded.title}: {level.amount:,.0f} veh/h enter. {site.profile.description}"
+        )
         for warning in site.warnings(in_full=True):
             console.print(f"Warning: {warning}")
     for number, signal in enumerate(loaded.network.signals, 1):

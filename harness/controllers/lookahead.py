@@ -38,7 +38,7 @@ DEFAULT_RULE_GAP_S = 1.5
 CAR_OCCUPANCY = DEFAULT_OCCUPANCY["car"]
 
 
-class _Layout(NamedTuple):
+class _JunctionArrays(NamedTuple):
     """The junction as the compiled code reads it."""
 
     stages: np.ndarray
@@ -81,7 +81,9 @@ class Lookahead(BuiltIn):
         junction = self.junction
         rules, yields = movement_rules(junction, self.headway_s)
         speeds_mps = np.array([junction.lanes[m.lane].speed_mps for m in junction.movements])
-        self._layout = _Layout(stage_table(junction), rules, yields, speeds_mps, junction.cyclic)
+        self._layout = _JunctionArrays(
+            stage_table(junction), rules, yields, speeds_mps, junction.cyclic
+        )
         self._standing = np.zeros(len(junction.movements), STANDING)
         self._parameters = self._parameters_as_array()
 
@@ -134,7 +136,7 @@ def _decide(
     stage: int,
     green_s: float,
     standing: np.ndarray,
-    layout: _Layout,
+    layout: _JunctionArrays,
     parameter_rows: np.ndarray,
 ) -> tuple[int, np.ndarray]:
     """The stage that it wants now, and the departures that it plans."""
@@ -179,7 +181,7 @@ def _gather_parcels(
     states: np.ndarray,
     expected: np.ndarray,
     gaps: np.ndarray,
-    layout: _Layout,
+    layout: _JunctionArrays,
     trust: float,
     departures: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:

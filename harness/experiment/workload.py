@@ -147,9 +147,9 @@ def _notes(scenarios: list[Scenario]) -> list[str]:
         if not scenario.site
     ]
     on_counts = [
-        f"{scenario.name}: {scenario.site.profile.said}"
+        f"{scenario.name}: {scenario.site.profile.description}"
         for scenario in scenarios
-        if scenario.site and scenario.site.profile.said
+        if scenario.site and scenario.site.profile.description
     ]
     return as_they_are + on_counts
 

@@ -190,8 +190,8 @@ class Episodes:
         if isinstance(message, Failure) or message.row:
             worker.end_task()
         if isinstance(message, Failure):
-            said = f"The episode failed. {message.reason} Call reset() to start another."
-            raise RunError(f"{said}\n{message.traceback}".strip())
+            reason = f"The episode failed. {message.reason} Call reset() to start another."
+            raise RunError(f"{reason}\n{message.traceback}".strip())
         return message
 
     def _abandon(self) -> None:

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from harness.analysis import statistics
-from harness.analysis.findings import Table
 from harness.analysis.results import Rows
-from harness.analysis.tables import plus_minus
+from harness.analysis.tables import Table, plus_minus
 from harness.experiment.study import Study
 from harness.experiment.study_file import make_study
 from harness.paper.cells import formatted, with_flag_mark

@@ -4,13 +4,13 @@ import pandas as pd
 
 from harness.analysis import statistics
 from harness.analysis.chapters import Chapter, Folded, Picture, Verdicts
-from harness.analysis.findings import Table, cell_name, legend
+from harness.analysis.findings import cell_name, legend
 from harness.analysis.plots.beside_paper import beside_paper
 from harness.analysis.plots.budget import against_budget
 from harness.analysis.plots.effects import claim_effects
 from harness.analysis.plots.solved import share_solved
 from harness.analysis.results import Comparison, Rows
-from harness.analysis.tables import plus_minus
+from harness.analysis.tables import Table, plus_minus
 from harness.paper import budget
 from harness.paper.cells import with_flag_mark
 from harness.paper.claims import SCOPE, Claim, claims_table, effects_table, judge_claims, tally

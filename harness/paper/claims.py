@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from harness.analysis.findings import Table
 from harness.analysis.results import Rows
+from harness.analysis.tables import Table
 from harness.paper.cells import MINUS, from_to
 from harness.paper.effects import (
     ABSENT,

@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from harness.analysis.findings import Table
-from harness.analysis.tables import to_csv
+from harness.analysis.tables import Table, to_csv
 from harness.experiment.listener import Listener
 from harness.files import write_whole
 from harness.paper.cells import formatted

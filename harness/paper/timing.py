@@ -12,10 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harness.analysis.findings import Table
 from harness.analysis.plots.solved import share_solved
 from harness.analysis.plots.style import save
-from harness.analysis.tables import to_csv, write_table
+from harness.analysis.tables import Table, to_csv, write_table
 from harness.errors import InputError
 from harness.experiment.executors import all_cores
 from harness.experiment.listener import Listener

@@ -3,9 +3,8 @@
 import pandas as pd
 
 from harness.analysis import statistics
-from harness.analysis.findings import Table
 from harness.analysis.results import CELL
-from harness.analysis.tables import plus_minus
+from harness.analysis.tables import Table, plus_minus
 from harness.parameters import split_parameters
 from harness.publish.published import length_and_seeds
 from harness.publish.targets import OURS

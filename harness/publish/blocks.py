@@ -10,11 +10,12 @@ import pandas as pd
 
 from harness.analysis import findings
 from harness.analysis.chapters import Picture
-from harness.analysis.findings import Table, cell_name, legend, marked
+from harness.analysis.delay_tables import road_users_table
+from harness.analysis.findings import cell_name, legend, marked
 from harness.analysis.plots.demand import against_demand
 from harness.analysis.ranking import rankings
 from harness.analysis.results import Rows
-from harness.analysis.tables import plus_minus
+from harness.analysis.tables import Table, plus_minus
 from harness.paper import chapters, claims
 from harness.paper.cells import with_flag_mark
 from harness.paper.effort import effort_table
@@ -138,7 +139,7 @@ def _overload(published: Published) -> list[Part]:
 
 
 def _road_users(published: Published) -> list[Part]:
-    table = findings.road_users_table(published.rows("networks/lemgo"))
+    table = road_users_table(published.rows("networks/lemgo"))
     return [table._replace(shown=table.shown.drop(columns=["Scenario", "Demand"]))]
 
 

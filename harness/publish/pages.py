@@ -5,9 +5,8 @@ import re
 from pathlib import Path
 
 from harness.analysis.chapters import Picture
-from harness.analysis.findings import Table
 from harness.analysis.plots.style import save
-from harness.analysis.tables import markdown_text, to_markdown
+from harness.analysis.tables import Table, markdown_text, to_markdown
 from harness.errors import unknown
 from harness.files import write_whole
 from harness.publish.blocks import BLOCKS, Part

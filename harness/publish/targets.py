@@ -13,8 +13,8 @@ import pandas as pd
 
 from harness.analysis import statistics
 from harness.analysis.audit import summarise_flags
-from harness.analysis.findings import Table
 from harness.analysis.results import CELL
+from harness.analysis.tables import Table
 from harness.paper.cells import MINUS
 from harness.publish.published import Published, as_rows, seed_range, short_case_name
 from harness.wording import listed

@@ -95,7 +95,8 @@ class Scenario:
         if not is_factor and not self.site:
             raise InputError(f"{self.name} brings its own traffic. Scale it, as in --demand 1.2x.")
         base = self.site.flows.total_vph if is_factor and self.site else 1
-        return Demand(f"{number:g}{'x' * is_factor}", number * base)
+        label = f"{number:g}x" if is_factor else f"{number:g}"
+        return Demand(label, number * base)
 
     def plans(self, demand: Demand, timings: Timings | None = None) -> dict[str, RingPlan]:
         """By signal id: all of a corridor's, and of a SUMO configuration those that are retimed."""
@@ -126,22 +127,23 @@ class Scenario:
 
     @property
     def warnings(self) -> list[str]:
-        said = self.site.warnings() if self.site else []
+        found = self.site.warnings() if self.site else []
         if is_on(self.options, "tls.all-off"):
-            said.append(f"{self.name} sets tls.all-off, so under `fixed` its signals are off.")
+            found.append(f"{self.name} sets tls.all-off, so under `fixed` its signals are off.")
         for signal in self.network.signals:
             name = f"Signal '{signal.junction.name}'"
-            said += [f"{name}: {guess}." for guess in signal.guesses if _is_serious(guess)]
-            said += [f"{name}: {loss}." for loss in signal.losses]
+            found += [f"{name}: {guess}." for guess in signal.guesses if _is_serious(guess)]
+            found += [f"{name}: {loss}." for loss in signal.losses]
             if signal.keeps_program:
-                said.append(f"{name} keeps its own program: {signal.keeps_program}.")
-        if len(said) > MOST_WARNINGS:
-            more = f"{len(said) - MOST_WARNINGS} more such warnings: `signalbench inspect` has them all."
-            said[MOST_WARNINGS:] = [more]
-        return said
+                found.append(f"{name} keeps its own program: {signal.keeps_program}.")
+        if len(found) > MOST_WARNINGS:
+            more = f"{len(found) - MOST_WARNINGS} more such warnings: `signalbench inspect` has them all."
+            found[MOST_WARNINGS:] = [more]
+        return found
 
 
 def _is_serious(guess: str) -> bool:
+    """Whether every command should warn of it. `inspect` shows the other guesses too."""
     return "`fixed`" in guess or "condition" in guess
 
 

@@ -17,7 +17,7 @@ ACCELERATION_MPS2 = 2.2
 SLOWEST_MPS = 0.1
 
 
-class _Sight(NamedTuple):
+class _Reach(NamedTuple):
     horizon_s: float
     range_m: float
 
@@ -28,7 +28,7 @@ class Arrivals:
     def __init__(self, setup: SensorSetup) -> None:
         options = setup.options
         self._roads = setup.roads
-        self._sight = _Sight(float(options.horizon), float(options.detection_range or math.inf))
+        self._sight = _Reach(float(options.horizon), float(options.detection_range or math.inf))
         self._people = np.array(list(occupancies(options.occupancy).values()), float)
         self._movements = np.zeros(len(self._roads.movements), MOVEMENT)
         self._departures = np.zeros(len(self._roads.movements), np.int64)
@@ -76,7 +76,7 @@ def _sense(
     road_movements: np.ndarray,
     exit_lanes: np.ndarray,
     road_lane_count: int,
-    sight: _Sight,
+    sight: _Reach,
     people: np.ndarray,
     clocks: np.ndarray,
     departures: np.ndarray,
@@ -114,7 +114,7 @@ def _in_sight(
     calls: np.ndarray,
     road_movements: np.ndarray,
     people: np.ndarray,
-    sight: _Sight,
+    sight: _Reach,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Those whom a signal sees, nearest first, and the row of each in `traffic`; -1 for a caller."""
     seen = np.zeros(len(traffic) + len(calls), VEHICLE)

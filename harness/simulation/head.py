@@ -13,7 +13,7 @@ from harness.model.right_of_way import GOING
 CLOCK_TOLERANCE_S = 1e-6
 
 
-class _Calls(NamedTuple):
+class _Waiting(NamedTuple):
     waiting: frozenset[int]
     without_gap: frozenset[int]
     """Those of them that have waited at a yielding green for a gap that did not come."""
@@ -89,7 +89,7 @@ class SignalHead:
         if stays and self.junction.cyclic and not self.recalls:
             return wanted
         waiting = self._signalled.intersection(movements["queued"].nonzero()[0].tolist())
-        calls = _Calls(waiting, waiting.intersection(movements["no_gap"].nonzero()[0].tolist()))
+        calls = _Waiting(waiting, waiting.intersection(movements["no_gap"].nonzero()[0].tolist()))
         unserved = waiting - self._served(self.stage, calls)
         overdue = self._overdue(now, unserved, movements)
         if overdue is not None:
@@ -102,7 +102,7 @@ class SignalHead:
             wanted = self._first_serving(unserved, calls) if unserved else self._giving_a_gap(calls)
         return wanted if wanted is self.stage else self._toward(wanted, calls, movements)
 
-    def _served(self, stage: Stage, calls: _Calls) -> frozenset[int]:
+    def _served(self, stage: Stage, calls: _Waiting) -> frozenset[int]:
         return self.junction.served(stage, calls.without_gap)
 
     def _overdue(self, now: float, unserved: frozenset[int], movements: np.ndarray) -> int | None:
@@ -116,11 +116,11 @@ class SignalHead:
         longest, movement = max(waits, default=(0, None))
         return movement if longest >= LONGEST_WAIT_S else None
 
-    def _first_serving(self, movements: set[int] | frozenset[int], calls: _Calls) -> Stage:
+    def _first_serving(self, movements: set[int] | frozenset[int], calls: _Waiting) -> Stage:
         order = self.junction.stages_after(self.stage)
         return next(stage for stage in order if self._served(stage, calls) & movements)
 
-    def _giving_a_gap(self, calls: _Calls) -> Stage:
+    def _giving_a_gap(self, calls: _Waiting) -> Stage:
         """For turns that no stage protects: the next stage that stops the most opposing traffic."""
         opposing = self.stage.movements.intersection(
             other
@@ -130,7 +130,7 @@ class SignalHead:
         order = [self.stage, *self.junction.stages_after(self.stage)]
         return min(order, key=lambda stage: len(opposing & stage.movements))
 
-    def _toward(self, wanted: Stage, calls: _Calls, movements: np.ndarray) -> Stage:
+    def _toward(self, wanted: Stage, calls: _Waiting, movements: np.ndarray) -> Stage:
         """The wanted stage, or the stage on the way to it that may not be skipped."""
         junction = self.junction
         if junction.may_follow(self.stage, wanted, *calls):
@@ -152,7 +152,7 @@ class SignalHead:
         )
         return self._not_bypassing(best, calls, movements)
 
-    def _not_bypassing(self, following: Stage, calls: _Calls, movements: np.ndarray) -> Stage:
+    def _not_bypassing(self, following: Stage, calls: _Waiting, movements: np.ndarray) -> Stage:
         """Where the cycle forks, it takes the branch on which somebody has waited too long."""
         junction, waited = self.junction, movements["waited_s"]
         if not junction.cyclic or not calls.waiting:

@@ -19,6 +19,7 @@ from harness.parameters import defaults
 from harness.sensing.kinds.perfect import Perfect
 from harness.simulation.run import ENGINE_VERSION
 from harness.sumo_tools import SUMO_VERSION
+from harness.wording import listed
 from scheduler.solver import SEARCH_VERSION
 
 GOLDEN = Path(__file__).with_name("digests.json")
@@ -69,7 +70,7 @@ def complaint(name, before, now):
         owners = [key for key in now["versions"] if key not in (MEASURES, INPUTS)]
         to_raise = f"the version of what you changed: {', or '.join(owners)}"
     return (
-        f"The golden run '{name}' has other {' and '.join(changed)}. If you meant that, raise "
+        f"The golden run '{name}' has other {listed(changed)}. If you meant that, raise "
         f"{to_raise}. Then run `make golden`."
     )
 

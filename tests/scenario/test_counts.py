@@ -170,8 +170,8 @@ def test_every_layout_gives_the_peak_hour(tmp_path, layout):
     separator, encoding = [(",", "utf-8-sig"), (";", "cp1252"), ("\t", "utf-16")][len(layout) % 3]
     scenario = junction(tmp_path, LAYOUTS[layout], separator=separator, encoding=encoding)
     assert_counts(scenario, range(990, 1050, 15))
-    assert "16:30-17:30: 3,744 vehicles" in scenario.site.profile.said
-    assert "peak hour factor 0.800" in scenario.site.profile.said
+    assert "16:30-17:30: 3,744 vehicles" in scenario.site.profile.description
+    assert "peak hour factor 0.800" in scenario.site.profile.description
 
 
 def test_a_workbook_with_a_sheet_for_each_class(tmp_path):
@@ -243,7 +243,7 @@ def test_gaps_and_other_junctions_are_named(tmp_path):
     other = junction(
         tmp_path, {"Elm & 1st": wide()[:7], "Pine": wide()[:1] + wide()[7:]}, "counts.xlsx"
     )
-    assert "07:15-08:15" in other.site.profile.said and "'Pine'" in " ".join(other.warnings)
+    assert "07:15-08:15" in other.site.profile.description and "'Pine'" in " ".join(other.warnings)
     rows[11][2] = "=25+25"
     with pytest.raises(signalbench.InputError, match="row 12, column C: its formula has no value"):
         junction(tmp_path, {"a": rows}, "counts.xlsx")
@@ -270,7 +270,7 @@ def test_units_and_named_periods_are_converted_aloud(tmp_path):
             *(f"PM peak,{row.replace('420', '520')}" for row in rows),
         ]
 
-    assert "those of PM, the busiest" in street(tmp_path, periods).site.profile.said
+    assert "those of PM, the busiest" in street(tmp_path, periods).site.profile.description
     assert street(tmp_path, periods, "am").fingerprint == load_scenario(str(STREET)).fingerprint
     with pytest.raises(signalbench.InputError, match="Choose from: AM, PM"):
         street(tmp_path, periods, "night")

@@ -20,8 +20,8 @@ from harness.scenario.staging import Staging
 
 class Site:
     def __init__(self, data: dict[str, Any], path: Path, period: str | None = None) -> None:
-        self._said_of_counts: list[str] = []
-        self.corridor, self.profile = load_corridor(data, path, period, self._said_of_counts)
+        self._count_warnings: list[str] = []
+        self.corridor, self.profile = load_corridor(data, path, period, self._count_warnings)
         self.is_in_feet = is_in_feet(data)
         try:
             self.layout = Layout(self.corridor)
@@ -34,7 +34,8 @@ class Site:
             signal_id: partial(_as_given, staging) for signal_id, staging in stagings.items()
         }
         self.network = read_network(self.net_file, stagers, self.names, str(path))
-        self._sides, self._plans = {}, dict[float, dict[str, RingPlan]]()
+        self._plans: dict[float, dict[str, RingPlan]] = {}
+        self._sides = {}
         for signal in self.network.signals:
             name = signal.junction.name
             try:
@@ -45,18 +46,18 @@ class Site:
                 raise InputError(f"{path}: signal '{name}': {error}") from None
 
     def warnings(self, in_full: bool = False) -> list[str]:
-        unbalanced = (
-            self.flows.disagreements(len(self.layout.arriving))
-            if in_full
-            else self.flows.disagreements()
-        )
+        """With `in_full`, it names every link whose counts do not balance, and not just the worst."""
+        if in_full:
+            unbalanced = self.flows.disagreements(len(self.layout.arriving))
+        else:
+            unbalanced = self.flows.disagreements()
         rules = {signal.junction.name: signal.lights.rules for signal in self.network.signals}
         return [
             *overfull_lanes(self.corridor),
             *self.layout.likely_mistakes(),
             *unprotected_lefts(self.corridor.signals),
             *lengthened_walks(self.links, rules),
-            *self._said_of_counts,
+            *self._count_warnings,
             *unbalanced,
             *self._lefts_short_of_gaps(),
         ]
@@ -72,12 +73,14 @@ class Site:
             for name in timed
             for way in short_of_gaps(planner.lane_groups(name), plans[self.layout.ids[name]])
         ]
-        said = (
+        if not lefts:
+            return []
+        warning = (
             f"Under the given plan, these permitted left turns are near or over capacity: {named(lefts)}. "
             "SUMO's drivers take fewer gaps than the manuals assume. If the street has shorter queues "
             "there, the plan's delay and the gain from adaptive control are overstated."
         )
-        return [said] * bool(lefts)
+        return [warning]
 
     @property
     def content(self) -> list[Any]:

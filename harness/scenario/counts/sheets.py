@@ -26,7 +26,7 @@ class Profile:
     duration_s: int = 3600
     bins: list[Volumes] = field(default_factory=list)
     """The volumes in equal parts of the duration. The list is empty if the traffic is steady."""
-    said: str = ""
+    description: str = ""
     """A sentence that tells the user which period of the counts this is."""
 
     def spans(self, duration_s: int) -> Iterator[tuple[int, int, Volumes]]:
