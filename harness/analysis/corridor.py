@@ -24,7 +24,7 @@ class Stop(NamedTuple):
     """The approach's movement that the route takes most."""
 
 
-class _WayOn(NamedTuple):
+class _Departure(NamedTuple):
     """A way to leave an approach: by which movement, and to which approach."""
 
     movement: int
@@ -39,7 +39,10 @@ class _Chain(NamedTuple):
 
 
 def main_routes(run: StoredRun) -> list[list[Stop]]:
-    """The chain of approaches with the most vehicle passages, and its reverse if there is one."""
+    """The chain of approaches with the most traffic, and its reverse if there is one.
+
+    Traffic that goes straight on counts double.
+    """
     network = run.network
     ways_on = _count_ways_on(network, run.table("passages"))
     chains = [_chain_from(approach, network, ways_on) for approach in ways_on]
@@ -53,23 +56,25 @@ def main_routes(run: StoredRun) -> list[list[Stop]]:
     return [busiest.stops]
 
 
-def _count_ways_on(network: dict[str, Any], passages: pd.DataFrame) -> dict[int, Counter[_WayOn]]:
+def _count_ways_on(
+    network: dict[str, Any], passages: pd.DataFrame
+) -> dict[int, Counter[_Departure]]:
     """For each approach, how many vehicles left it in each way."""
     paths: dict[str, list[int]] = {}
     for vehicle, movement in zip(passages["vehicle"], passages["movement"], strict=True):
         paths.setdefault(vehicle, []).append(movement)
     approach_of = [movement["approach"] for movement in network["movements"]]
-    ways_on: dict[int, Counter[_WayOn]] = {}
+    ways_on: dict[int, Counter[_Departure]] = {}
     for path in paths.values():
         next_approaches = [approach_of[movement] for movement in path[1:]] + [NO_APPROACH]
         for movement, next_approach in zip(path, next_approaches, strict=True):
             ways = ways_on.setdefault(approach_of[movement], Counter())
-            ways[_WayOn(movement, next_approach)] += 1
+            ways[_Departure(movement, next_approach)] += 1
     return ways_on
 
 
 def _chain_from(
-    approach: int, network: dict[str, Any], ways_on: dict[int, Counter[_WayOn]]
+    approach: int, network: dict[str, Any], ways_on: dict[int, Counter[_Departure]]
 ) -> _Chain:
     """Follows the main way on from each approach, until it ends or comes back to a signal."""
     stops = []
@@ -90,16 +95,16 @@ def _chain_from(
     return _Chain(stops, volume)
 
 
-def _main_way_on(network: dict[str, Any], ways: Counter[_WayOn]) -> _WayOn:
+def _main_way_on(network: dict[str, Any], ways: Counter[_Departure]) -> _Departure:
     """Prefers a way straight on, then one that leads to another signal, and then the busiest."""
 
-    def preference(way: _WayOn) -> tuple[bool, bool, int]:
+    def preference(way: _Departure) -> tuple[bool, bool, int]:
         return _is_straight(network, way), way.next_approach != NO_APPROACH, ways[way]
 
     return max(ways, key=preference)
 
 
-def _is_straight(network: dict[str, Any], way: _WayOn) -> bool:
+def _is_straight(network: dict[str, Any], way: _Departure) -> bool:
     return network["movements"][way.movement]["turn"] == THROUGH
 
 

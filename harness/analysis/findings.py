@@ -7,6 +7,7 @@ import pandas as pd
 
 from harness.analysis import statistics
 from harness.analysis.case_table import controller_label
+from harness.analysis.measuring.sample import MeasuringOptions
 from harness.analysis.results import CELL, Comparison, Rows
 
 # Beyond these limits, filling the empty roads and cutting off the last trips weigh too much.
@@ -74,7 +75,7 @@ def cautions(results: Comparison) -> list[str]:
     """Why some runs say little, whatever the controller. There is one sentence for each reason."""
     cases_by_reason: dict[str, list[str]] = {}
     for (scenario, demand), runs in results.runs.groupby(CELL, sort=False):
-        if reason := _reason_for_caution(runs, results.warmup_s):
+        if reason := _reason_for_caution(runs, results.measuring):
             cases_by_reason.setdefault(reason, []).append(cell_name(results, scenario, demand))
     sentences = [f"{_which(cases)}: {reason}." for reason, cases in cases_by_reason.items()]
     if any("flags" not in run.description for run in results.stored):
@@ -85,11 +86,11 @@ def cautions(results: Comparison) -> list[str]:
     return sentences
 
 
-def _reason_for_caution(runs: pd.DataFrame, warmup_s: float) -> str | None:
+def _reason_for_caution(runs: pd.DataFrame, measuring: MeasuringOptions) -> str | None:
     """Why the runs of one case say little, or None if there is no such reason."""
     if not runs["vehicles"].any():
         return "no vehicle was due, so there is no delay to compare"
-    measured_s = runs["duration_s"].max() - warmup_s
+    measured_s = measuring.measured_s(runs["duration_s"].max())
     if measured_s < SHORTEST_RUN_S:
         return f"{measured_s:.0f} s is too short to mean much. Measure {SHORTEST_RUN_S} s or more"
     if runs["vehicles"].max() < FEWEST_VEHICLES:
@@ -150,6 +151,6 @@ def legend(results: Rows) -> str:
         parts.append(
             "† is a program inside SUMO, which our signal rules and sensing options do not reach."
         )
-    if results.warmup_s:
-        parts.append(f"The first {results.warmup_s:g} s are left out as warm-up.")
+    if results.measuring.warmup:
+        parts.append(f"The first {results.measuring.warmup:g} s are left out as warm-up.")
     return " ".join(parts)

@@ -54,10 +54,6 @@ class Rows:
             raise unknown("baseline", self.baseline, self.controllers)
         self.failures = pd.DataFrame(columns=FAILURE_COLUMNS)
 
-    @property
-    def warmup_s(self) -> float:
-        return self.measuring.warmup
-
     def title(self, scenario: str) -> str:
         """The scenario's title, or its name if another has the same title."""
         titles = [network["title"] for network in self.networks.values()]
@@ -172,7 +168,8 @@ def _report_options(
 def _measure(run: StoredRun, options: MeasuringOptions) -> None:
     """Puts the measures for these options into the run's description. Its files stay as they are."""
     description = run.description
-    if options.warmup and options.warmup >= description["end_s"] - description["begin_s"]:
+    duration_s = description["end_s"] - description["begin_s"]
+    if options.measured_s(duration_s) <= 0 < duration_s:
         raise InputError("--warmup must be shorter than the runs.")
     description["measures"] = current_measures(description, run.record, options)
 

@@ -90,7 +90,7 @@ def _turn_columns(results: Comparison, run: StoredRun) -> dict[str, list[Any]]:
     approaches = [network["approaches"][turn["approach"]] for turn in turns]
     # The counts are scaled to the demand that was simulated.
     scale = description["identity"]["demand"] / (network["counted_total_vph"] or np.nan)
-    hours = (description["end_s"] - description["begin_s"] - results.warmup_s) / 3600
+    hours = results.measuring.measured_s(description["end_s"] - description["begin_s"]) / 3600
     return {
         **{label: [value] * len(turns) for label, value in run.labels.items()},
         **measures,

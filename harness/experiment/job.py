@@ -21,7 +21,7 @@ LONGEST_LABEL_IN_NAME = 32
 def sensor_identity(detection: str) -> dict[str, str]:
     kind, parameters = find_sensor(detection)
     identity = {name: repr(value) for name, value in parameters.items()}
-    return identity | {"behaviour version": str(kind.behaviour_version)}
+    return identity | {"behaviour version": f"{kind.__name__} {kind.behaviour_version}"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +55,7 @@ class Job:
             "controller": self.controller.target.rpartition(":")[2],
             "parameters": self.controller.parameters,
             "files that parameters name": self.controller.files,
-            "controller's code": self.controller.code,
+            "controller's code": self.controller.code_identity,
             "seed": self.seed,
             "settings": self.settings.model_dump(mode="json") | {"trace": self.trace},
             "sensor": self.sensor,

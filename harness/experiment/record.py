@@ -31,9 +31,9 @@ DECISION_PERCENTILES = {"p50": 50, "p95": 95, "p99": 99, "max": 100}
 
 
 def store_run(folder: Path, job: Job, scenario: Scenario, run: Simulated, wall_s: float) -> None:
-    """Its measures are stored too, without a warm-up, so that most reports need not read the record."""
+    """Its measures are stored too, for the whole run, so that most reports need not read the record."""
     record = record_of(scenario, run)
-    measuring = job.measuring.model_copy(update={"warmup": 0})
+    measuring = job.measuring.for_the_whole_run()
     names = {signal.id: signal.junction.name for signal in scenario.network.signals}
     description = describe_run(job, run) | {
         "measures": measure_run(record, measuring),

@@ -31,6 +31,7 @@ def make_study(options: Mapping[str, Any]) -> Study:
             raise InputError(
                 "--precision picks the seeds. Drop --seeds, or cap them with --max-seeds."
             )
+        # Seeds that are given take the place of a precision in the study file.
         given["precision"] = None
     if "scenarios" in given:
         scenarios = validated(Study, {"scenarios": given.pop("scenarios")}, "Options").scenarios
@@ -61,7 +62,7 @@ def study_text(study: Study, controllers: list[str], folder: Path) -> str:
 
 
 def _with_paths_moved(options: dict[str, Any], origin: Path, target: Path) -> dict[str, Any]:
-    """The same options, with paths that were relative to `origin` relative to `target`."""
+    """The same options. Their paths started from the folder `origin`, and now start from `target`."""
     return options | {
         "scenarios": [_moved(name, origin, target) for name in options["scenarios"]],
         "controllers": [_moved(name, origin, target) for name in options["controllers"]],

@@ -73,7 +73,7 @@ class Workload:
         settings.signals = tuple(scenario.signal_ids(self.study.signals))
         settings.duration = self.study.duration or scenario.duration_s
         _check_runnable(scenario, settings, self.controllers)
-        if settings.duration and self.study.warmup >= settings.duration:
+        if settings.duration and self.study.measured_s(settings.duration) <= 0:
             raise InputError(f"--warmup must be shorter than the run's {settings.duration} s.")
         jobs = []
         for demand in dict.fromkeys(map(scenario.demand, self._demand_texts(scenario))):

@@ -19,10 +19,12 @@ UNIFORM_STAGES = 8
 KINDS = 3
 QUEUED, NEAR, FAR = range(KINDS)
 NEAR_S = 8.0
-# These read as 1. Counts are on a log scale, so that one vehicle shows and a jam still grows.
+# An observation is scaled so that each of these three is 1.
+# Counts are on a log scale, so that one vehicle shows and a jam still grows.
 FULL_COUNT = 50
 FULL_GREEN_S = 60.0
 FULL_WAIT_S = 120.0
+# The seconds of delay that make a reward of -1.
 REWARD_UNIT_S = 100.0
 # Sums of the same times in another order must compare as equal.
 EPSILON_S = 1e-6
@@ -144,13 +146,16 @@ class View:
 
     def _can_change(self, observation: Observation) -> bool:
         """Whether the minimum green ends before the next decision."""
-        return observation.green_s + self.decision_s - 1 >= observation.stage.min_green_s
+        # The head last acts on this decision one second before the next is due.
+        green_by_then_s = observation.green_s + self.decision_s - 1
+        return green_by_then_s >= observation.stage.min_green_s
 
     def mask(self, observation: Observation) -> np.ndarray:
-        """A 1 for staying, and for each stage that the head could start toward without a detour."""
+        """A 1 for staying, and for each stage that could come next without another in between."""
         current = observation.stage
         can_change = self._can_change(observation)
         waiting = np.flatnonzero(observation.movements["queued"]).tolist()
+        # The permitted turns that have found no gap in the opposing traffic.
         without_gap = np.flatnonzero(observation.movements["no_gap"]).tolist()
         mask = np.zeros(self.action_count, np.int8)
         for action, stage in enumerate(self._choices[current.index]):

@@ -10,7 +10,7 @@ from harness.paper.cells import from_to
 
 # The real networks, each of which is a study in results/networks/.
 NETWORKS = ("cologne1", "ingolstadt7", "chattanooga", "lemgo", "grand_ave")
-# These would be taken for numbers, or for missing values.
+# These would be taken for numbers, or for missing values. `read_by` is a digest of how a row was measured.
 TEXT_COLUMNS = ("scenario", "demand", "controller", "flags", "flag_details", "read_by")
 
 

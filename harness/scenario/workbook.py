@@ -18,7 +18,7 @@ UNCALCULATED_CELL = rb'<c r="([A-Z]+)(\d+)"[^>]*><f>[^<]*</f>(?:<v ?/>|<v></v>)?
 
 def as_text(cell: object) -> str:
     if isinstance(cell, float):
-        # Eight decimals cannot be mistaken for thousands, and hold a time of day.
+        # 1.234 could be read as 1,234, so write eight decimals. They also keep a time of day exact.
         return str(int(cell)) if cell.is_integer() else f"{cell:.8f}"
     if isinstance(cell, datetime.timedelta):
         minutes = round(cell.total_seconds() / 60)

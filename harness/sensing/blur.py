@@ -1,4 +1,4 @@
-"""Makes the truth less exact: misses vehicles, guesses their turns, and adds noise."""
+"""Makes the truth less exact before any sensor gets it: misses vehicles, guesses their turns, and adds noise."""
 
 import hashlib
 from collections import defaultdict

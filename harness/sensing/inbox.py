@@ -3,6 +3,7 @@
 import numpy as np
 
 from harness.model.truth import Truth
+from harness.sensing.blur import Blur
 from harness.sensing.neighbours import Neighbours
 from harness.sensing.sensor import Sensor, SensorSetup, make_sensor
 
@@ -12,14 +13,19 @@ class Inbox:
 
     def __init__(self, setup: SensorSetup, begin_s: float) -> None:
         self.sensor: Sensor = make_sensor(setup)
+        options = setup.options
+        is_limited = options.blurs or options.detection_range is not None
+        self.may_miss_calls = is_limited or self.sensor.may_miss_calls
+        """Whether somebody can wait unseen."""
         self.time_s = begin_s
+        self._blur = Blur(setup.roads, options, setup.seed)
         self._spans = setup.roads.spans
-        self._neighbours = Neighbours(setup.roads, setup.options.horizon)
+        self._neighbours = Neighbours(setup.roads, options.horizon)
         self._expected = np.zeros_like(self._neighbours.planned)
         self._has_announcers = False
 
     def update(self, truth: Truth) -> None:
-        report = self.sensor.report(truth)
+        report = self.sensor.report(self._blur.apply(truth))
         self.time_s = truth.time_s
         self._vehicles, self._starts = report.vehicles, report.starts
         # The signal heads read these too, so no controller may change them.

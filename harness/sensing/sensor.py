@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Protocol
 import numpy as np
 from pydantic import Field
 
-from harness.errors import unknown
+from harness.errors import InputError, unknown
 from harness.model.road_users import OccupancyOptions
 from harness.model.roads import Roads
 from harness.model.truth import Passage, Truth
@@ -15,6 +15,9 @@ from harness.options import Help
 from harness.parameters import check_names, checked_values, defaults, split_parameters
 from harness.sensing import kinds
 from harness.sensing.blur import BlurOptions
+from harness.wording import listed
+
+SENSOR_MEMBERS = ("behaviour_version", "may_miss_calls", "report")
 
 
 def sensor_names() -> list[str]:
@@ -62,8 +65,8 @@ class Sensor(Protocol):
 
     behaviour_version: ClassVar[int]
     """Raise it when the same truth gives another report, so that no stored run is reused."""
-    may_miss_calls: bool
-    """Whether somebody can wait unseen. Each movement then gets a green every two minutes anyway."""
+    may_miss_calls: ClassVar[bool]
+    """Whether it can overlook somebody who waits. Each movement then gets a green every two minutes anyway."""
 
     def report(self, truth: Truth) -> Report:
         """Called once each second, in order."""
@@ -75,7 +78,11 @@ def find_sensor(detection: str) -> tuple[type[Any], dict[str, Any]]:
     if name not in sensor_names():
         raise unknown("detection", name, sensor_names())
     module = importlib.import_module(f"{kinds.__name__}.{name.replace('-', '_')}")
-    kind = getattr(module, name.title().replace("-", ""))
+    class_name = name.title().replace("-", "")
+    kind: Any = getattr(module, class_name, None)
+    if not all(hasattr(kind, member) for member in SENSOR_MEMBERS):
+        needs = f"a class {class_name} with {listed(SENSOR_MEMBERS)}"
+        raise InputError(f"{module.__file__} is no sensor. Give it {needs}.")
     check_names(name, kind, given)
     return kind, defaults(kind) | checked_values(name, kind, given)
 

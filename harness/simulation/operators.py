@@ -36,7 +36,7 @@ class BehindHead:
         self._lights = lights
 
     def start(self, inbox: Inbox) -> None:
-        recalls = inbox.sensor.may_miss_calls
+        recalls = inbox.may_miss_calls
         self._head = SignalHead(self.junction, self._lights, inbox.time_s, recalls)
 
     def observe(self, inbox: Inbox) -> Observation:
@@ -87,7 +87,7 @@ class SelfTimed:
         self._controller = controller
 
     def start(self, inbox: Inbox) -> None:
-        self._may_miss_calls = inbox.sensor.may_miss_calls
+        self._may_miss_calls = inbox.may_miss_calls
 
     def lights(self, inbox: Inbox) -> str:
         vehicles = inbox.vehicles(self._number)

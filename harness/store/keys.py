@@ -9,6 +9,8 @@ from typing import Any
 from harness.digests import digest
 
 Identity = dict[str, Any]
+# A trace only adds a file to the run. The detection counts as the identity's sensor, however it is spelt.
+NOT_DECIDING = ("trace", "detection")
 
 
 def run_key(identity: Identity, default_settings: Mapping[str, Any]) -> str:
@@ -33,10 +35,9 @@ def _differing(before: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
 
 
 def _deciding(identity: Identity, default_settings: Mapping[str, Any]) -> Identity:
-    # A trace only adds a file to the run.
     settings = {
         name: value
         for name, value in identity.get("settings", {}).items()
-        if name != "trace" and value != default_settings.get(name)
+        if name not in NOT_DECIDING and value != default_settings.get(name)
     }
     return identity | {"settings": settings}

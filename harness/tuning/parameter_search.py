@@ -18,7 +18,7 @@ from harness.tuning.ranges import Range
 LEAST_BATCHES = 12
 SMALLEST_BATCH = 2
 LARGEST_BATCH = 32
-# If this many random settings in a row were all tried before, none is taken to be left.
+# If this many random settings in a row were all tried before, we assume that every setting was.
 MOST_DRAWS = 100
 
 

@@ -11,6 +11,7 @@ from pytest import approx
 from support import cli
 
 import signalbench
+from harness.analysis.measuring.sample import MeasuringOptions, Sample
 from harness.analysis.measuring.turns import measure_turns
 from harness.analysis.service import geh, level_of_service
 from harness.store.record import RunRecord
@@ -135,7 +136,7 @@ def test_a_case_by_hand():
     }
     queues = {"queue_times_s": None, "queued": None, "longest_m": np.array([[20.0], [20.0]])}
     record = RunRecord(begin_s=0, end_s=150, network=network, walks=None, **tables, **queues)
-    turns = measure_turns(record)["turns"]
+    turns = measure_turns(Sample(record, MeasuringOptions()))["turns"]
     assert turns == {
         "vehicles": [3],
         "control_delay_s": [105],

@@ -221,7 +221,7 @@ def test_data_that_a_class_holds_is_part_of_its_key():
             def choose(self, observation):
                 return observation.stage
 
-        return resolve(Holder).code
+        return resolve(Holder).code_identity
 
     for make in (
         random.Random,

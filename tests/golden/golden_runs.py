@@ -73,7 +73,7 @@ RUNS = {
 }
 ENVIRONMENT, SEARCH = "an environment", "the search"
 NAMES = [*RUNS, ENVIRONMENT, SEARCH]
-# A new measure leaves the digests alone until it is listed here.
+# These are digested. `figures` has every measure, so that a new one leaves the digests alone.
 COLUMNS = """vehicles unfinished never_entered delay_mean delay_sd delay_median delay_p95 stops_mean
 stops_sd throughput_vph longest_wait_s queue_mean queue_max co2_g_mean car_delay_mean truck_count
 bus_delay_mean pedestrian_delay_mean person_delay_mean pedestrian_wait_max teleports collisions
@@ -88,6 +88,13 @@ def digests(name, folder):
         if name == SEARCH:
             return _of_searches()
         return _of_a_run(dict(RUNS[name]), folder)
+
+
+def figures(folder):
+    """Every measure of the run that was made in the folder, as one line. It is empty if none was."""
+    paths = folder.glob("out/runs/*/run.json")
+    overall = [json.loads(path.read_text())["measures"]["overall"] for path in paths]
+    return " ".join(f"{k}={v:.8g}" for row in overall for k, v in row.items() if v is not None)
 
 
 def _digest(*parts):

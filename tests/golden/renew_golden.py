@@ -10,7 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from golden_runs import ENVIRONMENT, NAMES, RUNS, SEARCH, digests
+from golden_runs import ENVIRONMENT, NAMES, RUNS, SEARCH, digests, figures
 
 from harness.analysis.measuring.whole import MEASURES_VERSION
 from harness.digests import digest
@@ -48,6 +48,7 @@ def make(name, folder):
         inputs += [identity["input files"], identity["timing plans"]]
     return {
         "digests": found,
+        "figures": figures(folder),
         "versions": versions | {MEASURES: MEASURES_VERSION, INPUTS: digest(inputs)},
     }
 
@@ -57,6 +58,10 @@ def complaint(name, before, now):
     changed = [
         part for part, value in now["digests"].items() if value != before["digests"].get(part)
     ]
+    # A measure that is new is no change.
+    old_figures, figures_now = (set(run.get("figures", "").split()) for run in (before, now))
+    if not changed and not old_figures <= figures_now:
+        changed = ["measures"]
     if not changed:
         return None
     raised = {key for key, value in now["versions"].items() if value != before["versions"].get(key)}

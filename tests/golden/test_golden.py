@@ -19,7 +19,7 @@ def test_a_golden_run_is_unchanged(name, tmp_path):
         )
     if said := complaint(name, before, now):
         pytest.fail(said, pytrace=False)
-    assert now == before, "A version or an input of this run is new. Run `make golden`."
+    assert now == before, "This run has a new version, input or measure. Run `make golden`."
 
 
 def test_every_built_in_controller_has_a_golden_run():
@@ -31,7 +31,7 @@ def test_a_changed_run_names_the_version_to_raise_until_one_is():
     before = STORED["runs"]["dp"]
 
     def said(part, *raised):
-        now = {
+        now = before | {
             "digests": before["digests"] | {part: "other"},
             "versions": before["versions"] | dict.fromkeys(raised, 999),
         }
@@ -40,3 +40,7 @@ def test_a_changed_run_names_the_version_to_raise_until_one_is():
     assert ENGINE in said("lights") and "ApproachBased.behaviour_version" in said("lights")
     assert said("lights", MEASURES) and not said("lights", "ApproachBased.behaviour_version")
     assert MEASURES in said("measures") and not said("measures", MEASURES)
+    assert not complaint("dp", before, before | {"figures": before["figures"] + " new=1"})
+    assert MEASURES in complaint(
+        "dp", before | {"figures": before["figures"] + " mended=1"}, before
+    )

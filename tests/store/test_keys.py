@@ -100,6 +100,7 @@ def test_a_new_option_at_its_default_changes_no_key():
 
     assert key_with(3) == plain.key != key_with(4)
     assert job(controllers="actuated", horizon=60, warmup=5, backend="traci").key == plain.key
+    assert job(controllers="actuated", detection="perfect( )").key == plain.key
     assert job(controllers="actuated", horizon=59).key != plain.key
 
 

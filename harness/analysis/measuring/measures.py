@@ -92,8 +92,9 @@ def stops_sd(sample: Sample) -> float:
 
 @measure("Throughput (veh/h)", digits=0)
 def throughput_vph(sample: Sample) -> float:
-    """It counts the trips that end after the warm-up, whenever they began."""
-    finished = (sample.record.trips["arrival_s"] >= sample.begin_s).sum()
+    """It counts the trips that end in the measured period, whenever they began."""
+    arrivals_s = sample.record.trips["arrival_s"]
+    finished = sample.includes(arrivals_s[~np.isnan(arrivals_s)]).sum()
     return float(finished * 3600 / max(sample.end_s - sample.begin_s, 1))
 
 

@@ -1,6 +1,5 @@
 """The part of a run that the measures count."""
 
-import math
 from functools import cached_property
 from typing import Annotated
 
@@ -19,24 +18,47 @@ class MeasuringOptions(OccupancyOptions):
         float, Field(ge=0), Help("Leave out the vehicles that are due before this.", "SECONDS")
     ] = 0
 
+    def period_s(self, begin_s: float, end_s: float) -> tuple[float, float]:
+        """The part of a run from `begin_s` to `end_s` that is measured. Every table takes it from here."""
+        return begin_s + self.warmup, end_s
+
+    def measured_s(self, duration_s: float) -> float:
+        """How much of a run of this length is measured."""
+        begin_s, end_s = self.period_s(0, duration_s)
+        return end_s - begin_s
+
+    def for_the_whole_run(self) -> "MeasuringOptions":
+        """Options that leave nobody out. The audit's figures, and those that a run stores, have these."""
+        return MeasuringOptions(occupancy=self.occupancy)
+
 
 class Sample:
-    """Everybody who was due after the warm-up, finished or not, entered or not."""
+    """Everybody who was due in the measured period, finished or not, entered or not."""
 
     def __init__(self, record: RunRecord, options: MeasuringOptions) -> None:
         self.record = record
         """The whole run."""
         self.options = options
-        self.begin_s = record.begin_s + options.warmup
-        self.end_s = record.end_s
-        # With no warm-up everybody counts, also those who were under way in a saved state.
-        self._due_from_s = self.begin_s if options.warmup else -math.inf
+        self.begin_s, self.end_s = options.period_s(record.begin_s, record.end_s)
+
+    def includes(self, times_s: np.ndarray) -> np.ndarray:
+        """For each time, whether it is in the measured period. NaN stands for after the run's end.
+
+        Where the period reaches an end of the run, it includes what lies beyond that too, such as the
+        vehicles that were under way in a saved state.
+        """
+        included = np.ones(len(times_s), bool)
+        if self.begin_s > self.record.begin_s:
+            included &= ~(times_s < self.begin_s)
+        if self.end_s < self.record.end_s:
+            included &= times_s < self.end_s
+        return included
 
     @cached_property
     def trips(self) -> Columns:
         """The columns of trips.csv.gz."""
         trips = self.record.trips
-        return _rows(trips, trips["due_s"] >= self._due_from_s)
+        return _rows(trips, self.includes(trips["due_s"]))
 
     @cached_property
     def delays_s(self) -> np.ndarray:
@@ -49,7 +71,7 @@ class Sample:
         walks = self.record.walks
         if walks is None:
             return None
-        return _rows(walks, walks["depart_s"] >= self._due_from_s)
+        return _rows(walks, self.includes(walks["depart_s"]))
 
     @cached_property
     def passages(self) -> Columns:
@@ -69,7 +91,7 @@ class Sample:
         # A run without an end lasts until its roads are empty, which would dilute its queues.
         last_due_s = record.trips["due_s"].max(initial=self.begin_s)
         times_s = record.queue_times_s
-        return record.queued[(times_s >= self.begin_s) & (times_s <= last_due_s)]
+        return record.queued[self.includes(times_s) & (times_s <= last_due_s)]
 
 
 def _rows(table: Columns, chosen: np.ndarray) -> Columns:

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from harness.analysis.measuring.sample import Sample
 from harness.model.observation import QUEUE_WINDOW_S
 from harness.model.right_of_way import GOING
-from harness.store.record import Columns, RunRecord
+from harness.store.record import Columns
 
 # A protected and a permitted green that are this near are one service.
 SAME_GREEN_WITHIN_S = 10
@@ -25,20 +26,19 @@ class Spell(NamedTuple):
     yellow_end_s: float
 
 
-def measure_turns(record: RunRecord, warmup_s: float = 0) -> dict[str, Any]:
-    """Of the stop lines that are passed after the warm-up, or that the end of the run cuts short."""
+def measure_turns(sample: Sample) -> dict[str, Any]:
+    """Of the stop lines that are passed in the measured period, or that the run's end cuts short."""
+    record = sample.record
     assert record.longest_m is not None
     network, passages = record.network, record.passages
-    begin_s = record.begin_s + warmup_s
     turn_of_movement = np.array([movement["turn_index"] for movement in network["movements"]])
     turns = turn_of_movement[passages["movement"].astype(int)]
     times_s = passages["time_s"].astype(float)
     vehicles = passages["vehicle"].tolist()
     delays_s = passages["control_delay_s"] + _entry_delays_s(record.trips, vehicles)
-    is_counted = np.isnan(times_s) | (times_s >= begin_s)
+    is_counted = sample.includes(times_s)
     lights = _lights(record.changes)
-    first_window = min(math.ceil(warmup_s / QUEUE_WINDOW_S), len(record.longest_m) - 1)
-    longest_m = record.longest_m[first_window:]
+    longest_m = record.longest_m[_queue_windows(sample, len(record.longest_m))]
 
     columns: dict[str, list[float]] = defaultdict(list)
     for index, turn in enumerate(network["turns"]):
@@ -50,7 +50,8 @@ def measure_turns(record: RunRecord, warmup_s: float = 0) -> dict[str, Any]:
         services = [
             service
             for service in _merged(spells)
-            if begin_s < service.start_s and service.yellow_end_s + CLEARING_S <= record.end_s
+            if sample.begin_s < service.start_s
+            and service.yellow_end_s + CLEARING_S <= sample.end_s
         ]
         failures = sum(_is_split_failure(service, arrivals_s, passed_s) for service in services)
         worst_lane_m = longest_m[:, turn["lanes"]].max(axis=1)
@@ -62,8 +63,15 @@ def measure_turns(record: RunRecord, warmup_s: float = 0) -> dict[str, Any]:
         columns["queue_p95_m"].append(round(float(np.percentile(worst_lane_m, 95)), 1))
     return {
         "turns": dict(columns),
-        "links": _links(vehicles, turns.tolist(), times_s.tolist(), begin_s),
+        "links": _links(vehicles, turns.tolist(), times_s.tolist(), is_counted.tolist()),
     }
+
+
+def _queue_windows(sample: Sample, count: int) -> slice:
+    """The windows of the longest queues that begin in the measured period, and at least one."""
+    first = min(math.ceil((sample.begin_s - sample.record.begin_s) / QUEUE_WINDOW_S), count - 1)
+    stop = math.ceil((sample.end_s - sample.record.begin_s) / QUEUE_WINDOW_S)
+    return slice(first, max(stop, first + 1))
 
 
 def _is_split_failure(green: Spell, arrivals_s: np.ndarray, passed_s: np.ndarray) -> bool:
@@ -118,14 +126,16 @@ def _on_green(spells: list[Spell], arrivals_s: np.ndarray) -> int:
 
 
 def _links(
-    vehicles: list[str], turns: list[int], times_s: list[float], begin_s: float
+    vehicles: list[str], turns: list[int], times_s: list[float], is_counted: list[bool]
 ) -> list[list[float]]:
     """A row for each two turns taken in a row: both turns, the vehicles, and their seconds in all."""
     last_passage: dict[str, tuple[int, float]] = {}
     counts: dict[tuple[int, int], int] = defaultdict(int)
     totals_s: dict[tuple[int, int], float] = defaultdict(float)
-    for vehicle, turn, time_s in zip(vehicles, turns, times_s, strict=True):
-        if vehicle in last_passage and time_s >= begin_s:
+    for vehicle, turn, time_s, is_measured in zip(
+        vehicles, turns, times_s, is_counted, strict=True
+    ):
+        if is_measured and vehicle in last_passage and not math.isnan(time_s):
             last_turn, last_time_s = last_passage[vehicle]
             counts[last_turn, turn] += 1
             totals_s[last_turn, turn] += time_s - last_time_s

@@ -22,10 +22,10 @@ def how_measured(options: MeasuringOptions) -> dict[str, Any]:
 
 
 def measure_overall(record: RunRecord, options: MeasuringOptions) -> dict[str, Any]:
-    """The measures of the run's row. With a warm-up, also those without it, which the audit reads."""
+    """The measures of the run's row. If they leave somebody out, also those of all, for the audit."""
     parts = {"overall": _figures(Sample(record, options))}
-    if options.warmup:
-        parts["whole_run"] = _figures(Sample(record, options.model_copy(update={"warmup": 0})))
+    if how_measured(options) != how_measured(options.for_the_whole_run()):
+        parts["whole_run"] = _figures(Sample(record, options.for_the_whole_run()))
     return parts
 
 
@@ -37,7 +37,7 @@ def measure_run(record: RunRecord, options: MeasuringOptions) -> dict[str, Any]:
     parts["approaches"] = _by_approach(sample)
     has_queue_lengths = record.longest_m is not None and len(record.longest_m) > 0
     if has_queue_lengths and record.network["has_lanes"]:
-        parts |= measure_turns(record, options.warmup)
+        parts |= measure_turns(sample)
     return parts
 
 

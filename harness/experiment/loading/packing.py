@@ -69,9 +69,9 @@ class _Packer(cloudpickle.Pickler):
         return super().reducer_override(value)
 
 
-def pack(value: Any, by_value: str | None = None) -> Packed:
-    """What comes from the module `by_value`, a script or a notebook travels with its code."""
-    module, file = sys.modules.get(by_value or ""), io.BytesIO()
+def pack(value: Any, module_to_copy: str | None = None) -> Packed:
+    """What comes from the module `module_to_copy`, a script or a notebook travels with its code."""
+    module, file = sys.modules.get(module_to_copy or ""), io.BytesIO()
     packer = _Packer(file)
     if module:
         cloudpickle.register_pickle_by_value(module)
@@ -81,7 +81,7 @@ def pack(value: Any, by_value: str | None = None) -> Packed:
         if module:
             cloudpickle.unregister_pickle_by_value(module)
     found: dict[Path, dict[str, bytes]] = {}
-    for name in sorted(packer.modules - {"__main__", by_value, None, ""}):
+    for name in sorted(packer.modules - {"__main__", module_to_copy, None, ""}):
         if path := _users_file(name):
             home = path.parents[name.count(".") + (path.name == "__init__.py")]
             found.setdefault(home, {}).update(local_modules(path, home))

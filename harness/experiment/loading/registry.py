@@ -52,10 +52,10 @@ class ControllerSpec:
     """`module:Class`, with no module for a class that travels in `packed`."""
     version: int | None
     """Its behaviour version, if it is one of ours or derives from one."""
-    code: str
+    code_identity: str
     """That version, and a digest of the user's code that it has."""
     parameters: dict[str, str]
-    """The content of each, as text."""
+    """Each one's value as text, for the key."""
     files: dict[str, str]
     """A digest of each file that a parameter names."""
     inside_sumo: bool
@@ -141,13 +141,14 @@ def resolve(wanted: Any, stays_here: bool = False) -> ControllerSpec:
     # A user's defaults are part of their code. Ours are not, as our code counts by its version.
     in_key = with_defaults if found.is_ours else parameters
     folders = [Path.cwd(), found.sources.home] if found.sources else [Path.cwd()]
+    # A user's default may name a file, such as weights.npy. None of ours does.
     may_name_files = parameters if found.is_ours else with_defaults
     return ControllerSpec(
         label=label or text,
         text=f"{label}={text}" if label else text,
         target=found.target,
         version=behaviour_version(controller),
-        code=_code(found, packed),
+        code_identity=_code_identity(found, packed),
         parameters={key: by_content(in_key[key]) for key in sorted(in_key)},
         files=named_files(may_name_files.values(), dict.fromkeys(folders)),
         inside_sumo=issubclass(controller, InsideSumo),
@@ -206,9 +207,9 @@ def _checked_parameters(found: _Found, given: dict[str, Any]) -> dict[str, Any]:
 def _packed(found: _Found, parameters: dict[str, Any]) -> Packed:
     # A class from a file is imported from that file again.
     controller = None if found.sources else found.controller
-    by_value = found.controller.__module__ if found.travels_by_value else None
+    module_to_copy = found.controller.__module__ if found.travels_by_value else None
     try:
-        return pack((controller, parameters), by_value)
+        return pack((controller, parameters), module_to_copy)
     except Exception as error:
         raise InputError(
             f"{found.name} or a parameter of it cannot be sent to other processes ({error}). Save "
@@ -216,7 +217,7 @@ def _packed(found: _Found, parameters: dict[str, Any]) -> Packed:
         ) from None
 
 
-def _code(found: _Found, packed: Packed | None) -> str:
+def _code_identity(found: _Found, packed: Packed | None) -> str:
     users_code = dict(found.sources.files) if found.sources else {}
     if found.travels_by_value:
         users_code["class"] = by_content(found.controller).encode()

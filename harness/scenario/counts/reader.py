@@ -118,7 +118,7 @@ class _TableReader:
     def _read_counts(self, row: Row) -> bool:
         """Files the row's figures. Returns whether the row was for a signal of the corridor."""
         written = rows.labels_in(row, self._table)
-        if not rows.can_be_filed(written, self._table):
+        if not rows.has_usable_labels(written, self._table):
             if not rows.is_statistic(written):
                 self._record_skipped(row)
             return False

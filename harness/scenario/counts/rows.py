@@ -55,14 +55,15 @@ def is_summary(row: Row, table: CountTable, find_signal: SignalFinder) -> bool:
     return any(SUMMARY.fullmatch(plain(text)) and not find_signal(text) for text in texts)
 
 
-def can_be_filed(labels: RowLabels, table: CountTable) -> bool:
+def has_usable_labels(labels: RowLabels, table: CountTable) -> bool:
     """Whether a row with figures has any label, and no words where its time should be."""
     clocks = [labels[column] for column in table.columns(*TIME_ROLES) if column in labels]
+    # A spreadsheet may keep a time as text, written ="0715" or '0715.
     return bool(labels) and all(clock.lstrip("='\"")[:1].isdigit() for clock in clocks)
 
 
 def is_statistic(labels: RowLabels) -> bool:
-    """Whether the labels are those of a peak hour or a percentage, which nobody will miss."""
+    """Whether the labels are those of a peak hour or a percentage. Such a row is skipped in silence."""
     return bool(re.search("peak|factor|percent|phf", plain(" ".join(labels.values()))))
 
 
