@@ -13,7 +13,8 @@ from harness.model.plans.plan import RingPlan
 from harness.model.plans.stage_plans import stage_plan
 from harness.model.plans.timings import Timings
 from harness.scenario.corridor.capacity import SATURATION_VPH, LaneGroup
-from harness.scenario.corridor.webster import LONGEST_CYCLE_S, Webster, flow_ratios
+from harness.scenario.corridor.splits import LONGEST_CYCLE_S, Splitter
+from harness.scenario.corridor.webster import flow_ratios
 from harness.scenario.load import Demand, Scenario
 from harness.store.stored_run import StoredRun
 
@@ -30,15 +31,18 @@ PlansBySignal = dict[str, RingPlan]
 
 def shared_out(plan: RingPlan, weights: Mapping[str, float], cycle_s: float) -> RingPlan:
     """The plan with greens in these proportions, on that cycle or the nearest that its limits allow."""
-    webster = Webster(plan.sides, weights)
+    splitter = Splitter(plan.sides)
     # A signal whose maximum greens cannot fill the cycle stays in step by running twice in it.
-    is_too_long = cycle_s > webster.longest_s
-    if is_too_long and webster.shortest_s <= cycle_s // 2 <= webster.longest_s:
+    is_too_long = cycle_s > splitter.longest_s
+    if is_too_long and splitter.shortest_s <= cycle_s // 2 <= splitter.longest_s:
         cycle_s /= 2
-    cycle_s = min(math.floor(cycle_s), webster.longest_s)
-    cycle_s = max(cycle_s, webster.shortest_s, SHORTEST_CYCLE_S)
+    cycle_s = min(math.floor(cycle_s), splitter.longest_s)
+    cycle_s = max(cycle_s, splitter.shortest_s, SHORTEST_CYCLE_S)
     return replace(
-        plan, sides=webster.split(cycle_s), cycle_s=cycle_s, offset_s=round(plan.offset_s) % cycle_s
+        plan,
+        sides=splitter.in_proportion(cycle_s, weights),
+        cycle_s=cycle_s,
+        offset_s=round(plan.offset_s) % cycle_s,
     )
 
 
@@ -106,7 +110,7 @@ class StartingPlans:
         The cycles are rounded to even seconds, so two may fall together.
         """
         plans = self.existing.values()
-        shortest_s = max(Webster(plan.sides, greens_s(plan)).shortest_s for plan in plans)
+        shortest_s = max(Splitter(plan.sides).shortest_s for plan in plans)
         existing_s = max(plan.cycle_s for plan in plans)
         longest_s = max(LONGEST_CYCLE_S, shortest_s + LEAST_CYCLE_RANGE_S, existing_s)
         middles_s = np.geomspace(shortest_s, longest_s, 2 * count + 1)[1::2]

@@ -135,7 +135,7 @@ class Planner:
     def plans(self) -> dict[str, RingPlan]:
         """Every signal's plan. Splits that the file lacks are Webster's, and offsets a green wave."""
         websters = {
-            name: Webster(self._sides[name], self.flow_ratios(name))
+            name: Webster(self._sides[name], self.lane_groups(name).values())
             for name, signal in self._signals.items()
             if not signal.has_splits
         }

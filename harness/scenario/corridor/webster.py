@@ -1,38 +1,25 @@
 """Cycles and splits by Webster's method, within each phase's limits."""
 
-import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from typing import NamedTuple
 
-from harness.model.junction import MOVEMENT_MIN_GREEN_S
-from harness.model.plans.plan import Phase, Side, phases_of, with_splits
+from harness.model.plans.plan import Phase, Side, phases_of
 from harness.scenario.corridor.capacity import LaneGroup
+from harness.scenario.corridor.splits import LONGEST_CYCLE_S, Greens, Splitter, most_green_s
 
 SHORTEST_CYCLE_S = 40
-LONGEST_CYCLE_S = 150
 # To stay in step with a signal that cannot run so long, the common cycle may shrink to this share.
 LEAST_SHARE_OF_WANTED = 0.8
-# A cycle is lengthened until no phase has a higher degree of saturation than this.
+# A cycle is lengthened until no lane group has a higher degree of saturation than this.
 HIGHEST_SATURATION = 0.9
+# Where no cycle brings it that low, one this near to the lowest is good enough.
+SATURATION_TOLERANCE = 0.01
 # Webster's formula divides by the capacity that is to spare, which in overload is none.
 LEAST_SPARE_CAPACITY = 0.01
 # A phase without traffic has this flow ratio, so that spare seconds can still be shared out.
 LEAST_FLOW_RATIO = 1e-4
 # Beside a cost of 1 for a side's share, this keeps each phase's share down to what it needs.
 PHASE_SHARE_COST = 1e-3
-
-Rings = list[tuple[Phase, ...]]
-"""The rings that have phases on one side of a barrier."""
-
-
-def least_green_s(phase: Phase) -> int:
-    """The shortest green that holds the phase's minimum, and its walk with that walk's clearance."""
-    walked_s = phase.walk_s + phase.walk_clearance_s - phase.clearance_s if phase.crossings else 0
-    return math.ceil(max(phase.min_green_s, MOVEMENT_MIN_GREEN_S, phase.walk_s, walked_s))
-
-
-def most_green_s(phase: Phase) -> int:
-    maximum_s = phase.max_green_s if phase.has_own_maximum else LONGEST_CYCLE_S
-    return max(math.floor(maximum_s), least_green_s(phase))
 
 
 def flow_ratios(sides: tuple[Side, ...], groups: Iterable[LaneGroup]) -> dict[str, float]:
@@ -58,7 +45,9 @@ def flow_ratios(sides: tuple[Side, ...], groups: Iterable[LaneGroup]) -> dict[st
             row += [-1 if other == number else 0 for other in range(len(sides))]
             rows.append(row)
             limits.append(0)
-    costs = [PHASE_SHARE_COST] * len(phases) + [1] * len(sides)
+    # Where two phases could carry a flow, the one that may run longer gets it.
+    costs = [PHASE_SHARE_COST * (1 + 1 / most_green_s(phase)) for phase in phases]
+    costs += [1] * len(sides)
     shares = linprog(costs, A_ub=rows, b_ub=limits).x
     return {
         phase.name: max(round(share, 6), LEAST_FLOW_RATIO)
@@ -66,52 +55,71 @@ def flow_ratios(sides: tuple[Side, ...], groups: Iterable[LaneGroup]) -> dict[st
     }
 
 
-def _shortest_side_s(side: Rings) -> int:
-    return max(sum(least_green_s(phase) + phase.clearance_s for phase in ring) for ring in side)
+class _Load(NamedTuple):
+    """A lane group's flow, and its saturation flow in each phase that serves it."""
 
+    lane_vph: float
+    saturations_vph: dict[str, float]
 
-def _longest_side_s(side: Rings) -> int:
-    """A ring that waits for the other at the barrier stays green, whatever its maximum."""
-    return max(sum(most_green_s(phase) + phase.clearance_s for phase in ring) for ring in side)
+    @classmethod
+    def of(cls, group: LaneGroup, phases: Iterable[Phase]) -> "_Load":
+        flows_vph = {phase.name: group.saturation_vph(phase) for phase in phases}
+        return cls(group.lane_vph, {name: vph for name, vph in flows_vph.items() if vph})
+
+    def share_of_capacity(self, greens_s: Greens) -> float:
+        """The share of a cycle's capacity that one second's arrivals take. Times the cycle, it is v/c."""
+        return self.lane_vph / sum(
+            vph * greens_s[name] for name, vph in self.saturations_vph.items()
+        )
 
 
 class Webster:
-    """Works out one signal's cycle and splits from the flow ratio of each of its phases."""
+    """Works out one signal's cycle and splits from the flows of its lane groups.
 
-    def __init__(self, sides: tuple[Side, ...], ratios: Mapping[str, float]) -> None:
-        self._given_sides = sides
-        self._sides: list[Rings] = [[ring for ring in side if ring] for side in sides]
-        self._phases = phases_of(sides)
-        self._ratios = {phase: ratios[phase.name] for phase in self._phases}
-        self.shortest_s = sum(map(_shortest_side_s, self._sides))
-        """The cycle with every green at its minimum."""
-        self.longest_s = sum(map(_longest_side_s, self._sides))
-        """The cycle with every green at its maximum."""
+    A lane group may have green in several phases, so it is judged by all of its green together.
+    """
+
+    def __init__(self, sides: tuple[Side, ...], groups: Iterable[LaneGroup]) -> None:
+        self._splitter = Splitter(sides)
+        self.shortest_s = self._splitter.shortest_s
+        self.longest_s = self._splitter.longest_s
+        groups = list(groups)
+        self._ratios = flow_ratios(sides, groups)
+        self._loads = [_Load.of(group, phases_of(sides)) for group in groups if group.lane_vph]
+        # A slip lane needs no phase.
+        self._loads = [load for load in self._loads if load.saturations_vph]
 
     def optimum_s(self) -> int:
-        """The cycle that the signal would run on its own."""
-        cycle_s = round(min(self._formula_s(), LONGEST_CYCLE_S))
-        cycle_s = max(cycle_s, SHORTEST_CYCLE_S, self.shortest_s)
-        # Minimum greens can leave the busy phases less than their flow needs.
-        while cycle_s < LONGEST_CYCLE_S and self._overloads_a_phase(cycle_s):
-            cycle_s += 1
-        return min(cycle_s, self.longest_s)
+        """The cycle that the signal would run on its own.
+
+        It is the formula's, unless minimum greens leave a busy lane group too little of that. A longer
+        cycle is then taken only as far as it helps, which it stops doing at a maximum green.
+        """
+        last_s = max(min(self.longest_s, LONGEST_CYCLE_S), self.shortest_s)
+        first_s = max(round(self._formula_s()), SHORTEST_CYCLE_S, self.shortest_s)
+        first_s = min(first_s, last_s)
+        saturations = {}
+        cycles_s = range(self.shortest_s, last_s + 1)
+        for cycle_s, greens_s in zip(
+            cycles_s, self._splitter.growing_greens(self._need), strict=False
+        ):
+            if cycle_s >= first_s:
+                shares = (load.share_of_capacity(greens_s) for load in self._loads)
+                saturations[cycle_s] = cycle_s * max(shares, default=0)
+                if saturations[cycle_s] <= HIGHEST_SATURATION:
+                    return cycle_s
+        good_enough = min(saturations.values()) + SATURATION_TOLERANCE
+        return min(cycle_s for cycle_s, value in saturations.items() if value <= good_enough)
 
     def _formula_s(self) -> float:
         """Webster's cycle, (1.5 L + 5) / (1 - Y), over the busiest ring of each side."""
-        critical = [phase for side in self._sides for phase in max(side, key=self._ring_ratio)]
+        critical = [p for side in self._splitter.sides for p in max(side, key=self._ring_ratio)]
         lost_s = sum(phase.clearance_s for phase in critical)
-        ratio = sum(self._ratios[phase] for phase in critical)
+        ratio = sum(self._ratios[phase.name] for phase in critical)
         return (1.5 * lost_s + 5) / max(1 - ratio, LEAST_SPARE_CAPACITY)
 
     def _ring_ratio(self, ring: tuple[Phase, ...]) -> float:
-        return sum(self._ratios[phase] for phase in ring)
-
-    def _overloads_a_phase(self, cycle_s: int) -> bool:
-        return any(
-            green_s * HIGHEST_SATURATION < self._ratios[phase] * cycle_s
-            for phase, green_s in self._greens_s(cycle_s).items()
-        )
+        return sum(self._ratios[phase.name] for phase in ring)
 
     def fitting(self, wanted_s: float) -> float:
         """The wanted cycle if the signal's limits allow it, or half of it, or else its optimum."""
@@ -121,35 +129,21 @@ class Webster:
         return self.optimum_s()
 
     def split(self, cycle_s: int) -> tuple[Side, ...]:
-        """The signal's phases, with splits that fill this cycle."""
-        greens_s = self._greens_s(cycle_s)
-        return with_splits(self._given_sides, lambda phase: greens_s[phase] + phase.clearance_s)
+        """The signal's phases, with splits that load the busiest lane groups equally."""
+        return self._splitter.split(cycle_s, self._need)
 
-    def _greens_s(self, cycle_s: int) -> dict[Phase, int]:
-        """Starts from the minimum greens, and hands out the rest of the cycle second by second."""
-        greens_s = {phase: least_green_s(phase) for phase in self._phases}
+    def _need(self, phase: Phase, greens_s: Greens) -> tuple[list[tuple[float, float]], int]:
+        """The phase's lane groups, the fullest first, each with how fast the phase discharges it.
 
-        def need(phase: Phase) -> tuple[bool, float]:
-            """Phases below their maximum come first, then those with the most flow for their green."""
-            return greens_s[phase] < most_green_s(phase), self._ratios[phase] / greens_s[phase]
-
-        def greatest_need(side: Rings) -> tuple[bool, float]:
-            return max(need(phase) for ring in side for phase in ring)
-
-        def add_second(ring: tuple[Phase, ...]) -> None:
-            greens_s[max(ring, key=need)] += 1
-
-        # First, the shorter rings of each side catch up, so that all reach the barrier together.
-        for side in self._sides:
-            for ring in side:
-                ring_s = sum(greens_s[phase] + phase.clearance_s for phase in ring)
-                for _ in range(_shortest_side_s(side) - ring_s):
-                    add_second(ring)
-        # Each further second goes to every ring of the neediest side.
-        for _ in range(cycle_s - self.shortest_s):
-            for ring in max(self._sides, key=greatest_need):
-                add_second(ring)
-        return greens_s
+        So a second goes to the fullest lane group, in the phase that does the most for it. Where that
+        is a tie, the next fullest decides. Phases without traffic share equally.
+        """
+        served = [
+            (load.share_of_capacity(greens_s), load.saturations_vph[phase.name])
+            for load in self._loads
+            if phase.name in load.saturations_vph
+        ]
+        return sorted(served, reverse=True), -greens_s[phase.name]
 
 
 def common_cycle_s(signals: list[Webster]) -> int:

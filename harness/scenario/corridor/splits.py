@@ -1,0 +1,87 @@
+"""Shares a cycle out among a signal's phases, within each phase's limits."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from itertools import islice
+from typing import Any
+
+from harness.model.junction import MOVEMENT_MIN_GREEN_S
+from harness.model.plans.plan import Phase, Side, phases_of, with_splits
+
+LONGEST_CYCLE_S = 150
+
+Rings = list[tuple[Phase, ...]]
+"""The rings that have phases on one side of a barrier."""
+Greens = dict[str, int]
+"""Seconds, by the name of the phase."""
+Need = Callable[[Phase, Greens], Any]
+"""How much a phase needs another second, given the greens so far. The greatest value wins."""
+
+
+def least_green_s(phase: Phase) -> int:
+    """The shortest green that holds the phase's minimum, and its walk with that walk's clearance."""
+    walked_s = phase.walk_s + phase.walk_clearance_s - phase.clearance_s if phase.crossings else 0
+    return math.ceil(max(phase.min_green_s, MOVEMENT_MIN_GREEN_S, phase.walk_s, walked_s))
+
+
+def most_green_s(phase: Phase) -> int:
+    maximum_s = phase.max_green_s if phase.has_own_maximum else LONGEST_CYCLE_S
+    return max(math.floor(maximum_s), least_green_s(phase))
+
+
+def _shortest_side_s(side: Rings) -> int:
+    return max(sum(least_green_s(phase) + phase.clearance_s for phase in ring) for ring in side)
+
+
+def _longest_side_s(side: Rings) -> int:
+    """A ring that waits for the other at the barrier stays green, whatever its maximum."""
+    return max(sum(most_green_s(phase) + phase.clearance_s for phase in ring) for ring in side)
+
+
+class Splitter:
+    def __init__(self, sides: tuple[Side, ...]) -> None:
+        self._given_sides = sides
+        self.sides: list[Rings] = [[ring for ring in side if ring] for side in sides]
+        self.shortest_s = sum(map(_shortest_side_s, self.sides))
+        """The cycle with every green at its minimum."""
+        self.longest_s = sum(map(_longest_side_s, self.sides))
+        """The cycle with every green at its maximum."""
+
+    def in_proportion(self, cycle_s: int, weights: Mapping[str, float]) -> tuple[Side, ...]:
+        """The phases, with greens as near to these proportions as their limits allow."""
+        return self.split(
+            cycle_s, lambda phase, greens_s: weights[phase.name] / greens_s[phase.name]
+        )
+
+    def split(self, cycle_s: int, need: Need) -> tuple[Side, ...]:
+        """The phases, with splits that fill this cycle."""
+        spare_s = max(cycle_s - self.shortest_s, 0)
+        greens_s = next(islice(self.growing_greens(need), spare_s, None))
+        return with_splits(
+            self._given_sides, lambda phase: greens_s[phase.name] + phase.clearance_s
+        )
+
+    def growing_greens(self, need: Need) -> Iterator[Greens]:
+        """The greens of the shortest cycle, then those of a cycle one second longer, and so on."""
+        greens_s = {phase.name: least_green_s(phase) for phase in phases_of(self._given_sides)}
+
+        def claim(phase: Phase) -> tuple[bool, Any]:
+            """Phases below their maximum come first."""
+            return greens_s[phase.name] < most_green_s(phase), need(phase, greens_s)
+
+        def greatest_claim(side: Rings) -> tuple[bool, Any]:
+            return max(claim(phase) for ring in side for phase in ring)
+
+        def add_second(ring: tuple[Phase, ...]) -> None:
+            greens_s[max(ring, key=claim).name] += 1
+
+        # First, the shorter rings of each side catch up, so that all reach the barrier together.
+        for side in self.sides:
+            for ring in side:
+                ring_s = sum(greens_s[phase.name] + phase.clearance_s for phase in ring)
+                for _ in range(_shortest_side_s(side) - ring_s):
+                    add_second(ring)
+        while True:
+            yield dict(greens_s)
+            for ring in max(self.sides, key=greatest_claim):
+                add_second(ring)
