@@ -190,7 +190,7 @@ class _Warner(Listener):
 
 
 def _study(workload: "Workload", out: PathLike | None, with_report: bool) -> Results:
-    from harness.analysis.findings import audit_lines
+    from harness.analysis.findings import audit_lines, sumo_warnings
 
     with ExitStack() as stack:
         if out is None:
@@ -202,6 +202,8 @@ def _study(workload: "Workload", out: PathLike | None, with_report: bool) -> Res
             done = carry_out(workload, Path(out).resolve(), _Warner(), with_report)
     if len(done.flagged):
         warnings.warn("\n".join(audit_lines(done)), stacklevel=USERS_FRAME)
+    for warning in sumo_warnings(done):
+        warnings.warn(warning, stacklevel=USERS_FRAME)
     return _results(done)
 
 

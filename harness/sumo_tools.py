@@ -33,15 +33,18 @@ def explain(output: str) -> str:
     return " ".join(" ".join(errors[-3:] or output.strip().splitlines()[-1:]).split())
 
 
-def run_tool(name: str, arguments: list[str], folder: Path, subject: str) -> None:
+def run_tool(name: str, arguments: list[str], folder: Path, subject: str) -> bytes:
+    """Runs one of SUMO's programs in `folder`, and returns what it printed.
+
+    Its complaint, if it fails, is raised as an error about `subject`.
+    """
     done = subprocess.run(
         [binary(name), *arguments],
         cwd=folder,
         env=environment(),
         stdin=subprocess.DEVNULL,
         capture_output=True,
-        text=True,
-        errors="replace",
     )
     if done.returncode:
-        raise InputError(f"{subject}: {explain(done.stderr)}")
+        raise InputError(f"{subject}: {explain(done.stderr.decode(errors='replace'))}")
+    return done.stdout

@@ -4,8 +4,11 @@ import hashlib
 import importlib
 import os
 import re
+import stat
+import tempfile
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -37,23 +40,46 @@ def _imported_by(module: str) -> list[str]:
 
 
 @cache
-def _cache_folder(module: str) -> str:
+def _cache_folder(module: str) -> str | None:
     """Numba misses edits to a callee in another file, so the folder depends on all imports."""
     modules = [module]
     for name in modules:
         modules += [other for other in dict.fromkeys(_imported_by(name)) if other not in modules]
     digest = hashlib.sha256(b"".join(map(_source, modules))).hexdigest()[:16]
-    root = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    return str(Path(root) / "signalbench" / digest)
+    root = _cache_root()
+    return str(root / digest) if root else None
+
+
+@cache
+def _cache_root() -> Path | None:
+    """The user's cache folder, or else a temporary one. None if nothing can be written."""
+    usual = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+    with suppress(OSError, RuntimeError):
+        return _writable(Path(usual).expanduser() / "signalbench")
+    with suppress(OSError, AttributeError):
+        spare = _writable(Path(tempfile.gettempdir()) / f"signalbench-cache-{os.getuid()}")
+        # What is cached gets run, so nobody else may have made the folder or be able to write to it.
+        status = spare.lstat()
+        if status.st_uid == os.getuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH):
+            return spare
+    return None
+
+
+def _writable(folder: Path) -> Path:
+    """Makes the folder. Raises OSError if no file can be written to it."""
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    tempfile.TemporaryFile(dir=folder).close()
+    return folder
 
 
 def _compile(function: Function, **options: bool) -> Function:
     # Numba takes the folder from a global setting, which the user's own code may use too.
     with _SETTING_LOCK:
         configured = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = _cache_folder(function.__module__)
+        folder = _cache_folder(function.__module__)
+        numba.config.CACHE_DIR = folder or configured
         try:
-            dispatcher = numba.njit(cache=True, error_model="numpy", **options)(function)
+            dispatcher = numba.njit(cache=bool(folder), error_model="numpy", **options)(function)
         finally:
             numba.config.CACHE_DIR = configured
     _FUNCTIONS[function.__module__, function.__name__] = dispatcher

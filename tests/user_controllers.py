@@ -2,7 +2,9 @@
 
 import ctypes
 import json
+import os
 import random
+import threading
 import time
 from pathlib import Path
 
@@ -36,6 +38,10 @@ class Faulty:
             ctypes.string_at(0)
         if self.fault == "hang":
             time.sleep(600)
+        if self.fault == "quit":
+            os._exit(0)
+        while self.fault == "chatter":
+            print("x" * 1000)
         return "green please" if self.fault == "nonsense" else 1 / 0
 
 
@@ -78,6 +84,8 @@ class Saboteur:
             Lights.transition = lambda *change: lawful(*change)[:1]
         elif fault == "short green":
             SignalHead._minimum_is_over = lambda head, now: not head._steps
+        elif fault == "all green":
+            SignalHead.step = lambda head, *_: "G" * len(head.state)
         elif fault == "lost trip":
             outputs.Outputs = lambda trips, *rest: read(trips[1:], *rest)
 
@@ -90,6 +98,50 @@ class Saboteur:
             libsumo.route.add("extra", ["NC", "CS"])
             libsumo.vehicle.add("extra", "extra")
         return max((observation.stage, *self.stages), key=observation.queued)
+
+
+class Meddler:
+    """Goes round its observation to SUMO itself, in one of several ways."""
+
+    def __init__(self, junction, how):
+        import libsumo
+
+        self.stages, self.how, self.sumo = junction.stages, how, libsumo
+        if how == "at the start":
+            libsumo.lane.getLength("WC_0")
+
+    def choose(self, observation):
+        vehicle = self.sumo.vehicle
+        if self.how == "reads":
+            vehicle.getIDList()
+        elif self.how == "runs reds":
+            for name in vehicle.getIDList():
+                vehicle.setSpeedMode(name, 7)
+        elif self.how == "raw":
+            self.sumo._libsumo.simulation_getTime()
+        elif self.how == "in a thread":
+            thread = threading.Thread(target=vehicle.getIDCount)
+            thread.start()
+            thread.join()
+        return max((observation.stage, *self.stages), key=observation.queued)
+
+
+class SlowToCompile:
+    """Compiles in its third second, and takes longer over it than a test's --hang-timeout."""
+
+    def __init__(self, junction):
+        pass
+
+    def choose(self, observation):
+        if observation.time_s == 2:
+            import numba.extending
+
+            def slow():
+                pass
+
+            numba.extending.overload(slow)(lambda: time.sleep(3) or (lambda: None))
+            numba.njit(lambda: slow())()
+        return observation.stage
 
 
 class Dawdler:

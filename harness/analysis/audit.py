@@ -19,8 +19,22 @@ def whole_run(description: dict[str, Any]) -> dict[str, Any]:
     return description["measures"].get("whole_run", description["measures"]["overall"])
 
 
+def usual_vehicles(descriptions: list[dict[str, Any]]) -> int:
+    """How many vehicles these runs of one scenario, demand and seed should all have met.
+
+    It is the most that any met. A run that is known to have changed its traffic sets no standard.
+    """
+    sound = [run for run in descriptions if not _may_have_changed_its_traffic(run)]
+    return max(whole_run(run)["vehicles"] for run in sound or descriptions)
+
+
+def _may_have_changed_its_traffic(description: dict[str, Any]) -> bool:
+    kinds = {flag["kind"] for flag in description.get("flags", ())}
+    return bool(kinds & {flags.MEDDLING, flags.MISCOUNTED})
+
+
 def run_flags(description: dict[str, Any], most_vehicles: int) -> list[Flag]:
-    """All of a run's flags. `most_vehicles` is the most that any controller met on this seed."""
+    """All of a run's flags. `most_vehicles` is what `usual_vehicles` gives for its seed."""
     counts = description["counts"]
     whole = whole_run(description)
     found = [Flag(flag["kind"], flag["detail"]) for flag in description.get("flags", ())]

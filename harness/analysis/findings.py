@@ -9,6 +9,7 @@ from harness.analysis import statistics
 from harness.analysis.case_table import controller_label
 from harness.analysis.measuring.sample import MeasuringOptions
 from harness.analysis.results import CELL, Comparison, Rows
+from harness.wording import counted
 
 # Beyond these limits, filling the empty roads and cutting off the last trips weigh too much.
 SHORTEST_RUN_S = 900
@@ -72,7 +73,7 @@ def audit_lines(results: Rows, most: int = 5) -> list[str]:
 
 
 def cautions(results: Comparison) -> list[str]:
-    """Why some runs say little, whatever the controller. There is one sentence for each reason."""
+    """Why some runs say little, whatever the controller, and what SUMO warned of. A sentence each."""
     cases_by_reason: dict[str, list[str]] = {}
     for (scenario, demand), runs in results.runs.groupby(CELL, sort=False):
         if reason := _reason_for_caution(runs, results.measuring):
@@ -83,6 +84,23 @@ def cautions(results: Comparison) -> list[str]:
             "Some runs: made by an earlier release, "
             "so only teleports, collisions and counts are audited."
         )
+    return sentences + sumo_warnings(results)
+
+
+def sumo_warnings(results: Comparison) -> list[str]:
+    """For each scenario in which SUMO warned of a deadlock or a conflict, a sentence that quotes it."""
+    sentences = []
+    for scenario in results.networks:
+        runs = [run for run in results.stored if run.labels["scenario"] == scenario]
+        by_run = [run.description.get("sumo_warnings", []) for run in runs]
+        distinct = list(dict.fromkeys(warning for warnings in by_run for warning in warnings))
+        if not distinct:
+            continue
+        share = f"{sum(map(bool, by_run))} of {counted(len(runs), 'run')}"
+        sentence = f'{results.title(scenario)}: in {share} SUMO warned, "{distinct[0]}"'
+        if len(distinct) > 1:
+            sentence += f" Their log.txt has {len(distinct) - 1} more of that kind."
+        sentences.append(sentence)
     return sentences
 
 

@@ -1,5 +1,6 @@
 """A results folder as data frames."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +14,7 @@ from harness.analysis.measuring.whole import current_measures
 from harness.analysis.report_options import MARGIN, ReportOptions
 from harness.analysis.rows import row_of
 from harness.errors import InputError, unknown
-from harness.store.folder import RUNS, read_index, read_run
+from harness.store.folder import RUNS, Damaged, read_index, read_run
 from harness.store.migrations import measuring_options
 from harness.store.stored_run import StoredRun
 from harness.textfile import validated
@@ -151,7 +152,12 @@ def _read_runs(folder: Path, index: dict[str, Any]) -> tuple[list[StoredRun], li
         if "failure" in entry:
             failures.append(labels | entry["failure"])
         elif path.is_dir():
-            stored.append(StoredRun(labels, path, read_run(path)))
+            try:
+                stored.append(StoredRun(labels, path, read_run(path)))
+            except Damaged as error:
+                raise Damaged(
+                    f"{error} Run the same compare again, which remakes just that run."
+                ) from None
         else:
             failures.append(labels | {"reason": "It has not finished. Run the same command again."})
     return stored, failures
@@ -181,10 +187,10 @@ def _rows(runs: list[StoredRun]) -> pd.DataFrame:
     def traffic(run: StoredRun) -> tuple:
         return tuple(run.labels[key] for key in (*CELL, "seed"))
 
-    most_vehicles: dict[tuple, int] = {}
+    same_traffic = defaultdict(list)
     for run in runs:
-        vehicles = audit.whole_run(run.description)["vehicles"]
-        most_vehicles[traffic(run)] = max(most_vehicles.get(traffic(run), 0), vehicles)
+        same_traffic[traffic(run)].append(run.description)
+    most_vehicles = {key: audit.usual_vehicles(runs) for key, runs in same_traffic.items()}
     rows = pd.DataFrame(
         run.labels | row_of(run.description, most_vehicles[traffic(run)]) | {"run": run.folder.name}
         for run in runs

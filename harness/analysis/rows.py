@@ -7,7 +7,7 @@ from harness.analysis import audit
 
 
 def row_of(description: dict[str, Any], most_vehicles: int) -> dict[str, Any]:
-    """`most_vehicles` is the most that any controller met on this seed."""
+    """`most_vehicles` is what `usual_vehicles` gives for its seed."""
     overall = description["measures"]["overall"]
     # The counts are for the whole run, so a measure of the same name takes their place.
     figures = overall | description["counts"] | description["timings"] | overall

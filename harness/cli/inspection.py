@@ -161,7 +161,7 @@ def _show_approaches(site: Site, name: str) -> None:
 def _show_faults(signal: Signal, names: _MovementNames) -> None:
     """Warns of what was guessed or lost in reading the signal, and of movements with no green."""
     junction = signal.junction
-    for warning in signal.guesses + signal.losses:
+    for warning in signal.hazards + signal.guesses + signal.losses:
         console.print(f"Warning: {warning}.")
     served = {movement for stage in junction.stages for movement in stage.movements}
     if unserved := _every_movement(junction) - served:

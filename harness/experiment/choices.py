@@ -15,6 +15,8 @@ from harness.options import as_list
 MOST_SEEDS = 10_000
 MOST_DEMANDS = 1000
 LARGEST_SEED = 2**31 - 1
+# A label may have brackets, as in `PPO (v2)=...`. An open one would be that of a parameter.
+LABELLED = re.compile(r"((?:[^=()/\\:]|\([^=()/\\:]*\))+)=(.+)")
 
 
 class Labelled(NamedTuple):
@@ -26,7 +28,7 @@ class Labelled(NamedTuple):
 
 def split_label(text: str) -> tuple[str | None, str]:
     """`label=controller`, unless the equals sign belongs to a path or a parameter."""
-    match = re.fullmatch(r"([^=()/\\:]+)=(.+)", text)
+    match = LABELLED.fullmatch(text)
     if not match or os.path.isfile(text.partition(".py:")[0] + ".py"):
         return None, text
     return match[1].strip(), match[2].strip()

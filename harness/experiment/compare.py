@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from harness.analysis.measuring.sample import MeasuringOptions
+from harness.experiment.choices import Labelled
 from harness.experiment.executors import (
     Outcomes,
     all_cores,
@@ -138,7 +139,8 @@ def _outcomes(
 def _keep_study(workload: Workload, folder: Path) -> None:
     """Writes study.toml. A different one that is already there, perhaps the user's, is kept too."""
     path = folder / "study.toml"
-    text = study_text(workload.study, [spec.text for spec in workload.controllers], folder)
+    controllers = [Labelled(spec.label, spec.text) for spec in workload.controllers]
+    text = study_text(workload.study, controllers, folder)
     if path.exists() and path.read_bytes() != text.encode():
         earlier = folder / "earlier-studies"
         write_whole(earlier / f"{len(list(earlier.glob('*.toml'))) + 1}.toml", path.read_bytes())

@@ -14,9 +14,11 @@ from harness.errors import InputError
 from harness.experiment.job import Job, sensor_identity
 from harness.experiment.loading.registry import behaviour_version
 from harness.experiment.record import store_run
+from harness.experiment.workers import logs
 from harness.experiment.workers.channel import LOG, Alive, Channel, Failure
 from harness.scenario.load import Scenario
 from harness.scenario.sumo.config import OUTPUTS
+from harness.simulation.audit.sumo_warnings import serious_warnings
 from harness.simulation.connection import SumoError
 from harness.simulation.guard import ControllerError, seed_generators
 from harness.simulation.run import ENGINE_VERSION, Run
@@ -67,7 +69,8 @@ def _make_run(job: Job, scenario: Scenario, folder: Path, tell: Callable[[Alive]
         tell(Alive(needs_patience=True))
         simulated = run.finish()
     (folder / RECORD).mkdir()
-    store_run(folder / RECORD, job, scenario, simulated, time.perf_counter() - began)
+    wall_s = time.perf_counter() - began
+    store_run(folder / RECORD, job, scenario, simulated, wall_s, serious_warnings(folder / LOG))
     if any((folder / "sumo" / OUTPUTS).iterdir()):
         shutil.move(folder / "sumo" / OUTPUTS, folder / RECORD / OUTPUTS)
     return folder / RECORD
@@ -108,7 +111,7 @@ def failure_of(error: Exception, folder: Path) -> Failure:
     if isinstance(error, ControllerError):
         return Failure(f"The controller failed {error}", traceback=error.details)
     if isinstance(error, SumoError):
-        log = (folder / LOG).read_text(errors="replace") if (folder / LOG).exists() else ""
+        log = logs.end_of(folder / LOG)
         complaint = explain(log) if "Error: " in log or "shared object" in log else ""
         return Failure(f"SUMO stopped: {complaint or ' '.join(str(error).split())}")
     if isinstance(error, OSError):

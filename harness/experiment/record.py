@@ -30,7 +30,14 @@ CHANGE_COLUMNS = ("time_s", "signal", "state")
 DECISION_PERCENTILES = {"p50": 50, "p95": 95, "p99": 99, "max": 100}
 
 
-def store_run(folder: Path, job: Job, scenario: Scenario, run: Simulated, wall_s: float) -> None:
+def store_run(
+    folder: Path,
+    job: Job,
+    scenario: Scenario,
+    run: Simulated,
+    wall_s: float,
+    sumo_warnings: list[str],
+) -> None:
     """Its measures are stored too, for the whole run, so that most reports need not read the record."""
     record = record_of(scenario, run)
     measuring = job.measuring.for_the_whole_run()
@@ -39,6 +46,7 @@ def store_run(folder: Path, job: Job, scenario: Scenario, run: Simulated, wall_s
         "measures": measure_run(record, measuring),
         "measured_with": how_measured(measuring),
         "plan": [row for key, plan in run.plans.items() for row in describe_plan(names[key], plan)],
+        "sumo_warnings": sumo_warnings,
         "versions": versions(),
         "timings": _timings(run.recording, wall_s),
     }

@@ -9,7 +9,7 @@ from typing import Any
 import tomli_w
 
 from harness.errors import InputError
-from harness.experiment.choices import split_label
+from harness.experiment.choices import Labelled, split_label
 from harness.experiment.study import Study
 from harness.textfile import read_toml, validated
 
@@ -50,9 +50,19 @@ def _read_study_file(scenarios: list[str]) -> dict[str, Any] | None:
     return _with_paths_moved(dict(validated(Study, data, path)), path.parent, Path())
 
 
-def study_text(study: Study, controllers: list[str], folder: Path) -> str:
-    """The file that remakes a results folder, with paths relative to that folder."""
-    options = _with_paths_moved(dict(study) | {"controllers": controllers}, Path(), folder)
+def study_text(study: Study, controllers: list[Labelled], folder: Path) -> str:
+    """The file that remakes a results folder, with paths relative to that folder.
+
+    `controllers` has the label and the text of each.
+    """
+    texts = [_with_label(controller) for controller in controllers]
+    options = _with_paths_moved(dict(study) | {"controllers": texts}, Path(), folder)
+    if not all(map(_reads_back, controllers)):
+        # In a table a label may be any text, and the baseline is one of the labels as it stands.
+        options["controllers"] = {
+            label: _moved(text, Path(), folder) for label, text in controllers
+        }
+        options["baseline"] = study.baseline
     kept = {
         name: options[name]
         for name in (*FIRST_KEYS, *Study.declared())
@@ -61,16 +71,31 @@ def study_text(study: Study, controllers: list[str], folder: Path) -> str:
     return "# Run again with: signalbench compare study.toml --out DIR\n" + tomli_w.dumps(kept)
 
 
+def _with_label(controller: Labelled) -> str:
+    """`label=controller`, or the controller alone if its label is just its text."""
+    label, text = controller
+    return text if label == text else f"{label}={text}"
+
+
+def _reads_back(controller: Labelled) -> bool:
+    label, text = controller
+    return label == text or split_label(_with_label(controller)) == (label, text)
+
+
 def _with_paths_moved(options: dict[str, Any], origin: Path, target: Path) -> dict[str, Any]:
     """The same options. Their paths started from the folder `origin`, and now start from `target`."""
+    labels = [c.label for c in options["controllers"] if isinstance(c, Labelled)]
+    baseline = options["baseline"]
     return options | {
         "scenarios": [_moved(name, origin, target) for name in options["scenarios"]],
         "controllers": [_moved(name, origin, target) for name in options["controllers"]],
-        "baseline": _moved(options["baseline"], origin, target),
+        "baseline": baseline if baseline in labels else _moved(baseline, origin, target),
     }
 
 
 def _moved(name: Any, origin: Path, target: Path) -> Any:
+    if isinstance(name, Labelled):
+        return name._replace(wanted=_moved(name.wanted, origin, target))
     if not isinstance(name, str):
         return name
     label, controller = split_label(name)

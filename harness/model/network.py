@@ -46,6 +46,16 @@ class Signal:
     plan: RingPlan | None = None
     """A corridor's signal is given one for the run that needs it."""
 
+    @property
+    def hazards(self) -> list[str]:
+        """What is unsafe in its stages, as the ends of sentences about the signal."""
+        return [
+            f"its stage '{stage.name}' gives priority to links {pairs[0][0]} and {pairs[0][1]}, "
+            "which cross. Every run that shows it is flagged; make one of them yield (g) or stop"
+            for stage, state in zip(self.junction.stages, self.lights.states, strict=True)
+            if (pairs := self.lights.rules.crossing_greens(state))
+        ]
+
 
 @dataclass
 class Network:

@@ -30,6 +30,14 @@ class RightOfWay:
     """The crossings' links that vehicles obey too."""
     walk_clearances_s: Mapping[int, int] = field(default_factory=dict)
     """From the end of a walk to the next green, at the links for which the scenario gives it."""
+    crossing_pairs: frozenset[tuple[int, int]] = frozenset()
+    """The pairs of links whose paths cross, each with the lower link first. Merging is not crossing."""
+
+    def crossing_greens(self, state: str) -> list[tuple[int, int]]:
+        """The pairs of links that cross, and that both have a protected green in this state."""
+        return sorted(
+            pair for pair in self.crossing_pairs if state[pair[0]] == state[pair[1]] == "G"
+        )
 
     def opponents(self, state: str, link: int) -> frozenset[int]:
         """The links whose traffic this one has to wait for."""

@@ -1,7 +1,9 @@
 """Table 1: the paper's eight variants of the search on the same instances."""
 
 import multiprocessing
+import os
 import signal
+import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
@@ -93,6 +95,18 @@ def _search_all(folder: Path, count: int, jobs: int | None, listener: Listener) 
     return pd.DataFrame(rows)
 
 
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    """A parent that is killed cannot stop its workers, so each watches for that itself."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
 @contextmanager
 def processes(jobs: int | None = None) -> Iterator[Executor]:
     """A pool of workers that ignore Ctrl-C themselves, and are killed when it reaches this process."""
@@ -100,8 +114,7 @@ def processes(jobs: int | None = None) -> Iterator[Executor]:
     pool = ProcessPoolExecutor(
         max_workers=jobs or all_cores(),
         mp_context=multiprocessing.get_context("spawn"),
-        initializer=signal.signal,
-        initargs=(signal.SIGINT, signal.SIG_IGN),
+        initializer=_start_worker,
     )
     try:
         yield pool

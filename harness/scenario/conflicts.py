@@ -4,8 +4,11 @@ Networks, nodes, lanes and connections are sumolib's objects, which have no type
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import cache
 from typing import Any
+
+from sumolib.geomhelper import intersectsAtLengths2D
 
 from harness.model.right_of_way import RightOfWay
 
@@ -60,6 +63,7 @@ class Conflicts:
 
     def __init__(self, net: Any, connections: list[Any]) -> None:
         self.connections = connections
+        self._net = net
         self._request_of = _requests(net, connections)
         self._connections_at = defaultdict(list)
         for connection, request in self._request_of.items():
@@ -103,4 +107,40 @@ class Conflicts:
             yields_to={link: frozenset(others) for link, others in yields_to.items()},
             crossings_m=crossings_m,
             shared=frozenset(vehicle_links & set(crossings_m)),
+            crossing_pairs=frozenset(self._crossing_pairs()),
         )
+
+    def _crossing_pairs(self) -> Iterator[tuple[int, int]]:
+        """Two connections cross if one gives way to the other, though they share no road in or out."""
+        for connection in self.connections:
+            for other in self.priority(connection):
+                links = sorted({connection.getTLLinkIndex(), other.getTLLinkIndex()})
+                same_road = (
+                    connection.getFrom() is other.getFrom() or connection.getTo() is other.getTo()
+                )
+                if len(links) < 2 or same_road:
+                    continue
+                if self._may_stop_short(connection) or self._may_stop_short(other):
+                    continue
+                if not self._pass_by(connection, other):
+                    yield links[0], links[1]
+
+    def _pass_by(self, connection: Any, other: Any) -> bool:
+        """Whether the two paths are drawn, and never meet.
+
+        In a tight junction SUMO also has opposing left turns give way to each other.
+        """
+        first, second = self._path(connection), self._path(other)
+        return bool(first and second) and not intersectsAtLengths2D(first, second)
+
+    def _path(self, connection: Any) -> list[tuple[float, float]]:
+        """A vehicle's way through the junction. Empty if the network has no inner lanes."""
+        return [point for lane in inner_lanes(self._net, connection) for point in lane.getShape()]
+
+    def _may_stop_short(self, connection: Any) -> bool:
+        """Whether its green lets traffic only as far as a place to wait inside the junction."""
+        has_second_light = len(self._connections_at[self._request_of[connection]]) > 1
+        lane = connection.getFromLane()
+        is_for_cyclists = lane.allows("bicycle") and not lane.allows("passenger")
+        turns_in_two_stages = is_for_cyclists and len(inner_lanes(self._net, connection)) > 1
+        return has_second_light or turns_in_two_stages

@@ -133,7 +133,7 @@ class Scenario:
         for signal in self.network.signals:
             name = f"Signal '{signal.junction.name}'"
             found += [f"{name}: {guess}." for guess in signal.guesses if _is_serious(guess)]
-            found += [f"{name}: {loss}." for loss in signal.losses]
+            found += [f"{name}: {fault}." for fault in signal.hazards + signal.losses]
             if signal.keeps_program:
                 found.append(f"{name} keeps its own program: {signal.keeps_program}.")
         if len(found) > MOST_WARNINGS:

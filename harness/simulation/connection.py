@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from harness.scenario.sumo.config import OUTPUTS
+from harness.simulation.audit.meddling import reporting, watch_libsumo
 from harness.sumo_tools import binary, environment
 
 CONNECT_TRIES, CONNECT_WAIT_S = 2400, 0.05
@@ -32,24 +33,26 @@ class SumoError(RuntimeError):
 class Sumo:
     """Through libsumo, where plain getters are the cheapest way to read."""
 
-    def __init__(self, api: Any, refusal: type[Exception], outputs: Path) -> None:
+    def __init__(self, api: Any, refusal: type[Exception], outputs: Path, raw: Any = None) -> None:
+        """`raw` has libsumo's functions without their Python wrappers."""
         self.api = api
         self.outputs = outputs
+        self._raw = raw
         self.refusal = refusal
         """What SUMO raises when asked about something that it does not have."""
 
     def getter(self, domain: str, name: str) -> Callable[..., Any]:
         """A function of the API, for calls made every second."""
-        return getattr(self.api._libsumo, f"{domain}_{name}")
+        return getattr(self._raw, f"{domain}_{name}")
 
     def step(self, until_s: float) -> None:
         # Outputs that have a default name go to the working directory.
         with chdir(self.outputs):
-            self.api._libsumo.simulation_step(until_s)
+            self._raw.simulation_step(until_s)
 
     def vehicles(self) -> Readings:
         # Skipping the Python wrapper of each getter saves a third of the time.
-        raw = self.api._libsumo
+        raw = self._raw
         names = raw.vehicle_getIDList()
         return Readings(
             names,
@@ -95,6 +98,11 @@ def running_sumo(config: Path, backend: str) -> Iterator[Sumo]:
         yield sumo
 
 
+def _from_outputs(config: Path) -> str:
+    """Its path from SUMO's working directory. SUMO would cut a whole path at any comma in it."""
+    return os.path.join(os.pardir, config.name)
+
+
 @contextmanager
 def _in_process(config: Path) -> Iterator[Sumo]:
     import libsumo
@@ -102,8 +110,8 @@ def _in_process(config: Path) -> Iterator[Sumo]:
     outputs = config.parent / OUTPUTS
     try:
         with chdir(outputs):
-            libsumo.start(["sumo", "-c", str(config)])
-        yield Sumo(libsumo, libsumo.TraCIException, outputs)
+            libsumo.start(["sumo", "-c", _from_outputs(config)])
+        yield Sumo(libsumo, libsumo.TraCIException, outputs, watch_libsumo())
     except (libsumo.TraCIException, libsumo.FatalTraCIError) as error:
         raise SumoError(str(error)) from None
     finally:
@@ -117,7 +125,7 @@ def _behind_socket(config: Path, backend: str) -> Iterator[Sumo]:
     from sumolib.miscutils import getFreeSocketPort
 
     port = getFreeSocketPort()
-    command = [binary("sumo"), "-c", str(config), "--remote-port", str(port)]
+    command = [binary("sumo"), "-c", _from_outputs(config), "--remote-port", str(port)]
     if backend == "gui":
         command = [binary("sumo-gui"), *command[1:], "--start", "--quit-on-end"]
     outputs = config.parent / OUTPUTS
@@ -125,6 +133,8 @@ def _behind_socket(config: Path, backend: str) -> Iterator[Sumo]:
     try:
         with redirect_stdout(StringIO()):
             api = traci.connect(port, CONNECT_TRIES, "127.0.0.1", process, CONNECT_WAIT_S)
+        # Every command of TraCI goes through this method.
+        api._sendExact = reporting("traci", api._sendExact)
         yield SocketSumo(api, traci.TraCIException, outputs)
         api.close()
     except (traci.TraCIException, traci.FatalTraCIError) as error:

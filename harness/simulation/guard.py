@@ -13,6 +13,7 @@ from harness.controllers.kinds import Announcer
 from harness.model.junction import Junction, Stage
 from harness.model.observation import Controller, Observation
 from harness.sensing.inbox import Inbox
+from harness.simulation.audit.meddling import MeddlingWatch
 
 
 class ControllerError(RuntimeError):
@@ -34,13 +35,22 @@ class GuardedController:
     """One signal's controller. Whatever goes wrong in it is raised as a `ControllerError`."""
 
     def __init__(
-        self, make: Callable[[Junction], Controller], junction: Junction, number: int, inbox: Inbox
+        self,
+        make: Callable[[Junction], Controller],
+        junction: Junction,
+        number: int,
+        inbox: Inbox,
+        watch: MeddlingWatch,
     ) -> None:
         self._junction = junction
+        self._watch = watch
+        watch.is_controllers_turn = True
         try:
             self.controller = make(junction)
         except (Exception, SystemExit) as error:
             raise self._blame(error, inbox.time_s) from error
+        finally:
+            watch.is_controllers_turn = False
         self.decisions_s = array("f")
         """The time that each decision took."""
         self._announcer: Announcer | None = None
@@ -49,6 +59,7 @@ class GuardedController:
             self._outbox = inbox.outbox(number)
 
     def choose(self, observation: Observation) -> Stage:
+        self._watch.is_controllers_turn = True
         try:
             began = time.perf_counter()
             wanted = self.controller.choose(observation)
@@ -59,6 +70,8 @@ class GuardedController:
                 self._announce(self._announcer.planned_departures())
         except (Exception, SystemExit) as error:
             raise self._blame(error, observation.time_s) from error
+        finally:
+            self._watch.is_controllers_turn = False
         return wanted
 
     def _announce(self, planned: np.ndarray) -> None:

@@ -9,6 +9,7 @@ from harness.model.junction import Junction, Stage
 from harness.model.lights import Lights
 from harness.model.observation import Controller, Observation
 from harness.sensing.inbox import Inbox
+from harness.simulation.audit.meddling import MeddlingWatch
 from harness.simulation.guard import GuardedController
 from harness.simulation.head import SignalHead
 
@@ -64,13 +65,15 @@ class ControllerBehindHead(BehindHead):
         junction: Junction,
         lights: Lights,
         make: Callable[[Junction], Controller],
+        watch: MeddlingWatch,
     ) -> None:
         super().__init__(number, junction, lights)
         self._make = make
+        self._watch = watch
 
     def start(self, inbox: Inbox) -> None:
+        self.guard = GuardedController(self._make, self.junction, self.number, inbox, self._watch)
         super().start(inbox)
-        self.guard = GuardedController(self._make, self.junction, self.number, inbox)
 
     def lights(self, inbox: Inbox) -> str:
         self.wanted = self.guard.choose(self.observe(inbox))

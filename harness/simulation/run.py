@@ -15,6 +15,7 @@ from harness.scenario.write import write_config, write_scenario
 from harness.simulation.audit.control import audit_control
 from harness.simulation.audit.ledger import Ledger
 from harness.simulation.audit.lights import audit_lights
+from harness.simulation.audit.meddling import MeddlingWatch
 from harness.simulation.connection import running_sumo
 from harness.simulation.guard import seed_generators
 from harness.simulation.operators import ControllerBehindHead
@@ -26,7 +27,7 @@ from harness.simulation.stepping import Simulation
 
 # Raise this when the same scenario, controller and seed give other trips, lights, flags or records.
 # No stored run is then reused. Sensors and controllers have versions of their own.
-ENGINE_VERSION = 1
+ENGINE_VERSION = 2
 
 
 class Simulated(NamedTuple):
@@ -50,13 +51,15 @@ class Run:
         self._setup = setup
         self._folder = folder.resolve()
         seed_generators(setup.seed)
-        self._staffing = Staffing(setup)
+        self._meddling = MeddlingWatch()
+        self._staffing = Staffing(setup, self._meddling)
         options = self._write_inputs()
         self._users_outputs = request_outputs(options)
         config = write_config(self._folder, options)
         self._inputs = set(self._folder.iterdir())
         with ExitStack() as stack:
             sumo = stack.enter_context(running_sumo(config, setup.backend))
+            stack.enter_context(self._meddling)
             self._ledger = Ledger(sumo, setup.scenario.thins_traffic(options))
             self.simulation = Simulation(sumo, setup, self._staffing.operators, self._ledger)
             # Nothing has failed, so SUMO runs on after this block.
@@ -108,7 +111,7 @@ class Run:
                 "Check the scenario's route files, and its begin and end."
             )
         plans = self._staffing.plans_that_run()
-        flags += self._audit_signals(recording, plans) + recording.flags
+        flags += self._audit_signals(recording, plans) + recording.flags + self._meddling.flags
         return Simulated(recording, trips, outputs.walks, outputs.counts, flags, plans)
 
     def _add_effort(self, recording: Recording) -> None:

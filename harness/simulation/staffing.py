@@ -10,6 +10,7 @@ from harness.model.junction import Junction
 from harness.model.network import Signal
 from harness.model.plans.plan import RingPlan
 from harness.parameters import asks_for_seed
+from harness.simulation.audit.meddling import MeddlingWatch
 from harness.simulation.operators import (
     BehindHead,
     ControllerBehindHead,
@@ -36,8 +37,9 @@ def asked_signals(setup: RunSetup) -> list[int]:
 class Staffing:
     """A signal without an operator runs its corridor's plan, or the program that it came with."""
 
-    def __init__(self, setup: RunSetup) -> None:
+    def __init__(self, setup: RunSetup, watch: MeddlingWatch) -> None:
         self._setup = setup
+        self._watch = watch
         self._signals = setup.scenario.network.signals
         self._is_corridor = setup.scenario.site is not None
         for_controller = [
@@ -79,7 +81,7 @@ class Staffing:
         if issubclass(kind, SetsLights):
             return SelfTimed(number, make(signal))
         junction = junction_of(signal, self._setup.settings)
-        return ControllerBehindHead(number, junction, signal.lights, make)
+        return ControllerBehindHead(number, junction, signal.lights, make, self._watch)
 
     def _constructor(self) -> Callable[..., Any]:
         setup = self._setup

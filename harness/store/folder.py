@@ -1,7 +1,10 @@
 """A results folder: its index, and the runs in it. docs/results-format.md describes the files."""
 
+import gzip
 import json
 import re
+import zipfile
+import zlib
 from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
@@ -60,12 +63,27 @@ def refuse_other_formats(folder: Path) -> None:
 
 
 def read_run(folder: Path) -> dict[str, Any]:
-    """The run.json of a run whose files are all there."""
+    """The run.json of a run whose files are all there, and none cut short."""
     description = _read(folder / "run.json", ("key", "identity", "measures", "timings", "counts"))
-    for name in RUN_FILES:
-        if not (folder / name).is_file() or not (folder / name).stat().st_size:
+    sizes = description.get("file_sizes")
+    for name in sizes or RUN_FILES:
+        if not _is_whole(folder / name, sizes[name] if sizes else None):
             raise Damaged(f"{folder / name} is missing or damaged.")
     return description
+
+
+def _is_whole(path: Path, size: int | None) -> bool:
+    """A file of the size that was noted is taken to be. Earlier releases noted none, so theirs are read."""
+    try:
+        if size is not None and path.stat().st_size == size:
+            return True
+        if path.suffix == ".npz":
+            return zipfile.is_zipfile(path)
+        if path.suffix == ".gz":
+            return bool(gzip.decompress(path.read_bytes()))
+        return bool(json.loads(path.read_bytes()))
+    except (OSError, ValueError, EOFError, zlib.error):
+        return False
 
 
 def stored_runs(folder: Path, warn: Callable[[str], None]) -> dict[str, Path]:

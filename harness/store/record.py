@@ -58,8 +58,9 @@ def write_run(
     if trace:
         np.savez_compressed(folder / TRACE, **trace)
     (folder / "network.json").write_text(json.dumps(record.network, separators=(",", ":")), "utf-8")
+    sizes = {path.name: path.stat().st_size for path in sorted(folder.iterdir())}
     # JSON has no NaN, so what was not measured becomes null.
-    text = json.dumps({"format": FORMAT} | description)
+    text = json.dumps({"format": FORMAT} | description | {"file_sizes": sizes})
     without_nan = json.loads(text, parse_constant=lambda _: None)
     (folder / "run.json").write_text(json.dumps(without_nan), "utf-8")
 

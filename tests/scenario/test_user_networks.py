@@ -169,6 +169,27 @@ def test_untidy_networks_run_safely_and_everybody_arrives(tmp_path, kind):
         assert kind != "mixed_traffic" or 0 < row["pedestrian_wait_max"] < 200
 
 
+@pytest.mark.parametrize(("start", "is_crossing"), [(0, False), (1, True)])
+def test_a_cyclists_turn_in_two_stages_is_no_crossing_green(tmp_path, start, is_crossing):
+    """A left turn with a place to wait has priority: from the cycle lane, or from the next."""
+    options = grid(tmp_path, "--bikelanes.guess")
+    left = f'from="bottom0A0" to="A0left0" fromLane="{start}" toLane="{start}"'
+    (tmp_path / "con.xml").write_text(
+        f'<connections><connection {left} contPos="3"/>'
+        '<connection from="top0A0" to="A0bottom0" fromLane="1" toLane="1"/></connections>'
+    )
+    tool("netconvert", "-s net.xml -x con.xml --tls.rebuild -o net.xml", tmp_path)
+    net = ElementTree.parse(tmp_path / "net.xml")
+    links = {
+        (c.get("from"), c.get("to"), int(c.get("fromLane"))): int(c.get("linkIndex"))
+        for c in net.iterfind("connection[@tl='A0']")
+    }
+    green = {links["bottom0A0", "A0left0", start], links["top0A0", "A0bottom0", 1]}
+    signal = load_scenario(str(write_config(tmp_path, **options))).network.signals[0]
+    state = "".join("G" if link in green else "r" for link in range(len(signal.lights.states[0])))
+    assert bool(signal.lights.rules.crossing_greens(state)) == is_crossing
+
+
 @pytest.mark.parametrize("kind", ["nema", "mixed_traffic", "right_on_red"])
 def test_any_change_of_stage_is_safe(tmp_path, kind):
     config = write_config(tmp_path, **UNTIDY[kind](tmp_path))

@@ -1,8 +1,10 @@
 """Each check of the audit fails on a planted fault, and the reader is told."""
 
+import json
+
 import pytest
 from crossroads import crossroads, flow, walker
-from support import cli, own, rows
+from support import MILL_ROAD, cli, own, rows
 
 import signalbench
 from harness.model import flags
@@ -23,21 +25,73 @@ def kinds(row):
         ("short yellow", {flags.SHORT_YELLOW}),
         ("no all-red", {flags.SHORT_ALL_RED}),
         ("short green", {flags.SHORT_GREEN}),
-        ("other program", {flags.NOT_IN_CONTROL}),
+        ("all green", {flags.CROSSING_GREENS}),
+        ("other program", {flags.NOT_IN_CONTROL, flags.MEDDLING}),
         ("lost trip", {flags.MISCOUNTED}),
     ],
 )
 def test_a_fault_in_our_own_code_is_flagged(tmp_path, fault, expected):
     config, _ = crossroads(tmp_path, "WE NS", TWO_STAGES, TRAFFIC)
     row = signalbench.run(config, controller=own(f"Saboteur(fault='{fault}')"))
-    assert kinds(row) == expected
+    assert kinds(row) == expected and "scenario's own" not in row["flag_details"]
 
 
-def test_a_controller_that_met_other_traffic_is_flagged(tmp_path):
+def test_a_controller_that_meddles_is_flagged_and_no_other(tmp_path):
     config, _ = crossroads(tmp_path, "WE NS", TWO_STAGES, TRAFFIC)
-    controllers = ["fixed", own("Saboteur(fault='extra vehicle')")]
-    runs = signalbench.compare(config, controllers=controllers, seeds=1).runs
-    assert list(runs["flags"]) == [flags.UNEQUAL, flags.MISCOUNTED]
+    ways = ("reads", "runs reds", "raw", "in a thread", "at the start", "only imports")
+    controllers = {how: own(f"Meddler(how='{how}')") for how in ways}
+    controllers |= {"fixed": "fixed", "adds": own("Saboteur(fault='extra vehicle')")}
+    runs = signalbench.compare(config, controllers=controllers, seeds=1).runs.set_index(
+        "controller"
+    )
+    assert list(runs.index[runs["flags"] == ""]) == ["only imports", "fixed"]
+    assert all(flags.MEDDLING in found for found in runs["flags"] if found)
+    assert "vehicle.getIDList, vehicle.setSpeedMode" in runs["flag_details"]["runs reds"]
+    assert kinds(runs.loc["adds"]) == {flags.MEDDLING, flags.MISCOUNTED, flags.UNEQUAL}
+
+
+def test_of_two_sound_runs_the_one_that_met_fewer_vehicles_is_flagged(tmp_path):
+    config, _ = crossroads(tmp_path, "WE NS", TWO_STAGES, TRAFFIC)
+    signalbench.compare(config, controllers="fixed,actuated", seeds=1, out=tmp_path / "out")
+    path = next(tmp_path.glob("out/runs/*-fixed-*/run.json"))
+    description = json.loads(path.read_text())
+    description["measures"]["overall"]["vehicles"] -= 1
+    path.write_text(json.dumps(description))
+    assert list(signalbench.load(tmp_path / "out").runs["flags"]) == [flags.UNEQUAL, ""]
+
+
+@pytest.mark.parametrize(("light", "is_flagged"), [("NS", True), ("NS:g", False)])
+def test_crossing_greens_in_a_program_are_warned_of_and_called_its_own(tmp_path, light, is_flagged):
+    program = f"25 WE {light}, 4 WE:y NS:y, 2, 25 SN, 4 SN:y, 2"
+    config, _ = crossroads(tmp_path, "WE NS SN", program, TRAFFIC + flow("SN", 20))
+    out = tmp_path / "out"
+    said = cli("compare", config, "--controllers", "fixed,actuated", "--seeds", 1, "--out", out)
+    assert ("links 0 and 1, which cross" in said.stderr) == is_flagged
+    for row in rows(out).fillna("").itertuples():
+        assert (flags.CROSSING_GREENS in row.flags) == is_flagged
+        assert ("as in the scenario's own program" in row.flag_details) == is_flagged
+
+
+def test_sumos_warning_of_a_conflict_reaches_the_terminal_and_the_report(tmp_path):
+    program = "25 WE NE, 4 WE:y NE:y, 2, 25 SN, 4 SN:y, 2"
+    config, _ = crossroads(tmp_path, "WE NE SN", program, flow("WE", 8) + flow("SN", 20))
+    out = tmp_path / "out"
+    said = cli("compare", config, "--controllers", "fixed", "--seeds", 2, "--out", out)
+    for text in (said.stdout, (out / "report.html").read_text()):
+        assert "in 2 of 2 runs SUMO warned" in text and "is targeted by 2" in text
+    # A merge is no crossing.
+    assert flags.CROSSING_GREENS not in said.stdout
+
+
+def test_a_crossing_road_that_is_typed_as_permitted_is_named(tmp_path):
+    text = MILL_ROAD.read_text().replace("mill_road.csv", MILL_ROAD.with_suffix(".csv").as_posix())
+    (tmp_path / "road.toml").write_text(
+        text.replace('permitted = "EB:L"', 'permitted = "EB:L NB:T"', 1)
+    )
+    said = cli(
+        "inspect", tmp_path / "road.toml", "--signals", "Oak Street", "--out", tmp_path
+    ).stdout
+    assert "two crossing roads go at once: 'Oak Street' 2+6 (EB:L and NB:T)" in said
 
 
 def test_a_programs_own_missing_yellow_is_flagged(tmp_path):

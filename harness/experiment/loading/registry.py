@@ -47,7 +47,7 @@ class ControllerSpec:
 
     label: str
     text: str
-    """How `--controllers` would name it, with its label if it has one of its own."""
+    """How `--controllers` would name it, without a label."""
     target: str
     """`module:Class`, with no module for a class that travels in `packed`."""
     version: int | None
@@ -145,7 +145,7 @@ def resolve(wanted: Any, stays_here: bool = False) -> ControllerSpec:
     may_name_files = parameters if found.is_ours else with_defaults
     return ControllerSpec(
         label=label or text,
-        text=f"{label}={text}" if label else text,
+        text=text,
         target=found.target,
         version=behaviour_version(controller),
         code_identity=_code_identity(found, packed),

@@ -19,8 +19,17 @@ from pathlib import Path
 from typing import IO, NoReturn
 
 from filelock import FileLock
+from numba.core import event
 
-from harness.experiment.workers.channel import LOG, OWNER_LOCK, Channel, Ended, Order, Started
+from harness.experiment.workers.channel import (
+    LOG,
+    OWNER_LOCK,
+    Alive,
+    Channel,
+    Ended,
+    Order,
+    Started,
+)
 from scheduler.compiled import load_versions, loaded_versions
 
 # macOS can fork too, but its system libraries may crash in the copy.
@@ -44,6 +53,19 @@ def _refuse_breakpoint(*_: object, **__: object) -> None:
     raise RuntimeError("breakpoint() needs your own process. Use run --debug, or debug=True.")
 
 
+class _CompileWatch(event.Listener):
+    """Compiling gives no sign of life, and on a busy machine it can outlast --hang-timeout."""
+
+    def __init__(self, channel: Channel) -> None:
+        self._channel = channel
+
+    def on_start(self, _: event.Event) -> None:
+        self._channel.send(Alive(needs_patience=True))
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
 def _carry_out(order: Order, channel: Channel, loaded: IO[bytes]) -> NoReturn:
     status = 1
     try:
@@ -53,7 +75,9 @@ def _carry_out(order: Order, channel: Channel, loaded: IO[bytes]) -> NoReturn:
         channel.send(Started(os.getpid()))
         lock = order.folder / OWNER_LOCK
         threading.Thread(target=_end_with_owner, args=[lock], daemon=True).start()
-        channel.send(pickle.loads(order.task)(channel, order.folder))
+        with event.install_listener("numba:compile", _CompileWatch(channel)):
+            result = pickle.loads(order.task)(channel, order.folder)
+        channel.send(result)
         modules = [name for name in list(sys.modules) if name.partition(".")[0] in KEPT_WARM]
         pickle.dump((modules, loaded_versions()), loaded)
         loaded.flush()

@@ -1,5 +1,6 @@
 """Starts a worker process, gives it tasks one after another, and says how a task ended."""
 
+import math
 import os
 import pickle
 import queue
@@ -7,6 +8,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,6 +16,7 @@ from typing import Any
 
 from filelock import FileLock
 
+from harness.experiment.workers import logs
 from harness.experiment.workers.channel import (
     LOG,
     OWNER_LOCK,
@@ -28,7 +31,8 @@ from harness.installation import ROOT
 
 # Loading a large network, or compiling on first use, gives no sign of life.
 START_UP_S = 600
-LONGEST_LOG = 2**20
+LOOK_AT_LOG_EVERY_S = 0.1
+QUIT = "It quit without a result. Look for os._exit or the like in the controller."
 HUNG = "It hung and was stopped. If it is only slow, raise --hang-timeout."
 
 
@@ -59,7 +63,10 @@ class Worker:
         if self._process is None or self._process.poll() is not None:
             self.close()
             self._spawn(folder)
-        self._folder, self._is_patient = folder, True
+        self._log = folder / LOG
+        self._log_due_s = 0.0
+        self._is_patient = True
+        """Whether the next sign of life may take as long as a start does."""
         self._lock = FileLock(folder / OWNER_LOCK, thread_local=False)
         self._lock.acquire()
         self.send(Order(folder, pickle.dumps(task)))
@@ -92,12 +99,21 @@ class Worker:
             self._channel.send(message)
 
     def receive(self, hang_timeout_s: float | None) -> Any:
-        """The task's next message, or a `Failure` if it died or gave no sign of life."""
+        """The task's next message, or a `Failure` if it died, quit or gave no sign of life."""
+        message = self._next_message(hang_timeout_s)
+        if isinstance(message, Ended):
+            self._release()
+            return Failure(QUIT, self.log())
+        return message
+
+    def _next_message(self, hang_timeout_s: float | None) -> Any:
         while True:
-            limit_s = hang_timeout_s and max(hang_timeout_s, START_UP_S * self._is_patient)
+            limit_s = hang_timeout_s or math.inf
+            if self._is_patient:
+                limit_s = max(limit_s, START_UP_S)
             try:
-                message = self._inbox.get(timeout=limit_s and min(limit_s, threading.TIMEOUT_MAX))
-            except queue.Empty:
+                message = self._wait(limit_s)
+            except TimeoutError:
                 self.close()
                 return Failure(HUNG, self.log())
             if message is EOFError:
@@ -110,20 +126,35 @@ class Worker:
                 self._is_patient = False
                 return message
 
+    def _wait(self, limit_s: float) -> Any:
+        """The next thing in the inbox. Meanwhile it keeps the log short."""
+        deadline_s = time.monotonic() + limit_s
+        while True:
+            if time.monotonic() >= self._log_due_s:
+                logs.shorten(self._log)
+                self._log_due_s = time.monotonic() + LOOK_AT_LOG_EVERY_S
+            try:
+                return self._inbox.get(timeout=LOOK_AT_LOG_EVERY_S)
+            except queue.Empty:
+                if time.monotonic() >= deadline_s:
+                    raise TimeoutError from None
+
     def end_task(self) -> None:
         """To be called after the task's last message. Its log is whole once this returns."""
-        if self._process and isinstance(self.receive(START_UP_S), Ended):
+        has_task = self._process is not None and self._lock is not None
+        if has_task and isinstance(self._next_message(START_UP_S), Ended):
             self._release()
+        logs.shorten(self._log)
 
     def log(self) -> str:
-        with suppress(OSError):
-            return (self._folder / LOG).read_bytes()[-LONGEST_LOG:].decode(errors="replace")
-        return ""
+        return logs.end_of(self._log)
 
     def _death(self) -> Failure:
         status = self._process.wait() if self._process else 0
         self.close()
-        log, number = self.log(), -status if status < 0 else status - 128
+        log = self.log()
+        # A shell's way to report a signal, which the worker uses too, is to add 128.
+        number = -status if status < 0 else status - 128
         if number in signal.valid_signals():
             return Failure(f"It crashed: {signal.strsignal(number)}.", log)
         last_line = log.strip().rpartition("\n")[2]

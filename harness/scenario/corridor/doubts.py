@@ -6,7 +6,7 @@ from itertools import permutations
 from harness.model.right_of_way import WALKING_SPEED_MPS, RightOfWay
 from harness.scenario.corridor.compass import Way, opposite, ways_in
 from harness.scenario.corridor.file import SignalSpec
-from harness.scenario.corridor.phasing import combined
+from harness.scenario.corridor.phasing import combined, crossing_roads
 
 MOST_NAMED = 4
 
@@ -48,6 +48,22 @@ def _lefts_beside_opposing_traffic(signal: SignalSpec) -> Iterator[tuple[str, Wa
                 is_left_phase = way.turn == "L" and Way(way.direction, "T") not in green
                 if is_left_phase and Way(opposite(way.direction), "T") in beside:
                     yield phase, way
+
+
+def permitted_across_a_green(signals: dict[str, SignalSpec]) -> list[str]:
+    """A warning, if `permitted` lets one road go while the road that it crosses may go too."""
+    found = []
+    for name, signal in signals.items():
+        for phases in combined(signal):
+            ways = {way for phase in phases for way in signal.timed[phase].movements}
+            for first, second in crossing_roads(signal, ways)[:1]:
+                found.append(f"'{name}' {'+'.join(phases)} ({first} and {second})")
+    if not found:
+        return []
+    return [
+        f"These phases let two crossing roads go at once: {named(found)}. Check their `permitted`, "
+        "which is for turns that yield to the opposite approach."
+    ]
 
 
 def lengthened_walks(links: dict[str, list[Way]], rules: dict[str, RightOfWay]) -> list[str]:

@@ -1,6 +1,7 @@
 """A signal's stages or dual-ring phases: their defaults, their order and what makes them unsafe."""
 
 import re
+from collections.abc import Iterable
 from itertools import combinations, product
 
 from harness.errors import InputError
@@ -198,18 +199,27 @@ def _check_conflicts(signal: SignalSpec, names: tuple[str, ...]) -> None:
     specs = [signal.timed[name] for name in names]
     subject = f"{_kind(signal)} '{'+'.join(names)}'"
     ways = sorted({way for spec in specs for way in ways_in(spec.green) if way.turn[0] in "LT"})
-    for first, second in combinations(ways, 2):
-        meet = paths_meet(signal.path_of(first), signal.path_of(second))
-        if meet and not _one_gives_way(first, second):
-            raise InputError(
-                f"{subject} is green for two crossing roads ({first} and {second}). Split it."
-            )
+    if pairs := crossing_roads(signal, ways):
+        first, second = pairs[0]
+        raise InputError(
+            f"{subject} is green for two crossing roads ({first} and {second}). Split it."
+        )
     legs = [leg for spec in specs for leg in crossed_legs(signal, spec)]
     for leg, way in product(legs, ways):
         comes_from_leg = way.direction == leg
         goes_straight_into_leg = way.turn == "T" and signal.exit_of(*way) == opposite(leg)
         if comes_from_leg or goes_straight_into_leg:
             raise InputError(f"{subject} sends {way} over the crossing of {leg}. Check crosses.")
+
+
+def crossing_roads(signal: SignalSpec, ways: Iterable[Way]) -> list[tuple[Way, Way]]:
+    """The pairs of left turns and through movements that meet, with no rule for who goes first."""
+    return [
+        (first, second)
+        for first, second in combinations(sorted(way for way in ways if way.turn[0] in "LT"), 2)
+        if paths_meet(signal.path_of(first), signal.path_of(second))
+        and not _one_gives_way(first, second)
+    ]
 
 
 def _one_gives_way(first: Way, second: Way) -> bool:

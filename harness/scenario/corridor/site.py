@@ -9,7 +9,12 @@ from harness.model.plans.plan import RingPlan
 from harness.model.right_of_way import RightOfWay
 from harness.scenario.corridor.build import build_network
 from harness.scenario.corridor.capacity import overfull_lanes, short_of_gaps
-from harness.scenario.corridor.doubts import lengthened_walks, named, unprotected_lefts
+from harness.scenario.corridor.doubts import (
+    lengthened_walks,
+    named,
+    permitted_across_a_green,
+    unprotected_lefts,
+)
 from harness.scenario.corridor.flows import Flows
 from harness.scenario.corridor.layout import Layout
 from harness.scenario.corridor.plans import Planner, sides_of
@@ -56,6 +61,7 @@ class Site:
             *overfull_lanes(self.corridor),
             *self.layout.likely_mistakes(),
             *unprotected_lefts(self.corridor.signals),
+            *permitted_across_a_green(self.corridor.signals),
             *lengthened_walks(self.links, rules),
             *self._count_warnings,
             *unbalanced,

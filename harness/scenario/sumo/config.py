@@ -75,10 +75,7 @@ class SumoFiles:
 
     def _add_options(self, arguments: list[str], folder: Path, subject: str) -> None:
         """Adds the options of a command line for SUMO, with its paths relative to `folder`."""
-        with tempfile.TemporaryDirectory() as scratch:
-            saved = _saved_configuration(arguments, folder, Path(scratch), subject)
-        # The scratch folder is gone by now, but the saved paths are still relative to its name.
-        for option in saved.iter():
+        for option in _saved_configuration(arguments, folder, subject).iter():
             name = option.tag
             written = option.get("value")
             if written is None or name in DROPPED_OPTIONS:
@@ -89,7 +86,7 @@ class SumoFiles:
             elif name in OUTPUT_TEXT_OPTIONS:
                 value = self._output(value, folder)
             elif name in _file_options() and value:
-                paths = _saved_paths(written, folder, Path(scratch), subject)
+                paths = _listed_paths(written, folder, subject)
                 value = self._file_option(name, paths, folder)
             self.options[name] = value
 
@@ -150,21 +147,21 @@ class SumoFiles:
         return serialise(root) if changed else data
 
 
-def _saved_configuration(
-    arguments: list[str], folder: Path, scratch: Path, subject: str
-) -> Element:
+def _saved_configuration(arguments: list[str], folder: Path, subject: str) -> Element:
     """The options as SUMO saves them. It resolves synonyms, and reports what it does not know."""
-    saved = scratch / "saved.sumocfg"
+    # Saved to a file, each path would gain the name of `folder`, in which a comma splits it.
+    command = [*arguments, "--save-configuration", "stdout"]
     try:
-        run_tool("sumo", [*arguments, "--save-configuration", str(saved)], folder, subject)
+        printed = run_tool("sumo", command, folder, subject)
     except InputError as error:
         message = str(error)
         if "No option" in message:
             message += " Correct or remove that option."
         raise InputError(message) from None
-    if not saved.exists():
+    configuration = re.search(rb"<\?xml.*</\w*[cC]onfiguration>", printed, re.DOTALL)
+    if configuration is None:
         raise InputError(f"{subject}: these options start no simulation. Remove them.")
-    return parse(saved.read_bytes(), subject)
+    return parse(configuration[0], subject)
 
 
 def _is_xml(data: bytes, path: Path) -> bool:
@@ -240,21 +237,18 @@ def _unused(name: str, taken: set[str]) -> str:
     return name
 
 
-def _saved_paths(written: str, folder: Path, saved_in: Path, subject: str) -> list[Path]:
-    """The files that an option names in a configuration that SUMO has saved in `saved_in`."""
+def _listed_paths(written: str, folder: Path, subject: str) -> list[Path]:
+    """The files in an option's comma-separated value, which are relative to `folder`."""
     paths = []
     for text in written.split(","):
-        # SUMO saves a path relative to the saved file, unless a variable begins it.
-        base = folder if text.strip()[:1] in "$~" else saved_in
         # A variable may itself hold a list.
-        paths += [_saved_path(part, base) for part in _expanded(text, subject).split(",")]
+        for name in _expanded(text.strip(), subject).split(","):
+            path = folder / name.strip()
+            if not path.exists():
+                # SUMO's own programs write a blank in a name as %20.
+                path = folder / unquote(name.strip())
+            paths.append(path)
     return paths
-
-
-def _saved_path(text: str, base: Path) -> Path:
-    path = base / unquote(text)
-    # SUMO keeps the blank after a comma when it saves a list, and drops it when it loads one.
-    return path if path.exists() else Path(re.sub(r"/ +", "/", str(path)).strip())
 
 
 @cache

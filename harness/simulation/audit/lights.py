@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from functools import cache
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 from harness.model import flags
@@ -54,7 +54,8 @@ def audit_lights(
             faults = _TimingCheck(signal, rules, tolerance_s).faults(shown[number])
         else:
             faults = _missing_yellows(signal, shown[number])
-        for fault in faults:
+        is_ours = signal.id in timed_by_us
+        for fault in chain(faults, _crossing_greens(signal, shown[number], is_ours)):
             place = f"at signal '{signal.junction.name}', time {fault.time_s:g} s"
             details[fault.kind].append(f"{place}, {fault.what}")
     return [
@@ -75,6 +76,20 @@ def _missing_yellows(signal: Signal, shown: Shown) -> Iterator[Fault]:
             is_road = link in signal.links and not signal.lights.rules.is_footway(link)
             if is_road and before in "Gg" and after == "r":
                 yield Fault(flags.SHORT_YELLOW, now, f"link {link} went from green to red")
+
+
+def _crossing_greens(signal: Signal, shown: Shown, is_ours: bool) -> Iterator[Fault]:
+    """`is_ours` says that we set the lights. If not, the scenario's own program does."""
+    crossing_in = cache(signal.lights.rules.crossing_greens)
+    in_its_stages = {pair for state in signal.lights.states for pair in crossing_in(state)}
+    for now, state in shown:
+        if pairs := crossing_in(state):
+            our_fault = [pair for pair in pairs if is_ours and pair not in in_its_stages]
+            first, second = (our_fault or pairs)[0]
+            what = f"links {first} and {second} cross and both had priority"
+            if not our_fault:
+                what += ", as in the scenario's own program"
+            yield Fault(flags.CROSSING_GREENS, now, what)
 
 
 class _Clearing(NamedTuple):
