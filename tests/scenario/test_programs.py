@@ -110,3 +110,43 @@ def test_a_dual_ring_takes_its_barrier_from_the_coordinated_phases_as_sumo_does(
         SubElement(program, "phase", name=str(number + 1), state=f"{'r' * number}G".ljust(8, "r"))
     names = [stage.name for stage in derive_stages(program, RightOfWay()).stages]
     assert names == ["1+5", "1+6", "2+5", "2+6", "3+7", "3+8", "4+7", "4+8"]
+
+
+@pytest.mark.parametrize(
+    ("clearing", "opening", "expected_s"),
+    [
+        ("3 {}:y, 60 minDur=2 maxDur=600", "", 5),
+        ("3 {}:y, 60 minDur=2 maxDur=600", "earlyTarget=0", 5),
+        ("3 {}:y, 2 minDur=2 maxDur=15", "earlyTarget=0", 18),
+        ("3 {}:y minDur=5 maxDur=5, 1", "", 6),
+    ],
+)
+def test_an_actuated_clearance_ignores_its_duration(tmp_path, clearing, opening, expected_s):
+    program = ", ".join(
+        f"30 {link} minDur=5 maxDur=40 {opening}, {clearing.format(link)}" for link in ("WE", "NS")
+    )
+    config, _ = crossroads(tmp_path, "WE NS", program, TRAFFIC, kind="actuated")
+    assert set(gaps_between_greens_s(tmp_path, config, "actuated")) == {expected_s}
+    if not opening:
+        assert set(gaps_between_greens_s(tmp_path, config, "fixed")) == {expected_s}
+
+
+def test_a_clearance_that_the_program_may_skip_is_kept(tmp_path):
+    program = (
+        "30 WE minDur=5 maxDur=40, 3 WE:y next=2, 20, 30 NS minDur=5 maxDur=40, 3 NS:y next=5, 20"
+    )
+    config, _ = crossroads(tmp_path, "WE NS", program, TRAFFIC, kind="actuated")
+    path = tmp_path / "additional.xml"
+    path.write_text(
+        path.read_text().replace('next="2"', 'next="2 3"').replace('next="5"', 'next="5 0"')
+    )
+    assert set(gaps_between_greens_s(tmp_path, config, "lookahead")) == {23}
+
+
+def gaps_between_greens_s(folder, config, controller):
+    """By SUMO's own record, the time from the end of each green to the start of the next."""
+    arguments = f"-a '{light_recorder(folder)}'"
+    row = signalbench.run(config, controller=controller, out=folder / "out", sumo_args=arguments)
+    (samples,) = recorded_lights(folder / "out" / "runs" / row["run"]).values()
+    shown = spells([(time_s, "G" in state) for time_s, state in samples])
+    return [end_s - start_s for is_green, start_s, end_s in shown if not is_green]

@@ -15,6 +15,7 @@ from harness.scenario.sumo.phases import (
     STRENGTH,
     Program,
     ProgramPhase,
+    every_way_on,
     ways_on,
 )
 
@@ -149,7 +150,7 @@ class _Reading:
             if self._is_still_green(start, index):
                 total_s = 0
             else:
-                total_s += self._phases[index].duration_s
+                total_s += self._phases[index].clearance_s
         return total_s
 
     def _is_still_green(self, start: int, index: int) -> bool:
@@ -175,7 +176,7 @@ class _Reading:
         seen = set()
         while self._phases[index].state[link] in "yY" and index not in seen:
             seen.add(index)
-            yellow_s += self._phases[index].duration_s
+            yellow_s += self._phases[index].clearance_s
             index = self._phases[index].following[0]
         return yellow_s
 
@@ -192,7 +193,9 @@ def listed_stages(phases: Program, rules: RightOfWay, guesses: list[str]) -> lis
             guesses.append(f"phase {start} has under {SHORTEST_YELLOW_S} s of yellow; raised it")
         yellow_s = math.ceil(max(given_yellow_s, SHORTEST_YELLOW_S))
         ways = ways_on(phases, start, lambda index: index in starts)
-        intergreen_s = max(reading.intergreen_s(start, between) for between in ways.values())
+        # The program may skip a clearance when its detectors allow it. We have to keep it.
+        branches = [*ways.values(), *every_way_on(phases, start, lambda index: index in starts)]
+        intergreen_s = max(reading.intergreen_s(start, between) for between in branches)
         min_green_s, max_green_s = _green_limits_s(reading.pieces(start), guesses)
         stages.append(
             StagePlan(

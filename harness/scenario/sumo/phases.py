@@ -1,7 +1,7 @@
 """Reads the phases of a SUMO signal program, and the order in which they can run."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
@@ -15,6 +15,10 @@ LOWEST_MIN_GREEN_S = 1
 LOWEST_MAX_GREEN_S = 3
 # The letters from red to protected green. Of two lights the stronger wins, as in SUMO's NEMA logic.
 STRENGTH = "rOosgG"
+# An all-red that may last longer than this waits for traffic to come, and not for it to leave.
+LONGEST_HELD_CLEARANCE_S = 45
+# No more ways through a branching program are followed from one phase.
+MOST_WAYS = 2000
 
 
 class ProgramPhase(NamedTuple):
@@ -26,6 +30,13 @@ class ProgramPhase(NamedTuple):
     """The phases that may come next."""
     min_s: float | None = None
     max_s: float | None = None
+    actuated_s: float | None = None
+    """What takes the place of the duration, if this is a yellow or all-red that is actuated."""
+
+    @property
+    def clearance_s(self) -> float:
+        """The time that it needs, if it is a yellow or an all-red."""
+        return self.duration_s if self.actuated_s is None else self.actuated_s
 
     @property
     def longest_s(self) -> float:
@@ -65,8 +76,23 @@ def read_phases(program: Element, guesses: list[str]) -> Program:
             following = following[:1]
             if max_s is not None:
                 max_s = max(max_s, duration_s)
-        phases[index] = ProgramPhase(state, duration_s, following, min_s, max_s)
+        actuated_s = None
+        if not is_static and min_s is not None:
+            actuated_s = _actuated_clearance_s(min_s, max_s, [elements[i] for i in following])
+        phases[index] = ProgramPhase(state, duration_s, following, min_s, max_s, actuated_s)
     return _cycle(phases)
+
+
+def _actuated_clearance_s(min_s: float, max_s: float | None, following: list[Element]) -> float:
+    """SUMO ignores the duration of an actuated phase, and ends one without a green at its minimum.
+
+    But a condition can hold it, say until a bridge is empty. We cannot judge that condition, so we
+    allow the maximum. A phase with a choice of ways on, or a very long maximum, only rests in red.
+    """
+    is_held = len(following) == 1 and following[0].get("earlyTarget") is not None
+    if is_held and max_s is not None and max_s <= LONGEST_HELD_CLEARANCE_S:
+        return max(min_s, max_s)
+    return min_s
 
 
 def _limit_s(
@@ -109,7 +135,7 @@ def _reached(phases: Program, start: int) -> set[int]:
 
 
 def ways_on(phases: Program, start: int, is_goal: Callable[[int], bool]) -> dict[int, list[int]]:
-    """The first goals that can follow a phase, each with the phases that lie between."""
+    """The first goals that can follow a phase, each with the fewest phases that lie between."""
     ways: dict[int, list[int]] = {}
     seen = {start}
     # The search is breadth first: the queue grows while the loop runs through it.
@@ -122,3 +148,16 @@ def ways_on(phases: Program, start: int, is_goal: Callable[[int], bool]) -> dict
                 seen.add(following)
                 queue.append((following, [*between, following]))
     return ways
+
+
+def every_way_on(
+    phases: Program, start: int, is_goal: Callable[[int], bool]
+) -> Iterator[list[int]]:
+    """The phases between a phase and the next goal, for each way that the program can branch."""
+    queue: list[tuple[int, list[int]]] = [(start, [])]
+    for index, between in queue:
+        for following in phases[index].following:
+            if is_goal(following):
+                yield between
+            elif following not in between and len(queue) < MOST_WAYS:
+                queue.append((following, [*between, following]))
