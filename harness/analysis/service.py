@@ -19,7 +19,16 @@ PLACE = ["signal", "approach", "turn"]
 # This stands in place of a name in the row of a whole approach or junction.
 ALL = "all"
 # The columns that add up from turns to approaches and junctions.
-SUMMED = ["vehicles", "control_delay_s", "on_green", "greens", "split_failures", "simulated_vph"]
+SUMMED = [
+    "vehicles",
+    "entering",
+    "entering_vph",
+    "control_delay_s",
+    "on_green",
+    "greens",
+    "split_failures",
+    "simulated_vph",
+]
 AVERAGED_OVER_SEEDS = [
     "control_delay_s",
     "queue_p95_m",
@@ -60,6 +69,8 @@ def movements(results: Comparison) -> pd.DataFrame:
         return turns
     approaches = _totals(turns, ["signal", "approach"], APPROACH_AFTER_TURNS)
     junctions = _totals(turns, ["signal"], JUNCTION_AFTER_TURNS)
+    # One signal may run two junctions. A vehicle that passes both is still one of its vehicles.
+    junctions["simulated_vph"] = junctions["entering_vph"]
     rows = _with_ratios(pd.concat([turns, approaches, junctions], ignore_index=True))
     keys = [*statistics.GROUP, *PLACE]
     table = statistics.means(rows, keys, AVERAGED_OVER_SEEDS)
@@ -101,6 +112,7 @@ def _turn_columns(results: Comparison, run: StoredRun) -> dict[str, list[Any]]:
         "storage_m": _values_or_nan(turns, "storage_m").tolist(),
         "counted_vph": (_values_or_nan(turns, "counted_vph") * scale).tolist(),
         "simulated_vph": [vehicles / hours for vehicles in measures["vehicles"]],
+        "entering_vph": [vehicles / hours for vehicles in measures["entering"]],
     }
 
 
@@ -126,11 +138,13 @@ def _totals(turns: pd.DataFrame, place: list[str], order_step: float) -> pd.Data
 
 def _with_ratios(rows: pd.DataFrame) -> pd.DataFrame:
     """Turns sums into figures per vehicle or per green. They are NaN where there was none."""
-    vehicles = rows["vehicles"].where(rows["vehicles"] > 0)
+    passages = rows["vehicles"].where(rows["vehicles"] > 0)
+    entering = rows["entering"].where(rows["entering"] > 0)
+    vehicles = entering.where(rows["approach"] == ALL, passages)
     greens = rows["greens"].where(rows["greens"] > 0)
     return rows.assign(
         control_delay_s=rows["control_delay_s"] / vehicles,
-        on_green_share=rows["on_green"] / vehicles,
+        on_green_share=rows["on_green"] / passages,
         split_failure_share=rows["split_failures"] / greens,
     )
 

@@ -55,14 +55,16 @@ def _meter(
         track, movement = tracks[vehicle["number"]], vehicle["movement"]
         _add_control_delay(track, vehicle["speed_mps"], elapsed_s)
         distance_m = vehicle["stop_line_m"] - vehicle["position_m"]
-        is_parked = distance_m == inf
-        if movement < 0 or vehicle["speed_mps"] >= QUEUE_SPEED_MPS or is_parked:
+        is_at_its_stop = distance_m == inf
+        if movement < 0 or vehicle["speed_mps"] >= QUEUE_SPEED_MPS or is_at_its_stop:
             continue
         queues[movements[movement]["approach"]] += 1
         if distance_m >= 0:
             lanes[count] = movements[movement]["lane"]
             distances_m[count] = distance_m
             count += 1
+            if distance_m <= backs_m[movements[movement]["lane"]] + JOINS_QUEUE_M:
+                track["has_queued"] = True
             if distance_m < STOP_BAR_M and not green[movement]:
                 track["red_wait_s"] += elapsed_s
     _follow_queue_backs(lanes[:count], distances_m[:count], backs_m, longest_m)
@@ -70,7 +72,10 @@ def _meter(
 
 @compiled
 def _add_control_delay(track: np.void, speed_mps: float, elapsed_s: float) -> None:
-    """Time lost while regaining speed goes to the last signal, and all other to the next."""
+    """Time lost while regaining speed goes to the last signal, and all other to the next.
+
+    After a sign to give way, regaining speed goes to neither.
+    """
     is_slow = speed_mps < CRUISING_SHARE * track["allowed_mps"]
     if not track["is_inside"]:
         track["fastest_mps"] = max(track["fastest_mps"], speed_mps)
@@ -78,7 +83,8 @@ def _add_control_delay(track: np.void, speed_mps: float, elapsed_s: float) -> No
             track["recovering_s"] = 0
     lost_s = elapsed_s * (1 - speed_mps / track["allowed_mps"]) if is_slow else 0.0
     if track["recovering_s"] > 0:
-        track["recovery_loss_s"] += lost_s
+        if not track["gave_way"]:
+            track["recovery_loss_s"] += lost_s
         track["recovering_s"] -= elapsed_s
     else:
         track["approach_loss_s"] += lost_s

@@ -13,6 +13,7 @@ from harness.model.road_users import ROAD_USERS, road_user
 from harness.model.roads import Numbering, Roads
 from harness.model.truth import STOP_BAR_M, TRAFFIC, Passage
 from harness.simulation.connection import Sumo
+from harness.simulation.other_holdups import GiveWays, ScheduledStops
 from harness.simulation.stop_lines import StopLines, is_inside_junction
 from scheduler.compiled import compiled
 
@@ -32,6 +33,8 @@ TRACK = np.dtype(
         ("recovery_loss_s", "f8"),
         ("recovering_s", "f8"),  # How much longer it may be regaining speed.
         ("fastest_mps", "f8"),
+        ("has_queued", "i8"),  # Whether it has stood in the next signal's queue.
+        ("gave_way", "i8"),  # Whether it is regaining speed after a junction with no signal.
     ]
 )
 # A vehicle that has to be located, with what was known of it.
@@ -39,6 +42,7 @@ UNLOCATED = np.dtype(
     [
         ("row", "i8"),
         ("number", "i8"),
+        ("road_lane", "i8"),
         ("movement", "i8"),
         ("stop_line_m", "f8"),
         ("position_m", "f8"),
@@ -53,6 +57,8 @@ class Tracker:
     def __init__(self, sumo: Sumo, roads: Roads) -> None:
         self._sumo = sumo
         self._stop_lines = StopLines(sumo, roads)
+        self._scheduled_stops = ScheduledStops(sumo)
+        self._give_ways = GiveWays(sumo)
         self._lane_numbers = roads.lane_numbers
         self._vehicle_numbers = Numbering()
         self.names: list[str] = self._vehicle_numbers.names
@@ -71,6 +77,9 @@ class Tracker:
         numbers = self._vehicle_numbers.of(names)
         if len(self.names) > known:
             self._add_tracks(known)
+        for name in self._scheduled_stops.update():
+            if name in self._vehicle_numbers:
+                self.tracks["located_s"][self._vehicle_numbers[name]] = -inf
         traffic = np.empty(len(names), TRAFFIC)
         unlocated = np.empty(len(names), UNLOCATED)
         road_lanes = self._lane_numbers.of(lanes)
@@ -83,10 +92,15 @@ class Tracker:
         passages = []
         places: list[float] = []
         ahead, approach_of = self._stop_lines.ahead, self._stop_lines.approach_of
-        for row, number, before, old_line_m, position_m in unlocated[:count].tolist():
+        stopped, lane_names = self._scheduled_stops.stopped, self._lane_numbers.names
+        for row, number, old_lane, before, old_line_m, position_m in unlocated[:count].tolist():
             name, lane = names[row], lanes[row]
             movement, stop_line_m = ahead(name, lane, position_m, before)
-            allowed_mps = self._allowed_speed(name) if lane else 0
+            if name in stopped or not lane:
+                # At its stop or parked, it waits for no light and loses no time.
+                stop_line_m, allowed_mps = inf, 0
+            else:
+                allowed_mps = self._allowed_speed(name)
             places += (movement, stop_line_m, allowed_mps, is_inside_junction(lane))
             if before < 0:
                 continue
@@ -97,6 +111,8 @@ class Tracker:
                 taken = self._stop_lines.taken(name, lane, before)
                 if taken >= 0:
                     passages.append(self._passage(number, taken, now, movement, distance_m))
+            elif distance_m > 0 and self._give_ways.lies_between(lane_names[old_lane], lane):
+                _forget_loss_at_give_way(self.tracks, number)
         _store_places(np.array(places, float), unlocated, self.tracks, traffic)
         return traffic, passages
 
@@ -170,14 +186,15 @@ def _fill_traffic(
         is_due = now - track["located_s"] >= LOCATE_AGAIN_S
         vehicle["was_located"] = is_due or track["road_lane"] != road_lanes[row]
         if vehicle["was_located"]:
-            track["road_lane"] = road_lanes[row]
-            track["located_s"] = now
             entry = unlocated[count]
             entry["row"] = row
             entry["number"] = numbers[row]
+            entry["road_lane"] = track["road_lane"]
             entry["movement"] = track["movement"]
             entry["stop_line_m"] = track["stop_line_m"]
             entry["position_m"] = positions_m[row]
+            track["road_lane"] = road_lanes[row]
+            track["located_s"] = now
             count += 1
     return count
 
@@ -204,4 +221,17 @@ def _restart_clocks(tracks: np.ndarray, number: int) -> tuple[float, float, floa
     track["red_wait_s"] = track["approach_loss_s"] = track["recovery_loss_s"] = 0
     track["recovering_s"] = LONGEST_RECOVERY_S
     track["fastest_mps"] = 0
+    track["has_queued"] = track["gave_way"] = False
     return times_s
+
+
+@compiled
+def _forget_loss_at_give_way(tracks: np.ndarray, number: int) -> None:
+    """Time lost up to a sign is not the next signal's, unless that signal's queue reached so far."""
+    track = tracks[number]
+    if track["has_queued"]:
+        return
+    track["approach_loss_s"] = 0
+    track["gave_way"] = True
+    track["recovering_s"] = LONGEST_RECOVERY_S
+    track["fastest_mps"] = 0

@@ -139,6 +139,7 @@ def test_a_case_by_hand():
     turns = measure_turns(Sample(record, MeasuringOptions()))["turns"]
     assert turns == {
         "vehicles": [3],
+        "entering": [3],
         "control_delay_s": [105],
         "on_green": [1],
         "greens": [2],

@@ -37,6 +37,10 @@ def measure_turns(sample: Sample) -> dict[str, Any]:
     vehicles = passages["vehicle"].tolist()
     delays_s = passages["control_delay_s"] + _entry_delays_s(record.trips, vehicles)
     is_counted = sample.includes(times_s)
+    signal_of_turn = [
+        network["approaches"][turn["approach"]]["signal"] for turn in network["turns"]
+    ]
+    is_entry = _enters_signal(vehicles, [signal_of_turn[turn] for turn in turns])
     lights = _lights(record.changes)
     longest_m = record.longest_m[_queue_windows(sample, len(record.longest_m))]
 
@@ -45,8 +49,7 @@ def measure_turns(sample: Sample) -> dict[str, Any]:
         rows = is_counted & (turns == index)
         passed_s, arrivals_s = times_s[rows], passages["arrival_s"][rows]
         has_passed = ~np.isnan(passed_s)
-        signal = network["approaches"][turn["approach"]]["signal"]
-        spells = _spells(lights[signal], turn["link"])
+        spells = _spells(lights[signal_of_turn[index]], turn["link"])
         services = [
             service
             for service in _merged(spells)
@@ -56,6 +59,7 @@ def measure_turns(sample: Sample) -> dict[str, Any]:
         failures = sum(_is_split_failure(service, arrivals_s, passed_s) for service in services)
         worst_lane_m = longest_m[:, turn["lanes"]].max(axis=1)
         columns["vehicles"].append(int(has_passed.sum()))
+        columns["entering"].append(int((has_passed & is_entry[rows]).sum()))
         columns["control_delay_s"].append(round(float(delays_s[rows].sum()), 2))
         columns["on_green"].append(_on_green(spells, arrivals_s[has_passed]))
         columns["greens"].append(len(services))
@@ -65,6 +69,16 @@ def measure_turns(sample: Sample) -> dict[str, Any]:
         "turns": dict(columns),
         "links": _links(vehicles, turns.tolist(), times_s.tolist(), is_counted.tolist()),
     }
+
+
+def _enters_signal(vehicles: list[str], signals: list[int]) -> np.ndarray:
+    """Whether each passage is its vehicle's first at a signal, which may have stop lines in a row."""
+    last_signal: dict[str, int] = {}
+    is_entry = np.empty(len(vehicles), bool)
+    for row, (vehicle, signal) in enumerate(zip(vehicles, signals, strict=True)):
+        is_entry[row] = last_signal.get(vehicle) != signal
+        last_signal[vehicle] = signal
+    return is_entry
 
 
 def _queue_windows(sample: Sample, count: int) -> slice:
