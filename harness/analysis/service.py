@@ -14,6 +14,8 @@ from harness.store.stored_run import StoredRun
 
 # The Highway Capacity Manual's upper limits of control delay for the levels A to E.
 SERVICE_LIMITS_S = (10, 20, 35, 55, 80)
+# A movement is level F, whatever its delay, if it is over capacity on this share of the seeds.
+OVER_CAPACITY_SEEDS = 0.5
 ACCEPTED_GEH = 5
 PLACE = ["signal", "approach", "turn"]
 # This stands in place of a name in the row of a whole approach or junction.
@@ -35,6 +37,7 @@ AVERAGED_OVER_SEEDS = [
     "on_green_share",
     "split_failure_share",
     "simulated_vph",
+    "over_capacity_share",
 ]
 SAME_ON_EVERY_SEED = ["storage_m", "counted_vph", "order"]
 # Rows are sorted by their `order`. A turn's is a whole number, and a total's is a fraction more
@@ -77,6 +80,8 @@ def movements(results: Comparison) -> pd.DataFrame:
     constants = rows.groupby(keys, sort=False)[SAME_ON_EVERY_SEED].first()
     table = table.join(constants.reset_index(drop=True))
     levels = table["control_delay_s"].map(level_of_service)
+    # As in the manual, capacity bears on a movement's level only. Totals have no such share.
+    levels = levels.mask(table["over_capacity_share"] >= OVER_CAPACITY_SEEDS, "F")
     table.insert(table.columns.get_loc("control_delay_s"), "level_of_service", levels)
     table["geh"] = geh(table["simulated_vph"], table["counted_vph"])
     table["group"] = table.groupby(statistics.GROUP, sort=False).ngroup()
@@ -112,6 +117,7 @@ def _turn_columns(results: Comparison, run: StoredRun) -> dict[str, list[Any]]:
         "storage_m": _values_or_nan(turns, "storage_m").tolist(),
         "counted_vph": (_values_or_nan(turns, "counted_vph") * scale).tolist(),
         "simulated_vph": [vehicles / hours for vehicles in measures["vehicles"]],
+        "over_capacity_share": measures["over_capacity"],
         "entering_vph": [vehicles / hours for vehicles in measures["entering"]],
     }
 

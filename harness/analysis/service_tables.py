@@ -163,7 +163,7 @@ def _signal_tables(rows: list[Any], is_in_feet: bool) -> Iterator[tuple[str, pd.
     """The captions and tables of one signal's section."""
     turns = [row for row in rows if row.turn != ALL]
     yield (
-        "Control delay (s) and level of service.",
+        "Control delay (s) and level of service. A movement over capacity is F.",
         _by_controller(rows, _movement_label, _delay_and_level),
     )
     yield _queue_table(turns, is_in_feet)

@@ -144,7 +144,22 @@ def test_a_case_by_hand():
         "on_green": [1],
         "greens": [2],
         "split_failures": [1],
+        "over_capacity": [0],
         "queue_p95_m": [20],
     }
     assert "".join(map(level_of_service, (10, 10.1, 35, 55.04, 80, 80.1))) == "ABCDEF"
     assert geh(150, 50) == 10
+
+
+@pytest.mark.parametrize(("lane_vph", "is_over"), [(550, False), (950, True)])
+def test_a_movement_over_capacity_is_level_f_whatever_its_delay(tmp_path, lane_vph, is_over):
+    """A lane's capacity is 785 veh/h. Over ten minutes, its delay stays under F's 80 s."""
+    out = tmp_path / "out"
+    options = ("--controllers", "fixed", "--seeds", 2, "--duration", 600, "--out", out)
+    cli("compare", pretimed(tmp_path, lane_vph), *options)
+    table = pd.read_csv(out / "tables" / "level_of_service.csv")
+    by_delay_alone = table["control_delay_s"].map(level_of_service)
+    is_movement = table["turn"] != "all"
+    assert (by_delay_alone[is_movement] != "F").any()
+    assert set(table["level_of_service"][is_movement] == "F") == {is_over}
+    assert table["level_of_service"][~is_movement].equals(by_delay_alone[~is_movement])

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,10 @@ from harness.store.record import Columns
 SAME_GREEN_WITHIN_S = 10
 # A vehicle that waited inside the junction is out this long after the yellow.
 CLEARING_S = 4
+# A queue that grows by less than this for each vehicle served may be steady, with chance on top.
+LEAST_GROWTH = 0.02
+# Fewer greens in a row than this show no trend.
+FEWEST_GREENS = 4
 
 
 class Spell(NamedTuple):
@@ -64,6 +68,7 @@ def measure_turns(sample: Sample) -> dict[str, Any]:
         columns["on_green"].append(_on_green(spells, arrivals_s[has_passed]))
         columns["greens"].append(len(services))
         columns["split_failures"].append(failures)
+        columns["over_capacity"].append(int(_is_over_capacity(services, arrivals_s, passed_s)))
         columns["queue_p95_m"].append(round(float(np.percentile(worst_lane_m, 95)), 1))
     return {
         "turns": dict(columns),
@@ -93,6 +98,27 @@ def _is_split_failure(green: Spell, arrivals_s: np.ndarray, passed_s: np.ndarray
     was_waiting = arrivals_s < green.start_s
     got_through = passed_s <= green.yellow_end_s + CLEARING_S
     return bool((was_waiting & ~got_through).any())
+
+
+def _is_over_capacity(greens: list[Spell], arrivals_s: np.ndarray, passed_s: np.ndarray) -> bool:
+    """Whether at least half of the greens, in a row, left a queue behind, and that queue grew."""
+    # Once the last vehicle has come, any queue shrinks.
+    last_arrival_s = np.nanmax(arrivals_s.astype(float), initial=-math.inf)
+    greens = [green for green in greens if green.end_s <= last_arrival_s]
+    counts = []
+    for green in greens:
+        got_through = passed_s <= green.yellow_end_s + CLEARING_S
+        left_behind = (arrivals_s < green.end_s) & ~got_through
+        counts.append((int(got_through.sum()), int(left_behind.sum())))
+    for has_queue, group in groupby(counts, key=lambda count: count[1] > 0):
+        served, waiting = np.array(list(group), float).T
+        if has_queue and len(served) >= max(len(greens) / 2, FEWEST_GREENS):
+            if served[0] == served[-1]:
+                return True
+            # While the queue lasts, this slope is the ratio of volume to capacity, less one.
+            if np.polyfit(served, waiting, 1)[0] > LEAST_GROWTH:
+                return True
+    return False
 
 
 def _entry_delays_s(trips: Columns, vehicles: list[str]) -> np.ndarray:

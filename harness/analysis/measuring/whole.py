@@ -13,7 +13,7 @@ from harness.store.record import RunRecord
 
 # Raise this when a measure gives another figure for the same record. Stored runs are then measured
 # again as they are read. A new measure needs no new version.
-MEASURES_VERSION = 2
+MEASURES_VERSION = 3
 
 
 def how_measured(options: MeasuringOptions) -> dict[str, Any]:
