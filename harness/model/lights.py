@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Protocol
 
 from harness.model.right_of_way import GOING, RightOfWay
@@ -25,6 +26,8 @@ class Lights:
     states: tuple[str, ...]
     """The state of each stage."""
     rules: RightOfWay = field(default_factory=RightOfWay)
+    emptying_s: Mapping[int, Mapping[int, int]] = field(default_factory=dict)
+    """By stage and link, how long after the stage the link stays green to let its traffic out."""
 
     @property
     def crossings_m(self) -> Mapping[int, float]:
@@ -38,7 +41,8 @@ class Lights:
     def transition(self, old: TimedStage, new: TimedStage) -> list[tuple[str, float]]:
         """The states, with their seconds, that lead safely from one stage to another.
 
-        There are up to three: the pedestrians' clearance, the yellow and the all-red.
+        They are the pedestrians' clearance, the yellow and the all-red. A link that empties the
+        junction has its yellow later, within the others' all-red.
         """
         ending = self.ending(old, new)
         if not ending:
@@ -46,20 +50,33 @@ class Lights:
         green = self.states[old.index]
         footways = {link for link in ending if self.rules.is_footway(link)}
         walk_ended = _shown(green, dict.fromkeys(footways, "r"))
-        yellow = _shown(walk_ended, self._yellows(green, ending, footways))
-        all_red = _shown(green, dict.fromkeys(ending, "r"))
+        yellows = self._yellows(green, ending, footways)
 
         # Whoever stepped out last must be across before the next stage. Traffic runs meanwhile,
         # unless it obeys the same light as the crossing. Then the all-red is lengthened instead.
         walk_s = self._longest_walk_s(footways)
         shared_walk_s = self._longest_walk_s(ending - footways)
         all_red_s = max(old.all_red_s, shared_walk_s - old.yellow_s)
-        steps = [
-            (walk_ended, walk_s - old.yellow_s - all_red_s),
-            (yellow, old.yellow_s),
-            (all_red, all_red_s),
-        ]
+        steps = [(walk_ended, walk_s - old.yellow_s - all_red_s)]
+
+        # From here on, times count from the start of the first yellow.
+        yellow_from_s = {link: self.stays_green_s(old, link) for link in ending - footways}
+        changes_s = {0.0, old.yellow_s, old.yellow_s + all_red_s}
+        for from_s in yellow_from_s.values():
+            changes_s |= {from_s, from_s + old.yellow_s}
+        for now_s, next_s in pairwise(sorted(changes_s)):
+            letters = {}
+            for link, from_s in yellow_from_s.items():
+                if now_s >= from_s + old.yellow_s:
+                    letters[link] = "r"
+                elif now_s >= from_s and link in yellows:
+                    letters[link] = yellows[link]
+            steps.append((_shown(walk_ended, letters), round(next_s - now_s, 3)))
         return [(state, seconds) for state, seconds in steps if seconds > 0]
+
+    def stays_green_s(self, stage: TimedStage, link: int) -> int:
+        """How long a link's green outlasts a stage. It is 0 unless the link empties the junction."""
+        return self.emptying_s.get(stage.index, {}).get(link, 0)
 
     def _yellows(self, green: str, ending: set[int], footways: set[int]) -> dict[int, str]:
         """The yellow letter of each link whose vehicles lose their green.

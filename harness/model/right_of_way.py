@@ -32,6 +32,8 @@ class RightOfWay:
     """From the end of a walk to the next green, at the links for which the scenario gives it."""
     crossing_pairs: frozenset[tuple[int, int]] = frozenset()
     """The pairs of links whose paths cross, each with the lower link first. Merging is not crossing."""
+    feeders: Mapping[int, frozenset[int]] = field(default_factory=dict)
+    """For a link that traffic reaches through others of the same signal, those others."""
 
     def crossing_greens(self, state: str) -> list[tuple[int, int]]:
         """The pairs of links that cross, and that both have a protected green in this state."""

@@ -108,7 +108,37 @@ class Conflicts:
             crossings_m=crossings_m,
             shared=frozenset(vehicle_links & set(crossings_m)),
             crossing_pairs=frozenset(self._crossing_pairs()),
+            feeders=self._feeders(),
         )
+
+    def _feeders(self) -> dict[int, frozenset[int]]:
+        """For each link with another of the signal's stop lines before it, the links there."""
+        links_onto = defaultdict(set)
+        for connection in self.connections:
+            if not crossing_lane(connection):
+                for edge in self._edges_after(connection):
+                    links_onto[edge].add(connection.getTLLinkIndex())
+        feeders: dict[int, set[int]] = defaultdict(set)
+        for connection in self.connections:
+            link = connection.getTLLinkIndex()
+            feeders[link] |= links_onto[connection.getFrom()] - {link}
+        return {link: frozenset(others) for link, others in feeders.items() if others}
+
+    def _edges_after(self, connection: Any) -> list[Any]:
+        """The edges that its traffic has to take, through the junction and up to the next fork."""
+        edges = [lane.getEdge() for lane in inner_lanes(self._net, connection)]
+        edge = connection.getTo()
+        while edge not in edges:
+            edges.append(edge)
+            ways_on = [
+                onward[0]
+                for onward in edge.getOutgoing().values()
+                if onward[0].getTo().getFunction() == "" and onward[0].getDirection() not in "tT"
+            ]
+            if len(ways_on) != 1 or ways_on[0].getTLSID():
+                break
+            edge = ways_on[0].getTo()
+        return edges
 
     def _crossing_pairs(self) -> Iterator[tuple[int, int]]:
         """Two connections cross if one gives way to the other, though they share no road in or out."""

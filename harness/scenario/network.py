@@ -12,11 +12,10 @@ import sumolib
 
 from harness.errors import InputError
 from harness.model.junction import Junction, Lane, Movement, Stage
-from harness.model.lights import Lights
 from harness.model.network import Link, Network, Shape, Signal
 from harness.model.right_of_way import GOING, YIELDING, RightOfWay
 from harness.scenario.conflicts import Conflicts, crossing_lane, inner_lanes
-from harness.scenario.staging import StagePlan, Stager
+from harness.scenario.staging import StagePlan, Stager, lights_of
 
 # Our turn for each of the directions that SUMO gives a connection.
 TURN_LETTERS = {"l": "L", "L": "L", "s": "T", "r": "R", "R": "R", "t": "U", "T": "U"}
@@ -111,7 +110,7 @@ def _signal(net: Any, signal_id: str, name: str, connections: list[Any], stager:
     return Signal(
         id=signal_id,
         junction=junction,
-        lights=Lights(tuple(plan.state for plan in plans), rules),
+        lights=lights_of(plans, rules),
         position=_mean_position(connections),
         links=_links(net, groups),
         exit_lanes=[_exit_lanes(group) for group in groups.values()],

@@ -1,8 +1,9 @@
 """A signal's stages as a scenario gives them, before they are matched with its lanes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
+from harness.model.lights import Lights
 from harness.model.right_of_way import RightOfWay
 
 
@@ -19,6 +20,13 @@ class StagePlan:
     all_red_s: float
     successors: tuple[int, ...]
     """The indices of the stages that may come next with none skipped."""
+    emptying_s: Mapping[int, int] = field(default_factory=dict)
+    """The links that stay green after the stage, to let out those who are inside, and how long."""
+
+
+def lights_of(stages: list[StagePlan], rules: RightOfWay) -> Lights:
+    emptying_s = {stage.index: stage.emptying_s for stage in stages if stage.emptying_s}
+    return Lights(tuple(stage.state for stage in stages), rules, emptying_s)
 
 
 @dataclass

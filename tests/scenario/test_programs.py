@@ -1,11 +1,12 @@
 """Stages and clearances from programs worked by hand."""
 
+from itertools import pairwise
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 import pytest
 from crossroads import crossroads, flow
-from support import cli, light_recorder, recorded_lights, spells
+from support import cli, light_recorder, recorded_lights, spells, tool, write_config
 
 import signalbench
 from harness.model.right_of_way import RightOfWay
@@ -150,3 +151,50 @@ def gaps_between_greens_s(folder, config, controller):
     (samples,) = recorded_lights(folder / "out" / "runs" / row["run"]).values()
     shown = spells([(time_s, "G" in state) for time_s, state in samples])
     return [end_s - start_s for is_green, start_s, end_s in shown if not is_green]
+
+
+def one_lane_bridge(folder, emptying_s):
+    """One signal at both ends, A and B, with a plain node between. The exit outlasts the entry."""
+    places = {"W": 0, "A": 200, "M": 260, "B": 320, "E": 520}
+    signal = 'type="traffic_light" tl="J"'
+    nodes = [f'<node id="{n}" x="{x}" y="0" {signal * (n in "AB")}/>' for n, x in places.items()]
+    edges = [
+        f'<edge id="{a}{b}" from="{a}" to="{b}"/><edge id="{b}{a}" from="{b}" to="{a}"/>'
+        for a, b in pairwise(places)
+    ]
+    (folder / "nodes.xml").write_text(f"<nodes>{''.join(nodes)}</nodes>")
+    (folder / "edges.xml").write_text(f"<edges>{''.join(edges)}</edges>")
+    tool("netconvert", "-n nodes.xml -e edges.xml --no-turnarounds -o net.xml", folder)
+    net = ElementTree.parse(folder / "net.xml")
+    links = {c.get("from"): int(c.get("linkIndex")) for c in net.iterfind("connection[@tl]")}
+    phases = ""
+    for entry, way_out in (("WA", "MB"), ("EB", "MA")):
+        for seconds, letters in ((20, "GG"), (3, "yG"), (emptying_s, "rG"), (3, "ry"), (1, "rr")):
+            shown = {links[entry]: letters[0], links[way_out]: letters[1]}
+            state = "".join(shown.get(link, "r") for link in range(4))
+            phases += f'<phase duration="{seconds}" state="{state}"/>'
+    logic = f'<tlLogic id="J" type="static" programID="own">{phases}</tlLogic>'
+    (folder / "tls.xml").write_text(f"<additional>{logic}</additional>")
+    flows = [
+        f'<flow id="{a}" from="{a}" to="{b}" end="300" period="15"/>'
+        for a, b in (("WA", "BE"), ("EB", "AW"))
+    ]
+    (folder / "routes.xml").write_text(f"<routes>{''.join(flows)}</routes>")
+    files = {"net_file": "net.xml", "route_files": "routes.xml", "additional_files": "tls.xml"}
+    return write_config(folder, end=500, **files)
+
+
+@pytest.mark.parametrize(("controller", "emptying_s"), [("lookahead", 20), ("actuated", 4)])
+def test_a_phase_that_empties_a_bridge_is_kept(tmp_path, controller, emptying_s):
+    """By SUMO's own record, every change of ours is the program's, state for state."""
+    config = one_lane_bridge(tmp_path, emptying_s)
+    out, arguments = tmp_path / "out", f"-a '{light_recorder(tmp_path)}'"
+    changes = {}
+    for name in ("fixed", controller):
+        row = signalbench.run(config, controller=name, out=out, sumo_args=arguments)
+        assert not row["flags"] and row["unfinished"] == 0
+        shown = spells(recorded_lights(out / "runs" / row["run"])["J"])
+        changes[name] = {
+            (state, end - start) for state, start, end in shown if state.count("G") < 2
+        }
+    assert changes[controller] == changes["fixed"]

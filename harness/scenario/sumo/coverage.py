@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from harness.model.lights import Lights
 from harness.model.right_of_way import GOING, RightOfWay
-from harness.scenario.staging import StagePlan
+from harness.scenario.staging import StagePlan, lights_of
 from harness.scenario.sumo.listed_stages import IMPLAUSIBLE_PHASE_S, LONGEST_CLEARANCE_S
 from harness.scenario.sumo.phases import Program, ProgramPhase
 
@@ -101,7 +100,7 @@ def _rights(phases: Program, rules: RightOfWay) -> Iterator[_Right]:
 
 def _as_program(stages: list[StagePlan], rules: RightOfWay) -> Program:
     """The stages at their maximum greens, under their own indices, and then their intergreens."""
-    lights = Lights(tuple(stage.state for stage in stages), rules)
+    lights = lights_of(stages, rules)
     phases: dict[int, ProgramPhase] = {}
     free_index = len(stages)
     for stage in stages:

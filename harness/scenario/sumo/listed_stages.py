@@ -137,27 +137,51 @@ class _Reading:
             following = phases[following].following[0]
         return [phases[index] for index in indices]
 
-    def intergreen_s(self, start: int, between: list[int]) -> float:
-        """The program's time from the end of a stage's green to the start of the next.
+    def intergreen(self, start: int, between: list[int]) -> list[ProgramPhase]:
+        """The program's phases from the end of a stage's green to the start of the next.
 
         `between` has the phases that lie between the first phases of the two stages.
         """
         first_yellow = next(
             (position for position, index in enumerate(between) if self._is_changing(index)), 0
         )
-        total_s = 0.0
+        intergreen: list[ProgramPhase] = []
         for index in between[first_yellow:]:
             if self._is_still_green(start, index):
-                total_s = 0
+                intergreen.clear()
             else:
-                total_s += self._phases[index].clearance_s
-        return total_s
+                intergreen.append(self._phases[index])
+        return intergreen
+
+    def emptying_s(self, start: int, intergreens: list[list[ProgramPhase]]) -> dict[int, int]:
+        """The stage's exits whose green ends during an intergreen, and how far into it."""
+        emptying_s: dict[int, int] = {}
+        for link in self._exits(start):
+            for intergreen in intergreens:
+                is_green = [phase.state[link] in "Gg" for phase in intergreen]
+                if not all(is_green) and is_green[0]:
+                    green = intergreen[: is_green.index(False)]
+                    green_s = math.ceil(sum(phase.clearance_s for phase in green))
+                    emptying_s[link] = max(green_s, emptying_s.get(link, 0))
+        return emptying_s
+
+    def _exits(self, start: int) -> set[int]:
+        """The phase's greens that let out the traffic which its other greens let in."""
+        green = self._green_links(start)
+        return {link for link in green if green & self._rules.feeders.get(link, frozenset())}
+
+    def _only_empties(self, start: int, index: int) -> bool:
+        """Whether a phase after a stage has stopped all entry, and still shows green at an exit."""
+        green = self._green_links(index) - self._never_stopped
+        return bool(green & self._exits(start)) and green <= self._rules.feeders.keys()
 
     def _is_still_green(self, start: int, index: int) -> bool:
         """Whether a phase after a stage's first is a green, so that the intergreen begins later."""
         phase = self._phases[index]
         if phase.state == self._phases[start].state:
             return True
+        if self._only_empties(start, index):
+            return False
         is_long = phase.duration_s > DEFAULT_MIN_GREEN_S
         return index in self._steady and is_long and not self._greens_run_on(index)
 
@@ -195,7 +219,9 @@ def listed_stages(phases: Program, rules: RightOfWay, guesses: list[str]) -> lis
         ways = ways_on(phases, start, lambda index: index in starts)
         # The program may skip a clearance when its detectors allow it. We have to keep it.
         branches = [*ways.values(), *every_way_on(phases, start, lambda index: index in starts)]
-        intergreen_s = max(reading.intergreen_s(start, between) for between in branches)
+        intergreens = [reading.intergreen(start, between) for between in branches]
+        intergreen_s = max(sum(phase.clearance_s for phase in way) for way in intergreens)
+        emptying_s = reading.emptying_s(start, intergreens)
         min_green_s, max_green_s = _green_limits_s(reading.pieces(start), guesses)
         stages.append(
             StagePlan(
@@ -205,8 +231,9 @@ def listed_stages(phases: Program, rules: RightOfWay, guesses: list[str]) -> lis
                 min_green_s=min_green_s,
                 max_green_s=max_green_s,
                 yellow_s=yellow_s,
-                all_red_s=max(math.ceil(intergreen_s) - yellow_s, 0),
+                all_red_s=max(math.ceil(intergreen_s) - yellow_s, 0, *emptying_s.values()),
                 successors=tuple(starts.index(other) for other in ways if other != start),
+                emptying_s=emptying_s,
             )
         )
     longest_s = max(phase.duration_s for phase in phases.values())

@@ -42,10 +42,13 @@ class StageRules:
                 for stage in signal.junction.stages
                 if signal.lights.states[stage.index][link] in GOING
             ]
+            all_reds_s = [
+                stage.all_red_s - signal.lights.stays_green_s(stage, link) for stage in stages
+            ]
             self.needs[link] = Needs(
                 max(min((stage.min_green_s for stage in stages), default=0), MOVEMENT_MIN_GREEN_S),
                 min((stage.yellow_s for stage in stages), default=0),
-                min((stage.all_red_s for stage in stages), default=0),
+                min(all_reds_s, default=0),
             )
 
     def may_be_brief(self, link: int, green: str) -> bool:
