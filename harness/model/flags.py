@@ -16,6 +16,7 @@ MEDDLING = "meddling"
 TELEPORTS = "teleports"
 COLLISIONS = "collisions"
 STARVATION = "starvation"
+BLOCKED = "blocked junction"
 GRIDLOCK = "gridlock"
 
 

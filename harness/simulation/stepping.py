@@ -7,6 +7,7 @@ from harness.model.roads import Roads
 from harness.model.truth import Truth
 from harness.sensing.inbox import Inbox
 from harness.sensing.sensor import SensorSetup
+from harness.simulation.audit.blocking import BlockingWatch
 from harness.simulation.audit.ledger import Ledger
 from harness.simulation.audit.starvation import StarvationWatch
 from harness.simulation.callers import Callers
@@ -49,6 +50,7 @@ class Simulation:
         self._meter = Meter(self.recording)
         self._tracer = Tracer(sumo, roads) if setup.trace else None
         self._watch = StarvationWatch(sumo, self.tick_s)
+        self._blocking = BlockingWatch(roads)
         self._timetable = Timetable(setup.events, World(sumo, roads, self.inbox))
         self._lamps = Lamps(sumo, roads, {n: operator.program for n, operator in operators.items()})
         # Programs inside SUMO have detectors of their own.
@@ -89,6 +91,7 @@ class Simulation:
         if not self.is_over:
             lamps.read(since=max(now - self.tick_s, self.recording.begin_s))
             self._meter.add(now, traffic, tracker.tracks, lamps.green)
+            self._blocking.update(now, traffic, tracker.names, lamps.states)
             if self._tracer:
                 self._tracer.add(now, traffic, tracker.tracks)
         if self._needs_sensing:
@@ -104,7 +107,7 @@ class Simulation:
         self._ledger.close()
         recording = self.recording
         recording.end_s = self.now
-        recording.flags = self._watch.flags
+        recording.flags = self._watch.flags + self._blocking.flags
         recording.changes = self._lamps.changes
         recording.overridden = self._lamps.overridden
         recording.passages += self._tracker.still_approaching()

@@ -108,6 +108,15 @@ def test_a_road_that_never_gets_green_is_flagged(tmp_path, teleport_s):
     assert kinds(signalbench.run(config, controller="fixed")) == expected
 
 
+@pytest.mark.parametrize(("walk_s", "is_flagged"), [(8, False), (40, True)])
+def test_a_turner_that_stands_inside_the_junction_at_red_is_flagged(tmp_path, walk_s, is_flagged):
+    """Pedestrians hold a right turn inside the junction, and still have green after it has lost its."""
+    program = f"30 WS:g xS, 3 WS:y xS, {walk_s} xS, 12, 20 NS, 3 NS:y"
+    people = "".join(walker(f"p{second}", "S", second, second % 4) for second in range(0, 90, 2))
+    config, _ = crossroads(tmp_path, "WS NS xS", program, flow("WS", 100, 1) + people, end=200)
+    assert (flags.BLOCKED in kinds(signalbench.run(config, controller="fixed"))) == is_flagged
+
+
 def test_a_starved_pedestrian_is_flagged(tmp_path):
     traffic = flow("WE", 15) + walker("p", "W", 1)
     config, _ = crossroads(tmp_path, "WE xW", "400 WE, 3 WE:y, 7 xW, 7", traffic)
