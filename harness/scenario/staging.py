@@ -37,7 +37,7 @@ class Staging:
     guesses: list[str] = field(default_factory=list)
     """What the signal's program left open, and what was assumed."""
     losses: list[str] = field(default_factory=list)
-    """Right of way that the program gives and the stages cannot."""
+    """What the program can do and the stages cannot."""
     keeps_program: str = ""
     """Why the signal cannot be controlled; empty if it can."""
     turns: dict[int, str] = field(default_factory=dict)

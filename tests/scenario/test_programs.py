@@ -153,6 +153,16 @@ def gaps_between_greens_s(folder, config, controller):
     return [end_s - start_s for is_green, start_s, end_s in shown if not is_green]
 
 
+def test_stages_that_cannot_keep_up_with_their_program_are_said_to(tmp_path):
+    """Four stages of 5 s and two yellows take 26 s, where the program takes 22 s."""
+    program = "1 WE, 7 WE EW, 3 WE:y EW:y, 1 NS, 7 NS SN, 3 NS:y SN:y"
+    config, _ = crossroads(tmp_path, "WE EW NS SN", program, TRAFFIC)
+    sentence = "goes round in 22 s, but its 4 stages need 26 s"
+    assert sentence in " ".join(cli("inspect", config, "--out", tmp_path / "drawn").stdout.split())
+    cli("compare", config, "--controllers", "actuated", "--seeds", 1, "--out", tmp_path / "out")
+    assert sentence in (tmp_path / "out" / "report.html").read_text()
+
+
 def one_lane_bridge(folder, emptying_s):
     """One signal at both ends, A and B, with a plain node between. The exit outlasts the entry."""
     places = {"W": 0, "A": 200, "M": 260, "B": 320, "E": 520}

@@ -10,6 +10,9 @@ from harness.scenario.staging import StagePlan, lights_of
 from harness.scenario.sumo.listed_stages import IMPLAUSIBLE_PHASE_S, LONGEST_CLEARANCE_S
 from harness.scenario.sumo.phases import Program, ProgramPhase
 
+# Rounding each clearance up to whole seconds may lengthen a cycle by this share.
+CYCLE_TOLERANCE = 0.1
+
 
 class _Right(NamedTuple):
     """A link's right to go without having to yield to any of the links in `free_of`."""
@@ -67,6 +70,26 @@ def cover(
             what = "green without opposing traffic" if right.free_of else "green"
             lost.setdefault(_Shortfall(what, given_s, possible_s), []).append(right.link)
     return stages, [shortfall.text(links) for shortfall, links in lost.items()]
+
+
+def slower_cycle(phases: Program, stages: list[StagePlan], rules: RightOfWay) -> list[str]:
+    """A message if the stages, at their shortest, take longer to go round than the program can."""
+    lights = lights_of(stages, rules)
+    stages_s = 0.0
+    stage, visited = stages[0], set()
+    while stage.index not in visited and stage.successors:
+        visited.add(stage.index)
+        following = stages[stage.successors[0]]
+        stages_s += stage.min_green_s
+        stages_s += sum(seconds for _, seconds in lights.transition(stage, following))
+        stage = following
+    program_s = sum(phase.longest_s for phase in phases.values())
+    if stages_s <= program_s * (1 + CYCLE_TOLERANCE):
+        return []
+    return [
+        f"its program goes round in {program_s:g} s, but its {len(stages)} stages need {stages_s:g} s "
+        "with their minimum greens and clearances. That handicaps every controller but the program"
+    ]
 
 
 def _walk_allowance_s(right: _Right, rules: RightOfWay) -> int:

@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element
 from harness.model.junction import MOVEMENT_MIN_GREEN_S
 from harness.model.right_of_way import RightOfWay
 from harness.scenario.staging import StagePlan, Staging
-from harness.scenario.sumo.coverage import cover
+from harness.scenario.sumo.coverage import cover, slower_cycle
 from harness.scenario.sumo.listed_stages import listed_stages
 from harness.scenario.sumo.phases import read_phases
 from harness.scenario.sumo.ring_stages import ring_stages
@@ -47,6 +47,7 @@ def _derive(program: Element, rules: RightOfWay) -> Staging:
         stages = listed_stages(phases, rules, guesses)
         _check(stages, [phase.state for phase in phases.values()])
         stages, losses = cover(phases, stages, rules)
+        losses += slower_cycle(phases, stages, rules)
     if any(stage.min_green_s < MOVEMENT_MIN_GREEN_S for stage in stages):
         guesses.append(
             f"a movement that turns green keeps it for {MOVEMENT_MIN_GREEN_S} s at least"
