@@ -3,17 +3,22 @@
 Set SIGNALBENCH_DRAWS to try more of them than the few that every test run tries.
 """
 
+import math
 import os
 import random
+from itertools import pairwise, product
+from xml.etree import ElementTree
 
 import pytest
+import sumolib
 from crossroads import LEGS, crossroads, flow, left_of, plain_trips, walker
-from support import own
+from support import light_recorder, own, recorded_lights
 
 import signalbench
 from harness.scenario.load import load_scenario
 
 DRAWS = int(os.environ.get("SIGNALBENCH_DRAWS", 6))
+LONGEST_DRAWN_INTERGREEN_S = 6
 REAL = ["actuated", "lookahead", "pdwspt", "dp", "max-pressure"]
 
 
@@ -51,7 +56,14 @@ def phases(draw, greens, kind):
         steps += [(draw.randint(2, 6), green, "")] * (draw.random() < 0.3)
         kept = {k: v for k, v in green.items() if v + following.get(k, "r") in ("GG", "gg", "gG")}
         if ending := {link: "y" for link in green if link not in kept and link[0] != "x"}:
-            steps += [(yellow_s, kept | ending, ""), (all_red_s, kept, "")]
+            steps.append((yellow_s, kept | ending, ""))
+            if kind == "actuated" and all_red_s and draw.random() < 0.5:
+                # SUMO ignores the duration of an actuated phase.
+                steps.append(
+                    (draw.choice([1, 30]), kept, f" minDur={all_red_s} maxDur={all_red_s}")
+                )
+            else:
+                steps.append((all_red_s, kept, ""))
         texts += [
             f"{seconds} {' '.join(map(':'.join, letters.items()))}{more}"
             for seconds, letters, more in steps
@@ -75,6 +87,12 @@ def drawn(folder, draw):
             traffic += [flow(f"b{link}", 100, 240, type="bike") for link in (through, left)]
         if has_crossings:
             people.append((draw.randint(1, 200), leg, draw.random() < 0.5))
+    if short != "W" and draw.random() < 0.5:
+        stop = (
+            f'<stop edge="WC" endPos="{draw.randint(40, 120)}" duration="{draw.randint(5, 60)}"/>'
+        )
+        traffic.append('<vType id="bus" vClass="bus"/>')
+        traffic.append(flow("busWE", 110, 240, type="bus").replace("/>", f">{stop}</flow>"))
     traffic += [walker(leg, leg, depart, back) for depart, leg, back in sorted(people)]
     main, side = (
         road_greens(draw, legs, has_crossings, has_bicycles, protects) for legs in ("WE", "NS")
@@ -96,6 +114,33 @@ def drawn(folder, draw):
     )[0]
 
 
+def shortest_gaps_s(samples):
+    """For each two links, the least time from the end of the one's green to the other's start."""
+    ended_s, gaps_s = {}, {}
+    for (_, before), (now, after) in pairwise(samples):
+        changes = list(enumerate(zip(before, after, strict=True)))
+        ended_s |= {link: now for link, (old, new) in changes if old in "Gg" and new not in "Gg"}
+        for link, (old, new) in changes:
+            if old not in "Gg" and new in "Gg":
+                for other, end_s in ended_s.items():
+                    gaps_s[other, link] = min(now - end_s, gaps_s.get((other, link), math.inf))
+    return gaps_s
+
+
+def conflicting(net_file, program_file):
+    """The pairs of links that SUMO calls foes, and that the program never shows green together."""
+    states = [phase.get("state") for phase in ElementTree.parse(program_file).iter("phase")]
+    node = sumolib.net.readNet(str(net_file), withPedestrianConnections=True).getNode("C")
+    links = [(c.getTLLinkIndex(), node.getLinkIndex(c)) for c in node.getConnections()]
+    links = [(link, row) for link, row in links if link >= 0 and row >= 0]
+    return {
+        (link, other)
+        for (link, row), (other, others_row) in product(links, repeat=2)
+        if node.areFoes(row, others_row)
+        and not any(state[link] in "Gg" and state[other] in "Gg" for state in states)
+    }
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("seed", range(DRAWS))
 def test_a_drawn_junction_runs_clean(tmp_path, seed):
@@ -104,9 +149,22 @@ def test_a_drawn_junction_runs_clean(tmp_path, seed):
     assert load_scenario(str(config)).warnings == []
     controllers = [own("Erratic"), *draw.sample(REAL, 2)]
     sequence = draw.choice(["cyclic", "cyclic", "free"])
-    results = signalbench.compare(config, controllers=controllers, seeds=1, sequence=sequence)
+    out, recorder = tmp_path / "out", f"-a '{light_recorder(tmp_path)}'"
+    options = {"seeds": 1, "sequence": sequence, "out": out, "sumo_args": recorder}
+    results = signalbench.compare(config, controllers=["fixed", *controllers], **options)
     runs = results.runs
     assert list(results.failures["reason"]) == []
-    assert list(runs["flag_details"]) == [""] * 3
-    assert list(runs["vehicles"]) == [len(plain_trips(config))] * 3
-    assert runs["unfinished"].sum() == 0
+    assert list(runs["flag_details"])[1:] == [""] * 3
+    assert list(runs["vehicles"]) == [len(plain_trips(config))] * 4
+    assert runs["unfinished"][1:].sum() == 0
+
+    programs, *ours = (
+        shortest_gaps_s(recorded_lights(out / "runs" / run)["C"]) for run in runs["run"]
+    )
+    never_together = conflicting(tmp_path / "net.xml", tmp_path / "additional.xml")
+    assert never_together & programs.keys()
+    for gaps_s in ours:
+        for pair in never_together & gaps_s.keys() & programs.keys():
+            # The program may have whole stages between two links, which we may skip.
+            is_direct = programs[pair] <= LONGEST_DRAWN_INTERGREEN_S
+            assert not is_direct or gaps_s[pair] >= programs[pair], pair
