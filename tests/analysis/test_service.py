@@ -12,7 +12,7 @@ from support import cli
 
 import signalbench
 from harness.analysis.measuring.sample import MeasuringOptions, Sample
-from harness.analysis.measuring.turns import measure_turns
+from harness.analysis.measuring.turns import TURN_COLUMNS, measure_turns
 from harness.analysis.service import geh, level_of_service
 from harness.store.record import RunRecord
 
@@ -147,6 +147,7 @@ def test_a_case_by_hand():
         "over_capacity": [0],
         "queue_p95_m": [20],
     }
+    assert turns.keys() == TURN_COLUMNS
     assert "".join(map(level_of_service, (10, 10.1, 35, 55.04, 80, 80.1))) == "ABCDEF"
     assert geh(150, 50) == 10
 

@@ -20,6 +20,16 @@ CLEARING_S = 4
 LEAST_GROWTH = 0.02
 # Fewer greens in a row than this show no trend.
 FEWEST_GREENS = 4
+TURN_COLUMNS = {
+    "vehicles",
+    "entering",
+    "control_delay_s",
+    "on_green",
+    "greens",
+    "split_failures",
+    "over_capacity",
+    "queue_p95_m",
+}
 
 
 class Spell(NamedTuple):

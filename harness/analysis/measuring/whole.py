@@ -7,13 +7,13 @@ import numpy as np
 
 from harness.analysis.measuring.measures import MEASURES
 from harness.analysis.measuring.sample import MeasuringOptions, Sample
-from harness.analysis.measuring.turns import measure_turns
+from harness.analysis.measuring.turns import TURN_COLUMNS, measure_turns
 from harness.store.migrations import measured_with
 from harness.store.record import RunRecord
 
 # Raise this when a measure gives another figure for the same record. Stored runs are then measured
 # again as they are read. A new measure needs no new version.
-MEASURES_VERSION = 3
+MEASURES_VERSION = 1
 
 
 def how_measured(options: MeasuringOptions) -> dict[str, Any]:
@@ -48,10 +48,18 @@ def current_measures(
     if measured_with(description) != how_measured(options):
         return measure_run(read_record(), options)
     stored = description["measures"]
-    if MEASURES.keys() <= stored["overall"].keys():
+    lacks_overall = not MEASURES.keys() <= stored["overall"].keys()
+    lacks_by_turn = bool(stored.get("turns")) and not stored["turns"].keys() >= TURN_COLUMNS
+    if not lacks_overall and not lacks_by_turn:
         return stored
-    with_new_measures = _figures(Sample(read_record(), options)) | stored["overall"]
-    return stored | {"overall": with_new_measures}
+    # Measures that are new since the run are added. Those that it has stay as they are.
+    sample = Sample(read_record(), options)
+    current = dict(stored)
+    if lacks_overall:
+        current["overall"] = _figures(sample) | stored["overall"]
+    if lacks_by_turn:
+        current["turns"] = measure_turns(sample)["turns"] | stored["turns"]
+    return current
 
 
 def _figures(sample: Sample) -> dict[str, float]:
