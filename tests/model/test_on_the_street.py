@@ -19,6 +19,7 @@ from support import (
 )
 
 import signalbench
+from harness.model import flags
 from harness.scenario.load import load_scenario
 
 
@@ -35,7 +36,8 @@ def greens(folder, scenario, controller, signal, way, letters="G"):
 def record(path, folder, controllers, seconds):
     options = {"seeds": 1, "duration": seconds, "sumo_args": f"-a {light_recorder(folder)}"}
     results = signalbench.compare(path, controllers=controllers, out=folder / "out", **options)
-    assert set(results.runs["flags"]) == {""}
+    # SUMO's drivers can leave a permitted left inside the junction, however lawful the lights are.
+    assert set(results.runs["flags"]) <= {"", flags.BLOCKED}
     return folder / "out", load_scenario(str(path))
 
 
@@ -100,7 +102,7 @@ def test_the_tutorial_runs_as_written(tmp_path):
     said = [cli(*command, cwd=tmp_path, cold=True) for command in commands]
     assert len(said) == 2 and "peak hour, 16:30-17:30" in said[0].stdout
     out = tmp_path / "out" / "mill_road"
-    assert rows(out)["flags"].isna().all()
+    assert set(rows(out)["flags"].dropna()) <= {flags.BLOCKED}
     page, plan = (out / "report.html").read_text(), pd.read_csv(out / "tables" / "plan.csv")
     assert "Against coordinated" in page and "<summary>Station Road</summary>" in page
     assert set(plan["cycle_s"]) == {90} and list(plan["offset_s"].unique()) == [0, 24, 36]
