@@ -114,16 +114,20 @@ def drawn(folder, draw):
     )[0]
 
 
-def shortest_gaps_s(samples):
-    """For each two links, the least time from the end of the one's green to the other's start."""
+def shortest_gaps_s(samples, is_direct=False):
+    """For each two links, the least time from the end of the one's green to the other's start.
+
+    With `is_direct`, only where no other green starts in between.
+    """
     ended_s, gaps_s = {}, {}
     for (_, before), (now, after) in pairwise(samples):
         changes = list(enumerate(zip(before, after, strict=True)))
         ended_s |= {link: now for link, (old, new) in changes if old in "Gg" and new not in "Gg"}
-        for link, (old, new) in changes:
-            if old not in "Gg" and new in "Gg":
-                for other, end_s in ended_s.items():
-                    gaps_s[other, link] = min(now - end_s, gaps_s.get((other, link), math.inf))
+        starting = [link for link, (old, new) in changes if old not in "Gg" and new in "Gg"]
+        for link, (other, end_s) in product(starting, ended_s.items()):
+            gaps_s[other, link] = min(now - end_s, gaps_s.get((other, link), math.inf))
+        if starting and is_direct:
+            ended_s = {}
     return gaps_s
 
 
@@ -158,13 +162,13 @@ def test_a_drawn_junction_runs_clean(tmp_path, seed):
     assert list(runs["vehicles"]) == [len(plain_trips(config))] * 4
     assert runs["unfinished"][1:].sum() == 0
 
-    programs, *ours = (
-        shortest_gaps_s(recorded_lights(out / "runs" / run)["C"]) for run in runs["run"]
-    )
+    lights = [recorded_lights(out / "runs" / run)["C"] for run in runs["run"]]
+    programs = shortest_gaps_s(lights[0], is_direct=True)
+    ours = [shortest_gaps_s(samples) for samples in lights[1:]]
     never_together = conflicting(tmp_path / "net.xml", tmp_path / "additional.xml")
     assert never_together & programs.keys()
     for gaps_s in ours:
         for pair in never_together & gaps_s.keys() & programs.keys():
-            # The program may have whole stages between two links, which we may skip.
+            # A longer gap holds a stage that only ends greens, which we may skip too.
             is_direct = programs[pair] <= LONGEST_DRAWN_INTERGREEN_S
             assert not is_direct or gaps_s[pair] >= programs[pair], pair
