@@ -41,6 +41,10 @@ class RightOfWay:
             pair for pair in self.crossing_pairs if state[pair[0]] == state[pair[1]] == "G"
         )
 
+    def meet(self, link: int, other: int) -> bool:
+        """Whether two links cross or merge, so that one of them gives way to the other."""
+        return other in self.yields_to.get(link, ()) or link in self.yields_to.get(other, ())
+
     def opponents(self, state: str, link: int) -> frozenset[int]:
         """The links whose traffic this one has to wait for."""
         if state[link] not in YIELDING:

@@ -32,6 +32,16 @@ def inner_lanes(net: Any, connection: Any) -> list[Any]:
     return lanes
 
 
+def only_way_on(edge: Any) -> list[Any]:
+    """The connections by which a road goes on, U-turns aside. Empty at a fork or a dead end."""
+    ways = [
+        connections
+        for following, connections in edge.getOutgoing().items()
+        if not following.getFunction() and connections[0].getDirection() not in "tT"
+    ]
+    return ways[0] if len(ways) == 1 else []
+
+
 def _requests(net: Any, connections: list[Any]) -> dict[Any, Request]:
     """The row that holds each connection's conflicts.
 
@@ -130,14 +140,10 @@ class Conflicts:
         edge = connection.getTo()
         while edge not in edges:
             edges.append(edge)
-            ways_on = [
-                onward[0]
-                for onward in edge.getOutgoing().values()
-                if onward[0].getTo().getFunction() == "" and onward[0].getDirection() not in "tT"
-            ]
-            if len(ways_on) != 1 or ways_on[0].getTLSID():
+            onward = only_way_on(edge)
+            if not onward or onward[0].getTLSID():
                 break
-            edge = ways_on[0].getTo()
+            edge = onward[0].getTo()
         return edges
 
     def _crossing_pairs(self) -> Iterator[tuple[int, int]]:

@@ -14,7 +14,7 @@ from harness.errors import InputError
 from harness.model.junction import Junction, Lane, Movement, Stage
 from harness.model.network import Link, Network, Shape, Signal
 from harness.model.right_of_way import GOING, YIELDING, RightOfWay
-from harness.scenario.conflicts import Conflicts, crossing_lane, inner_lanes
+from harness.scenario.conflicts import Conflicts, crossing_lane, inner_lanes, only_way_on
 from harness.scenario.staging import StagePlan, Stager, lights_of
 
 # Our turn for each of the directions that SUMO gives a connection.
@@ -261,14 +261,7 @@ def _exit_road(edge: Any) -> list[list[tuple[str, float]]]:
 
 def _continuation(edge: Any) -> Any:
     """The edge on which a road goes on, U-turns aside; None at a fork, a signal or a dead end."""
-    onward = [
-        (following, connections)
-        for following, connections in edge.getOutgoing().items()
-        if not following.getFunction() and connections[0].getDirection() not in "tT"
-    ]
-    if len(onward) != 1:
+    onward = only_way_on(edge)
+    if not onward or any(connection.getTLSID() for connection in onward):
         return None
-    following, connections = onward[0]
-    if any(connection.getTLSID() for connection in connections):
-        return None
-    return following
+    return onward[0].getTo()

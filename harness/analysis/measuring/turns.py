@@ -39,6 +39,11 @@ class Spell(NamedTuple):
     end_s: float
     yellow_end_s: float
 
+    @property
+    def cleared_s(self) -> float:
+        """Whoever passes the line by this time was served by this green."""
+        return self.yellow_end_s + CLEARING_S
+
 
 def measure_turns(sample: Sample) -> dict[str, Any]:
     """Of the stop lines that are passed in the measured period, or that the run's end cuts short."""
@@ -67,8 +72,7 @@ def measure_turns(sample: Sample) -> dict[str, Any]:
         services = [
             service
             for service in _merged(spells)
-            if sample.begin_s < service.start_s
-            and service.yellow_end_s + CLEARING_S <= sample.end_s
+            if sample.begin_s < service.start_s and service.cleared_s <= sample.end_s
         ]
         failures = sum(_is_split_failure(service, arrivals_s, passed_s) for service in services)
         worst_lane_m = longest_m[:, turn["lanes"]].max(axis=1)
@@ -106,7 +110,7 @@ def _queue_windows(sample: Sample, count: int) -> slice:
 def _is_split_failure(green: Spell, arrivals_s: np.ndarray, passed_s: np.ndarray) -> bool:
     """Whether the green left behind somebody who was waiting when it began."""
     was_waiting = arrivals_s < green.start_s
-    got_through = passed_s <= green.yellow_end_s + CLEARING_S
+    got_through = passed_s <= green.cleared_s
     return bool((was_waiting & ~got_through).any())
 
 
@@ -117,7 +121,7 @@ def _is_over_capacity(greens: list[Spell], arrivals_s: np.ndarray, passed_s: np.
     greens = [green for green in greens if green.end_s <= last_arrival_s]
     counts = []
     for green in greens:
-        got_through = passed_s <= green.yellow_end_s + CLEARING_S
+        got_through = passed_s <= green.cleared_s
         left_behind = (arrivals_s < green.end_s) & ~got_through
         counts.append((int(got_through.sum()), int(left_behind.sum())))
     for has_queue, group in groupby(counts, key=lambda count: count[1] > 0):

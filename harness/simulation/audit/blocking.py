@@ -73,11 +73,11 @@ def _paths_by_lane(roads: Roads) -> dict[str, _Path]:
     """The lanes inside junctions, less those of a path with a second stop line."""
     paths: dict[str, _Path] = {}
     for number, signal in enumerate(roads.signals):
-        yields_to = signal.lights.rules.yields_to
+        rules = signal.lights.rules
         stop_lanes = {link.from_lane for links in signal.links.values() for link in links}
         for index, links in signal.links.items():
-            yielding = {other for other, majors in yields_to.items() if index in majors}
-            path = _Path(number, index, frozenset(yielding.union(yields_to.get(index, ()))))
+            meets = frozenset(other for other in rules.yields_to if rules.meet(index, other))
+            path = _Path(number, index, meets)
             for link in links:
                 if stop_lanes.isdisjoint(link.inner_lanes):
                     paths |= dict.fromkeys(link.inner_lanes, path)

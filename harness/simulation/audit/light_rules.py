@@ -83,9 +83,7 @@ class PlanRules:
 
     def must_wait(self, link: int, green: str, other: int, others_green: str) -> bool:
         rules = self._lights.rules
-        if other not in rules.yields_to.get(link, ()) and link not in rules.yields_to.get(
-            other, ()
-        ):
+        if not rules.meet(link, other):
             return False
         if rules.is_footway(link) or rules.is_footway(other):
             one_yields = {green, others_green} == {"g", "G"}
