@@ -4,6 +4,7 @@ import dataclasses
 import hashlib
 import json
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 DIGITS = 16
@@ -27,3 +28,14 @@ def _as_json(value: Any) -> Any:
     if isinstance(value, Mapping):
         return [[_as_json(key), _as_json(value[key])] for key in sorted(value)]
     return [_as_json(getattr(value, field.name)) for field in dataclasses.fields(value)]
+
+
+def file_digest(path: Path) -> str | None:
+    """None if there is no such file, or it cannot be read."""
+    try:
+        if not path.is_file():
+            return None
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()[:DIGITS]
+    except (OSError, ValueError):
+        return None

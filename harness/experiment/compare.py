@@ -1,6 +1,5 @@
 """Makes the runs of a workload that are not stored yet, and lists all its runs in the folder."""
 
-from collections import Counter
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
@@ -14,8 +13,9 @@ from harness.experiment.executors import (
     run_locally,
     run_on_cluster,
 )
-from harness.experiment.job import DEFAULT_SETTINGS, Job
+from harness.experiment.job import Job
 from harness.experiment.listener import Listener
+from harness.experiment.reuse import StoredRuns
 from harness.experiment.study_file import study_text
 from harness.experiment.workers.channel import Failure
 from harness.experiment.workers.worker import WorkerPool
@@ -30,7 +30,6 @@ from harness.store.folder import (
     stored_runs,
     write_index,
 )
-from harness.store.keys import changes
 
 
 def make_runs(
@@ -43,11 +42,16 @@ def make_runs(
 ) -> None:
     """The caller has claimed the folder. It may bring workers that are warm already."""
     refuse_other_formats(folder)
-    stored = stored_runs(folder, listener.warn)
+    on_disk = StoredRuns(stored_runs(folder, listener.warn))
+    stored = {job.key: run for job in workload.jobs if (run := on_disk.standing_for(job))}
     reusable = _reusable_keys(workload, stored)
     queue = _to_make(workload, reusable)
     _announce(workload, reusable, listener)
-    _explain_new_runs(queue, stored, listener)
+    for reason, count in on_disk.reasons_for_making(queue).items():
+        listener.warn(
+            f"{count} stored run(s) cannot be reused ({reason}). "
+            "They stay on disk and are left out of the tables."
+        )
     if keeps_study:
         _keep_study(workload, folder)
     failures: dict[str, Failure] = {}
@@ -63,13 +67,20 @@ def make_runs(
                 write_whole(log, f"{outcome.reason}\n\n{outcome.log}")
                 failures[job.key] = outcome._replace(log=log.relative_to(folder).as_posix())
             elif job.key not in reusable:
-                if job.key in stored:
-                    set_aside(stored[job.key], folder / "replaced")
-                stored[job.key] = folder / RUNS / job.folder_name
-                move_whole(outcome, stored[job.key])
+                stored[job.key] = _store(job, outcome, folder, replacing=stored.get(job.key))
                 log.unlink(missing_ok=True)
             listener.advance()
     _list_runs(workload, folder, stored, failures)
+
+
+def _store(job: Job, record: Path, folder: Path, replacing: Path | None) -> Path:
+    """Moves a new run into the results folder, and returns its place."""
+    place = folder / RUNS / job.folder_name_with(read_run(record).get("evidence", {}))
+    for older in {replacing, place}:
+        if older and older.exists():
+            set_aside(older, folder / "replaced")
+    move_whole(record, place)
+    return place
 
 
 def _reusable_keys(workload: Workload, stored: dict[str, Path]) -> set[str]:
@@ -100,26 +111,6 @@ def _announce(workload: Workload, reusable: set[str], listener: Listener) -> Non
         listener.note(note)
     for warning in workload.warnings:
         listener.warn(warning)
-
-
-def _explain_new_runs(queue: list[Job], stored: dict[str, Path], listener: Listener) -> None:
-    """Where a stored run has a job's labels but another key, says what has changed."""
-
-    def without_key(name: str) -> str:
-        return name.rpartition("-")[0]
-
-    by_labels = {without_key(run.name): run for run in stored.values()}
-    reasons: Counter[str] = Counter()
-    for job in queue:
-        older = by_labels.get(without_key(job.folder_name))
-        if older and job.key not in stored:
-            changed = changes(read_run(older)["identity"], job.identity, DEFAULT_SETTINGS)
-            reasons[", ".join(changed)] += 1
-    for reason, count in reasons.items():
-        listener.warn(
-            f"{count} stored run(s) cannot be reused (changed: {reason}). "
-            "They stay on disk and are left out of the tables."
-        )
 
 
 def _outcomes(

@@ -12,11 +12,13 @@ from itertools import islice
 from pathlib import Path
 
 from harness.errors import InputError
+from harness.experiment.evidence import Checker, Evidence
 from harness.experiment.job import Job
 from harness.experiment.make_run import in_this_process, in_worker
 from harness.experiment.workers.channel import LOG, Failure
 from harness.experiment.workers.worker import WorkerPool
 from harness.scenario.load import Scenario
+from harness.store.folder import read_run
 
 Outcomes = Generator[tuple[Job, Path | Failure], None, None]
 CONNECT_TIMEOUT_S, IDLE_NOTICE_S = 15, 60
@@ -118,6 +120,7 @@ def run_on_cluster(
             name: client.submit(bytes, pickle.dumps(scenarios[name]), pure=False)
             for name in {job.scenario for job in jobs}
         }
+        checker = Checker()
         waiting, running = iter(jobs), dict[distributed.Future, Job]()
         while True:
             # A short queue keeps the finished records from piling up in the workers' memory.
@@ -144,12 +147,19 @@ def run_on_cluster(
                     outcome = future.result()
                 except Exception as error:
                     outcome = Failure(f"The cluster could not run it: {error!r:.300}")
-                yield (
-                    job,
-                    outcome
-                    if isinstance(outcome, Failure)
-                    else _unpack(outcome, scratch / job.key),
-                )
+                if not isinstance(outcome, Failure):
+                    outcome = _unless_foreign(_unpack(outcome, scratch / job.key), checker)
+                yield job, outcome
+
+
+def _unless_foreign(record: Path, checker: Checker) -> Path | Failure:
+    """A run that was made with other files than the client's is not the one that was asked for."""
+    if foreign := checker.foreign_files(Evidence.of(read_run(record))):
+        return Failure(
+            f"The cluster's worker has another {foreign[0]} than this machine, or none. "
+            "Copy the file there, or pass its content as a parameter."
+        )
+    return record
 
 
 def _unpack(files: dict[str, bytes], folder: Path) -> Path:

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from harness.analysis.measuring.sample import MeasuringOptions
+from harness.digests import digest
 from harness.experiment.loading.registry import ControllerSpec
 from harness.scenario.load import Demand
 from harness.sensing.sensor import find_sensor
@@ -83,5 +84,10 @@ class Job:
     @property
     def folder_name(self) -> str:
         """Its labels, in letters that every file system takes, and then its key."""
+        return self.folder_name_with({})
+
+    def folder_name_with(self, evidence: dict[str, Any]) -> str:
+        """Runs that read different files have the same key, so what they read counts here too."""
+        ending = digest([self.key, evidence]) if evidence else self.key
         parts = (re.sub(r"[^A-Za-z0-9_.]+", "_", str(label)) for label in self.labels.values())
-        return "-".join([*(part[-LONGEST_LABEL_IN_NAME:].strip("._") for part in parts), self.key])
+        return "-".join([*(part[-LONGEST_LABEL_IN_NAME:].strip("._") for part in parts), ending])

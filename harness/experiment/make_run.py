@@ -5,14 +5,16 @@ import random
 import shutil
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import numpy as np
 
 from harness.errors import InputError
+from harness.experiment.gathering import Gatherer
 from harness.experiment.job import Job, sensor_identity
 from harness.experiment.loading.registry import behaviour_version
+from harness.experiment.loading.user_code import kept_apart
 from harness.experiment.record import store_run
 from harness.experiment.workers import logs
 from harness.experiment.workers.channel import LOG, Alive, Channel, Failure
@@ -60,7 +62,10 @@ def _check_versions(job: Job, controller: type) -> None:
 def _make_run(job: Job, scenario: Scenario, folder: Path, tell: Callable[[Alive], None]) -> Path:
     began = time.perf_counter()
     last_sign = 0.0
-    with start_run(job, scenario, folder) as run:
+    gatherer = Gatherer(job.controller, folder)
+    may_read_files = not (job.controller.is_built_in or job.debug)
+    watch = gatherer.watching() if may_read_files else nullcontext()
+    with watch, start_run(job, scenario, folder) as run:
         while not run.simulation.is_over:
             if time.monotonic() - last_sign > SIGN_OF_LIFE_EVERY_S:
                 tell(Alive())
@@ -70,7 +75,11 @@ def _make_run(job: Job, scenario: Scenario, folder: Path, tell: Callable[[Alive]
         simulated = run.finish()
     (folder / RECORD).mkdir()
     wall_s = time.perf_counter() - began
-    store_run(folder / RECORD, job, scenario, simulated, wall_s, serious_warnings(folder / LOG))
+    observed = {
+        "sumo_warnings": serious_warnings(folder / LOG),
+        "evidence": gatherer.evidence.as_stored(),
+    }
+    store_run(folder / RECORD, job, scenario, simulated, wall_s, observed)
     if any((folder / "sumo" / OUTPUTS).iterdir()):
         shutil.move(folder / "sumo" / OUTPUTS, folder / RECORD / OUTPUTS)
     return folder / RECORD
@@ -85,8 +94,9 @@ def in_worker(job: Job, scenario_file: Path, channel: Channel, folder: Path) -> 
 
 def in_this_process(job: Job, scenario: Scenario, folder: Path) -> Path | Failure:
     """A controller's own exception is raised as it is, so that a debugger can look into it."""
+    sources = job.controller.sources
     try:
-        with _generators_restored():
+        with _generators_restored(), kept_apart(sources.home if sources else None):
             return _make_run(job, scenario, folder, lambda sign: None)
     except ControllerError as error:
         raised = error.__cause__ or error

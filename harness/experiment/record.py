@@ -36,9 +36,12 @@ def store_run(
     scenario: Scenario,
     run: Simulated,
     wall_s: float,
-    sumo_warnings: list[str],
+    observed: dict[str, Any],
 ) -> None:
-    """Its measures are stored too, for the whole run, so that most reports need not read the record."""
+    """Its measures are stored too, for the whole run, so that most reports need not read the record.
+
+    `observed` has more keys for run.json.
+    """
     record = record_of(scenario, run)
     measuring = job.measuring.for_the_whole_run()
     names = {signal.id: signal.junction.name for signal in scenario.network.signals}
@@ -46,7 +49,7 @@ def store_run(
         "measures": measure_run(record, measuring),
         "measured_with": how_measured(measuring),
         "plan": [row for key, plan in run.plans.items() for row in describe_plan(names[key], plan)],
-        "sumo_warnings": sumo_warnings,
+        **observed,
         "versions": versions(),
         "timings": _timings(run.recording, wall_s),
     }

@@ -47,6 +47,7 @@ class Workload:
         _check_size(study, sum(len(self._demand_texts(scenario)) for scenario in scenarios))
 
         self.warnings = [warning for scenario in scenarios for warning in scenario.warnings]
+        self.warnings += dict.fromkeys(text for spec in self.controllers for text in spec.warnings)
         self.notes = _notes(scenarios)
         self.jobs = [job for scenario in scenarios for job in self._jobs_of(scenario)]
         if single:

@@ -86,12 +86,12 @@ def _is_whole(path: Path, size: int | None) -> bool:
         return False
 
 
-def stored_runs(folder: Path, warn: Callable[[str], None]) -> dict[str, Path]:
-    """Each whole run, by its key. Damaged ones are moved out of the way."""
-    stored = {}
+def stored_runs(folder: Path, warn: Callable[[str], None]) -> dict[str, list[Path]]:
+    """The whole runs, by their keys. Damaged ones are moved out of the way."""
+    stored: dict[str, list[Path]] = {}
     for path in sorted((folder / RUNS).glob("*-" + "[0-9a-f]" * DIGITS)):
         try:
-            stored[read_run(path)["key"]] = path
+            stored.setdefault(read_run(path)["key"], []).append(path)
         except Damaged as error:
             warn(f"{error} Moved it to {set_aside(path, folder / 'damaged')}.")
     return stored

@@ -1,7 +1,11 @@
 """Which of a user's source files a controller is made of."""
 
 import ast
+import site
+import sysconfig
 from collections.abc import Mapping
+from functools import cache
+from inspect import ismodule
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,6 +13,9 @@ from harness.digests import digest
 from harness.installation import ROOT
 
 OUR_PACKAGES = ("harness", "scheduler", "signalbench")
+_INSTALLED = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]
+_OURS = [ROOT / "harness", ROOT / "scheduler", ROOT / "signalbench.py"]
+_NOT_THE_USERS = [*(Path(folder).resolve() for folder in _INSTALLED), *_OURS]
 
 
 class Sources(NamedTuple):
@@ -26,6 +33,21 @@ class Sources(NamedTuple):
             (spare / name).parent.mkdir(parents=True, exist_ok=True)
             (spare / name).write_bytes(text)
         return spare
+
+
+@cache
+def is_users(path: Path) -> bool:
+    """Whether a path is no part of Python, of an installed package or of signalbench."""
+    return not any(map(path.resolve().is_relative_to, _NOT_THE_USERS))
+
+
+def users_file_of(module: object) -> Path | None:
+    """The source file of a module, if it is the user's own."""
+    # Asking for the attribute would wake a module that loads itself lazily.
+    file = object.__getattribute__(module, "__dict__").get("__file__") if ismodule(module) else None
+    if isinstance(file, str) and file.endswith(".py") and is_users(Path(file)):
+        return Path(file).resolve()
+    return None
 
 
 def fingerprint(sources: Mapping[str, bytes]) -> str:

@@ -3,16 +3,26 @@
 import importlib
 import inspect
 import re
+import sys
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
 from harness.controllers.kinds import BuiltIn, InsideSumo, RunsPlan, SetsLights
+from harness.digests import digest
 from harness.errors import InputError, unknown
 from harness.experiment.choices import Labelled, has_parameters, split_label
-from harness.experiment.loading.code import OUR_PACKAGES, Sources, fingerprint
-from harness.experiment.loading.content import by_content, named_files
-from harness.experiment.loading.packing import Packed, pack
+from harness.experiment.loading.code import (
+    OUR_PACKAGES,
+    Sources,
+    fingerprint,
+    is_users,
+    users_file_of,
+)
+from harness.experiment.loading.module_values import ModuleValues, module_values, set_on_import
+from harness.experiment.loading.named_files import named_files
+from harness.experiment.loading.packing import Packed, copying, pack
+from harness.experiment.loading.pickling import as_text, pickle_digest
 from harness.experiment.loading.user_code import find_user_class, import_user
 from harness.model.plans.timings import Timings
 from harness.parameters import (
@@ -58,6 +68,12 @@ class ControllerSpec:
     """Each one's value as text, for the key."""
     files: dict[str, str]
     """A digest of each file that a parameter names."""
+    is_built_in: bool
+    """Whether it runs none of the user's code."""
+    module_values: dict[str, ModuleValues]
+    working_folder: Path
+    places: str
+    """A digest of where the user's files are looked for: the working folder and the search path."""
     inside_sumo: bool
     runs_plan: bool
     reads_occupancy: bool
@@ -82,15 +98,32 @@ class ControllerSpec:
             return self.live[1].get("plan")
         return None
 
+    def sent_files(self) -> dict[Path, bytes]:
+        """The user's source files that travel with it, and are part of the key."""
+        every = [*filter(None, [self.sources]), *(self.packed.helpers if self.packed else ())]
+        return {s.home / name: text for s in every for name, text in s.files.items()}
+
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            f"The module {name} has changed since it was imported. Runs use its new code with the "
+            "values that this process still holds. Reload it."
+            for name, values in self.module_values.items()
+            if values.is_outdated
+        ]
+
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"live": None}
 
     def load(self, scratch: Path) -> tuple[type, dict[str, Any]]:
         """The class and its parameters, in whichever process this is."""
         if self.live:
-            return self.live
-        assert self.packed
-        controller, parameters = self.packed.unpack(scratch)
+            controller, parameters = self.live
+        else:
+            assert self.packed
+            if self.module_values:
+                set_on_import(self.module_values)
+            controller, parameters = self.packed.unpack(scratch)
         if self.sources:
             module, _, name = self.target.rpartition(":")
             controller = getattr(import_user(module, self.sources.folder(scratch / "own")), name)
@@ -110,9 +143,22 @@ class _Found(NamedTuple):
         return self.controller.__module__.partition(".")[0] in OUR_PACKAGES
 
     @property
+    def is_built_in(self) -> bool:
+        return self.controller.__module__.startswith("harness.controllers.")
+
+    @property
     def travels_by_value(self) -> bool:
         """Whether it is a class from a script or a notebook, which no other process can import."""
         return not (self.is_ours or self.sources)
+
+
+class _Sent(NamedTuple):
+    """What goes to a worker, and what of it goes into the key."""
+
+    packed: Packed | None
+    module_values: dict[str, ModuleValues]
+    code_identity: str
+    parameters: dict[str, str]
 
 
 def built_in(name: str) -> type:
@@ -133,13 +179,15 @@ def resolve(wanted: Any, stays_here: bool = False) -> ControllerSpec:
     found = _find(which)
     controller = found.controller
     parameters = _checked_parameters(found, given)
-    packed = None if stays_here else _packed(found, parameters)
     text = found.name
     if given:
         text += f"({','.join(f'{key}={_shown(value)}' for key, value in given.items())})"
     with_defaults = defaults(controller) | parameters
     # A user's defaults are part of their code. Ours are not, as our code counts by its version.
     in_key = with_defaults if found.is_ours else parameters
+    sent = (
+        _kept_here(found, label or text, in_key) if stays_here else _sent(found, parameters, in_key)
+    )
     folders = [Path.cwd(), found.sources.home] if found.sources else [Path.cwd()]
     # A user's default may name a file, such as weights.npy. None of ours does.
     may_name_files = parameters if found.is_ours else with_defaults
@@ -148,14 +196,18 @@ def resolve(wanted: Any, stays_here: bool = False) -> ControllerSpec:
         text=text,
         target=found.target,
         version=behaviour_version(controller),
-        code_identity=_code_identity(found, packed),
-        parameters={key: by_content(in_key[key]) for key in sorted(in_key)},
+        code_identity=sent.code_identity,
+        parameters=sent.parameters,
         files=named_files(may_name_files.values(), dict.fromkeys(folders)),
+        is_built_in=found.is_built_in,
+        module_values=sent.module_values,
+        working_folder=Path.cwd(),
+        places=_places(folders),
         inside_sumo=issubclass(controller, InsideSumo),
         runs_plan=issubclass(controller, RunsPlan),
         reads_occupancy=_reads_occupancy(found, with_defaults),
         sources=found.sources,
-        packed=packed,
+        packed=sent.packed,
         live=(controller, parameters),
     )
 
@@ -193,7 +245,7 @@ def _checked_parameters(found: _Found, given: dict[str, Any]) -> dict[str, Any]:
     if needs_choose and not callable(getattr(controller, "choose", None)):
         raise InputError(f"Controller {name} has no method choose(observation). Add one.")
     check_names(name, controller, given)
-    if controller.__module__.startswith("harness.controllers."):
+    if found.is_built_in:
         given = checked_values(name, controller, given)
     seed = {"seed": 0} if asks_for_seed(controller) else {}
     try:
@@ -204,26 +256,51 @@ def _checked_parameters(found: _Found, given: dict[str, Any]) -> dict[str, Any]:
     return given
 
 
-def _packed(found: _Found, parameters: dict[str, Any]) -> Packed:
+def _sent(found: _Found, parameters: dict[str, Any], in_key: dict[str, Any]) -> _Sent:
     # A class from a file is imported from that file again.
     controller = None if found.sources else found.controller
-    module_to_copy = found.controller.__module__ if found.travels_by_value else None
+    users_code = dict(found.sources.files) if found.sources else {}
     try:
-        return pack((controller, parameters), module_to_copy)
+        with copying(found.controller.__module__ if found.travels_by_value else None):
+            packed = pack((controller, parameters))
+            texts = {name: as_text(in_key[name]) for name in sorted(in_key)}
+            if found.travels_by_value:
+                users_code["class"] = pickle_digest(controller).encode()
     except Exception as error:
         raise InputError(
             f"{found.name} or a parameter of it cannot be sent to other processes ({error}). Save "
             "the model to a file and load it in __init__, or run in this process with debug=True."
         ) from None
+    for number, helper in enumerate(packed.helpers):
+        users_code |= {f"{number}/{name}": text for name, text in helper.files.items()}
+    values = {} if found.is_built_in else module_values(_users_folders(found, packed))
+    return _Sent(packed, values, _code_identity(found, users_code), texts)
 
 
-def _code_identity(found: _Found, packed: Packed | None) -> str:
-    users_code = dict(found.sources.files) if found.sources else {}
-    if found.travels_by_value:
-        users_code["class"] = by_content(found.controller).encode()
-    if packed:
-        for helper in packed.helpers:
-            users_code |= helper.files
+def _kept_here(found: _Found, label: str, in_key: dict[str, Any]) -> _Sent:
+    """Such a run is never reused, so its key need only tell it from the others of its command."""
+    texts = {name: _shown(in_key[name]) for name in sorted(in_key)}
+    return _Sent(None, {}, _code_identity(found, {"label": label.encode()}), texts)
+
+
+def _users_folders(found: _Found, packed: Packed) -> list[Path]:
+    """The working folder, the script's, and those of the modules that the controller needs."""
+    folders = [Path.cwd(), *(helper.home for helper in packed.helpers)]
+    if found.sources:
+        folders.append(found.sources.home)
+    for name in ("__main__", found.controller.__module__):
+        if file := users_file_of(sys.modules.get(name)):
+            folders.append(file.parent)
+    return folders
+
+
+def _places(folders: list[Path]) -> str:
+    search_path = [Path(folder).resolve() for folder in sys.path if is_users(Path(folder))]
+    # The script that starts a command adds its own folder, which may be one of the others.
+    return digest([str(folder) for folder in dict.fromkeys(folders + search_path)])
+
+
+def _code_identity(found: _Found, users_code: dict[str, bytes]) -> str:
     parts = []
     if version := behaviour_version(found.controller):
         parts.append(f"version {version}")

@@ -3,16 +3,70 @@
 import importlib
 import sys
 import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import ModuleType
 
 from harness.errors import InputError, unknown
-from harness.experiment.loading.code import Sources, local_modules
+from harness.experiment.loading.code import Sources, is_users, local_modules, users_file_of
+from harness.installation import ROOT
+
+
+@contextmanager
+def kept_apart(home: Path | None) -> Iterator[None]:
+    """Undoes what a controller from this folder imports meanwhile, so the next gets its own modules."""
+    if home is None:
+        yield
+        return
+    modules, path = dict(sys.modules), list(sys.path)
+    try:
+        yield
+    finally:
+        folders = [home, *(Path(folder).resolve() for folder in sys.path if folder not in path)]
+        for name, module in list(sys.modules.items()):
+            place = _place_of(module) if name not in modules else None
+            if place and any(map(place.is_relative_to, folders)):
+                del sys.modules[name]
+        sys.modules.update(modules)
+        sys.path[:] = path
+
+
+def _place_of(module: ModuleType) -> Path | None:
+    """The file of a module of the user's, or the folder of a package that has no file."""
+    if file := users_file_of(module):
+        return file
+    spec = getattr(module, "__spec__", None)
+    if spec and spec.origin is None and spec.submodule_search_locations:
+        # Its folders are looked up anew when asked for, which fails once its parent is gone.
+        with suppress(KeyError):
+            folder = Path(next(iter(spec.submodule_search_locations))).resolve()
+            return folder if is_users(folder) else None
+    return None
+
+
+def _forget_namesakes(home: Path) -> None:
+    """Takes out each module of the user's from elsewhere that has the name of one in `home`."""
+    for name, module in list(sys.modules.items()):
+        if "." in name or name == "__main__":
+            continue
+        candidates = (home / f"{name}.py", home / name / "__init__.py", home / name)
+        own = next((path.resolve() for path in candidates if path.exists()), None)
+        if (
+            own
+            and _place_of(module) not in (None, own)
+            and (own.is_file() or any(own.glob("*.py")))
+        ):
+            for inner in [other for other in sys.modules if other.partition(".")[0] == name]:
+                del sys.modules[inner]
 
 
 def import_user(module: str, home: Path) -> ModuleType:
-    # A cache of byte code would be a write into the user's folder.
+    """Its folder stays on the search path, after the installed packages and before the user's others."""
+    _forget_namesakes(home)
+    others = [folder for folder in sys.path if folder != str(ROOT) and is_users(Path(folder))]
     sys.path.insert(0, str(home))
+    # A cache of byte code would be a write into the user's folder.
     before, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     try:
         if not module.endswith(".py"):
@@ -24,7 +78,8 @@ def import_user(module: str, home: Path) -> ModuleType:
         return loaded
     finally:
         sys.dont_write_bytecode = before
-        sys.path.append(sys.path.pop(sys.path.index(str(home))))
+        last = [str(home), *others]
+        sys.path[:] = [folder for folder in sys.path if folder not in last] + last
 
 
 def find_user_class(text: str) -> tuple[type, str, Sources]:
@@ -37,7 +92,8 @@ def find_user_class(text: str) -> tuple[type, str, Sources]:
         home, module = path.parent, path.name
         _refuse_namesakes(path)
     try:
-        loaded = import_user(module, home)
+        with kept_apart(home):
+            loaded = import_user(module, home)
     except (Exception, SystemExit) as error:
         frames = [
             frame

@@ -32,6 +32,8 @@ from harness.installation import ROOT
 # Loading a large network, or compiling on first use, gives no sign of life.
 START_UP_S = 600
 LOOK_AT_LOG_EVERY_S = 0.1
+# The variables in which a worker's environment differs from its owner's.
+SET_FOR_WORKERS = {"PYTHONPATH": "", "PYTHONHASHSEED": "0", "OPENBLAS_NUM_THREADS": "1"}
 QUIT = "It quit without a result. Look for os._exit or the like in the controller."
 HUNG = "It hung and was stopped. If it is only slow, raise --hang-timeout."
 
@@ -74,11 +76,8 @@ class Worker:
     def _spawn(self, folder: Path) -> None:
         # The same code and imports as here, whatever lies in the working directory.
         paths = [str(ROOT), *(path for path in sys.path if path)]
-        environment = os.environ | {
-            "PYTHONPATH": os.pathsep.join(dict.fromkeys(paths)),
-            "PYTHONHASHSEED": "0",
-            "OPENBLAS_NUM_THREADS": "1",
-        }
+        environment = os.environ | SET_FOR_WORKERS
+        environment["PYTHONPATH"] = os.pathsep.join(dict.fromkeys(paths))
         with (folder / LOG).open("ab") as log:
             self._process = process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "harness.experiment.workers.process"],
