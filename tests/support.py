@@ -1,8 +1,9 @@
 """What several test files need: the command, SUMO's tools, and an audit of the lights."""
 
+import math
 import subprocess
 import sys
-from itertools import groupby
+from itertools import groupby, pairwise, product
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -90,3 +91,20 @@ def audit_links(samples, shortest_green, shortest_yellow, walkways=()):
             assert letter != "y" or end - start >= shortest_yellow - 1e-6, (link, start)
             changes += 1
     return changes
+
+
+def shortest_gaps_s(samples, is_direct=False):
+    """For each two links, the least time from the end of the one's green to the other's start.
+
+    With `is_direct`, only where no other green starts in between.
+    """
+    ended_s, gaps_s = {}, {}
+    for (_, before), (now, after) in pairwise(samples):
+        changes = list(enumerate(zip(before, after, strict=True)))
+        ended_s |= {link: now for link, (old, new) in changes if old in "Gg" and new not in "Gg"}
+        starting = [link for link, (old, new) in changes if old not in "Gg" and new in "Gg"]
+        for link, (other, end_s) in product(starting, ended_s.items()):
+            gaps_s[other, link] = min(now - end_s, gaps_s.get((other, link), math.inf))
+        if starting and is_direct:
+            ended_s = {}
+    return gaps_s

@@ -28,6 +28,8 @@ class Lights:
     rules: RightOfWay = field(default_factory=RightOfWay)
     emptying_s: Mapping[int, Mapping[int, int]] = field(default_factory=dict)
     """By stage and link, how long after the stage the link stays green to let its traffic out."""
+    emptied_by: Mapping[int, int] = field(default_factory=dict)
+    """By stage, another that lets its traffic out. No change of lights may leave that one out."""
 
     @property
     def crossings_m(self) -> Mapping[int, float]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
+from harness.model.driving import Driving
 from harness.model.lights import Lights
 from harness.model.right_of_way import RightOfWay
 
@@ -22,11 +23,14 @@ class StagePlan:
     """The indices of the stages that may come next with none skipped."""
     emptying_s: Mapping[int, int] = field(default_factory=dict)
     """The links that stay green after the stage, to let out those who are inside, and how long."""
+    emptied_by: int | None = None
+    """The stage that does that instead, where the program lets traffic decide how long it takes."""
 
 
 def lights_of(stages: list[StagePlan], rules: RightOfWay) -> Lights:
     emptying_s = {stage.index: stage.emptying_s for stage in stages if stage.emptying_s}
-    return Lights(tuple(stage.state for stage in stages), rules, emptying_s)
+    emptied_by = {stage.index: stage.emptied_by for stage in stages if stage.emptied_by is not None}
+    return Lights(tuple(stage.state for stage in stages), rules, emptying_s, emptied_by)
 
 
 @dataclass
@@ -44,6 +48,8 @@ class Staging:
     """Each link's turn, where the scenario declares it. Otherwise its angle decides."""
     walk_clearances_s: dict[int, int] = field(default_factory=dict)
     """From the end of a walk to the next green, at the links for which the scenario gives it."""
+    driving: dict[str, Driving] = field(default_factory=dict)
+    """By approach, where the scenario says. Other drivers are taken to be SUMO's default ones."""
 
 
 Stager = Callable[[RightOfWay], Staging]

@@ -62,10 +62,17 @@ class SignalHead:
         """The stage that the head would change to now; the present one if it would stay."""
         if not self._minimum_is_over(now):
             return self.stage
-        following = self._lawful_stage(now, wanted, movements)
+        following = self._by_way_of_emptying(self._lawful_stage(now, wanted, movements))
         if self._held_until and self._held_links(now) & self.lights.ending(self.stage, following):
             return self.stage
         return following
+
+    def _by_way_of_emptying(self, following: Stage) -> Stage:
+        """A stage that another empties is always followed by that one."""
+        emptying = self.lights.emptied_by.get(self.stage.index)
+        if emptying is None or following is self.stage:
+            return following
+        return self.junction.stages[emptying]
 
     def _minimum_is_over(self, now: float) -> bool:
         green_s = now - self.green_start

@@ -3,16 +3,15 @@
 Set SIGNALBENCH_DRAWS to try more of them than the few that every test run tries.
 """
 
-import math
 import os
 import random
-from itertools import pairwise, product
+from itertools import product
 from xml.etree import ElementTree
 
 import pytest
 import sumolib
 from crossroads import LEGS, crossroads, flow, left_of, plain_trips, walker
-from support import light_recorder, own, recorded_lights
+from support import light_recorder, own, recorded_lights, shortest_gaps_s
 
 import signalbench
 from harness.scenario.load import load_scenario
@@ -112,23 +111,6 @@ def drawn(folder, draw):
         metres={short: draw.randint(28, 45)},
         end=draw.choice([900, None]),
     )[0]
-
-
-def shortest_gaps_s(samples, is_direct=False):
-    """For each two links, the least time from the end of the one's green to the other's start.
-
-    With `is_direct`, only where no other green starts in between.
-    """
-    ended_s, gaps_s = {}, {}
-    for (_, before), (now, after) in pairwise(samples):
-        changes = list(enumerate(zip(before, after, strict=True)))
-        ended_s |= {link: now for link, (old, new) in changes if old in "Gg" and new not in "Gg"}
-        starting = [link for link, (old, new) in changes if old not in "Gg" and new in "Gg"]
-        for link, (other, end_s) in product(starting, ended_s.items()):
-            gaps_s[other, link] = min(now - end_s, gaps_s.get((other, link), math.inf))
-        if starting and is_direct:
-            ended_s = {}
-    return gaps_s
 
 
 def conflicting(net_file, program_file):

@@ -175,6 +175,11 @@ class _Reading:
         green = self._green_links(index) - self._never_stopped
         return bool(green & self._exits(start)) and green <= self._rules.feeders.keys()
 
+    def empties(self, start: int, following: int) -> bool:
+        """Whether the stage that begins at `following` only lets out those whom the other let in."""
+        is_part_of_it = self._green_links(following) < self._green_links(start)
+        return is_part_of_it and self._only_empties(start, following)
+
     def _is_still_green(self, start: int, index: int) -> bool:
         """Whether a phase after a stage's first is a green, so that the intergreen begins later."""
         phase = self._phases[index]
@@ -223,6 +228,7 @@ def listed_stages(phases: Program, rules: RightOfWay, guesses: list[str]) -> lis
         intergreen_s = max(sum(phase.clearance_s for phase in way) for way in intergreens)
         emptying_s = reading.emptying_s(start, intergreens)
         min_green_s, max_green_s = _green_limits_s(reading.pieces(start), guesses)
+        emptiers = [other for other in ways if reading.empties(start, other)]
         stages.append(
             StagePlan(
                 index=position,
@@ -234,6 +240,7 @@ def listed_stages(phases: Program, rules: RightOfWay, guesses: list[str]) -> lis
                 all_red_s=max(math.ceil(intergreen_s) - yellow_s, 0, *emptying_s.values()),
                 successors=tuple(starts.index(other) for other in ways if other != start),
                 emptying_s=emptying_s,
+                emptied_by=starts.index(emptiers[0]) if emptiers else None,
             )
         )
     longest_s = max(phase.duration_s for phase in phases.values())
