@@ -245,5 +245,5 @@ def _show_volumes(site: Site, name: str, plan: RingPlan, vehicles_per_hour: floa
     ]
     show_rows(
         rows,
-        "Volume to capacity under that plan, from 1,900 veh/h of green a lane and SUMO's gaps:",
+        "Volume to capacity under that plan, by the drivers' saturation flow and critical gap:",
     )

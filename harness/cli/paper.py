@@ -203,6 +203,10 @@ def benchmark(
     short: Annotated[
         bool, Option("--short", help="Measure short runs and episodes instead.")
     ] = False,
+    drivers: Annotated[
+        bool,
+        Option("--drivers", help="Measure the drivers' capacities at 25, 35 and 45 mph instead."),
+    ] = False,
     sumo_rl: Annotated[
         Path | None,
         Option(metavar="PYTHON", exists=True, help="With --short: a Python that has sumo-rl."),
@@ -212,9 +216,12 @@ def benchmark(
     ] = None,
 ) -> None:
     """Measure speed and memory on this machine, beside the targets."""
+    from harness.benchmark import drivers as capacities
     from harness.benchmark import growth, short_runs, speed
 
-    if short:
+    if drivers:
+        figures = capacities.figures()
+    elif short:
         figures = short_runs.figures(episode or [], sumo_rl)
     elif scale:
         figures = growth.figures()

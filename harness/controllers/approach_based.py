@@ -13,7 +13,7 @@ from scheduler import dp, solver
 class ApproachBased(BuiltIn):
     """The approach-based dynamic program (SchIC)."""
 
-    behaviour_version = 1
+    behaviour_version = 2
 
     def __init__(
         self,

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from harness.model.driving import MANUAL
 from harness.model.junction import Junction, safe_min_green_s
 from harness.model.observation import STALLED_AFTER_S, Observation
 from scheduler.compiled import compiled, compiled_allocating
@@ -16,6 +17,8 @@ RULE = np.dtype(
         ("green_in", "i8"),
         ("permitted_in", "i8"),
         ("headway", "f8"),
+        ("critical_gap", "f8"),
+        ("follow_up", "f8"),
         ("free", "?"),  # Whether its whole lane has green in every stage, and needs no planning.
         ("is_crossing", "?"),
     ],
@@ -23,8 +26,7 @@ RULE = np.dtype(
 )
 PEDESTRIAN_HEADWAY_S = 0.1
 BRAKING_MPS2 = 4.5
-# Gap acceptance as in the Highway Capacity Manual's model of a permitted left.
-CRITICAL_GAP_S, FOLLOW_UP_S = 4.5, 2.5
+CRITICAL_GAP_S = MANUAL.critical_gap_s
 PROTECT_QUEUE = 5
 OPPOSING_WINDOW_S = 20.0
 LONGEST_HEADWAY_S = 20.0
@@ -43,8 +45,13 @@ def stage_table(junction: Junction) -> np.ndarray:
     return np.array(rows, STAGE)
 
 
-def movement_rules(junction: Junction, headway_s: float) -> tuple[np.ndarray, np.ndarray]:
-    """A rule for each movement, and who yields to whom in a stage that serves both."""
+def movement_rules(
+    junction: Junction, headway_s: float, critical_gap_s: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """A rule for each movement, and who yields to whom in a stage that serves both.
+
+    The headway and the gap are for the manual's drivers, and are scaled to those of each lane.
+    """
     everywhere = (1 << len(junction.stages)) - 1
     rules = np.zeros(len(junction.movements), RULE)
     yields = np.zeros((len(rules), len(rules)), bool)
@@ -52,11 +59,15 @@ def movement_rules(junction: Junction, headway_s: float) -> tuple[np.ndarray, np
         # What no stage serves, such as a permanent right on red, goes by itself.
         green = sum(1 << s.index for s in junction.stages if movement.index in s.movements)
         permitted = [s for s in junction.stages if movement.index in s.permitted]
+        driving = junction.lanes[movement.lane].driving
+        slowness = MANUAL.saturation_flow_vph / driving.saturation_flow_vph
         rules[movement.index] = (
             movement.lane,
             green or everywhere,
             sum(1 << stage.index for stage in permitted),
-            PEDESTRIAN_HEADWAY_S if movement.turn == "P" else headway_s,
+            PEDESTRIAN_HEADWAY_S if movement.turn == "P" else headway_s * slowness,
+            critical_gap_s * (driving.critical_gap_s / MANUAL.critical_gap_s),
+            driving.follow_up_s * slowness,
             False,
             movement.turn == "P",
         )
@@ -78,10 +89,9 @@ class ArrivalModel:
         critical_gap_s: float = CRITICAL_GAP_S,
         protect_queue: int = PROTECT_QUEUE,
     ) -> None:
-        self._critical_gap_s = float(critical_gap_s)
         self._protect_queue = protect_queue
         self.stages = stage_table(junction)
-        self._rules, self._yields = movement_rules(junction, headway_s)
+        self._rules, self._yields = movement_rules(junction, headway_s, critical_gap_s)
         self._departures = np.empty((0, 0))
 
     def vehicles(self, observation: Observation) -> np.ndarray:
@@ -92,7 +102,6 @@ class ArrivalModel:
             observation.expected,
             self._rules,
             self._yields,
-            self._critical_gap_s,
             self._protect_queue,
         )
         return vehicles
@@ -129,7 +138,7 @@ def serving_stages(rule: np.void, state: np.void, protect_queue: int) -> int:
 
 
 @compiled_allocating
-def gap_headways(seen: np.ndarray, yields: np.ndarray, critical_gap_s: float) -> np.ndarray:
+def gap_headways(seen: np.ndarray, rules: np.ndarray, yields: np.ndarray) -> np.ndarray:
     """For each movement, the time between departures while it has to yield; 0 if nobody opposes."""
     moving, standing = np.zeros(len(yields)), np.zeros(len(yields))
     stalled_s = np.zeros(len(yields))
@@ -141,15 +150,16 @@ def gap_headways(seen: np.ndarray, yields: np.ndarray, critical_gap_s: float) ->
         stalled_s[movement] = max(stalled_s[movement], vehicle["stalled_s"])
     headways = np.zeros(len(yields))
     for movement in range(len(yields)):
+        critical_gap_s, follow_up_s = rules[movement]["critical_gap"], rules[movement]["follow_up"]
         # An opposing stream goes on; an opposing queue passes once, however long ours is.
-        queue_window_s = OPPOSING_WINDOW_S + FOLLOW_UP_S * standing[movement]
+        queue_window_s = OPPOSING_WINDOW_S + follow_up_s * standing[movement]
         flow = 0.0
         for other in range(len(yields)):
             if yields[movement, other]:
                 flow += moving[other] / OPPOSING_WINDOW_S + standing[other] / queue_window_s
         if flow > 0:
             accepted = flow * math.exp(-flow * critical_gap_s)
-            headway = (1 - math.exp(-flow * FOLLOW_UP_S)) / accepted
+            headway = (1 - math.exp(-flow * follow_up_s)) / accepted
             # The first driver's wait so far is evidence too.
             headways[movement] = min(max(headway, stalled_s[movement]), LONGEST_HEADWAY_S)
     return headways
@@ -207,11 +217,10 @@ def _to_schedule(
     expected: np.ndarray,
     rules: np.ndarray,
     yields: np.ndarray,
-    critical_gap_s: float,
     protect_queue: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The vehicles to schedule, and the departures of those who need no scheduling."""
-    gaps = gap_headways(seen, yields, critical_gap_s)
+    gaps = gap_headways(seen, rules, yields)
     vehicles = np.zeros(len(seen) + int(expected.sum()) + len(rules), VEHICLE)
     departures = np.zeros_like(expected)
     to_plan = np.empty(len(seen), np.int64)

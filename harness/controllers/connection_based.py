@@ -27,7 +27,7 @@ class _ConnectionBased(BuiltIn, Searches):
         cluster_gap_s: Seconds = 0.3,
         cluster_limit_s: Seconds = 12.3,
         headway_s: Headway = 1.43,
-        critical_gap_s: Headway = 6.7,
+        critical_gap_s: Headway = 4.6,
         startup_loss_s: StartupLoss = 0.75,
         upper_bound: bool = True,
         always_search: bool = False,
@@ -80,19 +80,19 @@ class _ConnectionBased(BuiltIn, Searches):
 class Pdwspt(_ConnectionBased):
     """The paper's A* with its PDWSPT heuristic."""
 
-    behaviour_version = 1
+    behaviour_version = 2
     heuristic = "pdwspt"
 
 
 class Eris(_ConnectionBased):
     """The same A* with the ERIS heuristic, which never overestimates."""
 
-    behaviour_version = 1
+    behaviour_version = 2
     heuristic = "eris"
 
 
 class Dijkstra(_ConnectionBased):
     """The same search without a heuristic."""
 
-    behaviour_version = 1
+    behaviour_version = 2
     heuristic = "dijkstra"

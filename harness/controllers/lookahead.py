@@ -53,7 +53,7 @@ class _JunctionArrays(NamedTuple):
 class Lookahead(BuiltIn):
     """Ours, not the paper's: a beam search over when each stage ends."""
 
-    behaviour_version = 1
+    behaviour_version = 2
 
     junction: Junction
     width: Annotated[int, Field(ge=1, le=1000)] = 2
@@ -63,7 +63,7 @@ class Lookahead(BuiltIn):
     queue_weight: Amount = 0.23
     neighbour_trust: Annotated[float, Field(ge=0, le=1)] = 1.0
     headway_s: Annotated[float, Field(ge=0.5, le=10)] = 2.38
-    critical_gap_s: Annotated[float, Field(ge=0.5, le=10)] = 7.2
+    critical_gap_s: Annotated[float, Field(ge=0.5, le=10)] = 5.0
     startup_loss_s: Amount = 1.0
     yellow_used_s: Amount = 1.5
     protect_queue: Annotated[int, Field(ge=1, le=10_000)] = PROTECT_QUEUE
@@ -79,7 +79,7 @@ class Lookahead(BuiltIn):
 
     def __post_init__(self) -> None:
         junction = self.junction
-        rules, yields = movement_rules(junction, self.headway_s)
+        rules, yields = movement_rules(junction, self.headway_s, self.critical_gap_s)
         speeds_mps = np.array([junction.lanes[m.lane].speed_mps for m in junction.movements])
         self._layout = _JunctionArrays(
             stage_table(junction), rules, yields, speeds_mps, junction.cyclic
@@ -142,7 +142,7 @@ def _decide(
     """The stage that it wants now, and the departures that it plans."""
     parameters = parameter_rows[0]
     horizon = expected.shape[1]
-    gaps = gap_headways(seen, layout.yields, parameters["critical_gap_s"])
+    gaps = gap_headways(seen, layout.rules, layout.yields)
     departures = np.zeros_like(expected)
     parcels, lane_starts = _gather_parcels(
         seen, states, expected, gaps, layout, parameters["neighbour_trust"], departures

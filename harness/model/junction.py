@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
+from harness.model.driving import MANUAL, Driving
 from scheduler.cycle import kept_by, leads_to
 
 # A movement that turns green keeps it this long, whatever the minimum of its stage.
@@ -22,6 +23,8 @@ class Lane:
     approach: str
     speed_mps: float
     is_crossing: bool = False
+    driving: Driving = MANUAL
+    """Its drivers' saturation flow and critical gap, as an engineer would know them."""
 
 
 @dataclass(frozen=True, kw_only=True)

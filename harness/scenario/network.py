@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import sumolib
 
 from harness.errors import InputError
+from harness.model.driving import SUMO_DEFAULT, Driving
 from harness.model.junction import Junction, Lane, Movement, Stage
 from harness.model.network import Link, Network, Shape, Signal
 from harness.model.right_of_way import GOING, YIELDING, RightOfWay
@@ -100,7 +101,7 @@ def _signal(net: Any, signal_id: str, name: str, connections: list[Any], stager:
     plans = staging.stages
     if plans and connections[-1].getTLLinkIndex() >= len(plans[0].state):
         raise InputError(f"Signal '{name}' has more links than its program's states have letters.")
-    lanes, groups = _lanes_and_groups(connections, plans)
+    lanes, groups = _lanes_and_groups(connections, plans, staging.driving)
     junction = Junction(
         name=name,
         lanes=lanes,
@@ -122,7 +123,7 @@ def _signal(net: Any, signal_id: str, name: str, connections: list[Any], stager:
 
 
 def _lanes_and_groups(
-    connections: list[Any], plans: list[StagePlan]
+    connections: list[Any], plans: list[StagePlan], driving: Mapping[str, Driving]
 ) -> tuple[tuple[Lane, ...], Groups]:
     """A signal's lanes, and its connections grouped into movements."""
     lanes: dict[tuple[str, str], Lane] = {}
@@ -140,6 +141,7 @@ def _lanes_and_groups(
                 approach=lane.getEdge().getID(),
                 speed_mps=lane.getSpeed(),
                 is_crossing=crossing is not None,
+                driving=driving.get(lane.getEdge().getID(), SUMO_DEFAULT),
             )
         exit_edge = crossing.getEdge() if crossing else connection.getTo()
         groups[_MovementKey(lanes[queue].index, exit_edge.getID(), lights)].append(connection)

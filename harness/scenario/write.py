@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element, SubElement
 from harness.model.plans.plan import RingPlan
 from harness.model.plans.pretimed import static_program
 from harness.scenario.corridor.demand import draw_traffic
+from harness.scenario.corridor.drivers import Drivers
 from harness.scenario.load import Demand, Scenario
 from harness.scenario.sumo.config import OUTPUTS
 from harness.scenario.xmlfile import serialise
@@ -40,6 +41,7 @@ def write_scenario(
     if (site := scenario.site) and duration_s:
         traffic = draw_traffic(site.flows, site.profile, demand.amount, duration_s, seed)
         add("route-files", "signalbench.rou.xml", traffic)
+        additional.extend(Drivers(site.layout).elements())
         plans = site.plans(demand.amount) if plans is None else plans
         additional.extend([static_program(*item) for item in plans.items()])
     elif demand.amount != 1:

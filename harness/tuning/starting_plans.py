@@ -9,17 +9,16 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from harness.model.driving import SUMO_DEFAULT
 from harness.model.plans.plan import RingPlan
 from harness.model.plans.stage_plans import stage_plan
 from harness.model.plans.timings import Timings
-from harness.scenario.corridor.capacity import SATURATION_VPH, LaneGroup
+from harness.scenario.corridor.capacity import LaneGroup
 from harness.scenario.corridor.splits import LONGEST_CYCLE_S, Splitter
 from harness.scenario.corridor.webster import flow_ratios
 from harness.scenario.load import Demand, Scenario
 from harness.store.stored_run import StoredRun
 
-# A turn that yields is given this share of the saturation flow, as its opposing flow is not known.
-PERMITTED_SHARE = 0.5
 # A plan file takes no shorter cycle.
 SHORTEST_CYCLE_S = 10
 # The starting cycles are taken from a range that is at least this wide.
@@ -164,7 +163,7 @@ def _counted_flows(run: StoredRun, signal: int) -> list[LaneGroup]:
         LaneGroup(
             lane_vph=min(lane_vph[lane] for lane in turn["lanes"]),
             link=turn["link"],
-            permitted_vph=SATURATION_VPH * PERMITTED_SHARE,
+            driving=SUMO_DEFAULT,
         )
         for turn in turns
     ]

@@ -50,9 +50,13 @@ def manual_delay_s(degree, saturation_vph, capacity_vph):
     return uniform + 900 * (degree - 1 + math.sqrt((degree - 1) ** 2 + 4 * degree / capacity_vph))
 
 
-@pytest.mark.parametrize(("through", "right"), [(120, 0), (333, 0), (238, 95), (600, 0)])
-def test_the_capacity_of_a_permitted_left_is_sumos(tmp_path, through, right):
+@pytest.mark.parametrize(
+    ("drivers", "through", "right"),
+    [("calibrated", 120, 0), ("calibrated", 238, 95), ("calibrated", 600, 0), ("sumo", 333, 0)],
+)
+def test_the_capacity_of_a_permitted_left_is_sumos(tmp_path, drivers, through, right):
     (path := tmp_path / "left.toml").write_text(f"""
+        drivers = "{drivers}"
         [signals.alone]
         x_m = 0
         y_m = 0

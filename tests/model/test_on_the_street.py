@@ -19,7 +19,6 @@ from support import (
 )
 
 import signalbench
-from harness.model import flags
 from harness.scenario.load import load_scenario
 
 
@@ -36,8 +35,7 @@ def greens(folder, scenario, controller, signal, way, letters="G"):
 def record(path, folder, controllers, seconds):
     options = {"seeds": 1, "duration": seconds, "sumo_args": f"-a {light_recorder(folder)}"}
     results = signalbench.compare(path, controllers=controllers, out=folder / "out", **options)
-    # SUMO's drivers can leave a permitted left inside the junction, however lawful the lights are.
-    assert set(results.runs["flags"]) <= {"", flags.BLOCKED}
+    assert set(results.runs["flags"]) == {""}
     return folder / "out", load_scenario(str(path))
 
 
@@ -102,7 +100,7 @@ def test_the_tutorial_runs_as_written(tmp_path):
     said = [cli(*command, cwd=tmp_path, cold=True) for command in commands]
     assert len(said) == 2 and "peak hour, 16:30-17:30" in said[0].stdout
     out = tmp_path / "out" / "mill_road"
-    assert set(rows(out)["flags"].dropna()) <= {flags.BLOCKED}
+    assert list(rows(out)["flags"].dropna()) in ([], ["blocked junction"])
     page, plan = (out / "report.html").read_text(), pd.read_csv(out / "tables" / "plan.csv")
     assert "Against coordinated" in page and "<summary>Station Road</summary>" in page
     assert set(plan["cycle_s"]) == {90} and list(plan["offset_s"].unique()) == [0, 24, 36]

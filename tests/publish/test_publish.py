@@ -68,7 +68,11 @@ def test_the_defaults_are_what_the_tuning_chose(name):
     chosen = make_study({"scenarios": [folder / "study.toml"]}).controllers[0]
     if "changes delay by -" in (folder / "verdict.txt").read_text():
         chosen = (folder / "best.txt").read_text().strip()
-    assert split_parameters(chosen)[1].items() <= defaults(resolve(name).live[0]).items()
+    winners = split_parameters(chosen)[1]
+    if name in ("pdwspt", "lookahead"):
+        # They were tuned on SUMO's own drivers, and the parameter is for the manual's.
+        winners["critical_gap_s"] = round(winners["critical_gap_s"] * 4.5 / 6.5, 1)
+    assert winners.items() <= defaults(resolve(name).live[0]).items()
 
 
 def test_published_studies_use_seeds_from_one_and_the_budgets_of_reproduce():

@@ -65,7 +65,7 @@ def test_the_road_is_built_and_driven_as_declared(tmp_path):
         pair for route in driven.iter("route") for pair in pairwise(route.get("edges").split())
     )
     assert 20 < turns["star.EB", "star.WB.exit"] < 60 and 20 < turns["star.SE", "far.EB"] < 60
-    types = Counter(vehicle.get("type") for vehicle in driven.iter("vehicle"))
+    types = Counter(vehicle.get("type").rstrip("0123456789") for vehicle in driven.iter("vehicle"))
     assert types["heavy"] / types.total() == approx(0.2, abs=0.04)
     assert sum(person.get("arrival") is not None for person in driven.iter("person")) == 120
 

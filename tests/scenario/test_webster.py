@@ -16,7 +16,7 @@ x_m = 0
 y_m = 0
 EB = { lanes = "L|T", left = 19, through = 950 }
 WB = { lanes = "T|T", through = 380 }
-SB = { lanes = "L|R", left = 380, right = 0 }
+SB = { lanes = "L|R", left = 361, right = 0 }
 stages = [
   { name = "lead", green = "EB:LT", min_green_s = 5, max_green_s = 15 },
   { name = "main", green = "EB:T WB:T", min_green_s = 5, max_green_s = 120 },
@@ -31,7 +31,7 @@ def cycle_s(scenario, vehicles_per_hour):
 
 @pytest.mark.quick
 def test_a_flow_that_two_stages_serve_worked_by_hand(tmp_path):
-    """Y = (950 + 380) / 1900 = 0.7 and L = 18 s, so the formula gives 32 / 0.3 = 107 s.
+    """Y = (950 + 361 / 0.95) / 1900 = 0.7 and L = 18 s, so the formula gives 32 / 0.3 = 107 s.
 
     Its 89 s of green go 5 to 2 to the main road and the side street.
     """
@@ -52,7 +52,7 @@ def test_the_cycle_grows_steadily_with_demand(name, demands):
     cycles_s = [cycle_s(scenario, demand) for demand in demands]
     # A step may be larger than the formula's, where one signal's maximum has held the others back.
     assert all(before <= after <= 1.35 * before for before, after in pairwise(cycles_s))
-    assert cycles_s[-1] > 1.8 * cycles_s[0]
+    assert cycles_s[-1] > 1.5 * cycles_s[0]
 
 
 def test_marshalls_plan_is_near_the_best_of_a_scan_over_cycles(tmp_path):

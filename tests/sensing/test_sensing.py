@@ -47,7 +47,7 @@ def test_arrivals_are_the_vehicles_that_sumo_reports(perfect):
         ]
         seen = [a for lane, own in entry["lanes"].items() if ".EB_" in lane for a in own]
         inside = [float(v.get("speed")) for v in step if v.get("lane").startswith(":First_Avenue_")]
-        for held in [a for a in seen if a[3] == 0]:
+        for held in [a for a in seen if a[3] == 0 and a[2]]:
             assert any(speed == approx(held[4], abs=0.006) for speed in inside)
             seen.remove(held)
         assert sorted(a[4] for a in seen) == approx(

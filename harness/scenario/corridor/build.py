@@ -11,13 +11,22 @@ from harness.scenario.corridor.file import SignalSpec
 from harness.scenario.corridor.layout import JUNCTION_RADIUS_M, Layout, needs_own_lanes
 from harness.scenario.corridor.lighting import CROSSING, stages_of, walk_clearances_s
 from harness.scenario.corridor.roads import LanePairs, Road, Section, bay_connections, fan_out
+from harness.scenario.corridor.waiting_places import shape_waiting_places
+from harness.scenario.corridor.yielding import mend_right_of_way
 from harness.scenario.staging import Staging
-from harness.scenario.xmlfile import serialise
+from harness.scenario.xmlfile import parse, serialise
 from harness.sumo_tools import run_tool
 
 # A bay's length counts from the stop line, so the node at which it begins lies this much farther
 # from the junction's centre.
 BAY_SETBACK_M = JUNCTION_RADIUS_M + 4
+# What a turn's connections get for calibrated drivers, by the turn's first letter.
+CALIBRATED_TURNS = {
+    # From this far a driver sees whether the way is clear. SUMO's own slow down until 4.5 m.
+    "L": {"visibility": "60"},
+    # It waits for pedestrians at the stop line. Inside, it and the opposing left can lock each other in.
+    "R": {"contPos": "0"},
+}
 NETCONVERT_OPTIONS = (
     "--no-turnarounds",
     "--offset.disable-normalization",
@@ -51,7 +60,14 @@ def build_network(layout: Layout, subject: str) -> Built:
         ways, staging = plain.add_signal(name)
         links[name] = ways
         stagings[layout.ids[name]] = staging
-    return Built(_netconvert(plain.roots, subject), stagings, links)
+    # Parsing drops the header, whose time stamp would give every build another fingerprint.
+    net = parse(_netconvert(plain.roots, subject), subject)
+    states = {key: [stage.state for stage in staging.stages] for key, staging in stagings.items()}
+    is_calibrated = layout.corridor.drivers != "sumo"
+    mend_right_of_way(net, states, settles_pairs=is_calibrated)
+    if is_calibrated:
+        shape_waiting_places(net, {layout.ids[name]: ways for name, ways in links.items()})
+    return Built(serialise(net), stagings, links)
 
 
 def _netconvert(roots: dict[str, Element], subject: str) -> bytes:
@@ -62,9 +78,7 @@ def _netconvert(roots: dict[str, Element], subject: str) -> bytes:
             Path(scratch, kind).write_bytes(serialise(root))
             arguments += [f"--{kind}-files", kind]
         run_tool("netconvert", arguments, Path(scratch), subject)
-        net_file = Path(scratch, "net.xml").read_bytes()
-    # The header's time stamp would give every build another fingerprint.
-    return re.sub(rb"<!--.*?-->\s*", b"", net_file, count=1, flags=re.DOTALL)
+        return Path(scratch, "net.xml").read_bytes()
 
 
 class _PlainFiles:
@@ -78,6 +92,7 @@ class _PlainFiles:
             "tllogic": Element("tlLogics"),
         }
         self._layout = layout
+        self._is_calibrated = layout.corridor.drivers != "sumo"
         self._points: dict[str, Point] = {}
         """The position of each node that the roads so far have needed."""
         has_pedestrians = any(
@@ -130,18 +145,15 @@ class _PlainFiles:
             to_lane = section.lanes - 1 - target
             self._connect(before.edge, section.edge, from_lane, to_lane)
 
-    def _connect(
-        self, from_edge: str, to_edge: str, from_lane: int, to_lane: int
-    ) -> dict[str, str]:
-        """Joins two vehicle lanes, counted from the right. Returns the connection's attributes."""
+    def _connect(self, from_edge: str, to_edge: str, from_lane: int, to_lane: int) -> Element:
+        """Joins two vehicle lanes, counted from the right."""
         attributes = {
             "from": from_edge,
             "to": to_edge,
             "fromLane": str(from_lane + self._footways),
             "toLane": str(to_lane + self._footways),
         }
-        SubElement(self.roots["connection"], "connection", attributes)
-        return attributes
+        return SubElement(self.roots["connection"], "connection", attributes)
 
     def add_nodes(self) -> None:
         """Adds the nodes of all the roads that have been added."""
@@ -183,10 +195,15 @@ class _PlainFiles:
         for way in signal.ways:
             road = layout.arriving[name, way.direction]
             exit_road = layout.leaving[name, layout.exits[name, *way]]
-            for from_lane, to_lane in _turn_lanes(signal, way, exit_road):
-                attributes = self._connect(road.id, exit_road.edges[0], from_lane, to_lane)
-                controlled = attributes | {"tl": layout.ids[name], "linkIndex": str(len(links))}
-                SubElement(self.roots["tllogic"], "connection", controlled)
+            pairs = _turn_lanes(signal, way, exit_road)
+            if self._is_calibrated and way.turn == "L" and not exit_road.approach:
+                pairs = _into_nearest_lanes(pairs)
+            for from_lane, to_lane in pairs:
+                connection = self._connect(road.id, exit_road.edges[0], from_lane, to_lane)
+                light = {"tl": layout.ids[name], "linkIndex": str(len(links))}
+                SubElement(self.roots["tllogic"], "connection", connection.attrib | light)
+                if self._is_calibrated:
+                    connection.attrib |= CALIBRATED_TURNS.get(way.turn[0], {})
                 links.append(way)
         return links
 
@@ -227,6 +244,14 @@ def _turn_lanes(signal: SignalSpec, way: Way, exit_road: Road) -> LanePairs:
     if way.turn in ("L", "R") and needs_own_lanes(signal, signal.exit_of(*way)):
         pairs = _kept_apart(way.turn, len(sources), exit_road.lanes) or pairs
     return [(sources[source], target) for source, target in pairs]
+
+
+def _into_nearest_lanes(pairs: LanePairs) -> LanePairs:
+    """Keeps each lane's leftmost target, for a road on which nobody needs a certain lane.
+
+    SUMO's drivers would swing out to the kerb, and wait for that in the middle of the junction.
+    """
+    return sorted(dict(sorted(pairs)).items())
 
 
 def _exit_lanes(sources: int, road: Road) -> LanePairs:

@@ -1,98 +1,149 @@
-"""What each turn's lanes carry, and what they can, by textbook saturation flows."""
+"""What each turn's lanes carry, and what they can, by the Highway Capacity Manual's formulas.
 
-import math
-from typing import NamedTuple
+This is the one estimate of capacity: Webster's plan, `inspect` and the warnings all use it.
+"""
 
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+from harness.model.driving import MANUAL, Driving
 from harness.model.plans.plan import Phase, RingPlan
 from harness.scenario.corridor.compass import Way, opposite
-from harness.scenario.corridor.file import Corridor, SignalSpec
+from harness.scenario.corridor.drivers import driving_on
+from harness.scenario.corridor.file import Corridor
 from harness.wording import counted
 
-SATURATION_VPH = 1900
-# Webster's plan takes a permitted turn to flow at this share of saturation when nobody opposes it.
-# That flow falls by a factor of e with each WEBSTER_OPPOSING_SCALE_VPH of opposing through traffic.
-WEBSTER_PERMITTED_SHARE = 0.75
-WEBSTER_OPPOSING_SCALE_VPH = 900
-# The degree of saturation uses a curve of the same form for permitted left turns, but fitted to
-# SUMO, whose drivers take fewer gaps than the manuals assume.
-UNOPPOSED_VPH = 1150
-OPPOSING_SCALE_VPH = 520
-# An opposing right turn is slow, so it counts as this many through vehicles.
-RIGHT_TURN_WEIGHT = 2
-# The vehicles of a permitted left turn that get away as the green ends, in each cycle.
-TURNING_AT_YELLOW = 1.5
+# A queue that turns leaves at this share of the saturation flow, by the turn's first letter.
+TURN_FACTORS = {"U": 0.8, "L": 0.95, "T": 1, "R": 0.85}
 # Above this degree of saturation, a busy quarter of an hour can leave a queue that lasts.
 NEARLY_FULL = 0.7
 # This is more than a lane carries even without a signal.
 BUSIEST_LANE_VPH = 2400
 
 
-class LaneGroup(NamedTuple):
-    """The lanes that one turn can use, and their traffic."""
+@dataclass(frozen=True, kw_only=True)
+class Opposition:
+    """The traffic that a left turn crosses, in cars."""
+
+    total_vph: float
+    lane_vph: float
+    saturation_flow_vph: float
+    link: int
+
+    def free_of_queue_s(self, green_s: float, cycle_s: float) -> float:
+        """How much of its green is left once its queue has gone. There are no gaps before that."""
+        spare_vph = self.saturation_flow_vph - self.lane_vph
+        if spare_vph <= 0:
+            return 0
+        queue_s = self.lane_vph * max(cycle_s - green_s, 0) / spare_vph
+        return max(green_s - queue_s, 0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LaneGroup:
+    """The lanes that one turn can use, and their traffic. Flows are in cars that go straight on."""
 
     lane_vph: float
     """The flow on each of the turn's lanes, with the other turns that share them."""
     link: int
     """One of the turn's links, at which to read its light."""
-    permitted_vph: float
-    """The saturation flow while it yields, as Webster's plan takes it."""
-    opposing_vph: float = 0
-    """The flow that a left turn from its approach yields to."""
-    opposing_lanes: int = 1
+    driving: Driving = MANUAL
+    turn_factor: float = 1
+    opposition: Opposition | None = None
+
+    @property
+    def permitted_vph(self) -> float:
+        """The flow that one of its lanes can discharge while it yields, and there are gaps."""
+        opposing_vph = self.opposition.total_vph if self.opposition else 0
+        return self.driving.flow_through_gaps_vph(opposing_vph) / self.turn_factor
 
     def saturation_vph(self, phase: Phase) -> float:
         """The flow that one of its lanes can discharge during this phase's green."""
         letter = phase.state[self.link]
         if letter == "G":
-            return SATURATION_VPH
+            return self.driving.saturation_flow_vph
         if letter == "g":
             return self.permitted_vph
         return 0
 
 
+class Capacity:
+    """What a lane group's lanes can carry under a signal's phases, for any greens."""
+
+    def __init__(self, group: LaneGroup, phases: Iterable[Phase]) -> None:
+        self.group = group
+        phases = list(phases)
+        self._protecting = [p.name for p in phases if p.state[group.link] == "G"]
+        self._permitting = [p.name for p in phases if p.state[group.link] == "g"]
+        self._opposing: list[str] = []
+        if group.opposition:
+            self._opposing = [p.name for p in phases if p.state[group.opposition.link] in "Gg"]
+        self.saturations_vph = {
+            phase.name: flow_vph for phase in phases if (flow_vph := group.saturation_vph(phase))
+        }
+        """By the name of each phase that serves it."""
+
+    def degree_of_saturation(self, greens_s: Mapping[str, float], cycle_s: float) -> float:
+        """The ratio of volume to capacity, with these greens by the phases' names."""
+        group = self.group
+        protected_s = sum(greens_s[name] for name in self._protecting)
+        permitted_s = sum(greens_s[name] for name in self._permitting)
+        per_cycle = protected_s * group.driving.saturation_flow_vph / 3600
+        if permitted_s and group.opposition:
+            opposing_s = sum(greens_s[name] for name in self._opposing)
+            permitted_s = min(permitted_s, group.opposition.free_of_queue_s(opposing_s, cycle_s))
+            per_cycle += group.driving.sneakers / group.turn_factor
+        per_cycle += permitted_s * group.permitted_vph / 3600
+        return group.lane_vph / max(per_cycle * 3600 / cycle_s, 1)
+
+
 def lane_groups(
-    signal: SignalSpec, links: list[Way], volumes: dict[Way, float]
+    corridor: Corridor, name: str, links: list[Way], volumes: dict[Way, float]
 ) -> dict[Way, LaneGroup]:
-    """The lane group of each of a signal's turns. A heavy vehicle counts as two cars."""
-    groups = {}
-    for direction, approach in signal.approaches.items():
-        lanes = approach.lane_turns
+    """The lane group of each turn at the signal of this name. A heavy vehicle counts as two cars."""
+    approaches = corridor.signals[name].approaches
+    groups: dict[Way, LaneGroup] = {}
+    for direction, approach in approaches.items():
         cars_per_vehicle = 1 + (approach.heavy_share or 0)
-        loads = _lane_loads(lanes, {turn: volumes[Way(direction, turn)] for turn in approach.turns})
-        opposing_vph, opposing_lanes = _opposing(signal, direction, volumes)
+        cars_vph = {
+            turn: volumes[Way(direction, turn)] * cars_per_vehicle / TURN_FACTORS[turn[0]]
+            for turn in approach.turns
+        }
+        loads = _lane_loads(approach.lane_turns, cars_vph)
         for turn in approach.turns:
             way = Way(direction, turn)
-            emptiest_vph = min(loads[lane] for lane in _lanes_for(turn, lanes))
             groups[way] = LaneGroup(
-                lane_vph=emptiest_vph * cars_per_vehicle,
+                lane_vph=min(loads[lane] for lane in _lanes_for(turn, approach.lane_turns)),
                 link=links.index(way),
-                permitted_vph=_permitted_vph(way, volumes),
-                opposing_vph=opposing_vph,
-                opposing_lanes=opposing_lanes,
+                driving=driving_on(corridor, approach),
+                turn_factor=TURN_FACTORS[turn[0]],
             )
-    return groups
+    with_priority = {
+        way: group
+        for way, group in groups.items()
+        if not (way.turn == "R" and approaches[way.direction].slip_right)
+    }
+    return {
+        way: replace(group, opposition=_opposition(way, with_priority, volumes))
+        for way, group in groups.items()
+    }
 
 
-def _crosses_opposing_traffic(way: Way) -> bool:
-    return way.turn[0] in "LU"
-
-
-def _permitted_vph(way: Way, volumes: dict[Way, float]) -> float:
-    through_vph: float = 0
-    if _crosses_opposing_traffic(way):
-        through_vph = volumes.get(Way(opposite(way.direction), "T"), 0)
-    unopposed_vph = SATURATION_VPH * WEBSTER_PERMITTED_SHARE
-    return unopposed_vph * math.exp(-through_vph / WEBSTER_OPPOSING_SCALE_VPH)
-
-
-def _opposing(signal: SignalSpec, direction: str, volumes: dict[Way, float]) -> tuple[float, int]:
-    """The flow that a left turn from this approach yields to, and the number of lanes it is on."""
-    facing = opposite(direction)
-    lanes = signal.approaches[facing].lane_turns if facing in signal.approaches else []
-    through_vph = volumes.get(Way(facing, "T"), 0)
-    right_vph = volumes.get(Way(facing, "R"), 0)
-    used_lanes = sum("T" in lane or "R" in lane for lane in lanes)
-    return through_vph + RIGHT_TURN_WEIGHT * right_vph, max(used_lanes, 1)
+def _opposition(
+    way: Way, groups: dict[Way, LaneGroup], volumes: dict[Way, float]
+) -> Opposition | None:
+    """None if the turn crosses nobody who comes the other way."""
+    facing = [Way(opposite(way.direction), turn) for turn in ("T", "R")]
+    facing = [other for other in facing if other in groups]
+    if way.turn[0] not in "LU" or not facing:
+        return None
+    ahead = groups[facing[0]]
+    return Opposition(
+        total_vph=sum(volumes[other] for other in facing),
+        lane_vph=ahead.lane_vph,
+        saturation_flow_vph=ahead.driving.saturation_flow_vph,
+        link=ahead.link,
+    )
 
 
 def _lanes_for(turn: str, lanes: list[list[str]]) -> list[int]:
@@ -122,25 +173,8 @@ def degree_of_saturation(way: Way, group: LaneGroup, plan: RingPlan) -> float:
     is_slip_lane = plan.resting[group.link] == "g"
     if is_slip_lane:
         return group.lane_vph / group.permitted_vph
-    phases = plan.phases.values()
-    permitted_s = sum(phase.green_s for phase in phases if phase.state[group.link] == "g")
-    if _crosses_opposing_traffic(way) and permitted_s:
-        protected_s = sum(phase.green_s for phase in phases if phase.state[group.link] == "G")
-        per_cycle = SATURATION_VPH * protected_s / 3600 + _in_gaps(group, permitted_s, plan.cycle_s)
-        return group.lane_vph / (per_cycle * 3600 / plan.cycle_s)
-    capacity_vph = (
-        sum(group.saturation_vph(phase) * phase.green_s for phase in phases) / plan.cycle_s
-    )
-    return group.lane_vph / max(capacity_vph, 1)
-
-
-def _in_gaps(group: LaneGroup, green_s: float, cycle_s: float) -> float:
-    """How many can turn left in one permitted green. There are no gaps in the opposing queue."""
-    opposing_lane_vph = group.opposing_vph / group.opposing_lanes
-    red_s = max(cycle_s - green_s, 0)
-    queue_s = opposing_lane_vph * red_s / max(SATURATION_VPH - opposing_lane_vph, 1)
-    flow_vph = UNOPPOSED_VPH * math.exp(-group.opposing_vph / OPPOSING_SCALE_VPH)
-    return flow_vph * max(green_s - queue_s, 0) / 3600 + TURNING_AT_YELLOW
+    greens_s = {name: phase.green_s for name, phase in plan.phases.items()}
+    return Capacity(group, plan.phases.values()).degree_of_saturation(greens_s, plan.cycle_s)
 
 
 def short_of_gaps(groups: dict[Way, LaneGroup], plan: RingPlan) -> list[Way]:

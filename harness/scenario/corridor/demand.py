@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from itertools import accumulate
 
 from harness.scenario.corridor.build import BAY_SETBACK_M, crossed_edges
+from harness.scenario.corridor.drivers import Drivers
 from harness.scenario.corridor.flows import MOST_SIGNALS_ON_A_ROUTE, Flows
 from harness.scenario.corridor.layout import Place
 from harness.scenario.corridor.roads import Road
@@ -14,8 +15,6 @@ from harness.scenario.counts.sheets import Profile
 SPEED_FACTOR_SD = 0.1
 LOWEST_SPEED_FACTOR = 0.7
 HIGHEST_SPEED_FACTOR = 1.3
-# With its gap, a heavy vehicle takes 45 ft of a queue, as in Synchro.
-HEAVY_TYPE = '<vType id="heavy" vClass="truck" length="11.2"/>\n'
 # Pedestrians begin and end their walk this far from the junction.
 KERB_M = 3
 # Wide junctions take more of a road than the layout reckons, so driveways lie this much earlier.
@@ -35,8 +34,7 @@ def draw_traffic(
     departures += _pedestrians(flows, duration_s, draw)
     departures.sort(key=lambda departure: departure[0])
     lines = "".join(line for _, line in departures)
-    types = HEAVY_TYPE if 'type="heavy"' in lines else ""
-    return f"<routes>\n{types}{lines}</routes>\n".encode()
+    return f"<routes>\n{lines}</routes>\n".encode()
 
 
 def _vehicles(
@@ -44,8 +42,9 @@ def _vehicles(
 ) -> list[Departure]:
     departures: list[Departure] = []
     expected = 0.0
+    drivers = Drivers(flows.layout)
     for begin_s, end_s, volumes in profile.spans(duration_s):
-        stream = _Stream(flows, volumes, draw)
+        stream = _Stream(flows, volumes, drivers, draw)
         # The running total is rounded, not each bin's, so that fractions of a vehicle carry over.
         expected += stream.total_vph * scale * (end_s - begin_s) / 3600
         count = round(round(expected, 6)) - len(departures)
@@ -74,11 +73,16 @@ class _Stream:
     """The traffic of one bin of the counts."""
 
     def __init__(
-        self, flows: Flows, volumes: dict[Place, dict[str, float]], draw: random.Random
+        self,
+        flows: Flows,
+        volumes: dict[Place, dict[str, float]],
+        drivers: Drivers,
+        draw: random.Random,
     ) -> None:
         """`volumes` has the bin's turning counts. An approach without any keeps its usual ones."""
         self._flows = flows
         self._layout = flows.layout
+        self._drivers = drivers
         self._draw = draw
         self._exits: dict[Place, _WeightedPlaces] = {}
         """For each approach, the exits that its turns lead to."""
@@ -110,8 +114,10 @@ class _Stream:
             attributes += f' arrivalPos="{arrival_m:.0f}"'
         if approach.comes_from:
             attributes += f' departPos="{_driveway_m(self._layout.arriving[entry]):.0f}"'
-        if approach.heavy_share and self._draw.random() < approach.heavy_share:
-            attributes += ' type="heavy"'
+        heavy_share = approach.heavy_share or 0
+        is_heavy = heavy_share > 0 and self._draw.random() < heavy_share
+        if type_id := self._drivers.type_id(entry, is_heavy):
+            attributes += f' type="{type_id}"'
         # Edges' ids are ours, and need no escaping. Building a tree would take ten times as long.
         return (
             f'<vehicle id="{number}" depart="{second}" departLane="best" departSpeed="max" '

@@ -54,6 +54,8 @@ Bearing = Annotated[float, Field(ge=0, le=360)]
 Count = Annotated[float, Field(ge=0, le=1e5)]
 Speed = Annotated[float, Field(ge=3, le=40)]
 Share = Annotated[float, Field(ge=0, le=1)]
+SaturationFlow = Annotated[float, Field(ge=1400, le=2100)]
+CriticalGap = Annotated[float, Field(ge=4, le=7)]
 Cycle = Annotated[float, Field(ge=10, le=900)]
 
 
@@ -79,6 +81,8 @@ class Approach(Strict):
     right: Count | None = None
     hard_right: Count | None = None
     heavy_share: Share | None = None
+    saturation_flow_vph: SaturationFlow | None = None
+    critical_gap_s: CriticalGap | None = None
     pedestrians: float = Field(0, ge=0, le=5000)
 
     @field_validator("lanes")
@@ -297,7 +301,23 @@ class Corridor(Strict):
     heavy_share: Share = 0
     right_on_red: bool = False
     cycle_s: Cycle | None = None
+    drivers: Literal["calibrated", "sumo"] = "calibrated"
+    saturation_flow_vph: SaturationFlow | None = None
+    critical_gap_s: CriticalGap | None = None
     signals: dict[str, SignalSpec] = Field(min_length=1, max_length=MOST_SIGNALS)
+
+    @model_validator(mode="after")
+    def _check_drivers(self) -> "Corridor":
+        tables: list[Corridor | Approach] = [self]
+        for signal in self.signals.values():
+            tables += signal.approaches.values()
+        has_targets = any(table.saturation_flow_vph or table.critical_gap_s for table in tables)
+        if self.drivers == "sumo" and has_targets:
+            raise ValueError(
+                'drivers = "sumo" cannot be given a saturation_flow_vph or a critical_gap_s; '
+                "leave out one or the other"
+            )
+        return self
 
     def approach(self, name: str, direction: str) -> Approach:
         return getattr(self.signals[name], direction)

@@ -127,7 +127,7 @@ class Planner:
     def lane_groups(self, name: str) -> dict[Way, LaneGroup]:
         signal = self._signals[name]
         volumes = {way: self._volume_vph(name, way) for way in signal.ways}
-        return lane_groups(signal, self._links[name], volumes)
+        return lane_groups(self._layout.corridor, name, self._links[name], volumes)
 
     def flow_ratios(self, name: str) -> dict[str, float]:
         return flow_ratios(self._sides[name], self.lane_groups(name).values())

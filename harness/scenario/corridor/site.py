@@ -1,10 +1,12 @@
 """A corridor file made runnable: its roads, its traffic and its timing plans."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from harness.errors import InputError
+from harness.model.driving import Driving
 from harness.model.plans.plan import RingPlan
 from harness.model.right_of_way import RightOfWay
 from harness.scenario.corridor.build import build_network
@@ -15,12 +17,14 @@ from harness.scenario.corridor.doubts import (
     permitted_across_a_green,
     unprotected_lefts,
 )
+from harness.scenario.corridor.drivers import Drivers, driving_on
 from harness.scenario.corridor.flows import Flows
 from harness.scenario.corridor.layout import Layout
 from harness.scenario.corridor.plans import Planner, sides_of
 from harness.scenario.corridor.reading import is_in_feet, load_corridor
 from harness.scenario.network import read_network
 from harness.scenario.staging import Staging
+from harness.scenario.xmlfile import serialise
 
 
 class Site:
@@ -36,7 +40,8 @@ class Site:
         self.net_file, stagings, self.links = build_network(self.layout, str(path))
         self.names = {signal_id: name for name, signal_id in self.layout.ids.items()}
         stagers = {
-            signal_id: partial(_as_given, staging) for signal_id, staging in stagings.items()
+            signal_id: partial(_as_given, replace(staging, driving=self._driving(signal_id)))
+            for signal_id, staging in stagings.items()
         }
         self.network = read_network(self.net_file, stagers, self.names, str(path))
         self._plans: dict[float, dict[str, RingPlan]] = {}
@@ -49,6 +54,14 @@ class Site:
                 )
             except InputError as error:
                 raise InputError(f"{path}: signal '{name}': {error}") from None
+
+    def _driving(self, signal_id: str) -> dict[str, Driving]:
+        """How the drivers of a signal's approaches drive, by the edge at the stop line."""
+        name = self.names[signal_id]
+        return {
+            self.layout.arriving[name, direction].id: driving_on(self.corridor, approach)
+            for direction, approach in self.corridor.signals[name].approaches.items()
+        }
 
     def warnings(self, in_full: bool = False) -> list[str]:
         """With `in_full`, it names every link whose counts do not balance, and not just the worst."""
@@ -81,10 +94,14 @@ class Site:
         ]
         if not lefts:
             return []
+        if self.corridor.drivers == "sumo":
+            advice = "SUMO's own drivers take fewer gaps than the manuals assume."
+        else:
+            advice = "Their delay depends much on critical_gap_s."
         warning = (
             f"Under the given plan, these permitted left turns are near or over capacity: {named(lefts)}. "
-            "SUMO's drivers take fewer gaps than the manuals assume. If the street has shorter queues "
-            "there, the plan's delay and the gain from adaptive control are overstated."
+            f"{advice} If the street has shorter queues there, the plan's delay and the gain from "
+            "adaptive control are overstated."
         )
         return [warning]
 
@@ -99,6 +116,7 @@ class Site:
             (bins, self.profile.duration_s) if bins else None,
             self.flows.entering,
             self.flows.leaving_share,
+            [serialise(element) for element in Drivers(self.layout).elements()],
         ]
 
     def planner(self, vehicles_per_hour: float) -> Planner:

@@ -29,6 +29,10 @@ def most_green_s(phase: Phase) -> int:
     return max(math.floor(maximum_s), least_green_s(phase))
 
 
+def _ring_s(ring: tuple[Phase, ...], greens_s: Greens) -> int:
+    return sum(greens_s[phase.name] + phase.clearance_s for phase in ring)
+
+
 def _shortest_side_s(side: Rings) -> int:
     return max(sum(least_green_s(phase) + phase.clearance_s for phase in ring) for ring in side)
 
@@ -46,6 +50,9 @@ class Splitter:
         """The cycle with every green at its minimum."""
         self.longest_s = sum(map(_longest_side_s, self.sides))
         """The cycle with every green at its maximum."""
+
+    def cycle_s(self, greens_s: Greens) -> int:
+        return sum(max(_ring_s(ring, greens_s) for ring in side) for side in self.sides)
 
     def in_proportion(self, cycle_s: int, weights: Mapping[str, float]) -> tuple[Side, ...]:
         """The phases, with greens as near to these proportions as their limits allow."""
@@ -78,8 +85,7 @@ class Splitter:
         # First, the shorter rings of each side catch up, so that all reach the barrier together.
         for side in self.sides:
             for ring in side:
-                ring_s = sum(greens_s[phase.name] + phase.clearance_s for phase in ring)
-                for _ in range(_shortest_side_s(side) - ring_s):
+                for _ in range(_shortest_side_s(side) - _ring_s(ring, greens_s)):
                     add_second(ring)
         while True:
             yield dict(greens_s)

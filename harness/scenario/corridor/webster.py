@@ -1,19 +1,19 @@
 """Cycles and splits by Webster's method, within each phase's limits."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from functools import cached_property
 
 from harness.model.plans.plan import Phase, Side, phases_of
-from harness.scenario.corridor.capacity import LaneGroup
+from harness.scenario.corridor.capacity import Capacity, LaneGroup
 from harness.scenario.corridor.splits import LONGEST_CYCLE_S, Greens, Splitter, most_green_s
 
 SHORTEST_CYCLE_S = 40
 # To stay in step with a signal that cannot run so long, the common cycle may shrink to this share.
-LEAST_SHARE_OF_WANTED = 0.8
+LEAST_SHARE_OF_WANTED = 0.85
 # A cycle is lengthened until no lane group has a higher degree of saturation than this.
 HIGHEST_SATURATION = 0.9
-# Where no cycle brings it that low, one this near to the lowest is good enough.
-SATURATION_TOLERANCE = 0.01
+# Where no cycle brings it that low, one within this share of the lowest is good enough.
+SATURATION_TOLERANCE = 0.02
 # Webster's formula divides by the capacity that is to spare, which in overload is none.
 LEAST_SPARE_CAPACITY = 0.01
 # A phase without traffic has this flow ratio, so that spare seconds can still be shared out.
@@ -55,24 +55,6 @@ def flow_ratios(sides: tuple[Side, ...], groups: Iterable[LaneGroup]) -> dict[st
     }
 
 
-class _Load(NamedTuple):
-    """A lane group's flow, and its saturation flow in each phase that serves it."""
-
-    lane_vph: float
-    saturations_vph: dict[str, float]
-
-    @classmethod
-    def of(cls, group: LaneGroup, phases: Iterable[Phase]) -> "_Load":
-        flows_vph = {phase.name: group.saturation_vph(phase) for phase in phases}
-        return cls(group.lane_vph, {name: vph for name, vph in flows_vph.items() if vph})
-
-    def share_of_capacity(self, greens_s: Greens) -> float:
-        """The share of a cycle's capacity that one second's arrivals take. Times the cycle, it is v/c."""
-        return self.lane_vph / sum(
-            vph * greens_s[name] for name, vph in self.saturations_vph.items()
-        )
-
-
 class Webster:
     """Works out one signal's cycle and splits from the flows of its lane groups.
 
@@ -85,31 +67,38 @@ class Webster:
         self.longest_s = self._splitter.longest_s
         groups = list(groups)
         self._ratios = flow_ratios(sides, groups)
-        self._loads = [_Load.of(group, phases_of(sides)) for group in groups if group.lane_vph]
+        capacities = [Capacity(group, phases_of(sides)) for group in groups if group.lane_vph]
         # A slip lane needs no phase.
-        self._loads = [load for load in self._loads if load.saturations_vph]
+        self._capacities = [capacity for capacity in capacities if capacity.saturations_vph]
 
     def optimum_s(self) -> int:
         """The cycle that the signal would run on its own.
 
-        It is the formula's, unless minimum greens leave a busy lane group too little of that. A longer
-        cycle is then taken only as far as it helps, which it stops doing at a maximum green.
+        It is the formula's, unless minimum greens leave a busy lane group too little of that. It is
+        never longer than helps the fullest lane group, which it stops doing at a maximum green.
         """
+        saturations = self.saturations
+        first_s = min(round(self._formula_s()), _longest_useful_s(saturations))
+        allowed = max(HIGHEST_SATURATION, _good_enough(saturations))
+        return min(
+            cycle_s
+            for cycle_s, value in saturations.items()
+            if cycle_s >= first_s and value <= allowed
+        )
+
+    @cached_property
+    def saturations(self) -> dict[int, float]:
+        """For each cycle that the signal can run, the degree of saturation of its fullest lane group."""
         last_s = max(min(self.longest_s, LONGEST_CYCLE_S), self.shortest_s)
-        first_s = max(round(self._formula_s()), SHORTEST_CYCLE_S, self.shortest_s)
-        first_s = min(first_s, last_s)
-        saturations = {}
+        first_s = min(max(SHORTEST_CYCLE_S, self.shortest_s), last_s)
         cycles_s = range(self.shortest_s, last_s + 1)
-        for cycle_s, greens_s in zip(
-            cycles_s, self._splitter.growing_greens(self._need), strict=False
-        ):
+        growing = self._splitter.growing_greens(self._need)
+        saturations = {}
+        for cycle_s, greens_s in zip(cycles_s, growing, strict=False):
             if cycle_s >= first_s:
-                shares = (load.share_of_capacity(greens_s) for load in self._loads)
-                saturations[cycle_s] = cycle_s * max(shares, default=0)
-                if saturations[cycle_s] <= HIGHEST_SATURATION:
-                    return cycle_s
-        good_enough = min(saturations.values()) + SATURATION_TOLERANCE
-        return min(cycle_s for cycle_s, value in saturations.items() if value <= good_enough)
+                degrees = [c.degree_of_saturation(greens_s, cycle_s) for c in self._capacities]
+                saturations[cycle_s] = max(degrees, default=0)
+        return saturations
 
     def _formula_s(self) -> float:
         """Webster's cycle, (1.5 L + 5) / (1 - Y), over the busiest ring of each side."""
@@ -138,17 +127,36 @@ class Webster:
         So a second goes to the fullest lane group, in the phase that does the most for it. Where that
         is a tie, the next fullest decides. Phases without traffic share equally.
         """
+        cycle_s = self._splitter.cycle_s(greens_s)
         served = [
-            (load.share_of_capacity(greens_s), load.saturations_vph[phase.name])
-            for load in self._loads
-            if phase.name in load.saturations_vph
+            (capacity.degree_of_saturation(greens_s, cycle_s), capacity.saturations_vph[phase.name])
+            for capacity in self._capacities
+            if phase.name in capacity.saturations_vph
         ]
         return sorted(served, reverse=True), -greens_s[phase.name]
 
 
+def _good_enough(saturations: dict[int, float]) -> float:
+    return min(saturations.values()) * (1 + SATURATION_TOLERANCE)
+
+
+def _longest_useful_s(saturations: dict[int, float]) -> int:
+    """The longest cycle that leaves the fullest lane group about as well off as any does."""
+    good_enough = _good_enough(saturations)
+    return max(cycle_s for cycle_s, value in saturations.items() if value <= good_enough)
+
+
 def common_cycle_s(signals: list[Webster]) -> int:
-    """The longest cycle that any signal wants, or a little less if another can then run it too."""
+    """The longest cycle that any signal wants, or a little less if another can then run it too.
+
+    No signal gets its wish at the cost of a fuller lane group at another.
+    """
     wanted_s = max(signal.optimum_s() for signal in signals)
+    fullest = max(signals, key=lambda signal: min(signal.saturations.values()))
+    useful_s = _longest_useful_s(fullest.saturations)
+    is_hurt = fullest.saturations.get(wanted_s, 0) > HIGHEST_SATURATION
+    if is_hurt:
+        wanted_s = min(wanted_s, max(useful_s, *(signal.shortest_s for signal in signals)))
     least_s = max(LEAST_SHARE_OF_WANTED * wanted_s, *(signal.shortest_s for signal in signals))
     limits_s = [signal.longest_s for signal in signals if signal.longest_s >= least_s]
     return min([wanted_s, *limits_s])
