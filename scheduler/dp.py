@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scheduler.compiled import compiled, compiled_allocating, compiled_inline
-from scheduler.problem import NEVER, Problem, has, headway_in
+from scheduler.problem import NEVER, Problem, has, headway_in, switch_time
 
 # `start` is when the plan lets it begin to cross.
 CLUSTER = np.dtype(
@@ -178,6 +178,9 @@ def switch_times(problem: Problem, clusters: np.ndarray) -> np.ndarray:
                 switch[old, new] = min(
                     switch[old, new], switch[old, via] + extra + switch[via, new]
                 )
+    for old in range(count):
+        for new in range(count):
+            switch[old, new] = max(switch[old, new], switch_time(problem.stages, old, new))
     return switch
 
 

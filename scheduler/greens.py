@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scheduler.compiled import compiled, compiled_inline
-from scheduler.problem import NEVER, has, kept_by, leads_to
+from scheduler.problem import NEVER, has, kept_by, leads_to, switch_time
 
 # A vehicle, or the share of one that is expected.
 PARCEL = np.dtype(
@@ -186,7 +186,7 @@ def switch(
 ) -> None:
     _sneak(problem, plans, index, end, following, record)
     node = plans.nodes[index]
-    node["green_start"] = end + problem.stages[node["stage"]]["intergreen"]
+    node["green_start"] = end + switch_time(problem.stages, node["stage"], following)
     node["previous"], node["stage"] = node["stage"], following
     for lane in range(lane_count(problem)):
         # Whoever waited in the junction for a gap leaves in the intergreen.

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from scheduler import solver
-from scheduler.problem import STAGE, VEHICLE, Problem
+from scheduler.problem import VEHICLE, Problem, stage_rows
 from scheduler.pruning import CHECKS
 from scheduler.schedule import Crossing, Green, Schedule
 
@@ -103,12 +103,9 @@ class Instance(_Part):
         return json.dumps(self.model_dump(exclude_none=True), separators=(",", ":")) + "\n"
 
     def to_problem(self) -> Problem:
-        stages = np.array(
-            [
-                (s.min_green_s, s.max_green_s, s.intergreen_s, sum(1 << i for i in following))
-                for s, following in zip(self.stages, self._successors(), strict=True)
-            ],
-            STAGE,
+        stages = stage_rows(
+            (s.min_green_s, s.max_green_s, s.intergreen_s, sum(1 << i for i in following))
+            for s, following in zip(self.stages, self._successors(), strict=True)
         )
         rows = []
         for number, lane in enumerate(self.lanes):

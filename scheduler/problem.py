@@ -1,5 +1,6 @@
 """One scheduling problem, as the arrays that the compiled code reads. Time 0 is now."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,8 +8,16 @@ import numpy as np
 from scheduler import cycle
 from scheduler.compiled import compiled, compiled_inline
 
+MOST_STAGES = 64
 STAGE = np.dtype(
-    [("min_green", "f8"), ("max_green", "f8"), ("intergreen", "f8"), ("successors", "i8")]
+    [
+        ("min_green", "f8"),
+        ("max_green", "f8"),
+        ("intergreen", "f8"),
+        ("successors", "i8"),
+        # By next stage, the time in the stages on the way that run even when nobody waits for them.
+        ("detour", "f8", MOST_STAGES),
+    ]
 )
 # Sets of stages are bit masks.
 VEHICLE = np.dtype(
@@ -43,6 +52,11 @@ class Problem(NamedTuple):
     cyclic: bool
 
 
+def stage_rows(rows: Iterable[tuple[float, float, float, int]]) -> np.ndarray:
+    """Rows of `STAGE` from their first four fields, with no detours."""
+    return np.array([(*row, 0) for row in rows], STAGE)
+
+
 kept_by = compiled_inline(cycle.kept_by)
 leads_to = compiled_inline(cycle.leads_to)
 
@@ -50,6 +64,12 @@ leads_to = compiled_inline(cycle.leads_to)
 @compiled_inline
 def has(stages: int, stage: int) -> bool:
     return (stages >> stage) & 1 == 1
+
+
+@compiled_inline
+def switch_time(stages: np.ndarray, old: int, new: int) -> float:
+    """From the end of one stage's green to the start of another's."""
+    return stages[old]["intergreen"] + stages[old]["detour"][new]
 
 
 @compiled_inline

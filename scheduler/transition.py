@@ -1,7 +1,7 @@
 """The paper's Algorithm 1, `updateState`, and the rules that say which moves exist."""
 
 from scheduler.compiled import compiled, compiled_inline
-from scheduler.problem import NEVER, Problem, has, headway_in, kept_by, leads_to
+from scheduler.problem import NEVER, Problem, has, headway_in, kept_by, leads_to, switch_time
 from scheduler.state import Pool
 
 # Sums of the same times in another order must compare as equal.
@@ -48,7 +48,7 @@ def update_state(problem: Problem, pool: Pool, index: int, lane: int, new_stage:
 @compiled_inline
 def switch_stage(problem: Problem, pool: Pool, index: int, stage: int) -> None:
     state = pool.states[index]
-    start = state["green_end"] + problem.stages[state["stage"]]["intergreen"]
+    start = state["green_end"] + switch_time(problem.stages, state["stage"], stage)
     for lane in range(len(problem.lanes)):
         if not has(problem.keeps_flowing[lane, state["stage"]], stage):
             pool.ready[index, lane] = start + problem.startup_loss

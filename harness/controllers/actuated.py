@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from harness.controllers.kinds import BuiltIn
+from harness.controllers.latency import Forecast
 from harness.model.junction import Junction, Stage
 from harness.model.observation import STALLED_AFTER_S, Observation
 from scheduler.compiled import compiled
@@ -30,8 +31,10 @@ class Actuated(BuiltIn):
         call_s: Seconds = 8.0,
         max_green_s: Seconds = 45.0,
         protect_queue: Annotated[int, Field(ge=1)] = 8,
+        passage_s: Seconds = 1.0,
     ) -> None:
         self.junction = junction
+        self._forecast = Forecast(junction)
         self.gap_s = gap_s
         self.min_gap_s = min(min_gap_s, gap_s)
         self.call_s = float(call_s)
@@ -39,14 +42,19 @@ class Actuated(BuiltIn):
         self.protect_queue = protect_queue
         self._detectors = np.zeros(len(junction.movements), np.uint8)
         self._extending = np.zeros(len(junction.movements), bool)
+        self.passage_s = passage_s
+        self._zones = _zones_by_movement(junction)
+        self._has_gapped_out = np.zeros(len(junction.movements), bool)
         self._first_call_s: float | None = None
         """When another stage first called during this green."""
         self._next = lru_cache(maxsize=2048)(self._next_stage)
 
     def choose(self, observation: Observation) -> Stage:
+        observation = self._forecast.when_acting(observation)
         stage, now = observation.stage, observation.time_s
         if observation.green_s <= 0:
             self._first_call_s = None
+            self._has_gapped_out[:] = False
             return stage
         called_s = 0.0 if self._first_call_s is None else now - self._first_call_s
         _read_detectors(
@@ -58,6 +66,16 @@ class Actuated(BuiltIn):
             self._detectors,
             self._extending,
         )
+        if len(observation.detectors):
+            passage_s = self.passage_s * self._reduced_gap_s(called_s) / max(self.gap_s, 1e-9)
+            _read_zones(
+                observation.detectors,
+                observation.vehicles,
+                self._zones,
+                passage_s,
+                self._has_gapped_out,
+                self._extending,
+            )
         following, stopped = self._next(stage, self._detectors.tobytes())
         if following is stage:
             self._first_call_s = None
@@ -100,6 +118,50 @@ class Actuated(BuiltIn):
                 following = later
         demoted = (stage.movements - stage.permitted) & following.permitted
         return following, (stage.movements - following.movements) | demoted
+
+
+def _zones_by_movement(junction: Junction) -> np.ndarray:
+    """A row for each movement, with its lane and the zone that extends its green, or -1.
+
+    Where there are advance loops the zones only call, as they would keep a green on for a vehicle
+    that is through already.
+    """
+    has_loops = {d.approach for d in junction.detectors if d.kind == "advance"}
+    zones = {
+        detector.lanes[0]: detector.index
+        for detector in junction.detectors
+        if detector.kind == "presence" and detector.approach not in has_loops
+    }
+    return np.array([(m.lane, zones.get(m.lane, -1)) for m in junction.movements], np.int64)
+
+
+@compiled
+def _read_zones(
+    readings: np.ndarray,
+    vehicles: np.ndarray,
+    zones: np.ndarray,
+    passage_s: float,
+    has_gapped_out: np.ndarray,
+    extending: np.ndarray,
+) -> None:
+    """A zone extends its green while it is occupied, and for the passage time after that.
+
+    It is there to clear the queue, so each lane's zone drops out at its first gap. A later vehicle
+    that crosses it is too near the line to gain from more green.
+    """
+    for movement in range(len(zones)):
+        lane, zone = zones[movement, 0], zones[movement, 1]
+        if zone < 0:
+            continue
+        if not readings[zone]["occupied"] and readings[zone]["unchanged_s"] >= passage_s:
+            has_gapped_out[movement] = True
+        if has_gapped_out[movement]:
+            continue
+        is_stalled = False
+        for index in range(len(vehicles)):
+            is_own = vehicles[index]["lane"] == lane
+            is_stalled |= is_own and vehicles[index]["stalled_s"] > STALLED_AFTER_S
+        extending[movement] |= not is_stalled
 
 
 @compiled

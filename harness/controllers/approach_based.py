@@ -5,6 +5,7 @@ import numpy as np
 from harness.controllers.arrivals import CRITICAL_GAP_S, PROTECT_QUEUE, ArrivalModel
 from harness.controllers.connection_based import Headway, Queue, Seconds, StartupLoss
 from harness.controllers.kinds import BuiltIn
+from harness.controllers.latency import Forecast
 from harness.model.junction import Junction, Stage
 from harness.model.observation import Observation
 from scheduler import dp, solver
@@ -27,6 +28,7 @@ class ApproachBased(BuiltIn):
         protect_queue: Queue = PROTECT_QUEUE,
     ) -> None:
         self.junction = junction
+        self._forecast = Forecast(junction)
         self.model = ArrivalModel(junction, headway_s, critical_gap_s, protect_queue)
         self.merge_gap_s = float(merge_gap_s)
         self.cluster_limit_s = float(cluster_limit_s)
@@ -34,6 +36,7 @@ class ApproachBased(BuiltIn):
         self.startup_loss_s = startup_loss_s
 
     def choose(self, observation: Observation) -> Stage:
+        observation = self._forecast.when_acting(observation)
         vehicles = self.model.vehicles(observation)
         problem = solver.make_problem(
             self.model.stages,
@@ -48,4 +51,4 @@ class ApproachBased(BuiltIn):
         return self.junction.stages[stage]
 
     def planned_departures(self) -> np.ndarray:
-        return self._planned
+        return self._forecast.from_now(self._planned)

@@ -8,7 +8,7 @@ from harness.model.driving import MANUAL
 from harness.model.junction import Junction, safe_min_green_s
 from harness.model.observation import STALLED_AFTER_S, Observation
 from scheduler.compiled import compiled, compiled_allocating
-from scheduler.problem import STAGE, VEHICLE
+from scheduler.problem import VEHICLE, stage_rows
 
 # What the planners know of a movement. Sets of stages are bit masks.
 RULE = np.dtype(
@@ -42,7 +42,28 @@ def stage_table(junction: Junction) -> np.ndarray:
         )
         for stage in junction.stages
     ]
-    return np.array(rows, STAGE)
+    table = stage_rows(rows)
+    if junction.cyclic and not all(stage.is_skippable for stage in junction.stages):
+        for stage in junction.stages:
+            table["detour"][stage.index, : len(table)] = _detours_s(junction, table, stage.index)
+    return table
+
+
+def _detours_s(junction: Junction, table: np.ndarray, origin: int) -> list[float]:
+    """By stage, the least time on the way there in stages that may not be skipped."""
+    passing_s = [
+        0 if stage.is_skippable else row["min_green"] + row["intergreen"]
+        for stage, row in zip(junction.stages, table, strict=True)
+    ]
+    detours_s = [math.inf] * len(table)
+    for following in junction.stages[origin].successors:
+        detours_s[following] = 0
+    for _ in junction.stages:
+        for stage in junction.stages:
+            for following in stage.successors:
+                by_this_way_s = detours_s[stage.index] + passing_s[stage.index]
+                detours_s[following] = min(detours_s[following], by_this_way_s)
+    return [0 if math.isinf(seconds) else seconds for seconds in detours_s]
 
 
 def movement_rules(

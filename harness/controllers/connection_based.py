@@ -7,6 +7,7 @@ from pydantic import Field
 
 from harness.controllers.arrivals import ArrivalModel
 from harness.controllers.kinds import BuiltIn, Searches
+from harness.controllers.latency import Forecast
 from harness.model.junction import Junction, Stage
 from harness.model.observation import Observation
 from scheduler import solver
@@ -35,6 +36,7 @@ class _ConnectionBased(BuiltIn, Searches):
         protect_queue: Queue = 12,
     ) -> None:
         self.junction = junction
+        self._forecast = Forecast(junction)
         self.model = ArrivalModel(junction, headway_s, critical_gap_s, protect_queue)
         self.budget = budget
         self.time_limit_s = time_limit_s
@@ -45,6 +47,7 @@ class _ConnectionBased(BuiltIn, Searches):
         self.always_search = always_search
 
     def choose(self, observation: Observation) -> Stage:
+        observation = self._forecast.when_acting(observation)
         vehicles = self.model.vehicles(observation)
         problem = solver.make_problem(
             self.model.stages,
@@ -74,7 +77,7 @@ class _ConnectionBased(BuiltIn, Searches):
         return self.junction.stages[greens[1]["stage"]] if ends_now else observation.stage
 
     def planned_departures(self) -> np.ndarray:
-        return self._planned
+        return self._forecast.from_now(self._planned)
 
 
 class Pdwspt(_ConnectionBased):

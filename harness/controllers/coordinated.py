@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from harness.controllers.kinds import RunsPlan, SetsLights
-from harness.model.junction import LONGEST_WAIT_S
 from harness.model.network import Signal
 from harness.model.plans.machine import Calls, RingMachine
 from harness.model.plans.plan import Phase, RingPlan
@@ -33,9 +32,8 @@ class Coordinated(SetsLights, RunsPlan):
             for link in signal.links[index]
         }
         self._last_occupied_s = dict.fromkeys(signal.plan.phases, -math.inf)
-        self._last_green_s = dict.fromkeys(signal.plan.phases, 0.0)
 
-    def lights(self, now: float, vehicles: np.ndarray, may_miss_calls: bool) -> str:
+    def lights(self, now: float, vehicles: np.ndarray) -> str:
         """It times each ring itself, which the signal head cannot."""
         self._machine = self._machine or RingMachine(self._plan, now)
         movements = _detected_movements(vehicles)
@@ -49,13 +47,6 @@ class Coordinated(SetsLights, RunsPlan):
             for name, phase in self._plan.phases.items()
             if now - self._last_occupied_s[name] <= phase.extension_s
         }
-        if may_miss_calls:
-            # Someone may be waiting unseen, so long-unserved phases and all walks are called.
-            self._last_green_s |= dict.fromkeys(self._machine.green, now)
-            for name, last_green_s in self._last_green_s.items():
-                if now - last_green_s >= LONGEST_WAIT_S:
-                    called.add(name)
-            walkers = set(self._phase_of_crossing.values())
         return self._machine.step(now, Calls(called, extending, walkers))
 
 

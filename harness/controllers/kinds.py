@@ -29,8 +29,8 @@ class InsideSumo(BuiltIn):
 class SetsLights(BuiltIn):
     """Times its own lights, with no signal head. It is built as `Class(signal, **parameters)`."""
 
-    def lights(self, now: float, vehicles: np.ndarray, may_miss_calls: bool) -> str:
-        """The state to show from now on. `vehicles` are those of an observation."""
+    def lights(self, now: float, vehicles: np.ndarray) -> str:
+        """The state to show from now on. `vehicles` are all that are truly there, as in an observation."""
         raise NotImplementedError
 
 

@@ -17,6 +17,8 @@ from harness.controllers.arrivals import (
     stage_table,
 )
 from harness.controllers.kinds import BuiltIn
+from harness.controllers.latency import Forecast
+from harness.controllers.uncertain import movement_sources, split_by_certainty
 from harness.model.junction import Junction, Stage
 from harness.model.observation import Observation
 from harness.model.road_users import DEFAULT_OCCUPANCY
@@ -32,7 +34,11 @@ STANDING = np.dtype([("seconds", "f8"), ("departed", "i8")])
 IMPATIENCE_POWER = 4
 # Expected vehicles are pooled over this many seconds, and taken to come at the end of them.
 BIN_S = 3
+# Within this time, the shares of vehicles that are in sight are kept second by second.
+NEAR_S = 9
 SMALLEST_PARCEL = 0.005
+# A vehicle with less than this share of the speed limit is part of the queue.
+STANDING_SHARE = 0.3
 PLAN_BEYOND_HORIZON_S = 15.0
 DEFAULT_RULE_GAP_S = 1.5
 CAR_OCCUPANCY = DEFAULT_OCCUPANCY["car"]
@@ -44,6 +50,7 @@ class _JunctionArrays(NamedTuple):
     stages: np.ndarray
     rules: np.ndarray
     yields: np.ndarray
+    sources: np.ndarray
     speeds_mps: np.ndarray
     """The speed limit of each movement's lane."""
     cyclic: bool
@@ -72,6 +79,7 @@ class Lookahead(BuiltIn):
     patience_s: Positive = 90.0
     walker_patience_s: Positive = 25.0
     sneakers: Amount = 2.0
+    unseen_trust: Annotated[float, Field(ge=0, le=2)] = 1.0
 
     @classmethod
     def reads_occupancy(cls, parameters: Mapping[str, Any]) -> bool:
@@ -82,8 +90,14 @@ class Lookahead(BuiltIn):
         rules, yields = movement_rules(junction, self.headway_s, self.critical_gap_s)
         speeds_mps = np.array([junction.lanes[m.lane].speed_mps for m in junction.movements])
         self._layout = _JunctionArrays(
-            stage_table(junction), rules, yields, speeds_mps, junction.cyclic
+            stage_table(junction),
+            rules,
+            yields,
+            movement_sources(junction),
+            speeds_mps,
+            junction.cyclic,
         )
+        self._forecast = Forecast(junction)
         self._standing = np.zeros(len(junction.movements), STANDING)
         self._parameters = self._parameters_as_array()
 
@@ -95,6 +109,7 @@ class Lookahead(BuiltIn):
         return np.array([row], [(name, types[name]) for name in names])
 
     def choose(self, observation: Observation) -> Stage:
+        observation = self._forecast.when_acting(observation)
         _time_standing(self._standing, observation.movements, self._layout.rules)
         stage, self._planned = _decide(
             observation.vehicles,
@@ -109,7 +124,7 @@ class Lookahead(BuiltIn):
         return self.junction.stages[stage]
 
     def planned_departures(self) -> np.ndarray:
-        return self._planned
+        return self._forecast.from_now(self._planned)
 
 
 @compiled
@@ -144,8 +159,12 @@ def _decide(
     horizon = expected.shape[1]
     gaps = gap_headways(seen, layout.rules, layout.yields)
     departures = np.zeros_like(expected)
+    sure, unsure = split_by_certainty(
+        seen, states, layout.sources, horizon, parameters["unseen_trust"]
+    )
+    announced = parameters["neighbour_trust"] * expected
     parcels, lane_starts = _gather_parcels(
-        seen, states, expected, gaps, layout, parameters["neighbour_trust"], departures
+        sure, states, unsure, announced, gaps, layout, departures
     )
     for lane in range(len(lane_starts) - 1):
         queue = parcels[lane_starts[lane] : lane_starts[lane + 1]]
@@ -179,10 +198,10 @@ def _decide(
 def _gather_parcels(
     seen: np.ndarray,
     states: np.ndarray,
+    unsure: np.ndarray,
     expected: np.ndarray,
     gaps: np.ndarray,
     layout: _JunctionArrays,
-    trust: float,
     departures: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Those whom the plan has to serve, lane by lane, and where each occupied lane begins.
@@ -191,7 +210,7 @@ def _gather_parcels(
     until `_price` turns them into costs. Those who need no plan go into `departures`.
     """
     rules = layout.rules
-    parcels = np.zeros(len(seen) + len(rules) * (expected.shape[1] // BIN_S + 1), PARCEL)
+    parcels = np.zeros(len(seen) + len(rules) * (expected.shape[1] // BIN_S + 1 + NEAR_S), PARCEL)
     lane_starts = np.zeros(len(rules) + 1, np.int64)
     to_plan = np.empty(len(seen), np.int64)
     lanes = count = position = 0
@@ -210,7 +229,9 @@ def _gather_parcels(
             parcel["stop_cost"] = min(vehicle["speed_mps"] / limit_mps, 1.0)
             count += 1
         if not is_blocked:
-            count = _add_expected(lane, expected, rules, trust, parcels, count, departures)
+            first_share = count
+            count = _add_shares(lane, unsure, expected, rules, parcels, count, departures)
+            _merge_by_arrival(parcels[lane_starts[lanes] : count], first_share - lane_starts[lanes])
         if count > lane_starts[lanes]:
             lanes += 1
             lane_starts[lanes] = count
@@ -218,33 +239,60 @@ def _gather_parcels(
 
 
 @compiled
-def _add_expected(
+def _add_shares(
     lane: int,
+    unsure: np.ndarray,
     expected: np.ndarray,
     rules: np.ndarray,
-    trust: float,
     parcels: np.ndarray,
     count: int,
     departures: np.ndarray,
 ) -> int:
-    """Appends the shares of vehicles that the neighbours announce. Returns the new count."""
+    """Appends the shares of vehicles that are guessed or announced. Returns the new count."""
     horizon = expected.shape[1]
     for begin in range(0, horizon, BIN_S):
+        end = min(begin + BIN_S, horizon)
         for movement in range(len(rules)):
             if rules[movement]["lane"] != lane:
                 continue
-            size = 0.0
-            for second in range(begin, min(begin + BIN_S, horizon)):
-                size += trust * expected[movement, second]
+            size = size_times_s = 0.0
+            for second in range(begin, end):
+                guessed, announced = unsure[movement, second], expected[movement, second]
                 if rules[movement]["free"]:
-                    departures[movement, second] += trust * expected[movement, second]
-            if size > SMALLEST_PARCEL and not rules[movement]["free"]:
-                parcel = parcels[count]
-                parcel["movement"] = movement
-                parcel["arrival"] = begin + BIN_S
-                parcel["size"] = parcel["weight"] = parcel["stop_cost"] = size
-                count += 1
+                    departures[movement, second] += guessed + announced
+                elif second < NEAR_S:
+                    count = _add_share(parcels, count, movement, second, guessed)
+                    guessed = 0.0
+                size += guessed + announced
+                size_times_s += guessed * second + announced * (begin + BIN_S)
+            if size > 0 and not rules[movement]["free"]:
+                count = _add_share(parcels, count, movement, size_times_s / size, size)
     return count
+
+
+@compiled
+def _add_share(
+    parcels: np.ndarray, count: int, movement: int, arrival_s: float, size: float
+) -> int:
+    if size <= SMALLEST_PARCEL:
+        return count
+    parcel = parcels[count]
+    parcel["movement"], parcel["arrival"] = movement, arrival_s
+    parcel["size"] = parcel["weight"] = parcel["stop_cost"] = size
+    return count + 1
+
+
+@compiled_allocating
+def _merge_by_arrival(queue: np.ndarray, whole: int) -> None:
+    """Sorts a lane's shares in among the `whole` vehicles before them, but not into a standing queue."""
+    first_moving = 0
+    for place in range(whole):
+        if place:
+            queue[place]["arrival"] = max(queue[place]["arrival"], queue[place - 1]["arrival"])
+        if queue[place]["stop_cost"] < STANDING_SHARE:
+            first_moving = place + 1
+    moving = queue[first_moving:]
+    moving[:] = moving[np.argsort(moving["arrival"].copy(), kind="mergesort")]
 
 
 @compiled

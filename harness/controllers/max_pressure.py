@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from harness.controllers.kinds import BuiltIn
+from harness.controllers.latency import Forecast
 from harness.model.junction import Junction, Stage
 from harness.model.observation import STALLED_AFTER_S, Observation
 from scheduler.compiled import compiled_allocating
@@ -27,6 +28,7 @@ class MaxPressure(BuiltIn):
         permitted_weight: Amount = 0.5,
     ) -> None:
         self.stages = junction.stages
+        self._forecast = Forecast(junction)
         self.reach_s = float(reach_s)
         self.exit_weight = float(exit_weight)
         self.switch_ratio = switch_ratio
@@ -42,6 +44,7 @@ class MaxPressure(BuiltIn):
         self._rates[:, list(always_runs)] = 0
 
     def choose(self, observation: Observation) -> Stage:
+        observation = self._forecast.when_acting(observation)
         weights = _weights(
             observation.vehicles, observation.movements, self.reach_s, self.exit_weight
         )

@@ -16,6 +16,7 @@ from harness.experiment.make_run import EXPECTED_ERRORS, failure_of, start_run
 from harness.experiment.record import describe_run, record_of
 from harness.experiment.workers.channel import Alive, Channel, Failure
 from harness.learning.views import next_decision_s
+from harness.model.detectors import READING
 from harness.model.junction import Junction
 from harness.model.observation import MOVEMENT, VEHICLE, Observation
 from harness.scenario.load import Scenario
@@ -32,6 +33,7 @@ class FlatObservation(NamedTuple):
     movements: bytes
     expected: bytes
     can_switch: bool
+    detectors: bytes
 
     @classmethod
     def of(cls, seen: Observation) -> "FlatObservation":
@@ -43,6 +45,7 @@ class FlatObservation(NamedTuple):
             seen.movements.tobytes(),
             seen.expected.tobytes(),
             seen.can_switch,
+            seen.detectors.tobytes(),
         )
 
     def unpacked(self, junction: Junction) -> Observation:
@@ -54,6 +57,7 @@ class FlatObservation(NamedTuple):
             np.frombuffer(self.movements, MOVEMENT),
             np.frombuffer(self.expected).reshape(len(junction.movements), -1),
             self.can_switch,
+            np.frombuffer(self.detectors, READING),
         )
 
 

@@ -25,7 +25,7 @@ from harness.learning.environment_options import EnvironmentOptions, GymOptions
 from harness.learning.episode import Episode, Sight
 from harness.learning.views import View
 from harness.model.observation import Observation
-from harness.simulation.staffing import junction_of
+from harness.simulation.staffing import junctions_of
 
 # Training must not meet the traffic of the small seeds on which policies are judged.
 FIRST_DRAWN_SEED = 1_000_000
@@ -84,7 +84,8 @@ class Episodes:
         self._job = pickle.loads(pickle.dumps(replace(job, settings=settings)))
         self._hang_timeout_s = workload.study.hang_timeout
 
-        self._junctions = [junction_of(signal, settings) for signal in signals]
+        junctions = junctions_of(self._scenario.network, settings)
+        self._junctions = [junctions[number] for number in self._agents]
         self.views = [
             View(junction, options.decision_s, options.layout, options.observe)
             for junction in self._junctions

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from harness.errors import InputError, unknown
+from harness.model.detectors import READING
 from harness.model.junction import Junction, Stage
 from harness.model.observation import MOVEMENT, VEHICLE, Observation
 
@@ -141,6 +142,7 @@ class View:
             vehicles=np.zeros(0, VEHICLE),
             movements=np.zeros(count, MOVEMENT),
             expected=np.zeros((count, horizon_s)),
+            detectors=np.zeros(len(self.junction.detectors), READING),
         )
         return self.observe(empty)
 

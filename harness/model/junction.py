@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
+from harness.model.detectors import Detector
 from harness.model.driving import MANUAL, Driving
 from scheduler.cycle import kept_by, leads_to
 
@@ -23,6 +24,8 @@ class Lane:
     approach: str
     speed_mps: float
     is_crossing: bool = False
+    comes_from_signal: bool = False
+    """Whether its road begins at another signal, which can announce its traffic."""
     driving: Driving = MANUAL
     """Its drivers' saturation flow and critical gap, as an engineer would know them."""
 
@@ -55,6 +58,8 @@ class Stage:
     all_red_s: float
     successors: tuple[int, ...]
     """The stages that may come next with none skipped."""
+    is_skippable: bool = True
+    """If not, the cycle stops at it even when nobody waits for it."""
 
     @property
     def intergreen_s(self) -> float:
@@ -76,6 +81,15 @@ class Junction:
     stages: tuple[Stage, ...]
     cyclic: bool = True
     """Whether the stages have to keep their order."""
+    latency_s: int = 0
+    """How long after a decision the signal head gets it."""
+    detectors: tuple[Detector, ...] = ()
+    """It has none unless the detection is by loops or zones."""
+
+    @cached_property
+    def _never_skipped(self) -> int:
+        """A bit for each stage that is not skippable."""
+        return sum(1 << stage.index for stage in self.stages if not stage.is_skippable)
 
     @cached_property
     def _serving(self) -> tuple[int, ...]:
@@ -126,12 +140,12 @@ class Junction:
     ) -> bool:
         """Whether `wanted` may come straight after `stage` while these movements wait.
 
-        In cyclic order a stage may be skipped if all who wait for it are also served by `wanted`.
+        In cyclic order a skippable stage may be skipped if all who wait for it are also served by `wanted`.
         A turn in `without_gap` is served only by the stages that protect it, if it has any.
         """
         if not self.cyclic:
             return True
-        kept = 0
+        kept = self._never_skipped
         for movement in waiting:
             serving = self._serving[movement]
             if movement in without_gap and self._protecting[movement]:

@@ -1,15 +1,14 @@
 """A scenario's signals, and the roads that leave them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from harness.model.feeds import Feed, MapLane, Shape
 from harness.model.junction import Junction
 from harness.model.lights import Lights
 from harness.model.plans.plan import RingPlan
 
 LONGEST_DURATION_S = 7 * 86400
-
-Shape = list[tuple[float, float]]
 
 
 class Link(NamedTuple):
@@ -63,3 +62,7 @@ class Network:
     exits: dict[str, list[list[tuple[str, float]]]]
     """For each exit, the lanes and lengths of each edge up to the next fork or signal."""
     roads: list[Shape]
+    lanes: dict[str, MapLane] = field(default_factory=dict)
+    """Every lane for vehicles, by its id."""
+    feeds: dict[str, Feed] = field(default_factory=dict)
+    """The road to each approach for vehicles, by the approach's edge."""

@@ -4,6 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from harness.model.detectors import NO_READINGS
 from harness.model.junction import Lane, Stage
 from harness.model.road_users import DEFAULT_OCCUPANCY, ROAD_USERS
 
@@ -27,6 +28,7 @@ VEHICLE = np.dtype(
         ("queued", "?"),
         ("class_index", "i8"),
         ("occupancy", "f8"),
+        ("is_guessed", "?"),
     ],
     align=True,
 )
@@ -41,6 +43,10 @@ MOVEMENT = np.dtype(
         ("exit_full", "?"),
         ("green", "?"),
         ("no_gap", "?"),
+        # Only a sensor that cannot see turns fills in these three.
+        ("share", "f8"),
+        ("flow_vph", "f8"),
+        ("sight_s", "f8"),
     ],
     align=True,
 )
@@ -66,7 +72,16 @@ class Arrival(_Motion):
 class Observation:
     """One signal's view at one second. docs/controllers.md lists the arrays' fields."""
 
-    __slots__ = ("can_switch", "expected", "green_s", "movements", "stage", "time_s", "vehicles")
+    __slots__ = (
+        "can_switch",
+        "detectors",
+        "expected",
+        "green_s",
+        "movements",
+        "stage",
+        "time_s",
+        "vehicles",
+    )
 
     def __init__(
         self,
@@ -77,6 +92,7 @@ class Observation:
         movements: np.ndarray,
         expected: np.ndarray,
         can_switch: bool | None = None,
+        detectors: np.ndarray = NO_READINGS,
     ) -> None:
         self.time_s = time_s
         self.stage = stage
@@ -89,6 +105,8 @@ class Observation:
         self.movements = movements
         self.expected = expected
         """By movement and second ahead, the vehicles that the signals upstream plan to send."""
+        self.detectors = detectors
+        """A reading for each of the junction's detectors."""
 
     def __repr__(self) -> str:
         queued = {m: count for m, count in enumerate(self.movements["queued"].tolist()) if count}

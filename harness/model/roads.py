@@ -51,6 +51,7 @@ class Roads:
     """Signals are known by their position in `signals`, and movements by their row in `movements`."""
 
     def __init__(self, network: Network) -> None:
+        self.network = network
         self.signals = network.signals
         self.lane_numbers = Numbering()
         """SUMO's lanes, numbered as they are met. It grows during a run."""

@@ -16,6 +16,11 @@ TRAFFIC = np.dtype(
         ("movement", "i8"),  # The one that it takes at its next signal; -1 if none is ahead.
         ("stop_line_m", "f8"),  # Of that movement, from the start of the vehicle's lane.
         ("was_located", "?"),  # Whether the last two were looked up anew in this second.
+        (
+            "is_guessed",
+            "?",
+        ),  # A sensor sets it where it does not know the vehicle's lane at the line.
+        ("length_m", "f8"),
     ],
     align=True,
 )

@@ -16,6 +16,7 @@ from harness.model.junction import Junction, Lane, Movement, Stage
 from harness.model.network import Link, Network, Shape, Signal
 from harness.model.right_of_way import GOING, YIELDING, RightOfWay
 from harness.scenario.conflicts import Conflicts, crossing_lane, inner_lanes, only_way_on
+from harness.scenario.feeds import feed_of, map_lanes
 from harness.scenario.staging import StagePlan, Stager, lights_of
 
 # Our turn for each of the directions that SUMO gives a connection.
@@ -78,7 +79,19 @@ def _network(net: Any, stagers: Mapping[str, Stager], names: dict[str, str]) -> 
     }
     # Only the edges inside junctions, such as crossings, have a function.
     roads = [edge.getShape(True) for edge in net.getEdges() if not edge.getFunction()]
-    return Network(signals, exits, roads)
+    feeds = {
+        lane.approach: feed_of(net, lane.approach)
+        for signal in signals
+        for lane in signal.junction.lanes
+        if not lane.is_crossing
+    }
+    for signal in signals:
+        lanes = [
+            replace(lane, comes_from_signal=not lane.is_crossing and feeds[lane.approach].is_link)
+            for lane in signal.junction.lanes
+        ]
+        signal.junction = replace(signal.junction, lanes=tuple(lanes))
+    return Network(signals, exits, roads, map_lanes(net), feeds)
 
 
 def _connections_by_signal(net: Any, signal_ids: Container[str]) -> dict[str, list[Any]]:
@@ -237,6 +250,7 @@ def _stage(plan: StagePlan, groups: Groups, conflicts: Conflicts, rules: RightOf
         yellow_s=plan.yellow_s,
         all_red_s=plan.all_red_s,
         successors=plan.successors,
+        is_skippable=plan.is_skippable,
     )
 
 

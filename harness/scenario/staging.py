@@ -23,6 +23,7 @@ class StagePlan:
     """The indices of the stages that may come next with none skipped."""
     emptying_s: Mapping[int, int] = field(default_factory=dict)
     """The links that stay green after the stage, to let out those who are inside, and how long."""
+    is_skippable: bool = True
     emptied_by: int | None = None
     """The stage that does that instead, where the program lets traffic decide how long it takes."""
 

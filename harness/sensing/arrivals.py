@@ -140,6 +140,7 @@ def _in_sight(
         entry["speed_mps"] = speed_mps
         entry["class_index"] = vehicle["class_index"]
         entry["occupancy"] = people[vehicle["class_index"]]
+        entry["is_guessed"] = vehicle["is_guessed"] and not entry["queued"]
         rows[count] = row
         distances_m[count] = distance_m
         count += 1

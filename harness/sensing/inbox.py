@@ -2,10 +2,13 @@
 
 import numpy as np
 
+from harness.model.detectors import NO_READINGS
 from harness.model.truth import Truth
 from harness.sensing.blur import Blur
+from harness.sensing.detectors.sensor import DetectorSensor
+from harness.sensing.links import Links
 from harness.sensing.neighbours import Neighbours
-from harness.sensing.sensor import Sensor, SensorSetup, make_sensor
+from harness.sensing.sensor import Report, Sensor, SensorSetup, make_sensor
 
 
 class Inbox:
@@ -14,24 +17,36 @@ class Inbox:
     def __init__(self, setup: SensorSetup, begin_s: float) -> None:
         self.sensor: Sensor = make_sensor(setup)
         options = setup.options
+        if isinstance(self.sensor, DetectorSensor):
+            # A loop has no position, speed, turn or range to get wrong.
+            options = options.with_misses_only()
         is_limited = options.blurs or options.detection_range is not None
         self.may_miss_calls = is_limited or self.sensor.may_miss_calls
         """Whether somebody can wait unseen."""
         self.time_s = begin_s
         self._blur = Blur(setup.roads, options, setup.seed)
         self._spans = setup.roads.spans
-        self._neighbours = Neighbours(setup.roads, options.horizon)
+        self._neighbours: Neighbours | Links
+        if getattr(self.sensor, "follows_vehicles", True):
+            self._neighbours = Neighbours(setup.roads, options.horizon)
+        else:
+            self._neighbours = Links(setup.roads, options.horizon)
         self._expected = np.zeros_like(self._neighbours.planned)
         self._has_announcers = False
 
     def update(self, truth: Truth) -> None:
-        report = self.sensor.report(self._blur.apply(truth))
-        self.time_s = truth.time_s
+        self.receive(truth.time_s, self.sensor.report(self._blur.apply(truth)))
+
+    def receive(self, now: float, report: Report) -> None:
+        self.time_s = now
+        self._report = report
         self._vehicles, self._starts = report.vehicles, report.starts
         # The signal heads read these too, so no controller may change them.
         self._movements = report.movements.view()
         self._movements.flags.writeable = False
-        if self._has_announcers:
+        if isinstance(self._neighbours, Links):
+            self._expected = self._neighbours.deliver(report.movements)
+        elif self._has_announcers:
             self._neighbours.learn(report.passages)
             self._expected = self._neighbours.deliver()
 
@@ -40,6 +55,12 @@ class Inbox:
 
     def movements(self, number: int) -> np.ndarray:
         return self._movements[self._spans[number]]
+
+    def readings(self, number: int) -> np.ndarray:
+        starts = self._report.reading_starts
+        if starts is None:
+            return NO_READINGS
+        return self._report.readings[starts[number] : starts[number + 1]]
 
     def expected(self, number: int) -> np.ndarray:
         return self._expected[self._spans[number]]

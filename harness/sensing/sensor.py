@@ -2,12 +2,13 @@
 
 import importlib
 import pkgutil
-from typing import Annotated, Any, ClassVar, NamedTuple, Protocol
+from typing import Annotated, Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 from pydantic import Field
 
 from harness.errors import InputError, unknown
+from harness.model.detectors import NO_READINGS
 from harness.model.road_users import OccupancyOptions
 from harness.model.roads import Roads
 from harness.model.truth import Passage, Truth
@@ -38,6 +39,11 @@ class SensingOptions(BlurOptions, OccupancyOptions):
         float | None, Field(ge=10), Help("How far detectors see. Default: no limit.", "METRES")
     ] = None
 
+    def with_misses_only(self) -> Self:
+        """The same, without the errors that only a sensor of tracks can have."""
+        names = ("position_noise", "speed_noise", "unknown_turns", "detection_range")
+        return self.model_copy(update={n: SensingOptions.model_fields[n].default for n in names})
+
 
 class SensorSetup(NamedTuple):
     """What a sensor knows before the run."""
@@ -58,6 +64,10 @@ class Report(NamedTuple):
     """A row of `observation.MOVEMENT` for each movement of the network."""
     passages: list[Passage]
     """The departures that were seen. The signals learn from them where their traffic goes."""
+    readings: np.ndarray = NO_READINGS
+    """Rows of `READING`, by signal and detector."""
+    reading_starts: list[int] | None = None
+    """Like `starts`, for a sensor that has detectors."""
 
 
 class Sensor(Protocol):
@@ -67,6 +77,9 @@ class Sensor(Protocol):
     """Raise it when the same truth gives another report, so that no stored run is reused."""
     may_miss_calls: ClassVar[bool]
     """Whether it can overlook somebody who waits. Each movement then gets a green every two minutes anyway."""
+
+    # It may also have `follows_vehicles = False`, if it cannot tell where a departure goes next. The
+    # signals then pass their departures on by the map, and its report needs `share` and `sight_s`.
 
     def report(self, truth: Truth) -> Report:
         """Called once each second, in order."""

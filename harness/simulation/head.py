@@ -147,7 +147,8 @@ class SignalHead:
         stops = [
             stage
             for stage in order
-            if stage.movements & calls.waiting and junction.may_follow(self.stage, stage, *calls)
+            if stage.movements & calls.waiting or not stage.is_skippable
+            if junction.may_follow(self.stage, stage, *calls)
         ]
         on_the_way = [s for s in stops if order.index(s) < order.index(wanted)]
         best = max(

@@ -1,5 +1,6 @@
 """Signal operators. Each sets one signal's lights, a second at a time."""
 
+from collections import deque
 from collections.abc import Callable
 from typing import Protocol
 from xml.etree.ElementTree import Element
@@ -11,7 +12,7 @@ from harness.model.observation import Controller, Observation
 from harness.sensing.inbox import Inbox
 from harness.simulation.audit.meddling import MeddlingWatch
 from harness.simulation.guard import GuardedController
-from harness.simulation.head import SignalHead
+from harness.simulation.head import CLOCK_TOLERANCE_S, SignalHead
 
 
 class SignalOperator(Protocol):
@@ -35,6 +36,9 @@ class BehindHead:
         self.junction = junction
         self.wanted: Stage = junction.stages[0]
         self._lights = lights
+        self._under_way: deque[tuple[float, Stage]] = deque()
+        """The decisions that have yet to reach the head, each with the time at which it will."""
+        self._acting = self.wanted
 
     def start(self, inbox: Inbox) -> None:
         recalls = inbox.may_miss_calls
@@ -50,10 +54,19 @@ class BehindHead:
             inbox.movements(number),
             inbox.expected(number),
             head.can_switch(now),
+            inbox.readings(number),
         )
 
     def lights(self, inbox: Inbox) -> str:
-        return self._head.step(inbox.time_s, self.wanted, inbox.movements(self.number))
+        wanted = self._delayed(inbox.time_s) if self.junction.latency_s else self.wanted
+        return self._head.step(inbox.time_s, wanted, inbox.movements(self.number))
+
+    def _delayed(self, now: float) -> Stage:
+        """The latest decision that is old enough to have reached the head."""
+        self._under_way.append((now + self.junction.latency_s - CLOCK_TOLERANCE_S, self.wanted))
+        while self._under_way[0][0] <= now:
+            _, self._acting = self._under_way.popleft()
+        return self._acting
 
 
 class ControllerBehindHead(BehindHead):
@@ -90,11 +103,10 @@ class SelfTimed:
         self._controller = controller
 
     def start(self, inbox: Inbox) -> None:
-        self._may_miss_calls = inbox.may_miss_calls
+        pass
 
     def lights(self, inbox: Inbox) -> str:
-        vehicles = inbox.vehicles(self._number)
-        return self._controller.lights(inbox.time_s, vehicles, self._may_miss_calls)
+        return self._controller.lights(inbox.time_s, inbox.vehicles(self._number))
 
 
 class SumoProgram:

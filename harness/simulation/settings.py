@@ -1,13 +1,15 @@
 """The options that decide a run, beside its scenario, demand, controller and seed."""
 
 from collections.abc import Sequence
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from harness.model.network import LONGEST_DURATION_S
 from harness.options import Help, Options, as_list
 from harness.sensing.sensor import SensingOptions
+
+MOST_LATENCY_S = 10
 
 
 class DurationOptions(Options):
@@ -24,6 +26,13 @@ class Settings(SensingOptions, DurationOptions):
     sequence: Annotated[
         Literal["cyclic", "free"], Help("Whether stages keep their order: cyclic or free.")
     ] = "cyclic"
+    skipping: Annotated[
+        Literal["any", "marked"],
+        Help("Which stages may be skipped: any, or only those that the corridor has marked so."),
+    ] = "any"
+    latency: Annotated[
+        int, Field(ge=0, le=MOST_LATENCY_S), Help("How long each decision takes to act.", "SECONDS")
+    ] = 0
     signals: Annotated[
         Sequence[str],
         BeforeValidator(as_list),
@@ -31,6 +40,11 @@ class Settings(SensingOptions, DurationOptions):
         Help("Control only these signals; the rest keep their programs."),
     ] = ()
     co2: Annotated[bool, Help("Measure CO2 too.")] = False
+
+    def for_a_timing_plan(self) -> Self:
+        """A plan has its own detectors and no signal head, so what those are given does not concern it."""
+        names = [*SensingOptions.model_fields, "latency", "skipping", "sequence"]
+        return self.model_copy(update={name: Settings.model_fields[name].default for name in names})
 
     def sumo_options(self) -> dict[str, str]:
         """The options of SUMO that these settings call for, without their dashes."""

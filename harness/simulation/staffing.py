@@ -7,9 +7,10 @@ from typing import Any
 
 from harness.controllers.kinds import InsideSumo, RunsPlan, SetsLights
 from harness.model.junction import Junction
-from harness.model.network import Signal
+from harness.model.network import Network
 from harness.model.plans.plan import RingPlan
 from harness.parameters import asks_for_seed
+from harness.sensing.detectors.sensor import detector_layout
 from harness.simulation.audit.meddling import MeddlingWatch
 from harness.simulation.operators import (
     BehindHead,
@@ -22,9 +23,22 @@ from harness.simulation.settings import Settings
 from harness.simulation.setup import RunSetup
 
 
-def junction_of(signal: Signal, settings: Settings) -> Junction:
-    """The signal as its controller knows it."""
-    return replace(signal.junction, cyclic=settings.sequence == "cyclic")
+def junctions_of(network: Network, settings: Settings) -> list[Junction]:
+    """Each signal as its controller knows it."""
+    junctions = []
+    for signal, detectors in zip(network.signals, detector_layout(network, settings), strict=True):
+        stages = signal.junction.stages
+        if settings.skipping == "any":
+            stages = tuple(replace(stage, is_skippable=True) for stage in stages)
+        junction = replace(
+            signal.junction,
+            stages=stages,
+            cyclic=settings.sequence == "cyclic",
+            latency_s=settings.latency,
+            detectors=detectors,
+        )
+        junctions.append(junction)
+    return junctions
 
 
 def asked_signals(setup: RunSetup) -> list[int]:
@@ -41,6 +55,7 @@ class Staffing:
         self._setup = setup
         self._watch = watch
         self._signals = setup.scenario.network.signals
+        self._junctions = junctions_of(setup.scenario.network, setup.settings)
         self._is_corridor = setup.scenario.site is not None
         for_controller = [
             number
@@ -68,7 +83,7 @@ class Staffing:
 
     def _for_the_caller(self, number: int) -> BehindHead:
         signal = self._signals[number]
-        return BehindHead(number, junction_of(signal, self._setup.settings), signal.lights)
+        return BehindHead(number, self._junctions[number], signal.lights)
 
     def _for_the_controller(self, number: int) -> SignalOperator | None:
         kind, signal = self._setup.controller, self._signals[number]
@@ -80,7 +95,7 @@ class Staffing:
             return None if program is None else SumoProgram(program)
         if issubclass(kind, SetsLights):
             return SelfTimed(number, make(signal))
-        junction = junction_of(signal, self._setup.settings)
+        junction = self._junctions[number]
         return ControllerBehindHead(number, junction, signal.lights, make, self._watch)
 
     def _constructor(self) -> Callable[..., Any]:

@@ -15,7 +15,7 @@ from harness.simulation.connection import Sumo
 from harness.simulation.events import Timetable, World
 from harness.simulation.lamps import Lamps
 from harness.simulation.metering import Meter
-from harness.simulation.operators import SignalOperator
+from harness.simulation.operators import SelfTimed, SignalOperator
 from harness.simulation.recording import Recording
 from harness.simulation.setup import RunSetup
 from harness.simulation.tracing import Tracer
@@ -45,6 +45,7 @@ class Simulation:
         roads = Roads(setup.scenario.network)
         self.recording = Recording(roads, self.now, self.tick_s)
         self.inbox = Inbox(SensorSetup(roads, setup.settings, setup.seed), self.now)
+        self._inboxes = self._inbox_of_each(setup, roads)
         self._tracker = Tracker(sumo, roads)
         self._callers = Callers(sumo, roads)
         self._meter = Meter(self.recording)
@@ -54,11 +55,22 @@ class Simulation:
         self._timetable = Timetable(setup.events, World(sumo, roads, self.inbox))
         self._lamps = Lamps(sumo, roads, {n: operator.program for n, operator in operators.items()})
         # Programs inside SUMO have detectors of their own.
-        self._needs_sensing = any(operator.program is None for operator in operators.values())
+        reading = [n for n, operator in operators.items() if operator.program is None]
+        self._inboxes_in_use = list(dict.fromkeys(self._inboxes[number] for number in reading))
 
-        for operator in operators.values():
-            operator.start(self.inbox)
+        for number, operator in operators.items():
+            operator.start(self._inboxes[number])
         self._look()
+
+    def _inbox_of_each(self, setup: RunSetup, roads: Roads) -> dict[int, Inbox]:
+        """By signal. A timing plan keeps its own detectors, whatever the other signals are given."""
+        inboxes = dict.fromkeys(self._operators, self.inbox)
+        on_plan = [n for n, operator in self._operators.items() if isinstance(operator, SelfTimed)]
+        own_settings = setup.settings.for_a_timing_plan()
+        if on_plan and own_settings != setup.settings:
+            own = Inbox(SensorSetup(roads, own_settings, setup.seed), self.now)
+            inboxes |= dict.fromkeys(on_plan, own)
+        return inboxes
 
     def _start_clock(self) -> None:
         clock = self._sumo.api.simulation
@@ -71,7 +83,7 @@ class Simulation:
     def step(self) -> None:
         """Lets one tick pass."""
         for number, operator in self._operators.items():
-            state = operator.lights(self.inbox)
+            state = operator.lights(self._inboxes[number])
             if state is not None and state != self._lamps.states[number]:
                 self._lamps.set(self.now, number, state)
         self._sumo.step(min(round(self.now + self.tick_s, 3), self._last_s))
@@ -94,10 +106,11 @@ class Simulation:
             self._blocking.update(now, traffic, tracker.names, lamps.states)
             if self._tracer:
                 self._tracer.add(now, traffic, tracker.tracks)
-        if self._needs_sensing:
+        if self._inboxes_in_use:
             callers = self._callers.waiting(now, lamps.green)
             truth = Truth(now, self.tick_s, traffic, tracker.names, passages, callers, lamps.green)
-            self.inbox.update(truth)
+            for inbox in self._inboxes_in_use:
+                inbox.update(truth)
 
     def _are_roads_empty(self) -> bool:
         return not self._sumo.api.simulation.getMinExpectedNumber()

@@ -21,6 +21,7 @@ from scheduler.compiled import compiled
 TRACK = np.dtype(
     [
         ("class_index", "i8"),
+        ("length_m", "f8"),
         ("road_lane", "i8"),
         ("movement", "i8"),
         ("stop_line_m", "f8"),  # From the start of its present lane.
@@ -67,6 +68,7 @@ class Tracker:
         """By vehicle number."""
         self._time_loss = sumo.getter("vehicle", "getTimeLoss")
         self._sumo_class = sumo.getter("vehicle", "getVehicleClass")
+        self._length = sumo.getter("vehicle", "getLength")
         self._allowed_speed = sumo.getter("vehicle", "getAllowedSpeed")
         self._loss_at_last_signal: dict[int, float] = {}
 
@@ -121,6 +123,8 @@ class Tracker:
             self.tracks = np.concatenate([self.tracks, _new_tracks(len(self.names))])
         classes = [_class_index(self._sumo_class(name)) for name in self.names[first_new:]]
         self.tracks["class_index"][first_new : len(self.names)] = classes
+        lengths_m = list(map(self._length, self.names[first_new:]))
+        self.tracks["length_m"][first_new : len(self.names)] = lengths_m
 
     def still_approaching(self) -> list[Passage]:
         """The passages that the end of the run cuts short. They have no time."""
@@ -181,6 +185,8 @@ def _fill_traffic(
         vehicle["position_m"] = positions_m[row]
         vehicle["speed_mps"] = speeds_mps[row]
         vehicle["class_index"] = track["class_index"]
+        vehicle["length_m"] = track["length_m"]
+        vehicle["is_guessed"] = False
         vehicle["movement"] = track["movement"]
         vehicle["stop_line_m"] = track["stop_line_m"]
         is_due = now - track["located_s"] >= LOCATE_AGAIN_S

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from scheduler import beam, greens
-from scheduler.problem import STAGE
+from scheduler.problem import stage_rows
 
 pytestmark = pytest.mark.quick
 
@@ -100,7 +100,7 @@ def searched(stages, lanes, cyclic, first_start, width):
     ]
     parcels, starts = np.array(rows, greens.PARCEL), np.cumsum([0] + [len(v) for _, v in lanes])
     model = greens.BeamProblem(
-        np.array(stages, STAGE), parcels, starts, cyclic, 1000.0, LOSS, YELLOW, 1.5
+        stage_rows(stages), parcels, starts, cyclic, 1000.0, LOSS, YELLOW, 1.5
     )
     cost, _ = beam.search(model, 0, first_start, width, 6)
     vehicles = [vehicle for _, own in lanes for vehicle in own]
@@ -123,7 +123,7 @@ def turners_against_a_side_street(sneakers, permitted_in=0b01, permitted_headway
     """Three turners wait for gaps in stage 0, which must end at 4 s. One car waits for stage 1."""
     turner = (0, 0, 1, 1, 0, 2, permitted_headway, 0b01 | permitted_in, permitted_in, 0, 0)
     parcels = np.array([turner] * 3 + [(1, 0, 1, 1, 0, 2, 2, 0b10, 0, 0, 0)], greens.PARCEL)
-    stages = np.array([(4, 4, 5, 0b10), (4, 4, 5, 0b01)], STAGE)
+    stages = stage_rows([(4, 4, 5, 0b10), (4, 4, 5, 0b01)])
     model = greens.BeamProblem(
         stages, parcels, np.array([0, 3, 4]), True, 1000.0, LOSS, YELLOW, 1.5, 1.0, sneakers
     )

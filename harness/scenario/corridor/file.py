@@ -71,6 +71,7 @@ class Approach(Strict):
     bays_m: list[Annotated[float, Field(ge=0, le=2000)]] = []
     lanes_upstream: int | None = Field(None, ge=1, le=MOST_LANES)
     length_m: float = Field(250, ge=50, le=5000)
+    advance_m: float | None = Field(None, ge=15, le=1000)
     slip_right: bool = False
     right_on_red: bool | None = None
     exits: dict[str, Direction] = {}
@@ -163,6 +164,7 @@ class TimedSpec(Strict):
     split_s: float | None = Field(None, ge=3, le=900)
     extension_s: float = Field(3, ge=0, le=30)
     recall: Literal["none", "min", "max"] = "none"
+    skippable: bool = True
     crosses: list[Direction] | None = None
     walk_s: float = Field(7, ge=SHORTEST_WALK_S, le=200)
     walk_clearance_s: float | None = Field(None, ge=0, le=200)

@@ -136,6 +136,7 @@ def stages_of(signal: SignalSpec, links: list[Way]) -> list[StagePlan]:
                 yellow_s=yellow_s,
                 all_red_s=intergreen_s - yellow_s,
                 successors=following,
+                is_skippable=any(spec.skippable for spec in specs),
             )
         )
     return _with_walks(signal, stages, links)

@@ -44,6 +44,7 @@ class Site:
             for signal_id, staging in stagings.items()
         }
         self.network = read_network(self.net_file, stagers, self.names, str(path))
+        self._place_advance_loops()
         self._plans: dict[float, dict[str, RingPlan]] = {}
         self._sides = {}
         for signal in self.network.signals:
@@ -54,6 +55,12 @@ class Site:
                 )
             except InputError as error:
                 raise InputError(f"{path}: signal '{name}': {error}") from None
+
+    def _place_advance_loops(self) -> None:
+        feeds = self.network.feeds
+        for place, road in self.layout.arriving.items():
+            advance_m = self.corridor.approach(*place).advance_m
+            feeds[road.id] = replace(feeds[road.id], advance_m=advance_m)
 
     def _driving(self, signal_id: str) -> dict[str, Driving]:
         """How the drivers of a signal's approaches drive, by the edge at the stop line."""

@@ -1,0 +1,87 @@
+"""Sets the queues that the loops' estimator reports beside the true ones, over an hour on Marshall.
+
+Run it as `python -m harness.benchmark.queue_estimates FOLDER`. It draws the figure there.
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from harness.analysis.plots.style import add_legend, panels, save, styled
+from harness.controllers.actuated import Actuated
+from harness.scenario.load import Scenario, load_scenario
+from harness.simulation.run import Run
+from harness.simulation.settings import Settings
+from harness.simulation.setup import RunSetup
+
+SEED = 1
+DEMANDS = {"light": "low", "heavy": "high", "overloaded": "5500"}
+DETECTIONS = {"exact counts": "loops", "5% missed and 5% added": "loops(miss=0.05,extra=0.05)"}
+# The busiest link between two signals.
+DRAWN_APPROACH = "brandt_school.EB"
+DRAWN_MEAN_S = 10
+QUARTER_S = 900
+LINES = {"true": {"color": "black"}, "estimated": {"color": "#D55E00"}}
+
+
+class Queues(NamedTuple):
+    """Each has a row for each second and a column for each approach."""
+
+    true: np.ndarray
+    estimated: np.ndarray
+    approaches: list[str]
+
+
+def queues(scenario: Scenario, demand: str, detection: str, seconds: int, seed: int = SEED) -> Queues:
+    """The vehicles that stand on each approach, in a run under `actuated`."""
+    settings = Settings(detection=detection, duration=seconds)
+    setup = RunSetup(scenario, scenario.demand(demand), Actuated, {}, seed, settings)
+    estimated = []
+    with tempfile.TemporaryDirectory() as folder, Run(setup, Path(folder)) as run:
+        simulation = run.simulation
+        roads = simulation.recording.roads
+        while not simulation.is_over:
+            by_signal = [simulation.inbox.movements(n)["queued"] for n in range(len(roads.signals))]
+            estimated.append(np.bincount(roads.movements["approach"], np.concatenate(by_signal)))
+            run.step()
+        true = np.array([row for _, row in simulation.recording.queues], float)
+    return Queues(true, np.array(estimated), [edge for _, edge in roads.approaches.names])
+
+
+def _summary(found: Queues) -> str:
+    errors = found.estimated - found.true
+    first, last = errors[:QUARTER_S].mean(), errors[-QUARTER_S:].mean()
+    return f"{found.true.mean():.1f} | {np.abs(errors).mean():.1f} | {first:+.1f} | {last:+.1f}"
+
+
+@styled
+def _drawing(results: dict[tuple[str, str], Queues]) -> Figure:
+    figure, axes = panels(len(results), columns=len(DETECTIONS), size=(5.5, 1.9))
+    for ax, ((traffic, counts), found) in zip(axes, results.items(), strict=True):
+        column = found.approaches.index(DRAWN_APPROACH)
+        for name, series in (("true", found.true), ("estimated", found.estimated)):
+            means = series[:, column].reshape(-1, DRAWN_MEAN_S).mean(axis=1)
+            ax.plot(np.arange(len(means)) * DRAWN_MEAN_S / 60, means, linewidth=0.7, **LINES[name])
+        ax.set(title=f"{traffic.capitalize()} traffic, {counts}", ylabel="Vehicles", ylim=(0, None))
+    figure.supxlabel("Minutes", fontsize=9)
+    add_legend(figure, LINES)
+    return figure
+
+
+def main(folder: Path) -> None:
+    scenario = load_scenario("marshall", "--no-warnings")
+    results = {}
+    print("| traffic | counts | true queue | absolute error | bias, first 15 min | bias, last 15 min |")
+    for traffic, demand in DEMANDS.items():
+        for counts, detection in DETECTIONS.items():
+            results[traffic, counts] = queues(scenario, demand, detection, seconds=3600)
+            print(f"| {traffic} | {counts} | {_summary(results[traffic, counts])} |")
+    save(_drawing(results), folder, "queue_estimates", with_pdf=False)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

@@ -1,0 +1,1 @@
+"""Detectors in the road: where they lie, when they come on, and what can be told from that alone."""

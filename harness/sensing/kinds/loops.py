@@ -1,0 +1,29 @@
+"""Counts and presence in each lane, at the stop bar and at an advance point."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from harness.sensing.detectors.layout import NEAREST_ADVANCE_M, ZONE_M, ZoneLength
+from harness.sensing.detectors.pulses import Errors
+from harness.sensing.detectors.sensor import DetectorSensor
+from harness.sensing.sensor import SensorSetup
+
+ErrorShare = Annotated[float, Field(ge=0, le=0.5)]
+
+
+class Loops(DetectorSensor):
+    """The advance loops lie at the start of a link between signals, and `advance_m` out on other roads."""
+
+    behaviour_version = 1
+    has_loops = True
+
+    def __init__(
+        self,
+        setup: SensorSetup,
+        advance_m: Annotated[float, Field(ge=NEAREST_ADVANCE_M, le=1000)] | None = None,
+        zone_m: ZoneLength = ZONE_M,
+        miss: ErrorShare = 0.0,
+        extra: ErrorShare = 0.0,
+    ) -> None:
+        super().__init__(setup, Errors(miss, extra, setup.seed), zone_m=zone_m, advance_m=advance_m)
