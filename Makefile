@@ -8,7 +8,7 @@ run: .venv/installed
 results: .venv/installed
 	$(BIN)/python -m harness.publish
 
-test: .venv/installed
+test: .venv/installed .venv/atspm/installed
 	$(BIN)/pytest -n auto --dist worksteal
 
 quick: .venv/installed
@@ -26,4 +26,11 @@ lint: .venv/installed
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@
+
+# One test has `atspm` read our event log. It holds pandas back, so it is installed apart.
+# Its release 2.6 fails with DuckDB 2.
+.venv/atspm/installed: | .venv/installed
+	$(PYTHON) -m venv .venv/atspm
+	.venv/atspm/bin/pip install --quiet atspm "duckdb<2"
 	touch $@

@@ -38,8 +38,12 @@ def case_table(
     shown = {
         "Scenario": data["scenario"].map(titles),
         "Demand": data["demand"],
-        "Controller": [controller_label(name, name in inside_sumo) for name in data["controller"]],
     }
+    if "condition" in data:
+        shown["Condition"] = data["condition"]
+    shown["Controller"] = [
+        controller_label(name, name in inside_sumo) for name in data["controller"]
+    ]
     for column, title in (texts or {}).items():
         shown[title] = data[column]
     for column, (title, digits) in (figures or {}).items():

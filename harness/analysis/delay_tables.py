@@ -39,18 +39,21 @@ def paper_layout(results: Rows, spread: SpreadKind = "ci") -> pd.DataFrame:
     """
     demands = results.summary["demand"].nunique()
     is_side_by_side = demands <= MOST_DEMANDS_SIDE_BY_SIDE
-    failed = set(results.failures[statistics.GROUP].itertuples(index=False, name=None))
+    failed = set(
+        results.failures[statistics.group_keys(results.failures)].itertuples(index=False, name=None)
+    )
     lines: dict[tuple[str, str], dict[str, str]] = {}
     for row in results.summary.itertuples():
+        case = statistics.case_of(row)
         if is_side_by_side:
-            place = results.title(row.scenario)
+            place = ", ".join([results.title(row.scenario), *case[2:]])
             suffix = f", {row.demand}"
         else:
-            place = cell_name(results, row.scenario, row.demand)
+            place = cell_name(results, *case)
             suffix = ""
         labels = {"Scenario": place, "Controller": marked(row)}
         cells = lines.setdefault((place, row.controller), labels)
-        lacks_seeds = (row.scenario, row.demand, row.controller) in failed
+        lacks_seeds = (*case, row.controller) in failed
         for title, text in _delay_and_stops(row, spread, lacks_seeds).items():
             cells[title + suffix] = text
         if row.flags:

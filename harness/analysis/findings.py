@@ -1,6 +1,5 @@
 """What a comparison shows, in words: the names of its cases, its warnings and its footnotes."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -8,7 +7,7 @@ import pandas as pd
 from harness.analysis import statistics
 from harness.analysis.case_table import controller_label
 from harness.analysis.measuring.sample import MeasuringOptions
-from harness.analysis.results import CELL, Comparison, Rows
+from harness.analysis.results import Comparison, Rows
 from harness.wording import counted
 
 # Beyond these limits, filling the empty roads and cutting off the last trips weigh too much.
@@ -31,14 +30,14 @@ def demand_name(demand: str) -> str:
     return f"{demand} demand"
 
 
-def cell_name(results: Rows, scenario: str, demand: str) -> str:
-    """The name of a case, which is one scenario at one demand."""
-    return f"{results.title(scenario)}, {demand_name(demand)}"
+def cell_name(results: Rows, scenario: str, demand: str, condition: str = "") -> str:
+    """The name of a case, which is one scenario at one demand, under one condition."""
+    return ", ".join(filter(None, [results.title(scenario), demand_name(demand), condition]))
 
 
 def run_name(row: Any) -> str:
     """What a message calls the run in a row of the runs or of the failures."""
-    return f"{row.scenario}, {row.demand}, {row.controller}, seed {row.seed}"
+    return ", ".join([*statistics.case_of(row), row.controller, f"seed {row.seed}"])
 
 
 def marked(row: Any) -> str:
@@ -75,9 +74,9 @@ def audit_lines(results: Rows, most: int = 5) -> list[str]:
 def cautions(results: Comparison) -> list[str]:
     """Why some runs say little, whatever the controller, and what SUMO warned of. A sentence each."""
     cases_by_reason: dict[str, list[str]] = {}
-    for (scenario, demand), runs in results.runs.groupby(CELL, sort=False):
+    for case, runs in results.runs.groupby(results.case_keys, sort=False):
         if reason := _reason_for_caution(runs, results.measuring):
-            cases_by_reason.setdefault(reason, []).append(cell_name(results, scenario, demand))
+            cases_by_reason.setdefault(reason, []).append(cell_name(results, *case))
     sentences = [f"{_which(cases)}: {reason}." for reason, cases in cases_by_reason.items()]
     if any("flags" not in run.description for run in results.stored):
         sentences.append(
@@ -125,37 +124,6 @@ def _which(cases: list[str]) -> str:
     if len(cases) > MOST_CASES_NAMED:
         return f"{len(cases)} cases"
     return "; ".join(cases)
-
-
-def sensing_note(settings: Mapping[str, Any]) -> str:
-    """Says what the adaptive controllers could see.
-
-    A report gets forwarded to readers who would otherwise assume the detection of their own street.
-    """
-    detection = settings.get("detection", "perfect")
-    if detection != "perfect":
-        return f"Adaptive controllers had the detection {detection}."
-    share = settings.get("detected_share", 1)
-    vehicles = "every vehicle" if share == 1 else f"{share:.0%} of the vehicles"
-    horizon_s = settings.get("horizon", 60)
-    opening = f"Adaptive controllers saw {vehicles} up to {horizon_s} s before the stop line"
-    limits = _detection_limits(settings)
-    if limits or share < 1:
-        return ", ".join([opening, *limits]) + "."
-    return f"{opening}, with its turn and without error. Few streets have such detection."
-
-
-def _detection_limits(settings: Mapping[str, Any]) -> list[str]:
-    limits = []
-    if range_m := settings.get("detection_range"):
-        limits.append(f"only within {range_m:g} m")
-    if settings.get("position_noise"):
-        limits.append("with noisy positions")
-    if settings.get("speed_noise"):
-        limits.append("with noisy speeds")
-    if settings.get("unknown_turns"):
-        limits.append("with turns unknown")
-    return limits
 
 
 def legend(results: Rows) -> str:

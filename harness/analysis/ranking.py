@@ -8,7 +8,7 @@ import pandas as pd
 
 from harness.analysis import statistics
 from harness.analysis.findings import about_seeds, cell_name
-from harness.analysis.results import CELL, Rows
+from harness.analysis.results import Rows
 from harness.analysis.tables import plus_minus
 from harness.wording import listed
 
@@ -40,24 +40,27 @@ class Ranking(NamedTuple):
     places: list[Place]
     answer: str
     """The ranking in a few sentences."""
+    case: tuple[str, ...]
 
 
 def rankings(results: Rows) -> list[Ranking]:
     """A ranking for each case in which some run has a delay."""
-    cases = results.runs.dropna(subset="delay_mean").groupby(CELL, sort=False)
-    return [_ranking(results, scenario, demand, runs) for (scenario, demand), runs in cases]
+    cases = results.runs.dropna(subset="delay_mean").groupby(results.case_keys, sort=False)
+    return [_ranking(results, case, runs) for case, runs in cases]
 
 
-def _ranking(results: Rows, scenario: str, demand: str, runs: pd.DataFrame) -> Ranking:
-    name = cell_name(results, scenario, demand)
+def _ranking(results: Rows, case: tuple[str, ...], runs: pd.DataFrame) -> Ranking:
+    scenario, demand = case[:2]
+    name = cell_name(results, *case)
     shared = _on_shared_seeds(runs)
     if shared.empty:
-        return Ranking(scenario, demand, name, 0, [], "No seed was finished by every controller.")
+        return Ranking(
+            scenario, demand, name, 0, [], "No seed was finished by every controller.", case
+        )
     ranked = _by_mean_delay(shared, runs)
     # The best is picked after seeing the data, so the correction covers every pair in the case.
     pairs = [
-        (scenario, demand, better.controller, worse.controller)
-        for better, worse in combinations(ranked, 2)
+        (*case, better.controller, worse.controller) for better, worse in combinations(ranked, 2)
     ]
     tests = statistics.paired(shared, pairs, "delay_mean", results.margin)
     places = _places(ranked, tests)
@@ -65,9 +68,9 @@ def _ranking(results: Rows, scenario: str, demand: str, runs: pd.DataFrame) -> R
     sentences = [_lead(places, tests), *_certainty(places, seeds, results.margin), *_flags(ranked)]
     if len(shared) < len(runs):
         sentences.append("This leaves out the seeds on which a run failed.")
-    if absent := _always_failed(results, scenario, demand, places):
+    if absent := _always_failed(results, case, places):
         sentences.append(f"Every run of {listed(absent)} failed, so it has no place.")
-    return Ranking(scenario, demand, name, seeds, places, " ".join(sentences))
+    return Ranking(scenario, demand, name, seeds, places, " ".join(sentences), case)
 
 
 def _on_shared_seeds(runs: pd.DataFrame) -> pd.DataFrame:
@@ -87,10 +90,9 @@ def _by_mean_delay(shared: pd.DataFrame, all_runs: pd.DataFrame) -> list[Any]:
     return list(means.assign(flags=means["controller"].map(flags)).itertuples())
 
 
-def _always_failed(results: Rows, scenario: str, demand: str, places: list[Place]) -> list[str]:
+def _always_failed(results: Rows, case: tuple[str, ...], places: list[Place]) -> list[str]:
     """The controllers that have failures in this case, and no place."""
-    failures = results.failures
-    in_case = failures[(failures["scenario"] == scenario) & (failures["demand"] == demand)]
+    in_case = statistics.in_case(results.failures, case)
     placed = {place.controller for place in places}
     return [name for name in in_case["controller"].unique() if name not in placed]
 

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 from jinja2 import Environment, FileSystemLoader
 
-from harness.analysis import findings
+from harness.analysis import conditions, findings
 from harness.analysis.chapters import Chapter, Folded, Picture, contents
 from harness.analysis.delay_tables import main_tables, place_tables
+from harness.analysis.plots.conditions import against_option
 from harness.analysis.plots.decision_times import decision_times
 from harness.analysis.plots.demand import against_demand
 from harness.analysis.plots.differences import paired_differences
@@ -20,8 +21,9 @@ from harness.analysis.plots.style import looks, save
 from harness.analysis.plots.time_space import middle_window, time_space
 from harness.analysis.ranking import rankings
 from harness.analysis.replay.page import replay_page
-from harness.analysis.results import CELL, Comparison
+from harness.analysis.results import Comparison
 from harness.analysis.service_tables import ServiceReport
+from harness.analysis.sight import what_each_saw
 from harness.analysis.tables import Table, in_pieces, is_figures, plus_minus, to_csv, write_table
 from harness.analysis.window import Window
 from harness.errors import InputError
@@ -105,13 +107,15 @@ def _page(
         "in_pieces": in_pieces,
         "plus_minus": plus_minus,
         "about_seeds": findings.about_seeds,
-        "sensing_note": findings.sensing_note,
         "most_rows": MOST_ROWS_SHOWN,
         "most_unfolded": MOST_ROWS_UNFOLDED,
     }
+    ranked = rankings(results) if results.stored else []
     return pages.get_template("report.html.j2").render(
         results=results,
-        rankings=rankings(results) if results.stored else [],
+        rankings=ranked,
+        winners=conditions.winners(results, ranked) if results.stored else [],
+        sights=what_each_saw(results),
         looks=looks(results.controllers),
         cautions=findings.cautions(results) if results.stored else [],
         durations=sorted({round(seconds) for seconds in results.runs.get("duration_s", ())}),
@@ -136,8 +140,14 @@ def _settings(results: Comparison) -> dict[str, Any]:
     """The settings of the runs, and the options that this report measures them with."""
     if not results.stored:
         return {}
-    run_settings = results.stored[0].description["identity"]["settings"]
-    return run_settings | results.measuring.model_dump()
+    first = results.stored[0]
+    run_settings = first.description["identity"]["settings"] | first.options
+    # What differs between the runs is said where their results are.
+    differing = [
+        name for name in run_settings if name in results.runs and results.runs[name].nunique() > 1
+    ]
+    shared = {name: value for name, value in run_settings.items() if name not in differing}
+    return shared | results.measuring.model_dump()
 
 
 def _chapters(results: Comparison, traced: StoredRun | None, choice: TraceChoice) -> list[Chapter]:
@@ -145,11 +155,22 @@ def _chapters(results: Comparison, traced: StoredRun | None, choice: TraceChoice
     delay = _picked(parts, ["demand", "summary", "differences", "road_users", "incidents"])
     more = _picked(parts, ["measures", "spread", "distribution", "decision-times"])
     return [
+        Chapter("conditions", "Conditions", list(_condition_pictures(results))),
         Chapter("delay", "Delay and stops", delay),
         Chapter("more", "More measures", more),
         _places_chapter(results, traced, choice),
         *_engineers_chapters(results),
     ]
+
+
+def _condition_pictures(results: Comparison) -> Iterator[Picture]:
+    for option in results.varied:
+        sweeps = list(conditions.sweeps(results, option))
+        caption = "Whiskers are 95% confidence intervals across seeds."
+        if len(sweeps) > MOST_PANELS:
+            caption += f" Shown for {MOST_PANELS} of {len(sweeps)} cases; the tables have them all."
+        title = f"Delay against {conditions.option_title(option)}"
+        yield Picture(f"by-{option}", title, caption, against_option(results, sweeps[:MOST_PANELS]))
 
 
 def _picked(parts: list[Table | Picture], names: list[str]) -> list[Table | Picture]:
@@ -179,7 +200,8 @@ def _pictures(results: Comparison) -> Iterator[Picture]:
     """The figures that compare the controllers over whole runs."""
     cases, sample_note = _cases_to_draw(results)
     whiskers = "Whiskers are 95% confidence intervals across seeds."
-    yield Picture("demand", "Delay and stops by demand", whiskers, against_demand(results))
+    if not results.varied or results.summary["demand"].nunique() > 1:
+        yield Picture("demand", "Delay and stops by demand", whiskers, against_demand(results))
     if len(results.differences):
         figure = paired_differences(results, cases)
         yield Picture("differences", "Paired differences", whiskers + sample_note, figure)
@@ -194,9 +216,11 @@ def _pictures(results: Comparison) -> Iterator[Picture]:
         yield Picture("decision-times", "Decision times", caption, decision_times(results))
 
 
-def _cases_to_draw(results: Comparison) -> tuple[list[tuple[str, str]], str]:
+def _cases_to_draw(results: Comparison) -> tuple[list[tuple[str, ...]], str]:
     """All cases, or an evenly spaced sample of them with a sentence for the caption."""
-    cases = list(results.summary[CELL].drop_duplicates().itertuples(index=False, name=None))
+    cases = list(
+        results.summary[results.case_keys].drop_duplicates().itertuples(index=False, name=None)
+    )
     if len(cases) <= MOST_PANELS:
         return cases, ""
     last = len(cases) - 1

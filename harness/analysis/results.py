@@ -21,7 +21,7 @@ from harness.textfile import validated
 
 LABELS = ["scenario", "demand", "controller", "seed"]
 FAILURE_COLUMNS = [*LABELS, "reason", "log", "traceback"]
-CELL = ["scenario", "demand"]
+CELL = statistics.CASE
 # The two directions of each road, where a corridor names them.
 AXES = {"EB": 0, "WB": 0, "NB": 1, "SB": 1, "NE": 2, "SW": 2, "NW": 3, "SE": 3}
 USUAL_BASELINES = ("coordinated", "actuated", "fixed")
@@ -47,6 +47,9 @@ class Rows:
         self.runs = runs
         self.networks = networks
         self.margin = margin
+        self.case_keys = statistics.case_keys(runs)
+        self.varied: list[str] = []
+        """The options in which the conditions differ."""
         self.measuring = MeasuringOptions()
         self.controllers = controllers or list(dict.fromkeys(runs["controller"]))
         usual = (name for name in USUAL_BASELINES if name in self.controllers)
@@ -68,7 +71,7 @@ class Rows:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        return statistics.summarise(self.runs)
+        return statistics.summarise(self.runs, self.varied)
 
     @cached_property
     def differences(self) -> pd.DataFrame:
@@ -96,16 +99,26 @@ class Comparison(Rows):
         runs = _rows(self.stored)
         super().__init__(runs, networks, options.baseline, float(options.margin), controllers)
         self.measuring = measuring
-        self.failures = pd.DataFrame(failures, columns=FAILURE_COLUMNS).fillna("")
+        self.varied = index.get("varied", [])
+        columns = [*FAILURE_COLUMNS, statistics.CONDITION] if self.varied else FAILURE_COLUMNS
+        self.failures = pd.DataFrame(failures, columns=columns).fillna("")
+        self._case_networks: dict[tuple[str, str], dict[str, Any]] = {}
+
+    def network_of(self, run: StoredRun) -> dict[str, Any]:
+        """A condition may have other counts than the rest of its scenario."""
+        key = (run.labels["scenario"], run.labels.get(statistics.CONDITION, ""))
+        if key not in self._case_networks:
+            self._case_networks[key] = run.network
+        return self._case_networks[key]
 
     @cached_property
     def approaches(self) -> pd.DataFrame:
         """One row for each run and approach, with its total delay."""
         columns: dict[str, list[Any]] = {key: [] for key in (*LABELS, "signal", "approach")}
         for run in self.stored:
-            network = self.networks[run.labels["scenario"]]
+            network = self.network_of(run)
             for key, value in run.labels.items():
-                columns[key] += [value] * len(network["approaches"])
+                columns.setdefault(key, []).extend([value] * len(network["approaches"]))
             columns["signal"] += [
                 network["signals"][a["signal"]]["name"] for a in network["approaches"]
             ]
@@ -135,7 +148,7 @@ class Comparison(Rows):
 
     def delay_by(self, *keys: str) -> pd.DataFrame:
         """Mean delay of a passage, with its interval across seeds, by signal, approach or road."""
-        groups = [*CELL, "controller", *keys]
+        groups = [*self.case_keys, "controller", *keys]
         totals = self.approaches.groupby([*groups, "seed"], sort=False)[
             ["delay_s", "vehicles", "queue_mean"]
         ].sum()
@@ -147,13 +160,13 @@ def _read_runs(folder: Path, index: dict[str, Any]) -> tuple[list[StoredRun], li
     """The runs that the index lists: those that are stored, and a row for each of the others."""
     stored, failures = [], []
     for entry in index["runs"]:
-        labels = {key: entry[key] for key in LABELS}
+        labels = {key: entry[key] for key in (*LABELS, statistics.CONDITION) if key in entry}
         path = folder / RUNS / entry["folder"]
         if "failure" in entry:
             failures.append(labels | entry["failure"])
         elif path.is_dir():
             try:
-                stored.append(StoredRun(labels, path, read_run(path)))
+                stored.append(StoredRun(labels, path, read_run(path), entry.get("options", {})))
             except Damaged as error:
                 raise Damaged(
                     f"{error} Run the same compare again, which remakes just that run."
@@ -185,14 +198,16 @@ def _rows(runs: list[StoredRun]) -> pd.DataFrame:
         return pd.DataFrame(columns=FIRST_COLUMNS)
 
     def traffic(run: StoredRun) -> tuple:
-        return tuple(run.labels[key] for key in (*CELL, "seed"))
+        return *statistics.case_of(run.labels), run.labels["seed"]
 
     same_traffic = defaultdict(list)
     for run in runs:
         same_traffic[traffic(run)].append(run.description)
     most_vehicles = {key: audit.usual_vehicles(runs) for key, runs in same_traffic.items()}
     rows = pd.DataFrame(
-        run.labels | row_of(run.description, most_vehicles[traffic(run)]) | {"run": run.folder.name}
+        run.labels
+        | row_of(run.description, most_vehicles[traffic(run)], run.options)
+        | {"run": run.folder.name}
         for run in runs
     )
     return rows[FIRST_COLUMNS + [column for column in rows if column not in FIRST_COLUMNS]]

@@ -1,13 +1,20 @@
 """A run's row of runs.csv, from the description that its run.json holds."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from harness.analysis import audit
+from harness.store.migrations import settings_of
+
+# These do not decide what happens on the road, or are no single value.
+NO_COLUMN = ("trace", "occupancy")
 
 
-def row_of(description: dict[str, Any], most_vehicles: int) -> dict[str, Any]:
-    """`most_vehicles` is what `usual_vehicles` gives for its seed."""
+def row_of(
+    description: dict[str, Any], most_vehicles: int, asked: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """`most_vehicles` is what `usual_vehicles` gives for its seed. `asked` has the command's options."""
     overall = description["measures"]["overall"]
     # The counts are for the whole run, so a measure of the same name takes their place.
     figures = overall | description["counts"] | description["timings"] | overall
@@ -19,4 +26,15 @@ def row_of(description: dict[str, Any], most_vehicles: int) -> dict[str, Any]:
         "duration_s": description["end_s"] - description["begin_s"],
         "sequence": description["identity"]["settings"]["sequence"],
         "inside_sumo": description["inside_sumo"],
+        **_option_columns(settings_of(description) | dict(asked or {})),
     }
+
+
+def _option_columns(options: dict[str, Any]) -> dict[str, Any]:
+    columns = {}
+    for name, value in options.items():
+        if isinstance(value, list):
+            value = " ".join(value)
+        if name not in NO_COLUMN:
+            columns[name] = math.nan if value in (None, "") else value
+    return columns

@@ -8,7 +8,7 @@ import pandas as pd
 
 from harness.analysis import statistics
 from harness.analysis.corridor import Stop, main_routes
-from harness.analysis.results import LABELS, Comparison
+from harness.analysis.results import Comparison
 from harness.scenario.corridor.compass import TURNS
 from harness.store.stored_run import StoredRun
 
@@ -75,7 +75,7 @@ def movements(results: Comparison) -> pd.DataFrame:
     # One signal may run two junctions. A vehicle that passes both is still one of its vehicles.
     junctions["simulated_vph"] = junctions["entering_vph"]
     rows = _with_ratios(pd.concat([turns, approaches, junctions], ignore_index=True))
-    keys = [*statistics.GROUP, *PLACE]
+    keys = [*statistics.group_keys(rows), *PLACE]
     table = statistics.means(rows, keys, AVERAGED_OVER_SEEDS)
     constants = rows.groupby(keys, sort=False)[SAME_ON_EVERY_SEED].first()
     table = table.join(constants.reset_index(drop=True))
@@ -84,7 +84,7 @@ def movements(results: Comparison) -> pd.DataFrame:
     levels = levels.mask(table["over_capacity_share"] >= OVER_CAPACITY_SEEDS, "F")
     table.insert(table.columns.get_loc("control_delay_s"), "level_of_service", levels)
     table["geh"] = geh(table["simulated_vph"], table["counted_vph"])
-    table["group"] = table.groupby(statistics.GROUP, sort=False).ngroup()
+    table["group"] = table.groupby(statistics.group_keys(table), sort=False).ngroup()
     return table.sort_values(["group", "order"], ignore_index=True).drop(columns=["group", "order"])
 
 
@@ -99,7 +99,7 @@ def _turn_rows(results: Comparison) -> pd.DataFrame:
 
 def _turn_columns(results: Comparison, run: StoredRun) -> dict[str, list[Any]]:
     """One run's columns, each with a value for every turn."""
-    network = results.networks[run.labels["scenario"]]
+    network = results.network_of(run)
     description = run.description
     turns = network["turns"]
     measures = description["measures"]["turns"]
@@ -133,7 +133,7 @@ def _values_or_nan(turns: list[dict[str, Any]], key: str) -> np.ndarray:
 
 def _totals(turns: pd.DataFrame, place: list[str], order_step: float) -> pd.DataFrame:
     """Adds up each run's turns by `place`. The queue is that of the worst turn."""
-    groups = turns.groupby([*LABELS, *place], sort=False)
+    groups = turns.groupby([*statistics.group_keys(turns), "seed", *place], sort=False)
     totals = groups[SUMMED].sum().join(groups[["queue_p95_m", "order"]].max())
     # A total has a count only if every one of its turns has.
     totals["counted_vph"] = groups["counted_vph"].sum(skipna=False)
@@ -169,7 +169,7 @@ def travel_times(results: Comparison) -> pd.DataFrame:
             rows.append(run.labels | ends | {"travel_time_s": seconds})
     if not rows:
         return pd.DataFrame()
-    keys = [*statistics.GROUP, "from", "to"]
+    keys = [*results.case_keys, "controller", "from", "to"]
     return statistics.means(pd.DataFrame(rows), keys, ["travel_time_s"])
 
 
@@ -188,12 +188,13 @@ def plans(results: Comparison) -> pd.DataFrame:
     plan_of: dict[tuple, list[dict[str, Any]]] = {}
     for run in results.stored:
         if plan := run.description.get("plan"):
-            plan_of.setdefault(tuple(run.labels[key] for key in statistics.GROUP), plan)
+            plan_of.setdefault((statistics.case_of(run.labels), run.labels["controller"]), plan)
     controllers_by_plan: dict[tuple, list[str]] = {}
-    for (scenario, demand, controller), plan in plan_of.items():
-        controllers_by_plan.setdefault((scenario, demand, repr(plan)), []).append(controller)
+    for (case, controller), plan in plan_of.items():
+        controllers_by_plan.setdefault((case, repr(plan)), []).append(controller)
     rows = []
-    for (scenario, demand, _), controllers in controllers_by_plan.items():
-        labels = {"scenario": scenario, "demand": demand, "controllers": ", ".join(controllers)}
-        rows += [labels | phase for phase in plan_of[scenario, demand, controllers[0]]]
+    for (case, _), controllers in controllers_by_plan.items():
+        labels = dict(zip(results.case_keys, case, strict=True))
+        labels["controllers"] = ", ".join(controllers)
+        rows += [labels | phase for phase in plan_of[case, controllers[0]]]
     return pd.DataFrame(rows)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from harness.analysis import service, statistics
 from harness.analysis.findings import cell_name
-from harness.analysis.results import CELL, Comparison
+from harness.analysis.results import Comparison
 from harness.analysis.service import ACCEPTED_GEH, ALL
 from harness.analysis.tables import Table, plus_minus
 from harness.scenario.corridor.reading import FOOT_M
@@ -29,7 +29,7 @@ class ServiceReport:
     def __init__(self, results: Comparison) -> None:
         self._results = results
         self._movements = service.movements(results)
-        self._has_one_case = len(results.summary[CELL].drop_duplicates()) == 1
+        self._has_one_case = len(results.summary[results.case_keys].drop_duplicates()) == 1
 
     def tables(self) -> list[Table]:
         """The tables of the whole road. Empty ones are left out."""
@@ -42,7 +42,7 @@ class ServiceReport:
         """The signals' sections that the page has room for, and how many more there are."""
         if self._movements.empty:
             return [], 0
-        groups = self._movements.groupby([*CELL, "signal"], sort=False)
+        groups = self._movements.groupby([*self._results.case_keys, "signal"], sort=False)
         sections = [self._section(at_signal) for _, at_signal in islice(groups, MOST_SECTIONS)]
         return sections, groups.ngroups - len(sections)
 
@@ -57,7 +57,7 @@ class ServiceReport:
         """The cell that names a row's case. A report of one case needs none."""
         if self._has_one_case:
             return {}
-        return {"Case": cell_name(self._results, row.scenario, row.demand)}
+        return {"Case": cell_name(self._results, *statistics.case_of(row))}
 
     def _levels(self) -> Table:
         junctions = self._movements[self._movements["approach"] == ALL]
@@ -90,7 +90,7 @@ class ServiceReport:
         movements = self._movements
         counted = movements[(movements["turn"] != ALL) & (movements["counted_vph"] > 0)]
         judged = counted.assign(is_met=counted["geh"] < ACCEPTED_GEH)
-        groups = judged.groupby(statistics.GROUP, sort=False)
+        groups = judged.groupby(statistics.group_keys(judged), sort=False)
         shares = groups.agg(counts=("is_met", "size"), share=("is_met", "mean")).reset_index()
         shown = _by_controller(
             shares.itertuples(),
@@ -102,7 +102,9 @@ class ServiceReport:
             "A model is usually accepted at 85%, under the control that is on the street. "
             "Runs start with empty roads, so give a long corridor a --warmup."
         )
-        data = counted[[*statistics.GROUP, *service.PLACE, "counted_vph", "simulated_vph", "geh"]]
+        data = counted[
+            [*statistics.group_keys(counted), *service.PLACE, "counted_vph", "simulated_vph", "geh"]
+        ]
         return Table("counts", "Counted against simulated volumes", caption, shown, data)
 
     def _plans(self) -> Table | None:
@@ -111,7 +113,9 @@ class ServiceReport:
             return None
         controllers = list(dict.fromkeys(plans["controllers"]))
         rows = []
-        for _, at_signal in plans.groupby([*CELL, "controllers", "signal"], sort=False):
+        for _, at_signal in plans.groupby(
+            [*self._results.case_keys, "controllers", "signal"], sort=False
+        ):
             phases = list(at_signal.itertuples())
             labels = self._case_label(phases[0])
             if len(controllers) > 1:

@@ -1,6 +1,7 @@
 """Confidence intervals across seeds, and comparisons paired by seed."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,10 @@ from harness.analysis.measuring.measures import MEASURES
 from harness.analysis.report_options import MARGIN
 
 LEVEL = 0.95
-GROUP = ["scenario", "demand", "controller"]
+CASE = ["scenario", "demand"]
+GROUP = [*CASE, "controller"]
+# Only the runs of a study that has several conditions have this label. It is then part of the case.
+CONDITION = "condition"
 # The columns of runs.csv that get a mean and an interval, and those that controllers are tested on.
 AVERAGED = [
     *(name for name, measure in MEASURES.items() if measure.is_averaged),
@@ -34,6 +38,26 @@ SEED_COUNTS = np.array(
 )
 
 
+def case_keys(frame: pd.DataFrame) -> list[str]:
+    """The columns that name a case. Controllers are compared within one, and never across."""
+    return [*CASE, CONDITION] if CONDITION in frame else CASE
+
+
+def group_keys(frame: pd.DataFrame) -> list[str]:
+    """The columns that name the runs which differ by their seed alone."""
+    return [*case_keys(frame), "controller"]
+
+
+def case_of(row: Any) -> tuple[str, ...]:
+    """The case of a frame's row, or of a run's labels."""
+    labels = row if isinstance(row, Mapping) else row._asdict()
+    return tuple(labels[key] for key in (*CASE, CONDITION) if key in labels)
+
+
+def in_case(frame: pd.DataFrame, case: Sequence[str]) -> pd.DataFrame:
+    return frame[(frame[case_keys(frame)] == list(case)).all(axis="columns")]
+
+
 def half_width(sd: np.ndarray, count: np.ndarray) -> np.ndarray:
     """Half of Student's interval for a mean. NaN for fewer than two values."""
     degrees = np.where(count > 1, count - 1, np.nan)
@@ -50,13 +74,16 @@ def means(frame: pd.DataFrame, keys: list[str], measures: Sequence[str]) -> pd.D
     return pd.DataFrame(columns).reset_index()
 
 
-def summarise(runs: pd.DataFrame) -> pd.DataFrame:
-    """A row for each case and controller, with its means, intervals, incidents and flags."""
-    table = means(runs, GROUP, [name for name in AVERAGED if name in runs])
-    groups = runs.groupby(GROUP, sort=False)
+def summarise(runs: pd.DataFrame, options: Sequence[str] = ()) -> pd.DataFrame:
+    """A row for each case and controller, with its means, intervals, incidents and flags.
+
+    It also has the value of each of these `options`.
+    """
+    table = means(runs, group_keys(runs), [name for name in AVERAGED if name in runs])
+    groups = runs.groupby(group_keys(runs), sort=False)
     for name in ("gridlocked", "teleports", "collisions"):
         table[name] = groups[name].sum().to_numpy()
-    for name in ("demand_amount", "inside_sumo"):
+    for name in ("demand_amount", "inside_sumo", *options):
         table[name] = groups[name].first().to_numpy() if name in runs else None
     table["flags"] = (
         [summarise_flags(flags) for _, flags in groups["flags"]] if "flags" in runs else ""
@@ -75,29 +102,28 @@ def holm(p_values: np.ndarray) -> np.ndarray:
 
 def paired(
     runs: pd.DataFrame,
-    pairs: Iterable[tuple[str, str, str, str]],
+    pairs: Iterable[tuple[str, ...]],
     measure: str,
     margin: float = MARGIN,
 ) -> pd.DataFrame:
-    """For each (scenario, demand, controller, baseline), the difference paired by seed.
+    """For each (*case, controller, baseline), the difference paired by seed.
 
     The pairs are one family, so the verdicts come from t-tests with Holm's correction. The
     intervals are not corrected.
     """
-    values: dict[tuple[str, str, str], dict[int, float]] = {}
-    for *group, seed, value in runs[[*GROUP, "seed", measure]].dropna().itertuples(index=False):
-        values.setdefault(tuple(group), {})[seed] = value  # type: ignore[arg-type]
+    keys = group_keys(runs)
+    values: dict[tuple[str, ...], dict[int, float]] = {}
+    for *group, seed, value in runs[[*keys, "seed", measure]].dropna().itertuples(index=False):
+        values.setdefault(tuple(group), {})[seed] = value
     rows = []
-    for scenario, demand, controller, baseline in pairs:
-        tested, reference = (
-            values.get((scenario, demand, name), {}) for name in (controller, baseline)
-        )
+    for *case, controller, baseline in pairs:
+        tested, reference = (values.get((*case, name), {}) for name in (controller, baseline))
         if seeds := sorted(tested.keys() & reference.keys()):
             samples = np.array([[tested[seed], reference[seed]] for seed in seeds], float).T
-            labels = (scenario, demand, controller, baseline, measure, len(seeds))
+            labels = (*case, controller, baseline, measure, len(seeds))
             rows.append((*labels, *_compare(samples[0], samples[1], margin)))
     figures = ["difference", "percent", "ci", "p", "p_same", "sd", "margin"]
-    table = pd.DataFrame(rows, columns=[*GROUP, "baseline", "measure", "seeds", *figures])
+    table = pd.DataFrame(rows, columns=[*keys, "baseline", "measure", "seeds", *figures])
     return _judged(table.astype(dict.fromkeys(figures, float)))
 
 
@@ -167,12 +193,8 @@ def seeds_needed(difference: float, sd: float, margin: float, seeds: int, tests:
 
 def against(runs: pd.DataFrame, baseline: str, margin: float = MARGIN) -> pd.DataFrame:
     """Every other controller against the baseline. Each measure is a family of its own."""
-    groups = runs[GROUP].drop_duplicates().itertuples(index=False)
-    pairs = [
-        (scenario, demand, controller, baseline)
-        for scenario, demand, controller in groups
-        if controller != baseline
-    ]
+    groups = runs[group_keys(runs)].drop_duplicates().itertuples(index=False)
+    pairs = [(*group, baseline) for group in groups if group[-1] != baseline]
     tables = [paired(runs, pairs, name, margin) for name in TESTED]
     return pd.concat(tables, ignore_index=True)
 
@@ -184,7 +206,7 @@ def seeds_for_precision(pilot: pd.DataFrame, baseline: str, precision: float) ->
     """
     # Each is the half-width of an interval for one seed, as a share of the mean delay.
     widths = []
-    for _, case in pilot.groupby(GROUP[:2]):
+    for _, case in pilot.groupby(case_keys(pilot)):
         delays = case.pivot(index="seed", columns="controller", values="delay_mean")
         samples = [(delays[name], delays[name].mean()) for name in delays]
         if baseline in delays:

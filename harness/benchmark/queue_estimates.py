@@ -6,7 +6,7 @@ Run it as `python -m harness.benchmark.queue_estimates FOLDER`. It draws the fig
 import sys
 import tempfile
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -25,7 +25,7 @@ DETECTIONS = {"exact counts": "loops", "5% missed and 5% added": "loops(miss=0.0
 DRAWN_APPROACH = "brandt_school.EB"
 DRAWN_MEAN_S = 10
 QUARTER_S = 900
-LINES = {"true": {"color": "black"}, "estimated": {"color": "#D55E00"}}
+LINES: dict[str, dict[str, Any]] = {"true": {"color": "black"}, "estimated": {"color": "#D55E00"}}
 
 
 class Queues(NamedTuple):
@@ -36,7 +36,9 @@ class Queues(NamedTuple):
     approaches: list[str]
 
 
-def queues(scenario: Scenario, demand: str, detection: str, seconds: int, seed: int = SEED) -> Queues:
+def queues(
+    scenario: Scenario, demand: str, detection: str, seconds: int, seed: int = SEED
+) -> Queues:
     """The vehicles that stand on each approach, in a run under `actuated`."""
     settings = Settings(detection=detection, duration=seconds)
     setup = RunSetup(scenario, scenario.demand(demand), Actuated, {}, seed, settings)
@@ -75,7 +77,9 @@ def _drawing(results: dict[tuple[str, str], Queues]) -> Figure:
 def main(folder: Path) -> None:
     scenario = load_scenario("marshall", "--no-warnings")
     results = {}
-    print("| traffic | counts | true queue | absolute error | bias, first 15 min | bias, last 15 min |")
+    print(
+        "| traffic | counts | true queue | absolute error | bias, first 15 min | bias, last 15 min |"
+    )
     for traffic, demand in DEMANDS.items():
         for counts, detection in DETECTIONS.items():
             results[traffic, counts] = queues(scenario, demand, detection, seconds=3600)

@@ -96,7 +96,7 @@ def show_rows(rows: Sequence[Any], title: str = "", columns: list[str] | None = 
 
 def show_results(results: "Comparison") -> None:
     """Prints the means, each case's ranking, and what the audit found."""
-    from harness.analysis import delay_tables, findings, ranking
+    from harness.analysis import conditions, delay_tables, findings, ranking
 
     if not results.stored:
         return
@@ -105,8 +105,11 @@ def show_results(results: "Comparison") -> None:
     for table in delay_tables.road_users(results):
         show_table(table.shown, table.caption)
     console.print()
-    for case in ranking.rankings(results):
+    rankings = ranking.rankings(results)
+    for case in rankings:
         console.print(f"{case.name}: {case.answer}")
+    for sentence in conditions.winners(results, rankings):
+        console.print(sentence)
     console.print()
     for line in findings.audit_lines(results):
         console.print(line)

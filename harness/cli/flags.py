@@ -8,11 +8,13 @@ from typing import Annotated, Any, Union, get_args, get_origin
 from pydantic.fields import FieldInfo
 from typer import Option
 
+from harness.experiment.conditions import LISTS_THEMSELVES, NEVER_SPLIT
+from harness.experiment.study import ConditionOptions, StudyOptions
 from harness.options import Options, help_of
 
 Command = Callable[..., None]
-# A study file's version is no choice of the user's.
-NOT_FLAGS = ("format",)
+# A study file's version is no choice of the user's, and its named conditions are tables.
+NOT_FLAGS = ("format", "conditions")
 
 
 def with_flags(group: type[Options], *only: str) -> Callable[[Command], Command]:
@@ -26,7 +28,7 @@ def with_flags(group: type[Options], *only: str) -> Callable[[Command], Command]
         signature = inspect.signature(command)
         arguments = {name: p for name, p in signature.parameters.items() if name != "options"}
         flags = {
-            name: _flag(name, field)
+            name: _flag(name, field, takes_lists=issubclass(group, StudyOptions))
             for name, field in group.declared().items()
             if (not only or name in only) and name not in arguments and name not in NOT_FLAGS
         }
@@ -45,11 +47,19 @@ def with_flags(group: type[Options], *only: str) -> Callable[[Command], Command]
     return decorate
 
 
-def _flag(name: str, field: FieldInfo) -> inspect.Parameter:
+def _flag(name: str, field: FieldInfo, takes_lists: bool) -> inspect.Parameter:
     """It is None unless it is given, so that a study file's value or the default holds."""
     help_ = help_of(field)
-    option = Option(f"--{name.replace('_', '-')}", help=help_.text, metavar=help_.metavar)
-    annotation = Annotated[_flag_type(field.annotation) | None, option]  # type: ignore[valid-type]
+    flag_type, text = _flag_type(field.annotation), help_.text
+    may_vary = name in ConditionOptions.model_fields and name not in (
+        *LISTS_THEMSELVES,
+        *NEVER_SPLIT,
+    )
+    if takes_lists and may_vary and flag_type is not bool:
+        text += " It may be a list." if flag_type is str else " It may be a list or a sweep."
+        flag_type = str
+    option = Option(f"--{name.replace('_', '-')}", help=text, metavar=help_.metavar)
+    annotation = Annotated[flag_type | None, option]  # type: ignore[valid-type]
     kind = inspect.Parameter.KEYWORD_ONLY
     return inspect.Parameter(name, kind, default=None, annotation=annotation)
 

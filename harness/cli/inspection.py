@@ -13,6 +13,7 @@ from harness.cli.flags import with_flags
 from harness.cli.scenarios import Name
 from harness.experiment.description import describe_plan
 from harness.experiment.study import RunOptions
+from harness.model.detectors import Detector
 from harness.model.junction import Junction, Stage
 from harness.model.network import Signal
 from harness.model.plans.plan import Phase, RingPlan
@@ -22,6 +23,7 @@ from harness.scenario.corridor.lighting import CROSSING
 from harness.scenario.corridor.reading import MPH_MPS
 from harness.scenario.corridor.site import Site
 from harness.scenario.load import load_scenario
+from harness.sensing.sensor import SensingOptions
 
 KMH_PER_MPS = 3.6
 # The turns from left to right, and then the pedestrians.
@@ -33,18 +35,22 @@ def inspect(
     scenario: Name,
     signals: Annotated[str | None, Option(help="Show only these.")] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Default: out/inspect/NAME.")] = None,
+    detection: Annotated[str, Option(metavar="NAME", help="Whose detectors to draw.")] = "loops",
     *,
     options: RunOptions,
 ) -> None:
-    """Show and draw the roads, and each signal's lanes, stages, volumes and plan."""
+    """Show and draw the roads, and each signal's lanes, stages, volumes, plan and detectors."""
+    from harness.analysis.plots.detectors import detector_diagram
     from harness.analysis.plots.stages import stage_diagram
     from harness.analysis.plots.style import save
     from harness.analysis.plots.whole_network import network_drawing
+    from harness.sensing.detectors.sensor import detector_layout
 
     loaded = load_scenario(scenario, period=options.period)
     out = out or Path("out/inspect", loaded.name)
     chosen = loaded.signal_ids(split_list(signals or ""))
     level = loaded.demand(str(options.demand or loaded.default_demands[0]))
+    layout = detector_layout(loaded.network, SensingOptions(detection=detection))
     site = loaded.site
     if site:
         console.print(
@@ -64,8 +70,19 @@ def inspect(
         else:
             _show_network_signal(signal)
         save(stage_diagram(signal), out, _drawing_name(number, signal))
+        if detectors := layout[number - 1]:
+            _show_advance_loops(signal, detectors)
+            figure = detector_diagram(loaded.network, signal, detectors)
+            save(figure, out, f"{_drawing_name(number, signal)}-detectors")
     save(network_drawing(loaded.network, loaded.title), out, "network")
     console.print(f"\nDrawings: {out}")
+
+
+def _show_advance_loops(signal: Signal, detectors: Iterable[Detector]) -> None:
+    distances_m = {d.approach: d.distance_m for d in detectors if d.kind == "advance"}
+    places = [f"{edge.removeprefix(f'{signal.id}.')} {m:.0f} m" for edge, m in distances_m.items()]
+    if places:
+        console.print(f"Advance loops, before the stop line: {', '.join(places)}.")
 
 
 def _drawing_name(number: int, signal: Signal) -> str:
@@ -129,6 +146,8 @@ def _show_corridor_signal(signal: Signal, site: Site, vehicles_per_hour: float) 
     _show_faults(signal, names)
     _show_approaches(site, name)
     _show_stages(signal.junction, names)
+    if marked := [stage.name for stage in signal.junction.stages if not stage.is_skippable]:
+        console.print(f"Never skipped under --skipping marked: {', '.join(marked)}.")
     plan = site.plans(vehicles_per_hour)[signal.id]
     _show_plan(site, name, plan)
     _show_volumes(site, name, plan, vehicles_per_hour)

@@ -21,7 +21,7 @@ Seconds = Annotated[float, Field(ge=0, le=600)]
 class Actuated(BuiltIn):
     """Calls, gap-out, max-out and skipping of uncalled stages."""
 
-    behaviour_version = 1
+    behaviour_version = 2
 
     def __init__(
         self,
@@ -71,6 +71,7 @@ class Actuated(BuiltIn):
             _read_zones(
                 observation.detectors,
                 observation.vehicles,
+                observation.movements,
                 self._zones,
                 passage_s,
                 self._has_gapped_out,
@@ -139,6 +140,7 @@ def _zones_by_movement(junction: Junction) -> np.ndarray:
 def _read_zones(
     readings: np.ndarray,
     vehicles: np.ndarray,
+    movements: np.ndarray,
     zones: np.ndarray,
     passage_s: float,
     has_gapped_out: np.ndarray,
@@ -155,13 +157,19 @@ def _read_zones(
             continue
         if not readings[zone]["occupied"] and readings[zone]["unchanged_s"] >= passage_s:
             has_gapped_out[movement] = True
-        if has_gapped_out[movement]:
-            continue
-        is_stalled = False
+        is_blocked = False
         for index in range(len(vehicles)):
-            is_own = vehicles[index]["lane"] == lane
-            is_stalled |= is_own and vehicles[index]["stalled_s"] > STALLED_AFTER_S
-        extending[movement] |= not is_stalled
+            if vehicles[index]["lane"] == lane:
+                is_blocked = _blocks_its_lane(vehicles[index], movements)
+                break
+        extending[movement] = not (has_gapped_out[movement] or is_blocked)
+
+
+@compiled
+def _blocks_its_lane(vehicle: np.void, movements: np.ndarray) -> bool:
+    """Standing traffic crosses no passage detector, so the lane behind such a vehicle gaps out."""
+    faces_red = not movements[vehicle["waits_for"]]["green"]
+    return faces_red or vehicle["stalled_s"] > STALLED_AFTER_S
 
 
 @compiled
@@ -179,13 +187,12 @@ def _read_detectors(
         needs_protection = state["queued"] >= protect_queue or state["no_gap"]
         detectors[movement] = NEEDS_PROTECTION if needs_protection else 0
         extending[movement] = False
-    stalled_lane = -1
+    blocked_lane = -1
     for index in range(len(vehicles)):
         vehicle = vehicles[index]
-        # Standing traffic crosses no passage detector, so a blocked lane gaps out.
-        if vehicle["stalled_s"] > STALLED_AFTER_S:
-            stalled_lane = vehicle["lane"]
+        if _blocks_its_lane(vehicle, movements):
+            blocked_lane = vehicle["lane"]
         if vehicle["queued"] or vehicle["arrival_s"] <= call_s:
             detectors[vehicle["waits_for"]] |= CALLS
-        if vehicle["arrival_s"] <= gap_s and vehicle["lane"] != stalled_lane:
+        if vehicle["arrival_s"] <= gap_s and vehicle["lane"] != blocked_lane:
             extending[vehicle["waits_for"]] = True

@@ -17,7 +17,7 @@ Amount = Annotated[float, Field(ge=0, le=1000)]
 class MaxPressure(BuiltIn):
     """Serves the stage with the most vehicles waiting, less those queued on its exits."""
 
-    behaviour_version = 1
+    behaviour_version = 2
 
     def __init__(
         self,

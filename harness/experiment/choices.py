@@ -17,6 +17,7 @@ MOST_DEMANDS = 1000
 LARGEST_SEED = 2**31 - 1
 # A label may have brackets, as in `PPO (v2)=...`. An open one would be that of a parameter.
 LABELLED = re.compile(r"((?:[^=()/\\:]|\([^=()/\\:]*\))+)=(.+)")
+WITH_DETECTION = re.compile(r"(.+)@\s*([A-Za-z][\w-]*(?:\s*\([^()]*\))?)")
 
 
 class Labelled(NamedTuple):
@@ -32,6 +33,12 @@ def split_label(text: str) -> tuple[str | None, str]:
     if not match or os.path.isfile(text.partition(".py:")[0] + ".py"):
         return None, text
     return match[1].strip(), match[2].strip()
+
+
+def split_detection(text: str) -> tuple[str, str | None]:
+    """`controller@detection`. An @ inside a path or a parameter stays where it is."""
+    match = WITH_DETECTION.fullmatch(text)
+    return (match[1].strip(), match[2]) if match else (text, None)
 
 
 def has_parameters(wanted: Any) -> bool:
@@ -68,6 +75,13 @@ def _levels(text: str) -> list[str]:
     if "=" in text:
         name, _, sweep = text.rpartition("=")
         return [f"{name}={level}" for level in _levels(sweep)]
+    return read_sweep(text)
+
+
+def read_sweep(text: str) -> list[str]:
+    """The values of `first:last:step`, or the text itself if it is no sweep."""
+    if ":" not in text:
+        return [text]
     try:
         first, last, step = (Decimal(part.lower().strip("x ")) for part in text.split(":"))
         is_sweep = step > 0 and 0 <= (last - first) / step < MOST_DEMANDS

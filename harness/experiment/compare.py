@@ -22,6 +22,7 @@ from harness.experiment.workers.worker import WorkerPool
 from harness.experiment.workload import Workload
 from harness.files import move_whole, write_whole
 from harness.store.folder import (
+    EVENTS,
     RUNS,
     TRACE,
     read_run,
@@ -87,9 +88,10 @@ def _reusable_keys(workload: Workload, stored: dict[str, Path]) -> set[str]:
     study = workload.study
     if study.rerun or study.debug:
         return set()
-    if study.trace:
-        return {key for key, run in stored.items() if (run / TRACE).exists()}
-    return set(stored)
+    wanted = [
+        name for name, is_wanted in ((TRACE, study.trace), (EVENTS, study.event_log)) if is_wanted
+    ]
+    return {key for key, run in stored.items() if all((run / name).exists() for name in wanted)}
 
 
 def _to_make(workload: Workload, reusable: set[str]) -> list[Job]:
@@ -104,8 +106,12 @@ def _to_make(workload: Workload, reusable: set[str]) -> list[Job]:
 
 
 def _announce(workload: Workload, reusable: set[str], listener: Listener) -> None:
-    total = len(workload.jobs)
-    reused = sum(job.key in reusable for job in workload.jobs)
+    jobs = workload.jobs
+    if workload.varied:
+        # A timing plan's run serves every condition that only changes what the others see.
+        jobs = list({job.key: job for job in jobs}.values())
+    total = len(jobs)
+    reused = sum(job.key in reusable for job in jobs)
     listener.note(f"{reused:,} of {total:,} runs are already stored; {total - reused:,} to make.")
     for note in workload.notes:
         listener.note(note)
@@ -116,7 +122,7 @@ def _announce(workload: Workload, reusable: set[str], listener: Listener) -> Non
 def _outcomes(
     workload: Workload, queue: list[Job], scratch: Path, listener: Listener, pool: WorkerPool
 ) -> Outcomes:
-    study, scenarios = workload.study, workload.scenarios
+    study, scenarios = workload.study, workload.by_inputs
     if study.debug:
         return run_for_debugging(queue, scenarios, scratch)
     if study.cluster and queue:
@@ -144,6 +150,7 @@ def _list_runs(
     runs = []
     for job in workload.jobs:
         entry: dict[str, Any] = dict(job.labels)
+        entry["options"] = job.asked
         entry["folder"] = stored[job.key].name if job.key in stored else job.folder_name
         if job.key in failures:
             entry["failure"] = failures[job.key]._asdict()
@@ -156,6 +163,7 @@ def _list_runs(
         "margin": study.margin,
         "measuring": study.part(MeasuringOptions).model_dump(exclude_defaults=True),
         "notes": workload.notes + workload.warnings,
+        "varied": workload.varied,
         "runs": runs,
     }
     write_index(folder, content)

@@ -1,4 +1,4 @@
-"""Spreads runs over local cores or over a Dask cluster."""
+"""Spreads runs over local cores or over a Dask cluster. Scenarios are given by their fingerprints."""
 
 import os
 import pickle
@@ -53,8 +53,8 @@ def run_locally(
     timeout_s: float,
 ) -> Outcomes:
     """Yields each run as it ends. Its folder is deleted when the next is asked for."""
-    for name in {job.scenario for job in jobs}:
-        (scratch / scenarios[name].fingerprint).write_bytes(pickle.dumps(scenarios[name]))
+    for inputs in {job.inputs for job in jobs}:
+        (scratch / inputs).write_bytes(pickle.dumps(scenarios[inputs]))
 
     def work(job: Job) -> Path | Failure:
         (scratch / job.key).mkdir()
@@ -79,7 +79,7 @@ def run_for_debugging(
 ) -> Outcomes:
     for job in jobs:
         (scratch / job.key).mkdir()
-        yield job, in_this_process(job, scenarios[job.scenario], scratch / job.key)
+        yield job, in_this_process(job, scenarios[job.inputs], scratch / job.key)
 
 
 def _run_remotely(job: bytes, scenario: bytes, timeout_s: float) -> dict[str, bytes] | Failure:
@@ -117,8 +117,8 @@ def run_on_cluster(
     with client:
         # A task, unlike scattered data, is made again when its worker dies.
         inputs = {
-            name: client.submit(bytes, pickle.dumps(scenarios[name]), pure=False)
-            for name in {job.scenario for job in jobs}
+            key: client.submit(bytes, pickle.dumps(scenarios[key]), pure=False)
+            for key in {job.inputs for job in jobs}
         }
         checker = Checker()
         waiting, running = iter(jobs), dict[distributed.Future, Job]()
@@ -126,7 +126,7 @@ def run_on_cluster(
             # A short queue keeps the finished records from piling up in the workers' memory.
             room = 2 * max(sum(client.nthreads().values()), 4) - len(running)
             for job in islice(waiting, max(room, 0)):
-                task = (pickle.dumps(job), inputs[job.scenario], timeout_s)
+                task = (pickle.dumps(job), inputs[job.inputs], timeout_s)
                 running[client.submit(_run_remotely, *task, pure=False)] = job
             if not running:
                 return

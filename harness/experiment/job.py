@@ -7,6 +7,7 @@ from typing import Any
 
 from harness.analysis.measuring.sample import MeasuringOptions
 from harness.digests import digest
+from harness.experiment.conditions import Condition
 from harness.experiment.loading.registry import ControllerSpec
 from harness.scenario.load import Demand
 from harness.sensing.sensor import find_sensor
@@ -42,6 +43,10 @@ class Job:
     engine_version: int = ENGINE_VERSION
     sumo_version: str = SUMO_VERSION
     # The rest change nothing on the road, so they are no part of the key.
+    condition: Condition
+    asked: dict[str, Any]
+    """The options that it was given. `settings` leaves out those that do not concern its controller."""
+    event_log: bool
     backend: str
     trace: bool
     measuring: MeasuringOptions
@@ -74,9 +79,11 @@ class Job:
 
     @property
     def labels(self) -> dict[str, Any]:
+        condition = {"condition": self.condition.label} if self.condition.label else {}
         return {
             "scenario": self.scenario,
             "demand": self.demand.label,
+            **condition,
             "controller": self.controller.label,
             "seed": self.seed,
         }

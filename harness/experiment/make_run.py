@@ -46,6 +46,7 @@ def start_run(job: Job, scenario: Scenario, folder: Path, by_caller: tuple[int, 
         settings=job.settings,
         backend=job.backend,
         trace=job.trace,
+        event_log=job.event_log,
         by_caller=by_caller,
     )
     return Run(setup, folder / "sumo")

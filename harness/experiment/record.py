@@ -10,11 +10,14 @@ import numpy as np
 from harness.analysis.measuring.whole import how_measured, measure_run
 from harness.experiment.description import describe_network, describe_plan
 from harness.experiment.job import Job
+from harness.files import write_whole
 from harness.installation import versions
 from harness.scenario.load import Scenario
+from harness.simulation.event_log import EventLog
 from harness.simulation.outputs import Trip, Walk
 from harness.simulation.recording import Recording
 from harness.simulation.run import Simulated
+from harness.store.folder import EVENTS
 from harness.store.record import RunRecord, as_columns, write_run
 
 PASSAGE_COLUMNS = (
@@ -27,6 +30,8 @@ PASSAGE_COLUMNS = (
     "arrival_s",
 )
 CHANGE_COLUMNS = ("time_s", "signal", "state")
+# An event log needs a date, and the simulation's clock begins on this one.
+FIRST_DAY = "2000-01-01"
 DECISION_PERCENTILES = {"p50": 50, "p95": 95, "p99": 99, "max": 100}
 
 
@@ -56,7 +61,22 @@ def store_run(
     trace = dict(run.recording.trace)
     if trace:
         trace["vehicles"] = np.array(run.recording.vehicle_ids)
+    if run.recording.event_log:
+        _write_event_log(folder, run.recording.event_log)
     write_run(folder, record, description, trace)
+
+
+def _write_event_log(folder: Path, log: EventLog) -> None:
+    import pandas as pd  # Slow to import, and most runs do without it.
+
+    from harness.analysis.tables import to_csv
+
+    events = pd.DataFrame(log.events, columns=["TimeStamp", "DeviceId", "EventId", "Parameter"])
+    times = pd.Timestamp(FIRST_DAY) + pd.to_timedelta(events["TimeStamp"] * 100, unit="ms")
+    events["TimeStamp"] = times.dt.strftime("%Y-%m-%d %H:%M:%S.%f").str[:-5]
+    events.to_csv(folder / EVENTS, index=False, lineterminator="\n")
+    for name, rows in (("detectors.csv", log.detectors), ("phases.csv", log.phases)):
+        write_whole(folder / name, to_csv(pd.DataFrame(rows)))
 
 
 def describe_run(job: Job, run: Simulated) -> dict[str, Any]:
@@ -66,6 +86,7 @@ def describe_run(job: Job, run: Simulated) -> dict[str, Any]:
         **job.labels,
         "identity": job.identity,
         "inside_sumo": job.controller.inside_sumo,
+        "runs_plan": job.controller.runs_plan,
         "begin_s": run.recording.begin_s,
         "end_s": run.recording.end_s,
         "counts": run.counts,

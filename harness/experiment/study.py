@@ -4,11 +4,13 @@ The classes here join the groups of options that other files declare. So an opti
 group reaches every command, study file and function that has the group.
 """
 
+import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, ValidationError, model_validator
 
 from harness.analysis.measuring.sample import MeasuringOptions
 from harness.analysis.report_options import ReportOptions, read_share
@@ -20,6 +22,7 @@ from harness.experiment.choices import (
     read_scenarios,
     read_seeds,
 )
+from harness.experiment.conditions import MOST_CONDITIONS, checked, several_values
 from harness.options import Help, Options, read_by
 from harness.simulation.settings import Settings
 
@@ -37,10 +40,15 @@ class PeriodOptions(Options):
     ] = None
 
 
-class CaseOptions(Settings, MeasuringOptions, PeriodOptions):
-    """Whatever simulates takes these: a study, a run, a tuning and an environment."""
+class ConditionOptions(Settings, PeriodOptions):
+    """The options that decide a run. A study may give each several values."""
 
     sumo_args: Annotated[str, Help('More options for SUMO, as one "quoted" text.')] = ""
+
+
+class CaseOptions(ConditionOptions, MeasuringOptions):
+    """Whatever simulates takes these: a study, a run, a tuning and an environment."""
+
     backend: Annotated[
         Literal["libsumo", "traci"], Help("libsumo (in the same process) or traci (by a socket).")
     ] = "libsumo"
@@ -61,6 +69,9 @@ class MakingOptions(WorkerOptions):
         False
     )
     rerun: Annotated[bool, Help("Make stored runs again.")] = False
+    event_log: Annotated[
+        bool, Help("Keep the detectors' and the lights' events, in the form that atspm reads.")
+    ] = False
     debug: Annotated[bool, Help("Run in this process, for print and breakpoint().")] = False
 
 
@@ -121,6 +132,14 @@ class StudyOptions(DemandsOptions, CaseOptions, ReportOptions, MakingOptions):
     max_seeds: Annotated[
         int, Field(ge=2, le=MOST_SEEDS), Help("The most seeds that precision may pick.")
     ] = 50
+    conditions: Annotated[
+        Mapping[str, Mapping[str, Any]],
+        Help(
+            "By name, the options of each condition to run.",
+            in_python='An example is {"street": {"detection": "loops", "latency": 1}, "ideal": {}}. '
+            'Any one option that decides a run may also be a list, or a sweep such as "0:2:1".',
+        ),
+    ] = {}
     format: Annotated[Literal[1], Help("The version of a study file's keys.")] = 1
 
 
@@ -140,10 +159,64 @@ class TuneOptions(DemandsOptions, CaseOptions, WorkerOptions):
     """What `tune` takes, beside the arguments of its search."""
 
 
+@contextmanager
+def _blaming(place: str) -> Iterator[None]:
+    """Puts the name of an option or a condition before the complaint about it."""
+    try:
+        yield
+    except ValidationError as error:
+        first = error.errors()[0]
+        problem = first["msg"].removeprefix("Value error, ")
+        if first["type"] == "extra_forbidden":
+            problem = "no option that decides a run has this name; check its spelling"
+        names = dict.fromkeys([place, *map(str, first["loc"][:1])])
+        raise ValueError(f"{'.'.join(names)}: {problem}") from None
+    except ValueError as error:
+        raise ValueError(f"{place}: {error}") from None
+
+
 class Study(StudyOptions):
     """The checked options of some runs. A study file holds the same."""
 
     scenarios: Annotated[list[str], read_by(read_scenarios)] = ["marshall", "st_albert"]
+    sweeps: dict[str, list[Any]] = {}
+    """The values of each option that was given several."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _set_sweeps_apart(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        given, sweeps = dict(given), {}
+        for name in [name for name in given if name in ConditionOptions.model_fields]:
+            with _blaming(name):
+                values = several_values(name, given[name])
+                if values == []:
+                    raise ValueError("give at least one value")
+                if values is not None:
+                    values = [checked(ConditionOptions, {name: value})[name] for value in values]
+                    given[name] = values[0]
+                    sweeps[name] = list(dict.fromkeys(values))
+        return given | {"sweeps": {name: values for name, values in sweeps.items() if values[1:]}}
+
+    @model_validator(mode="after")
+    def _check_conditions(self) -> "Study":
+        conditions = {}
+        for name, options in self.conditions.items():
+            with _blaming(f"conditions.{name}"):
+                if not name.strip():
+                    raise ValueError("give it a name")
+                if swept := sorted(options.keys() & self.sweeps.keys()):
+                    raise ValueError(f"it sets {swept[0]}, which has several values; keep one")
+                conditions[name] = checked(ConditionOptions, options)
+        self.conditions = conditions
+        if max(len(conditions), 1) * math.prod(map(len, self.sweeps.values())) > MOST_CONDITIONS:
+            raise ValueError(f"that is over {MOST_CONDITIONS:,} conditions; give fewer values")
+        return self
+
+    def as_written(self) -> dict[str, Any]:
+        """Its options, with a list for each that has several values."""
+        return {name: value for name, value in self if name != "sweeps"} | self.sweeps
 
     if TYPE_CHECKING:
         # What the readers above have made of these.

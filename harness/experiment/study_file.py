@@ -10,6 +10,7 @@ import tomli_w
 
 from harness.errors import InputError
 from harness.experiment.choices import Labelled, split_label
+from harness.experiment.conditions import NO_VALUE
 from harness.experiment.study import Study
 from harness.textfile import read_toml, validated
 
@@ -47,7 +48,7 @@ def _read_study_file(scenarios: list[str]) -> dict[str, Any] | None:
     data = read_toml(path)
     if "scenarios" not in data:
         return None
-    return _with_paths_moved(dict(validated(Study, data, path)), path.parent, Path())
+    return _with_paths_moved(validated(Study, data, path).as_written(), path.parent, Path())
 
 
 def study_text(study: Study, controllers: list[Labelled], folder: Path) -> str:
@@ -56,7 +57,7 @@ def study_text(study: Study, controllers: list[Labelled], folder: Path) -> str:
     `controllers` has the label and the text of each.
     """
     texts = [_with_label(controller) for controller in controllers]
-    options = _with_paths_moved(dict(study) | {"controllers": texts}, Path(), folder)
+    options = _with_paths_moved(study.as_written() | {"controllers": texts}, Path(), folder)
     if not all(map(_reads_back, controllers)):
         # In a table a label may be any text, and the baseline is one of the labels as it stands.
         options["controllers"] = {
@@ -66,8 +67,17 @@ def study_text(study: Study, controllers: list[Labelled], folder: Path) -> str:
     kept = {
         name: options[name]
         for name in (*FIRST_KEYS, *Study.declared())
-        if options[name] is not None and name not in ONE_COMMAND_ONLY
+        if options.get(name) is not None and name not in ONE_COMMAND_ONLY
     }
+    # TOML has no way to write None, which is the default of every option that can be None.
+    kept["conditions"] = {
+        name: {option: value for option, value in condition.items() if value is not None}
+        for name, condition in study.conditions.items()
+    }
+    if not study.conditions:
+        del kept["conditions"]
+    for name, values in study.sweeps.items():
+        kept[name] = [NO_VALUE if value is None else value for value in values]
     return "# Run again with: signalbench compare study.toml --out DIR\n" + tomli_w.dumps(kept)
 
 

@@ -2,10 +2,12 @@
 
 import os
 import sys
+from dataclasses import replace
 
 from harness.analysis.measuring.sample import MeasuringOptions
 from harness.digests import digest
 from harness.errors import InputError, unknown
+from harness.experiment.conditions import NAME, Condition, conditions_of
 from harness.experiment.job import Job, sensor_identity
 from harness.experiment.loading.registry import ControllerSpec, resolve
 from harness.experiment.study import RunOptions, SeedOptions, Study
@@ -13,6 +15,7 @@ from harness.experiment.study_file import make_study
 from harness.model.road_users import DEFAULT_OCCUPANCY
 from harness.scenario.load import Demand, Scenario, load_scenario
 from harness.scenario.sumo.survey import is_on
+from harness.sensing.detectors.sensor import has_detectors
 from harness.simulation.settings import Settings
 from harness.textfile import validated
 
@@ -20,7 +23,7 @@ MOST_RUNS = 100_000
 
 
 class Workload:
-    """A job for each scenario, demand, controller and seed of a study."""
+    """A job for each scenario, condition, demand, controller and seed of a study."""
 
     def __init__(
         self,
@@ -37,19 +40,36 @@ class Workload:
         self.is_reproduction = False
         self._is_single = single
         self._backend = "gui" if gui else study.backend
+        self.conditions = conditions_of(study.sweeps, study.conditions)
+        if single and len(self.conditions) > 1:
+            raise InputError("Give each option one value here. To run several, use compare.")
         # Loading takes time, so first refuse what is too large whatever the scenarios say.
-        _check_size(study, len(study.scenarios) * max(len(study.demand), 1))
-        self._sensor = sensor_identity(study.detection)
-        self.controllers = _resolve_controllers(study)
-        scenarios = loaded or _load_scenarios(study)
-        self.scenarios = {scenario.name: scenario for scenario in scenarios}
-        _check_named_demands(study, scenarios)
-        _check_size(study, sum(len(self._demand_texts(scenario)) for scenario in scenarios))
+        _check_size(study, len(study.scenarios) * max(len(study.demand), 1) * len(self.conditions))
+        studies = [study.model_copy(update=condition.options) for condition in self.conditions]
+        self._resolved: dict[bool, list[ControllerSpec]] = {}
+        self.controllers = self._controllers_of(studies[0])
+        self._loaded = {_inputs(studies[0]): loaded} if loaded else {}
+        self.scenarios = {scenario.name: scenario for scenario in self._scenarios_of(studies[0])}
+        """By name, as the first condition has them."""
+        by_condition = [self._scenarios_of(varied) for varied in studies]
+        every = [scenario for scenarios in self._loaded.values() for scenario in scenarios]
+        self.by_inputs = {scenario.fingerprint: scenario for scenario in every}
+        _check_named_demands(study, by_condition[0])
+        cases = sum(len(self._demand_texts(scenario)) for scenario in by_condition[0])
+        _check_size(study, cases * len(self.conditions))
 
-        self.warnings = [warning for scenario in scenarios for warning in scenario.warnings]
-        self.warnings += dict.fromkeys(text for spec in self.controllers for text in spec.warnings)
-        self.notes = _notes(scenarios)
-        self.jobs = [job for scenario in scenarios for job in self._jobs_of(scenario)]
+        warnings = [warning for scenario in every for warning in scenario.warnings]
+        warnings += [text for spec in self.controllers for text in spec.warnings]
+        self.warnings = list(dict.fromkeys(warnings))
+        self.notes = list(dict.fromkeys(_notes(every)))
+        self.jobs = [
+            job
+            for position in range(len(self.scenarios))
+            for condition, varied, scenarios in zip(
+                self.conditions, studies, by_condition, strict=True
+            )
+            for job in self._jobs_of(scenarios[position], condition, varied)
+        ]
         if single:
             if len(self.jobs) > 1:
                 raise InputError(
@@ -69,44 +89,82 @@ class Workload:
             return texts
         return scenario.default_demands[:1] if self._is_single else scenario.default_demands
 
-    def _jobs_of(self, scenario: Scenario) -> list[Job]:
-        settings = self.study.part(Settings)
-        settings.signals = tuple(scenario.signal_ids(self.study.signals))
-        settings.duration = self.study.duration or scenario.duration_s
-        _check_runnable(scenario, settings, self.controllers)
-        if settings.duration and self.study.measured_s(settings.duration) <= 0:
+    @property
+    def varied(self) -> list[str]:
+        """The options in which the conditions differ. The name of a named one counts as an option."""
+        return [NAME, *self.study.sweeps] if self.study.conditions else list(self.study.sweeps)
+
+    def _controllers_of(self, study: Study) -> list[ControllerSpec]:
+        """Ours have other defaults for detection by loops and zones."""
+        key = has_detectors(study.detection)
+        if key not in self._resolved:
+            self._resolved[key] = _resolve_controllers(study)
+        return self._resolved[key]
+
+    def _scenarios_of(self, study: Study) -> list[Scenario]:
+        if _inputs(study) not in self._loaded:
+            self._loaded[_inputs(study)] = _load_scenarios(study)
+        return self._loaded[_inputs(study)]
+
+    def _jobs_of(self, scenario: Scenario, condition: Condition, study: Study) -> list[Job]:
+        """`study` has the condition's values."""
+        settings = study.part(Settings)
+        settings.signals = tuple(scenario.signal_ids(study.signals))
+        settings.duration = study.duration or scenario.duration_s
+        controllers = self._controllers_of(study)
+        _check_runnable(scenario, settings, controllers)
+        if settings.duration and study.measured_s(settings.duration) <= 0:
             raise InputError(f"--warmup must be shorter than the run's {settings.duration} s.")
         jobs = []
         for demand in dict.fromkeys(map(scenario.demand, self._demand_texts(scenario))):
-            for controller in self.controllers:
-                jobs += self._jobs_for_seeds(scenario, demand, controller, settings)
+            for controller in controllers:
+                asked = settings.model_copy()
+                asked.detection = controller.detection or settings.detection
+                first = self._job(scenario, demand, controller, asked, condition, study)
+                jobs += [replace(first, seed=seed) for seed in study.seeds]
         return jobs
 
-    def _jobs_for_seeds(
-        self, scenario: Scenario, demand: Demand, controller: ControllerSpec, settings: Settings
-    ) -> list[Job]:
-        study = self.study
-        settings = settings.model_copy(update={"occupancy": _occupancy_for(controller, study)})
+    def _job(
+        self,
+        scenario: Scenario,
+        demand: Demand,
+        controller: ControllerSpec,
+        asked: Settings,
+        condition: Condition,
+        study: Study,
+    ) -> Job:
+        if controller.runs_plan or controller.inside_sumo:
+            settings = asked.for_a_timing_plan()
+        else:
+            settings = asked.model_copy(update={"occupancy": _occupancy_for(controller, study)})
         runs_plans = controller.runs_plan or bool(settings.signals)
-        plans = digest(scenario.plans(demand, controller.timings)) if runs_plans else None
-        measuring = study.part(MeasuringOptions)
-        return [
-            Job(
-                scenario=scenario.name,
-                inputs=scenario.fingerprint,
-                plans=plans,
-                demand=demand,
-                controller=controller,
-                seed=seed,
-                settings=settings,
-                sensor=self._sensor,
-                debug=study.debug,
-                backend=self._backend,
-                trace=study.trace,
-                measuring=measuring,
-            )
-            for seed in study.seeds
-        ]
+        options = asked.model_dump(mode="json") | {"period": study.period}
+        if "sumo_args" in condition.options:
+            options["sumo_args"] = study.sumo_args
+        if condition.name:
+            options[NAME] = condition.name
+        return Job(
+            scenario=scenario.name,
+            inputs=scenario.fingerprint,
+            plans=digest(scenario.plans(demand, controller.timings)) if runs_plans else None,
+            demand=demand,
+            controller=controller,
+            seed=study.seeds[0],
+            settings=settings,
+            sensor=sensor_identity(settings.detection),
+            debug=study.debug,
+            condition=condition,
+            asked=options,
+            event_log=study.event_log,
+            backend=self._backend,
+            trace=study.trace,
+            measuring=study.part(MeasuringOptions),
+        )
+
+
+def _inputs(study: Study) -> tuple[str, str | None]:
+    """The options that change how a scenario is loaded."""
+    return study.sumo_args, study.period
 
 
 def one_run(scenario: object, options: RunOptions) -> Workload:
@@ -127,9 +185,12 @@ def _occupancy_for(controller: ControllerSpec, study: Study) -> dict[str, float]
 
 
 def _resolve_controllers(study: Study) -> list[ControllerSpec]:
-    controllers = [resolve(wanted, stays_here=study.debug) for wanted in study.controllers]
+    controllers = [resolve(wanted, study.debug, study.detection) for wanted in study.controllers]
     labels = [controller.label for controller in controllers]
     _check_unique("controller", labels)
+    for controller in controllers:
+        # This refuses a detection that does not exist, also where a plan would not use it.
+        has_detectors(controller.detection or study.detection)
     if study.baseline and study.baseline not in labels:
         raise unknown("baseline", study.baseline, labels)
     return controllers
@@ -177,7 +238,7 @@ def _check_size(study: Study, cases: int) -> None:
     if runs > MOST_RUNS:
         raise InputError(
             f"That is {runs:,} runs, and the limit is {MOST_RUNS:,}. "
-            "Ask for fewer seeds, demands or controllers."
+            "Ask for fewer seeds, demands, conditions or controllers."
         )
 
 

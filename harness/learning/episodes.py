@@ -16,6 +16,7 @@ from gymnasium import spaces
 
 from harness.errors import InputError, RunError
 from harness.experiment.choices import LARGEST_SEED
+from harness.experiment.job import sensor_identity
 from harness.experiment.study import Study
 from harness.experiment.study_file import make_study
 from harness.experiment.workers.channel import Failure
@@ -25,6 +26,7 @@ from harness.learning.environment_options import EnvironmentOptions, GymOptions
 from harness.learning.episode import Episode, Sight
 from harness.learning.views import View
 from harness.model.observation import Observation
+from harness.simulation.settings import Settings
 from harness.simulation.staffing import junctions_of
 
 # Training must not meet the traffic of the small seeds on which policies are judged.
@@ -74,14 +76,20 @@ class Episodes:
         self._agents = self._find_agents(options, job.settings.signals)
         signals = [self._scenario.network.signals[number] for number in self._agents]
 
-        # The agents may read the occupancy, whatever the other signals' controller does.
-        settings = job.settings.model_copy(update={"occupancy": workload.study.occupancy})
+        if job.controller.detection:
+            raise InputError(
+                "In an environment all signals have the same detection. Give detection=."
+            )
+        # The agents have all that was asked for, whatever the other signals' controller reads.
+        settings = workload.study.part(Settings)
+        settings.signals, settings.duration = job.settings.signals, job.settings.duration
         if isinstance(options, GymOptions) and job.controller.is_fixed:
             settings.signals = (signals[0].id,)
         elif isinstance(options, GymOptions) and settings.signals:
             settings.signals = tuple({signals[0].id, *settings.signals})
+        sensor = sensor_identity(settings.detection)
         # A copy, which holds none of the user's objects.
-        self._job = pickle.loads(pickle.dumps(replace(job, settings=settings)))
+        self._job = pickle.loads(pickle.dumps(replace(job, settings=settings, sensor=sensor)))
         self._hang_timeout_s = workload.study.hang_timeout
 
         junctions = junctions_of(self._scenario.network, settings)

@@ -14,15 +14,16 @@ def _carries_vehicles(lane: Any) -> bool:
 
 
 def map_lanes(net: Any) -> dict[str, MapLane]:
+    """The lanes on which vehicles drive, those inside junctions too."""
+    driven = {
+        lane.getID(): lane
+        for edge in net.getEdges()
+        for lane in filter(_carries_vehicles, edge.getLanes())
+    }
     lanes = {}
-    for edge in net.getEdges():
-        for lane in filter(_carries_vehicles, edge.getLanes()):
-            following = [
-                way.getViaLaneID() or way.getToLane().getID()
-                for way in lane.getOutgoing()
-                if _carries_vehicles(way.getToLane())
-            ]
-            lanes[lane.getID()] = MapLane(lane.getLength(), tuple(following))
+    for name, lane in driven.items():
+        following = [way.getViaLaneID() or way.getToLane().getID() for way in lane.getOutgoing()]
+        lanes[name] = MapLane(lane.getLength(), tuple(filter(driven.__contains__, following)))
     return lanes
 
 

@@ -97,11 +97,11 @@ class Lamps:
         self.states[number] = state
         self.changes.append((now, number, state))
         if (number, state) not in self._greens:
-            self._greens[number, state] = _green_movements(self._roads.signals[number], state)
+            self._greens[number, state] = green_movements(self._roads.signals[number], state)
         self.green[self._roads.spans[number]] = self._greens[number, state]
 
 
-def _green_movements(signal: Signal, state: str) -> np.ndarray:
+def green_movements(signal: Signal, state: str) -> np.ndarray:
     green = np.zeros(len(signal.junction.movements), bool)
     for index, links in signal.links.items():
         # Stop-then-go counts as green for a link that never gets a better light.

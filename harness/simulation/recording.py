@@ -8,6 +8,7 @@ import numpy as np
 from harness.model.flags import Flag
 from harness.model.roads import Roads
 from harness.model.truth import Passage
+from harness.simulation.event_log import EventLog
 
 
 @dataclass
@@ -27,6 +28,7 @@ class Recording:
     changes: list[tuple[float, int, str]] = field(default_factory=list)
     """The time, the signal and the new state, for each change of lights."""
     trace: dict[str, np.ndarray] = field(default_factory=dict)
+    event_log: EventLog | None = None
     decisions_s: array = field(default_factory=lambda: array("f"))
     searches: int = 0
     budget_hits: int = 0

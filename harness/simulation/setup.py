@@ -22,3 +22,5 @@ class RunSetup(NamedTuple):
     by_caller: Collection[int] = ()
     """The numbers of the signals whose stages the caller of `Run.step` picks."""
     events: Sequence[Event] = ()
+    event_log: bool = False
+    """Whether to log the detectors and the lights as a street's controller does."""

@@ -12,6 +12,7 @@ from harness.simulation.audit.ledger import Ledger
 from harness.simulation.audit.starvation import StarvationWatch
 from harness.simulation.callers import Callers
 from harness.simulation.connection import Sumo
+from harness.simulation.event_log import EventLogger
 from harness.simulation.events import Timetable, World
 from harness.simulation.lamps import Lamps
 from harness.simulation.metering import Meter
@@ -57,6 +58,8 @@ class Simulation:
         # Programs inside SUMO have detectors of their own.
         reading = [n for n, operator in operators.items() if operator.program is None]
         self._inboxes_in_use = list(dict.fromkeys(self._inboxes[number] for number in reading))
+        sensor = self.inbox.sensor if self.inbox in self._inboxes_in_use else None
+        self._logger = EventLogger(roads, sensor) if setup.event_log else None
 
         for number, operator in operators.items():
             operator.start(self._inboxes[number])
@@ -106,11 +109,13 @@ class Simulation:
             self._blocking.update(now, traffic, tracker.names, lamps.states)
             if self._tracer:
                 self._tracer.add(now, traffic, tracker.tracks)
-        if self._inboxes_in_use:
+        if self._inboxes_in_use or self._logger:
             callers = self._callers.waiting(now, lamps.green)
             truth = Truth(now, self.tick_s, traffic, tracker.names, passages, callers, lamps.green)
             for inbox in self._inboxes_in_use:
                 inbox.update(truth)
+            if self._logger:
+                self._logger.add(truth)
 
     def _are_roads_empty(self) -> bool:
         return not self._sumo.api.simulation.getMinExpectedNumber()
@@ -128,4 +133,6 @@ class Simulation:
         recording.vehicle_ids = self._tracker.names
         if self._tracer:
             recording.trace = self._tracer.arrays()
+        if self._logger:
+            recording.event_log = self._logger.log(recording.changes)
         return recording

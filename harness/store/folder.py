@@ -21,6 +21,7 @@ DERIVED = ".derived"
 DERIVED_NAME = re.compile(r"(report|replay)\.html|(tables|figures)/[\w-]+\.\w+")
 RUN_FILES = ("trips.csv.gz", "passages.csv.gz", "signals.csv.gz", "queues.npz", "network.json")
 TRACE = "trace.npz"
+EVENTS = "events.csv"
 
 
 class Damaged(InputError):

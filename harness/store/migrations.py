@@ -18,3 +18,9 @@ def measuring_options(index: dict[str, Any], a_run: dict[str, Any] | None) -> di
         return index["measuring"]
     options = measured_with(a_run)["options"] if a_run else {}
     return options | {"warmup": index["warmup_s"]}
+
+
+def settings_of(description: dict[str, Any]) -> dict[str, Any]:
+    """A run's settings, with those that its release lacked at the values that it ran with."""
+    later = {"detection": "perfect", "latency": 0, "skipping": "any"}
+    return later | description["identity"]["settings"]

@@ -24,10 +24,12 @@ TEXT_COLUMNS = ("vehicle", "person", "state")
 @dataclass(frozen=True)
 class StoredRun:
     labels: dict[str, Any]
-    """Its scenario, demand, controller and seed, as the last command called them."""
+    """Its scenario, demand, controller, seed and any condition, as the last command called them."""
     folder: Path
     description: dict[str, Any]
     """Its run.json."""
+    options: dict[str, Any] = field(default_factory=dict)
+    """The options that the last command gave it. A plan's run has the same key whatever its sensing."""
     _held: dict[str, bytes] = field(default_factory=dict)
 
     def hold(self) -> None:

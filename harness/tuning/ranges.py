@@ -7,16 +7,16 @@ from harness.errors import InputError
 from harness.parameters import literal, split_list
 
 # The ranges that `tune` searches unless it is given --vary, in the form that --vary takes.
-_SHARED_MODEL = "headway_s=1.2:2.4,critical_gap_s=3:8,protect_queue=2:12"
+_SHARED_MODEL = "headway_s=1:3,critical_gap_s=3:7,protect_queue=2:20"
 _PAPER = f"{_SHARED_MODEL},startup_loss_s=0:2.4,cluster_gap_s=0:4,cluster_limit_s=4:40:log"
 BUILT_IN_RANGES = {
     "pdwspt": _PAPER,
     "eris": _PAPER,
     "dijkstra": _PAPER,
     "dp": f"{_SHARED_MODEL},startup_loss_s=0:2.4,merge_gap_s=0:4,cluster_limit_s=4:40:log",
-    "actuated": "gap_s=2:8,min_gap_s=0:4,call_s=2:16,max_green_s=20:120:log,protect_queue=2:12",
-    "max-pressure": "reach_s=1:10,exit_weight=0.02:1:log,switch_ratio=2:60:log,permitted_weight=0.1:1",
-    "lookahead": f"{_SHARED_MODEL},half_weight_s=5:60:log,queue_weight=0:0.3,late_share=0.08:1:log",
+    "actuated": "gap_s=2:10,min_gap_s=0:5,call_s=2:16,max_green_s=20:120:log,protect_queue=2:20",
+    "max-pressure": "reach_s=1:10,exit_weight=0.02:1:log,switch_ratio=2:200:log,permitted_weight=0.1:1",
+    "lookahead": f"{_SHARED_MODEL},half_weight_s=5:60:log,queue_weight=0:0.5,late_share=0.08:1:log",
     "sumo-actuated": "max_gap_s=1:6,detector_gap_s=0.5:4,max_green_s=20:120:log",
     "sumo-delay-based": "range_m=20:200:log,min_time_loss_s=0.1:5:log,max_green_s=20:120:log",
 }

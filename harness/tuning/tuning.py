@@ -91,6 +91,10 @@ def tune(study: Study, vary: str, runs: int, folder: Path, listener: Listener) -
         raise InputError("tune takes one controller. Run it once for each.")
     _, controller = split_label(study.controllers[0])
     spec = resolve(controller)
+    if spec.detection or study.sweeps or study.conditions:
+        raise InputError(
+            "tune takes one condition. Give each option one value, and --detection for @."
+        )
     is_plan = spec.is_fixed or spec.is_coordinated
     study = study.model_copy(update={"seeds": [FIRST_SEED], "baseline": None, "precision": None})
     if is_plan:
@@ -98,7 +102,7 @@ def tune(study: Study, vary: str, runs: int, folder: Path, listener: Listener) -
         search = _plan_search(spec.timings)
     else:
         workload = Workload(study)
-        search = _parameter_search(controller, vary)
+        search = _parameter_search(controller, vary, study.detection)
     cases = len(workload.jobs)
     budget = split_budget(runs, cases)
 
@@ -143,13 +147,13 @@ def _plan_search(timings: Timings | None) -> Search:
     return lambda bench, trials: search_plan(bench, timings, trials)
 
 
-def _parameter_search(controller: str, vary: str) -> Search:
+def _parameter_search(controller: str, vary: str, detection: str) -> Search:
     """Checks the ranges, so that bad ones are refused before any run is made."""
     with needing_extra("tune"):
         from harness.tuning.parameter_search import search_parameters
 
     name, given = split_parameters(controller)
-    live = resolve(controller).live
+    live = resolve(controller, detection=detection).live
     assert live
     controller_class, parameters = live
     class_defaults = defaults(controller_class)

@@ -66,6 +66,13 @@ RUNS = {
     | {"controller": "actuated", "detected_share": 0.7, "unknown_turns": True},
     "coordinated, at short range": MAIN_STREET
     | {"controller": "coordinated", "detection_range": 40, "horizon": 20},
+    "lookahead, on loops and late": MARSHALL
+    | {"controller": "lookahead", "detection": "loops", "latency": 1},
+    "pdwspt, on loops that miscount": MARSHALL
+    | {"controller": "pdwspt", "detection": "loops(miss=0.05,extra=0.05)", "skipping": "marked"},
+    "actuated, at the stop bar": WITH_WALKERS | {"controller": "actuated", "detection": "stop-bar"},
+    "max-pressure, by camera": MAIN_STREET
+    | {"controller": "max-pressure", "detection": "camera", "latency": 2},
     "a user's controller, on a sumocfg": SUMOCFG | {"controller": LongestQueue},
     "fixed, retimed on a sumocfg": SUMOCFG | {"controller": ("fixed", {"plan": RETIMED})},
     "a policy": MAIN_STREET

@@ -16,16 +16,22 @@ SHORTEST_SWEEP = 3
 WIDEST_LINEAR_RATIO = 8
 # The controllers at one demand stand side by side in this share of the way to the next.
 GROUP_WIDTH = 0.8
+# The figure shows no more conditions than fill these.
+MOST_ROWS = 8
 MEASURES = {"delay_mean": "Mean delay (s)", "stops_mean": "Stops per vehicle"}
 
 
 @styled
 def against_demand(results: Rows) -> Figure:
-    """A row for each scenario, with delay on the left and stops on the right."""
+    """A row for each scenario and condition, with delay on the left and stops on the right."""
     styles = looks(results.controllers)
-    figure, axes = panels(len(MEASURES) * len(results.networks))
+    keys = [key for key in results.case_keys if key != "demand"]
+    groups = list(results.summary.groupby(keys, sort=False))
+    if results.varied:
+        groups = groups[:MOST_ROWS]
+    figure, axes = panels(len(MEASURES) * len(groups))
     unused_axes = iter(axes)
-    for scenario, summary in results.summary.groupby("scenario", sort=False):
+    for (scenario, *_), summary in groups:
         by_demand = summary.sort_values("demand_amount", kind="stable")
         for measure in MEASURES:
             _draw_panel(next(unused_axes), results, scenario, by_demand, measure)
@@ -50,13 +56,14 @@ def _draw_panel(ax: Axes, results: Rows, scenario: str, rows: pd.DataFrame, meas
         x = _side_by_side(ax, rows, results.controllers, is_corridor)
         ax.set_xlabel("Demand")
     for controller, line in rows.assign(x=x).groupby("controller", sort=False):
-        _draw_line(ax, line, measure, styles[controller], joined=is_sweep)
-    ax.set(title=shortened(results.title(scenario), 45), ylabel=MEASURES[measure])
-    _choose_scale(ax, rows[measure], rows[f"{measure}_ci"].fillna(0))
+        draw_line(ax, line, measure, styles[controller], joined=is_sweep)
+    title = ", ".join([results.title(scenario), *rows.get("condition", [])[:1]])
+    ax.set(title=shortened(title, 45), ylabel=MEASURES[measure])
+    choose_scale(ax, rows[measure], rows[f"{measure}_ci"].fillna(0))
     ax.grid(axis="y")
 
 
-def _choose_scale(ax: Axes, means: pd.Series, spreads: pd.Series) -> None:
+def choose_scale(ax: Axes, means: pd.Series, spreads: pd.Series) -> None:
     """Every whisker is drawn whole, so one that reaches zero rules out a logarithmic axis."""
     lowest = (means - spreads).min()
     goes_below_zero = lowest < 0
@@ -89,7 +96,7 @@ def _tick_label(level: Any, is_corridor: bool) -> str:
     return demand_name(level.demand)
 
 
-def _draw_line(ax: Axes, line: pd.DataFrame, measure: str, style: dict, joined: bool) -> None:
+def draw_line(ax: Axes, line: pd.DataFrame, measure: str, style: dict, joined: bool) -> None:
     """Draws one controller's means. One that includes a gridlocked run gets a hollow marker."""
     ax.errorbar(
         line["x"],

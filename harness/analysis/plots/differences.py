@@ -9,14 +9,14 @@ from harness.analysis.results import Comparison
 
 
 @styled
-def paired_differences(results: Comparison, cases: list[tuple[str, str]]) -> Figure:
-    """A panel for each case, given as a scenario and a demand, with a row for each controller."""
+def paired_differences(results: Comparison, cases: list[tuple[str, ...]]) -> Figure:
+    """A panel for each case, with a row for each controller."""
     styles = looks(results.controllers)
     names = short_names(results.controllers)
     delays = results.differences[results.differences["measure"] == "delay_mean"]
     figure, axes = panels(len(cases), size=(4.2, 0.9 + 0.24 * len(styles)))
-    for ax, (scenario, demand) in zip(axes, cases, strict=True):
-        rows = delays[(delays["scenario"] == scenario) & (delays["demand"] == demand)]
+    for ax, case in zip(axes, cases, strict=True):
+        rows = statistics.in_case(delays, case)
         for y, row in enumerate(rows.itertuples()):
             style = styles[row.controller]
             if row.verdict not in (statistics.LOWER, statistics.HIGHER):
@@ -24,7 +24,7 @@ def paired_differences(results: Comparison, cases: list[tuple[str, str]]) -> Fig
             ax.errorbar(row.difference, y, xerr=row.ci, **style)
         ax.axvline(0, color="black", linewidth=0.8)
         label_rows(ax, rows["controller"].map(names))
-        ax.set_title(shortened(cell_name(results, scenario, demand), 36))
+        ax.set_title(shortened(cell_name(results, *case), 48))
         ax.grid(axis="x")
     figure.supxlabel(
         f"Delay minus that of {names[results.baseline]} (s). Hollow: no clear difference.",

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from harness.analysis.findings import cell_name
 from harness.analysis.plots.style import add_legend, looks, panels, shortened, styled
 from harness.analysis.results import Comparison
-from harness.analysis.statistics import GROUP
+from harness.analysis.statistics import case_of
 
 # The 0th to the 99th are drawn. The 100th is a single vehicle, which would stretch the axis.
 PERCENTILES = range(100)
@@ -14,16 +14,16 @@ MARKED_PERCENTILES = [50, 95]
 
 
 @styled
-def delay_distribution(results: Comparison, cases: list[tuple[str, str]]) -> Figure:
-    """A panel for each case, given as a scenario and a demand, with a curve for each controller."""
+def delay_distribution(results: Comparison, cases: list[tuple[str, ...]]) -> Figure:
+    """A panel for each case, with a curve for each controller."""
     styles = looks(results.controllers)
     curves = _mean_percentiles(results)
     figure, axes = panels(len(cases), size=(4.2, 2.5))
-    for ax, (scenario, demand) in zip(axes, cases, strict=True):
+    for ax, case in zip(axes, cases, strict=True):
         for controller, style in styles.items():
-            if (scenario, demand, controller) in curves:
+            if (case, controller) in curves:
                 ax.plot(
-                    curves[scenario, demand, controller],
+                    curves[case, controller],
                     PERCENTILES,
                     linewidth=1.2,
                     markevery=MARKED_PERCENTILES,
@@ -31,7 +31,7 @@ def delay_distribution(results: Comparison, cases: list[tuple[str, str]]) -> Fig
                     **style,
                 )
         ax.set(
-            title=shortened(cell_name(results, scenario, demand), 45),
+            title=shortened(cell_name(results, *case), 48),
             xlabel="Delay (s)",
             ylabel="Vehicles with less (%)",
             xlim=(0, None),
@@ -43,10 +43,10 @@ def delay_distribution(results: Comparison, cases: list[tuple[str, str]]) -> Fig
 
 
 def _mean_percentiles(results: Comparison) -> dict[tuple, np.ndarray]:
-    """By scenario, demand and controller, each percentile of delay averaged over the seeds."""
+    """By case and controller, each percentile of delay averaged over the seeds."""
     by_group: dict[tuple, list[list[float]]] = {}
     for run in results.stored:
         if percentiles := run.description["measures"]["delay_percentiles"]:
-            group = tuple(run.labels[key] for key in GROUP)
+            group = (case_of(run.labels), run.labels["controller"])
             by_group.setdefault(group, []).append(percentiles)
     return {group: np.mean(runs, axis=0)[: len(PERCENTILES)] for group, runs in by_group.items()}

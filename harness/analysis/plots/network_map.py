@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from harness.analysis.findings import cell_name
 from harness.analysis.plots.style import panels, short_names, shortened, styled
 from harness.analysis.results import Comparison
+from harness.analysis.statistics import in_case
 
 MOST_NAMED_SIGNALS = 20
 MOST_CONTROLLERS = 12
@@ -20,31 +21,32 @@ COLUMNS = 2
 def delay_map(results: Comparison, scenario: str) -> tuple[Figure, str]:
     """The best controllers' maps at the highest demand, and a caption that says what is left out."""
     summary = results.summary[results.summary["scenario"] == scenario]
-    demand = summary.loc[summary["demand_amount"].idxmax(), "demand"]
-    ranked = summary[summary["demand"] == demand].sort_values("delay_mean")["controller"].tolist()
+    case = tuple(summary.loc[summary["demand_amount"].idxmax(), results.case_keys])
+    ranked = in_case(summary, case).sort_values("delay_mean")["controller"].tolist()
     shown = ranked[:MOST_CONTROLLERS]
     caption = ["Time lost since the previous stop line, per passing vehicle."]
     if summary["demand"].nunique() > 1:
         caption.append("Shown at the highest demand.")
+    if results.varied:
+        caption.append("Shown for the first condition.")
     if len(shown) < len(ranked):
         caption.append(f"Shown for the best {len(shown)} of {len(ranked)} controllers.")
     if not _has_few_signals(results.networks[scenario]):
         caption.append("There are too many signals to name.")
     caption.append("The table “Delay by signal” below has all signals and controllers.")
-    return _maps(results, scenario, demand, shown), " ".join(caption)
+    return _maps(results, case, shown), " ".join(caption)
 
 
 def _has_few_signals(network: dict[str, Any]) -> bool:
     return len(network["signals"]) <= MOST_NAMED_SIGNALS
 
 
-def _maps(results: Comparison, scenario: str, demand: str, controllers: list[str]) -> Figure:
+def _maps(results: Comparison, case: tuple[str, ...], controllers: list[str]) -> Figure:
     """A map for each controller, all on one scale of colours."""
-    network = results.networks[scenario]
+    network = results.networks[case[0]]
     names = short_names(results.controllers, 40)
-    delays = results.delay_by("signal")
-    is_in_case = (delays["scenario"] == scenario) & (delays["demand"] == demand)
-    delays = delays[is_in_case & delays["controller"].isin(controllers)]
+    delays = in_case(results.delay_by("signal"), case)
+    delays = delays[delays["controller"].isin(controllers)]
     highest_s = delays["delay"].max() if len(delays) else 1
     names_signals = _has_few_signals(network)
     height_in = 2.2
@@ -61,7 +63,7 @@ def _maps(results: Comparison, scenario: str, demand: str, controllers: list[str
     # The bar would be as tall as the figure, so it shrinks as the rows grow in number.
     shrink = min(0.8, 2.2 / len(controllers) ** 0.7)
     figure.colorbar(dots, ax=axes, label="Mean delay at the signal (s)", shrink=shrink)
-    figure.suptitle(shortened(cell_name(results, scenario, demand), 70))
+    figure.suptitle(shortened(cell_name(results, *case), 70))
     return figure
 
 

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from harness.analysis.corridor import Stop, light_periods, main_routes
 from harness.analysis.findings import demand_name
 from harness.analysis.plots.style import panels, shortened, styled
+from harness.analysis.statistics import case_of
 from harness.analysis.window import Window, is_within
 from harness.store.stored_run import StoredRun
 
@@ -32,7 +33,8 @@ def middle_window(run: StoredRun) -> Window:
 
 def run_title(run: StoredRun, place: str) -> str:
     """The title of a figure that shows one run at this place."""
-    names = [place, demand_name(run.labels["demand"]), run.labels["controller"]]
+    _, demand, *condition = case_of(run.labels)
+    names = [place, demand_name(demand), *condition, run.labels["controller"]]
     return ", ".join(shortened(name) for name in names) + f", seed {run.labels['seed']}"
 
 

@@ -9,7 +9,8 @@ from jinja2 import Environment, FileSystemLoader
 
 from harness.analysis.findings import cell_name
 from harness.analysis.replay.film import film
-from harness.analysis.results import CELL, Comparison
+from harness.analysis.results import Comparison
+from harness.analysis.statistics import case_of
 from harness.analysis.window import Window, is_within
 from harness.store.stored_run import StoredRun
 
@@ -36,7 +37,7 @@ def replay_page(results: Comparison, chosen: StoredRun, window: Window | None) -
     pages = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True)
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return pages.get_template("replay.html.j2").render(
-        title=cell_name(results, chosen.labels["scenario"], chosen.labels["demand"]),
+        title=cell_name(results, *case_of(chosen.labels)),
         seed=chosen.labels["seed"],
         is_corridor=network["is_corridor"],
         cut_at_s=shown[1] if shown != asked else None,
@@ -54,7 +55,7 @@ def _runs_with_same_traffic(results: Comparison, chosen: StoredRun) -> list[Stor
     so the chosen run comes first and the baseline's next."""
 
     def has_same_traffic(run: StoredRun) -> bool:
-        return all(run.labels[key] == chosen.labels[key] for key in (*CELL, "seed"))
+        return all(run.labels[key] == chosen.labels[key] for key in (*results.case_keys, "seed"))
 
     others = [
         run

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from harness.controllers.kinds import BuiltIn, InsideSumo, RunsPlan, SetsLights
 from harness.digests import digest
 from harness.errors import InputError, unknown
-from harness.experiment.choices import Labelled, has_parameters, split_label
+from harness.experiment.choices import Labelled, has_parameters, split_detection, split_label
 from harness.experiment.loading.code import (
     OUR_PACKAGES,
     Sources,
@@ -32,6 +32,7 @@ from harness.parameters import (
     defaults,
     split_parameters,
 )
+from harness.sensing.detectors.sensor import has_detectors
 
 # Each one's file in harness/controllers/, and its class.
 BUILT_IN = {
@@ -58,6 +59,8 @@ class ControllerSpec:
     label: str
     text: str
     """How `--controllers` would name it, without a label."""
+    detection: str | None
+    """The one that it was given with `@`, if any."""
     target: str
     """`module:Class`, with no module for a class that travels in `packed`."""
     version: int | None
@@ -170,18 +173,23 @@ def behaviour_version(controller: type) -> int | None:
     return controller.behaviour_version if issubclass(controller, BuiltIn) else None
 
 
-def resolve(wanted: Any, stays_here: bool = False) -> ControllerSpec:
+def resolve(wanted: Any, stays_here: bool = False, detection: str = "perfect") -> ControllerSpec:
     """Takes a name, `file.py:Class`, `module:Class` or a class, each with or without parameters.
 
-    With `stays_here` it will run in this process, so it need not be fit to send.
+    With `stays_here` it will run in this process, so it need not be fit to send. `detection` is
+    the study's, which `@` after the controller overrides.
     """
-    label, which, given = _split(wanted)
+    label, which, given, own_detection = _split(wanted)
     found = _find(which)
     controller = found.controller
     parameters = _checked_parameters(found, given)
+    if found.is_built_in and has_detectors(own_detection or detection):
+        parameters = {**getattr(controller, "for_detectors", {}), **parameters}
     text = found.name
     if given:
         text += f"({','.join(f'{key}={_shown(value)}' for key, value in given.items())})"
+    if own_detection:
+        text += f"@{own_detection}"
     with_defaults = defaults(controller) | parameters
     # A user's defaults are part of their code. Ours are not, as our code counts by its version.
     in_key = with_defaults if found.is_ours else parameters
@@ -194,6 +202,7 @@ def resolve(wanted: Any, stays_here: bool = False) -> ControllerSpec:
     return ControllerSpec(
         label=label or text,
         text=text,
+        detection=own_detection,
         target=found.target,
         version=behaviour_version(controller),
         code_identity=sent.code_identity,
@@ -212,19 +221,20 @@ def resolve(wanted: Any, stays_here: bool = False) -> ControllerSpec:
     )
 
 
-def _split(wanted: Any) -> tuple[str | None, str | type, dict[str, Any]]:
-    """Its label if it has one, its name or class, and the parameters that it was given."""
+def _split(wanted: Any) -> tuple[str | None, str | type, dict[str, Any], str | None]:
+    """Its label if it has one, its name or class, its parameters, and its detection if it has one."""
     label = None
     if isinstance(wanted, Labelled):
         label, wanted = wanted
     which, given = wanted if has_parameters(wanted) else (wanted, {})
     if isinstance(which, type):
-        return label, which, dict(given)
+        return label, which, dict(given), None
     if not isinstance(which, str):
         raise InputError(f"{which!r} is no controller. Give a name, file.py:Class or a class.")
     written_label, text = split_label(which.strip())
+    text, detection = split_detection(text)
     name, written = split_parameters(text)
-    return label or written_label, name, written | dict(given)
+    return label or written_label, name, written | dict(given), detection
 
 
 def _find(which: str | type) -> _Found:

@@ -13,6 +13,9 @@ HEADWAYS_PER_DEPARTURE = 1.15
 # A zone cannot tell a queue that leaves from one that stands, so it counts one that yields as slower.
 YIELDING_SLOWNESS = 2.0
 STARTING_S = 2.0
+# A stream with no longer gap than this is taken to go on for this many vehicles, whatever was guessed.
+DENSE_GAP_S = 1.0
+STILL_TO_COME = 3.0
 
 
 @compiled
@@ -35,7 +38,8 @@ def guess_queue(known: Knowledge, lane: int, now: float, elapsed_s: float) -> No
     is_waiting = is_occupied(known, lane) and not queue["is_green"]
     if is_waiting or queue["is_discharging"]:
         arrived = known.lanes[lane]["flow_vph"] * elapsed_s / 3600
-        queue["unseen"] = max(queue["unseen"] + arrived, 1.0)
+        is_dense = queue["is_discharging"] and vacant_s(known, lane, now) < DENSE_GAP_S
+        queue["unseen"] = max(queue["unseen"] + arrived, STILL_TO_COME if is_dense else 1.0)
     elif vacant_s(known, lane, now) > 0:
         queue["unseen"] = 0
     else:

@@ -156,13 +156,16 @@ def _views_of(
     yield detector.road_lane, detector.position_m, ON
     seen = {detector.road_lane}
     # Both lists grow while their loops run through them.
-    upstream = [(detector.road_lane, detector.position_m)]
-    for name, start_m in upstream:
+    upstream = [(detector.road_lane, detector.position_m, True)]
+    for name, start_m, is_bound in upstream:
         if start_m < LONGEST_STEP_M:
             for before in sorted(set(preceding[name]) - seen):
                 seen.add(before)
-                upstream.append((before, start_m + lanes[before].length_m))
-                yield *upstream[-1], ON if start_m < 0 else BEFORE
+                # From a lane that leads nowhere else, a vehicle is bound to drive over it.
+                leads_over_it = is_bound and len(lanes[before].following) == 1
+                from_before_m = start_m + lanes[before].length_m
+                upstream.append((before, from_before_m, leads_over_it))
+                yield before, from_before_m, ON if start_m < 0 or leads_over_it else BEFORE
     downstream = [(detector.road_lane, detector.position_m)]
     reach_m = detector.length_m + LONGEST_VEHICLE_M + LONGEST_STEP_M
     for name, start_m in downstream:

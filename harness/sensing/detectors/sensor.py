@@ -34,6 +34,10 @@ class DetectorSensor:
         return self._estimator.report(truth.time_s, self.events, truth.green)
 
 
+def has_detectors(detection: str) -> bool:
+    return issubclass(find_sensor(detection)[0], DetectorSensor)
+
+
 def detector_layout(network: Network, options: SensingOptions) -> Layout:
     """Each signal's detectors under this detection, which may be none."""
     kind, parameters = find_sensor(options.detection)

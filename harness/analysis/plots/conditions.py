@@ -1,0 +1,45 @@
+"""Delay against an option that the study varies."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from harness.analysis.conditions import Sweep, option_title, shown
+from harness.analysis.plots.demand import GROUP_WIDTH, choose_scale, draw_line
+from harness.analysis.plots.style import add_legend, looks, panels, shortened, styled
+from harness.analysis.results import Rows
+
+
+@styled
+def against_option(results: Rows, sweeps: list[Sweep]) -> Figure:
+    """A panel for each sweep. Numbers lie on a scale and are joined; other values stand side by side."""
+    styles = looks(results.controllers)
+    figure, axes = panels(len(sweeps), size=(4.8, 2.8))
+    for ax, (option, name, rows) in zip(axes, sweeps, strict=True):
+        values = rows[option]
+        is_scale = pd.api.types.is_numeric_dtype(values) and values.dtype != bool
+        is_scale = is_scale and values.notna().all()
+        x = values if is_scale else _side_by_side(ax, rows, option, results.controllers)
+        if is_scale and values.nunique() <= 10:
+            ax.set_xticks(values.unique())
+        for controller, line in rows.assign(x=x).groupby("controller", sort=False):
+            draw_line(ax, line, "delay_mean", styles[controller], joined=is_scale)
+        ax.set(title=shortened(name, 55), xlabel=option_title(option), ylabel="Mean delay (s)")
+        choose_scale(ax, rows["delay_mean"], rows["delay_mean_ci"].fillna(0))
+        ax.grid(axis="y")
+    add_legend(figure, {name: styles[name] for name in results.controllers})
+    return figure
+
+
+def _side_by_side(ax: Axes, rows: pd.DataFrame, option: str, controllers: list[str]) -> pd.Series:
+    """Gives each value a tick, and returns each row's place around its tick."""
+    names = rows[option].map(shown)
+    ticks = {name: tick for tick, name in enumerate(names.unique())}
+    labels = [shortened(name, 36).replace("(", "\n(").replace(",", ",\n") for name in ticks]
+    ax.set_xticks(range(len(ticks)), labels)
+    ax.set_xlim(-0.6, len(ticks) - 0.4)
+    offsets = {
+        controller: GROUP_WIDTH / 2 * ((position + 0.5) / len(controllers) - 0.5)
+        for position, controller in enumerate(controllers)
+    }
+    return names.map(ticks) + rows["controller"].map(offsets)

@@ -1,0 +1,92 @@
+"""Says what each controller could see.
+
+A report gets forwarded to readers who would otherwise assume the detection of their own street.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from harness.analysis.results import Comparison
+from harness.parameters import split_parameters
+from harness.wording import listed
+
+KINDS = {
+    "loops": "had counts and presence at the stop bar and at an advance point, with no turns",
+    "stop-bar": "had presence at the stop bar, and nothing else",
+    "camera": "had a camera's tracks near the stop line, with lanes but no turns",
+}
+# With more different ways of seeing than this, the report's list would hide its ranking.
+MOST_SENTENCES = 16
+
+
+def what_each_saw(results: Comparison) -> list[str]:
+    """A sentence for each group of controllers that saw the same."""
+    groups: dict[tuple[str, tuple[str, ...]], list[str]] = {}
+    for controller, seen in _sights(results).items():
+        for sight, conditions in seen.items():
+            only_in = tuple(conditions) if len(seen) > 1 else ()
+            groups.setdefault((sight, only_in), []).append(controller)
+    sentences = []
+    for (sight, only_in), controllers in groups.items():
+        sentence = f"{listed(controllers)} {sight}."
+        sentences.append(f"With {' or '.join(only_in)}: {sentence}" if only_in else sentence)
+    if len(sentences) > MOST_SENTENCES:
+        sentences[MOST_SENTENCES:] = ["runs.csv has the detection and latency of every run."]
+    return sentences
+
+
+def _sights(results: Comparison) -> dict[str, dict[str, list[str]]]:
+    """For each controller, each way in which it saw, and under which conditions."""
+    sights: dict[str, dict[str, list[str]]] = {}
+    for run, row in zip(results.stored, results.runs.to_dict("records"), strict=True):
+        if run.description["inside_sumo"]:
+            sight = "ran inside SUMO, with any detectors that its program has"
+        elif run.description.get(
+            "runs_plan", run.description["identity"]["controller"] == "Coordinated"
+        ):
+            sight = "had its plan's own presence detectors at the stop bar"
+        else:
+            sight = _adaptive_sight(row)
+        conditions = sights.setdefault(row["controller"], {}).setdefault(sight, [])
+        if row.get("condition") not in conditions:
+            conditions.append(row.get("condition", ""))
+    return sights
+
+
+def _adaptive_sight(row: Mapping[str, Any]) -> str:
+    kind, parameters = split_parameters(row["detection"])
+    limits = _limits(row, has_tracks=kind not in ("loops", "stop-bar"))
+    if kind == "perfect":
+        share = row["detected_share"]
+        vehicles = "every vehicle" if share == 1 else f"{share:.0%} of the vehicles"
+        parts = [f"saw {vehicles} up to {row['horizon']:g} s before the stop line", *limits]
+        if share == 1 and not limits:
+            parts.append("with its turn and without error")
+    else:
+        parts = [KINDS.get(kind, f"had the detection {kind}"), *limits]
+        if parameters:
+            parts[0] += f" ({row['detection']})"
+        if row["detected_share"] < 1:
+            parts.append(f"for {row['detected_share']:.0%} of the vehicles")
+    if row["latency"]:
+        parts.append(f"and each decision acted {row['latency']:g} s late")
+    elif parts[-1] == "with its turn and without error":
+        parts[-1] += ". Few streets have such detection"
+    return ", ".join(parts)
+
+
+def _limits(row: Mapping[str, Any], has_tracks: bool) -> list[str]:
+    if not has_tracks:
+        return []
+    limits = []
+    if pd.notna(row["detection_range"]):
+        limits.append(f"only within {row['detection_range']:g} m")
+    if row["position_noise"]:
+        limits.append("with noisy positions")
+    if row["speed_noise"]:
+        limits.append("with noisy speeds")
+    if row["unknown_turns"]:
+        limits.append("with turns unknown")
+    return limits

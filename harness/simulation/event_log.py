@@ -1,0 +1,161 @@
+"""A run's controller event log, with the codes that street controllers write and `atspm` reads."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from harness.model.network import Signal
+from harness.model.roads import Roads
+from harness.model.truth import Truth
+from harness.sensing.detectors.layout import Equipment, lay_out
+from harness.sensing.detectors.pulses import EVENT, Errors, Pulses
+from harness.sensing.detectors.sensor import DetectorSensor
+from harness.simulation.lamps import green_movements
+
+# The Indiana enumerations.
+BEGIN_GREEN = 1
+GREEN_TERMINATION = 7
+BEGIN_YELLOW = 8
+END_YELLOW = 9
+BEGIN_RED_CLEARANCE = 10
+END_RED_CLEARANCE = 11
+BEGIN_WALK = 21
+BEGIN_DONT_WALK = 23
+DETECTOR_OFF, DETECTOR_ON = 81, 82
+BUTTON_OFF, BUTTON_ON = 89, 90
+# What `atspm` calls each kind of detector.
+FUNCTIONS = {"presence": "Presence", "count": "stop bar count", "advance": "Advance"}
+# The codes that a phase logs as its light changes from one colour to another.
+CODES = {
+    ("red", "green"): [BEGIN_GREEN],
+    ("red", "yellow"): [],
+    ("green", "yellow"): [GREEN_TERMINATION, BEGIN_YELLOW],
+    ("green", "red"): [GREEN_TERMINATION, BEGIN_RED_CLEARANCE],
+    ("yellow", "red"): [END_YELLOW, BEGIN_RED_CLEARANCE],
+    ("yellow", "green"): [END_YELLOW, BEGIN_GREEN],
+}
+
+Event = tuple[int, int, int, int]
+"""The time in tenths of a second, the device, the code and its parameter."""
+
+
+class EventLog(NamedTuple):
+    """Devices, phases and detectors count from 1."""
+
+    events: list[Event]
+    detectors: list[dict[str, Any]]
+    phases: list[dict[str, Any]]
+
+
+class EventLogger:
+    def __init__(self, roads: Roads, sensor: object) -> None:
+        """Where the sensor has no detectors, the log has those that `loops` would lay."""
+        self._roads = roads
+        self._sensor = sensor if isinstance(sensor, DetectorSensor) else None
+        if self._sensor:
+            self._layout = self._sensor.layout
+        else:
+            self._layout = lay_out(roads.network, Equipment(has_loops=True))
+            self._pulses = Pulses(roads, self._layout, Errors())
+        self._ticks: list[np.ndarray] = [np.zeros(0, EVENT)]
+
+    def add(self, truth: Truth) -> None:
+        """To be called once the sensor has had this truth."""
+        self._ticks.append(self._sensor.events if self._sensor else self._pulses.events(truth))
+
+    def log(self, changes: list[tuple[float, int, str]]) -> EventLog:
+        """`changes` has the time, the signal and the new state of each change of lights."""
+        log = EventLog([], [], [])
+        codes = []
+        for number, (signal, detectors) in enumerate(
+            zip(self._roads.signals, self._layout, strict=True)
+        ):
+            device, phases = number + 1, _phases(signal)
+            log.phases.extend(_describe_phases(device, signal, phases))
+            shown = [(time_s, state) for time_s, whose, state in changes if whose == number]
+            log.events.extend(_light_events(device, signal, phases, shown))
+            for detector in detectors:
+                served = [
+                    phase
+                    for phase, movements in enumerate(phases, 1)
+                    if any(signal.junction.movements[m].lane in detector.lanes for m in movements)
+                ]
+                if detector.kind == "button":
+                    codes.append((device, BUTTON_OFF, BUTTON_ON, served[0]))
+                    continue
+                codes.append((device, DETECTOR_OFF, DETECTOR_ON, detector.index + 1))
+                row: dict[str, Any] = {"DeviceId": device, "Parameter": detector.index + 1}
+                row |= {
+                    "Function": FUNCTIONS[detector.kind],
+                    "Distance_m": round(detector.distance_m, 1),
+                }
+                log.detectors.extend({"Phase": phase} | row for phase in served)
+        for tenths, detector_number, is_on in np.concatenate(self._ticks).tolist():
+            device, off, on, parameter = codes[detector_number]
+            log.events.append((tenths, device, on if is_on else off, parameter))
+        # The sort is stable, so events of one time keep the order in which they came.
+        log.events.sort(key=lambda event: event[0])
+        return log
+
+
+def _link_of(signal: Signal) -> dict[int, int]:
+    return {link.movement: index for index, links in signal.links.items() for link in links}
+
+
+def _phases(signal: Signal) -> list[list[int]]:
+    """A phase is the movements that make one turn from one approach, with the same lights."""
+    junction, link_of = signal.junction, _link_of(signal)
+    phases: dict[tuple, list[int]] = {}
+    for movement in junction.movements:
+        lane = junction.lanes[movement.lane]
+        is_green = [state[link_of[movement.index]] in "Gg" for state in signal.lights.states]
+        place = lane.index if lane.is_crossing else lane.approach
+        phases.setdefault((place, movement.turn, *is_green), []).append(movement.index)
+    return list(phases.values())
+
+
+def _describe_phases(device: int, signal: Signal, phases: list[list[int]]) -> list[dict[str, Any]]:
+    rows = []
+    for phase, movements in enumerate(phases, 1):
+        first = signal.junction.movements[movements[0]]
+        rows.append(
+            {
+                "DeviceId": device,
+                "Phase": phase,
+                "Signal": signal.junction.name,
+                "Approach": signal.junction.lanes[first.lane].approach,
+                "Turn": first.turn,
+                "Movements": " ".join(map(str, movements)),
+            }
+        )
+    return rows
+
+
+def _light_events(
+    device: int, signal: Signal, phases: list[list[int]], shown: list[tuple[float, str]]
+) -> list[Event]:
+    """A red clearance is taken to end when the next phase turns green."""
+    link_of = _link_of(signal)
+    colours = ["red"] * len(phases)
+    clearing: list[int] = []
+    events = []
+    for time_s, state in shown:
+        green = green_movements(signal, state)
+        logged: list[tuple[int, int]] = []
+        for phase, (movement, *_) in enumerate(phases, 1):
+            colour = "yellow" if state[link_of[movement]] in "yY" else "red"
+            if green[movement]:
+                colour = "green"
+            before, colours[phase - 1] = colours[phase - 1], colour
+            if signal.junction.movements[movement].turn != "P":
+                logged += [(code, phase) for code in CODES.get((before, colour), [])]
+            elif (before == "green") != (colour == "green"):
+                logged.append((BEGIN_WALK if colour == "green" else BEGIN_DONT_WALK, phase))
+        clearing += [phase for code, phase in logged if code == BEGIN_RED_CLEARANCE]
+        starts = [entry for entry in logged if entry[0] == BEGIN_GREEN]
+        if starts:
+            ends = [(END_RED_CLEARANCE, phase) for phase in clearing]
+            logged = [entry for entry in logged if entry not in starts] + ends + starts
+            clearing = []
+        events += [(round(time_s * 10), device, code, phase) for code, phase in logged]
+    return events
