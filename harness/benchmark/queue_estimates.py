@@ -25,7 +25,10 @@ DETECTIONS = {"exact counts": "loops", "5% missed and 5% added": "loops(miss=0.0
 DRAWN_APPROACH = "brandt_school.EB"
 DRAWN_MEAN_S = 10
 QUARTER_S = 900
-LINES: dict[str, dict[str, Any]] = {"true": {"color": "black"}, "estimated": {"color": "#D55E00"}}
+LINES: dict[str, dict[str, Any]] = {
+    "true": {"color": "black", "linestyle": "-"},
+    "estimated": {"color": "#D55E00", "linestyle": "-"},
+}
 
 
 class Queues(NamedTuple):
@@ -69,7 +72,8 @@ def _drawing(results: dict[tuple[str, str], Queues]) -> Figure:
             means = series[:, column].reshape(-1, DRAWN_MEAN_S).mean(axis=1)
             ax.plot(np.arange(len(means)) * DRAWN_MEAN_S / 60, means, linewidth=0.7, **LINES[name])
         ax.set(title=f"{traffic.capitalize()} traffic, {counts}", ylabel="Vehicles", ylim=(0, None))
-    figure.supxlabel("Minutes", fontsize=9)
+    for ax in axes[-len(DETECTIONS) :]:
+        ax.set_xlabel("Minutes")
     add_legend(figure, LINES)
     return figure
 

@@ -73,7 +73,7 @@ def inspect(
         if detectors := layout[number - 1]:
             _show_advance_loops(signal, detectors)
             figure = detector_diagram(loaded.network, signal, detectors)
-            save(figure, out, f"{_drawing_name(number, signal)}-detectors")
+            save(figure, out / "detectors", _drawing_name(number, signal))
     save(network_drawing(loaded.network, loaded.title), out, "network")
     console.print(f"\nDrawings: {out}")
 

@@ -12,8 +12,8 @@ class BuiltIn:
 
     behaviour_version: ClassVar[int]
     """Raise it when the controller decides differently, also through code that it shares."""
-    for_detectors: ClassVar[Mapping[str, Any]] = {}
-    """The parameters that take the place of its defaults under `loops` and `stop-bar`."""
+    for_loops: ClassVar[Mapping[str, Any]] = {}
+    """The parameters that take the place of its defaults under `loops`, where they were tuned."""
 
     @classmethod
     def reads_occupancy(cls, parameters: Mapping[str, Any]) -> bool:

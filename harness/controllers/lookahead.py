@@ -60,7 +60,7 @@ class _JunctionArrays(NamedTuple):
 class Lookahead(BuiltIn):
     """Ours, not the paper's: a beam search over when each stage ends."""
 
-    behaviour_version = 2
+    behaviour_version = 3
 
     junction: Junction
     width: Annotated[int, Field(ge=1, le=1000)] = 2
@@ -79,7 +79,7 @@ class Lookahead(BuiltIn):
     patience_s: Positive = 90.0
     walker_patience_s: Positive = 25.0
     sneakers: Amount = 2.0
-    unseen_trust: Annotated[float, Field(ge=0, le=2)] = 1.0
+    unseen_trust: Annotated[float, Field(ge=0, le=2)] = 0.5
 
     @classmethod
     def reads_occupancy(cls, parameters: Mapping[str, Any]) -> bool:

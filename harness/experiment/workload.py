@@ -15,7 +15,7 @@ from harness.experiment.study_file import make_study
 from harness.model.road_users import DEFAULT_OCCUPANCY
 from harness.scenario.load import Demand, Scenario, load_scenario
 from harness.scenario.sumo.survey import is_on
-from harness.sensing.detectors.sensor import has_detectors
+from harness.sensing.detectors.sensor import is_by_loops
 from harness.simulation.settings import Settings
 from harness.textfile import validated
 
@@ -96,7 +96,7 @@ class Workload:
 
     def _controllers_of(self, study: Study) -> list[ControllerSpec]:
         """Ours have other defaults for detection by loops and zones."""
-        key = has_detectors(study.detection)
+        key = is_by_loops(study.detection)
         if key not in self._resolved:
             self._resolved[key] = _resolve_controllers(study)
         return self._resolved[key]
@@ -190,7 +190,7 @@ def _resolve_controllers(study: Study) -> list[ControllerSpec]:
     _check_unique("controller", labels)
     for controller in controllers:
         # This refuses a detection that does not exist, also where a plan would not use it.
-        has_detectors(controller.detection or study.detection)
+        is_by_loops(controller.detection or study.detection)
     if study.baseline and study.baseline not in labels:
         raise unknown("baseline", study.baseline, labels)
     return controllers

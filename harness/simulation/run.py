@@ -27,7 +27,7 @@ from harness.simulation.stepping import Simulation
 
 # Raise this when the same scenario, controller and seed give other trips, lights, flags or records.
 # No stored run is then reused. Sensors and controllers have versions of their own.
-ENGINE_VERSION = 7
+ENGINE_VERSION = 8
 
 
 class Simulated(NamedTuple):
@@ -92,7 +92,9 @@ class Run:
     def step(self, wanted: Mapping[int, Stage] | None = None) -> None:
         """Lets a second pass. `wanted` has a stage for each of the caller's signals."""
         for number, stage in (wanted or {}).items():
-            self._staffing.callers[number].wanted = stage
+            caller = self._staffing.callers[number]
+            # The head knows a stage by identity, and each run has its own copies.
+            caller.wanted = caller.junction.stages[stage.index]
         self.simulation.step()
 
     def finish(self) -> Simulated:

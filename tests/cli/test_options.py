@@ -58,7 +58,8 @@ def test_every_released_flag_and_keyword_is_still_taken():
 
 def test_whatever_simulates_takes_every_option_of_a_case_with_the_same_help():
     for name in CaseOptions.model_fields:
-        (text,) = {flags_of(command)[name].help for command in ("compare", "run", "tune")}
+        helps = [flags_of(command)[name].help for command in ("compare", "run", "tune")]
+        (text,) = {own.partition(" It may be a list")[0] for own in helps}
         for function in ("compare", "run", "parallel_env", "gym_env"):
             assert name in keywords_of(function)
             assert text in " ".join(getattr(signalbench, function).__doc__.split())

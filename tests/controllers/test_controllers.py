@@ -59,6 +59,7 @@ def observation(junction, stage, traffic, full_exits=(), stalled_s=0):
                     not seconds,
                     0,
                     1.3,
+                    False,
                 )
             )
     seen = np.array(sorted(vehicles), VEHICLE)

@@ -101,6 +101,7 @@ def test_the_tutorial_runs_as_written(tmp_path):
     assert len(said) == 2 and "peak hour, 16:30-17:30" in said[0].stdout
     out = tmp_path / "out" / "mill_road"
     assert list(rows(out)["flags"].dropna()) in ([], ["blocked junction"])
+    assert {"stop-bar", "loops", "camera"} <= set(rows(out)["detection"])
     page, plan = (out / "report.html").read_text(), pd.read_csv(out / "tables" / "plan.csv")
     assert "Against coordinated" in page and "<summary>Station Road</summary>" in page
     assert set(plan["cycle_s"]) == {90} and list(plan["offset_s"].unique()) == [0, 24, 36]

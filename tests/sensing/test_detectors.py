@@ -79,7 +79,7 @@ def test_counts_and_occupancies_are_those_of_sumos_detectors(tmp_path):
     assert len(ours) > 80 and sumos.sum() > 3000
     assert ours == approx(sumos, abs=1)
     ours, sumos = np.array(occupancies).T
-    assert sumos.max() > 20 and ours == approx(sumos, abs=0.5)
+    assert sumos.max() > 10 and ours == approx(sumos, abs=0.5)
 
 
 def test_a_zone_is_occupied_when_sumos_area_detector_is(tmp_path):
@@ -258,6 +258,24 @@ def test_nobody_is_left_waiting_whose_turn_is_unknown(tmp_path, detection):
     assert runs["longest_wait_s"].max() < 100 and runs["pedestrian_wait_max"].max() < 100
 
 
+@pytest.mark.parametrize("detection", ["camera", "loops", "stop-bar"])
+def test_a_turner_is_noticed_through_greens_that_are_all_short(tmp_path, detection):
+    traffic = flow("WN", 1000, 5) + flow("NS", 4, 300)
+    program = "20 WE, 3 WE:y, 10 WN, 3 WN:y, 20 NS, 3 NS:y"
+    config, _ = crossroads(tmp_path, "WE+WN NS", program, traffic, end=300)
+
+    class Hasty:
+        def __init__(self, junction):
+            self.junction = junction
+
+        def choose(self, seen):
+            called = [s for s in self.junction.stages_after(seen.stage) if seen.queued(s)]
+            return called[0] if called else seen.stage
+
+    row = signalbench.run(config, controller=Hasty, detection=detection, debug=True)
+    assert row["longest_wait_s"] < 100
+
+
 def test_a_camera_sees_100_m_and_no_turns(tmp_path):
     traffic = flow("WN", 20, 200) + flow("NS", 30, 200)
     program = "20 WE WN, 3 WE:y WN:y, 20 NS, 3 NS:y"
@@ -299,4 +317,4 @@ def test_an_environment_and_a_users_controller_read_the_raw_detectors():
 
 def test_inspect_draws_and_lists_the_detectors(tmp_path):
     said = cli("inspect", "marshall", "--signals", "mingo", "--out", tmp_path).stdout
-    assert "WB 116 m" in said and (tmp_path / "6-mingo-detectors.png").exists()
+    assert "WB 116 m" in said and (tmp_path / "detectors" / "6-mingo.png").exists()

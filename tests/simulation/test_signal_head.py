@@ -1,6 +1,7 @@
 """Safety is read from SUMO's own signal-state output, against the figures in the TOML file."""
 
 import tomllib
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +11,8 @@ import signalbench
 from harness.model.observation import MOVEMENT
 from harness.scenario.load import load_scenario
 from harness.simulation.head import SignalHead
+from harness.simulation.settings import Settings
+from harness.simulation.staffing import junctions_of
 
 pytestmark = pytest.mark.quick
 
@@ -18,7 +21,10 @@ TIMINGS = tomllib.loads((TESTS.parent / "networks" / "marshall.toml").read_text(
 
 @pytest.fixture(scope="module")
 def signals():
-    return {signal.id: signal for signal in load_scenario("marshall").network.signals}
+    """With their junctions as a run has them, in which any stage may be skipped."""
+    network = load_scenario("marshall").network
+    pairs = zip(network.signals, junctions_of(network, Settings()), strict=True)
+    return {signal.id: replace(signal, junction=junction) for signal, junction in pairs}
 
 
 def lights_of(tmp_path, controller, **options):

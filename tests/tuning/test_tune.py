@@ -155,7 +155,7 @@ def test_a_corridors_plan_is_retimed_for_coordinated(tmp_path):
 
 
 def test_every_built_in_range_is_one_that_its_controller_takes():
-    assert all(callable(_parameter_search(name, "")) for name in BUILT_IN_RANGES)
+    assert all(callable(_parameter_search(name, "", "perfect")) for name in BUILT_IN_RANGES)
 
 
 @pytest.mark.parametrize(

@@ -32,7 +32,7 @@ from harness.parameters import (
     defaults,
     split_parameters,
 )
-from harness.sensing.detectors.sensor import has_detectors
+from harness.sensing.detectors.sensor import is_by_loops
 
 # Each one's file in harness/controllers/, and its class.
 BUILT_IN = {
@@ -183,8 +183,8 @@ def resolve(wanted: Any, stays_here: bool = False, detection: str = "perfect") -
     found = _find(which)
     controller = found.controller
     parameters = _checked_parameters(found, given)
-    if found.is_built_in and has_detectors(own_detection or detection):
-        parameters = {**getattr(controller, "for_detectors", {}), **parameters}
+    if found.is_built_in and is_by_loops(own_detection or detection):
+        parameters = {**getattr(controller, "for_loops", {}), **parameters}
     text = found.name
     if given:
         text += f"({','.join(f'{key}={_shown(value)}' for key, value in given.items())})"

@@ -4,11 +4,13 @@ Counts drift: loops err, and vehicles change lane or use a driveway. So the pres
 each second. An occupied zone always has a vehicle, and one that is overdue at a vacant zone is given up.
 """
 
+import math
+
 import numpy as np
 
 from harness.model.truth import CAR_SPACING_M
 from harness.sensing.detectors.wiring import Knowledge
-from harness.sensing.stop_lanes import pick_lane
+from harness.sensing.stop_lanes import MEMORY_S, PRIOR_S, pick_lane
 from scheduler.compiled import compiled
 
 # A vehicle can be early or late by this share of its travel time, and by these seconds more.
@@ -51,6 +53,16 @@ def count_out(known: Knowledge, lane: int, time_s: float) -> None:
     place = _likeliest(known, lane, time_s)
     if place >= 0:
         _remove(known, known.lanes[lane]["approach"], place)
+    else:
+        _note_uncounted(known, known.lanes[lane]["approach"])
+
+
+@compiled
+def _note_uncounted(known: Knowledge, approach: int) -> None:
+    """A vehicle has turned up at the stop line that no advance loop has counted."""
+    stretch = known.stretches[approach]
+    stretch["surplus"] += 1
+    stretch["joined"] = max(stretch["joined"] - 1, 0.0)
 
 
 @compiled
@@ -146,6 +158,7 @@ def correct(known: Knowledge, approach: int, now: float, elapsed_s: float) -> No
         if _has_somebody_waiting(known, lane, now):
             _put_in_zone(known, lane, now)
     _give_up_the_overdue(known, approach, now)
+    _follow_side_roads(known, approach, now, elapsed_s)
     if known.stretches[approach]["length_m"]:
         _follow_spillback(known, approach, now, elapsed_s)
 
@@ -167,6 +180,8 @@ def _put_in_zone(known: Knowledge, lane: int, now: float) -> None:
     if place >= 0:
         due_s = min(due_s, known.cars[approach, place]["due_s"])
         _remove(known, approach, place)
+    else:
+        _note_uncounted(known, approach)
     # Just ahead of those with the same time, so that it stays the first.
     _add(known, approach, lane, due_s - 1e-6, False)
 
@@ -204,6 +219,21 @@ def _give_up_the_overdue(known: Knowledge, approach: int, now: float) -> None:
             car["lane"] = pick_lane(known.lanes, known.approaches[approach], queueing, 0.0)
         else:
             _remove(known, approach, place)
+            known.stretches[approach]["surplus"] -= 1
+
+
+@compiled
+def _follow_side_roads(known: Knowledge, approach: int, now: float, elapsed_s: float) -> None:
+    """Where more leave than the advance loops count, a queue grows by that surplus too."""
+    stretch = known.stretches[approach]
+    stretch["surplus"] *= math.exp(-elapsed_s / MEMORY_S)
+    if _queueing_lanes(known, approach, now):
+        counted_s = known.lanes[known.approaches[approach]["lanes"][0]]["recent_s"] + PRIOR_S
+        joined = stretch["joined"] + max(stretch["surplus"], 0.0) * elapsed_s / counted_s
+        room = max(stretch["storage"] - stretch["car_count"], 0.0)
+        stretch["joined"] = min(joined, room) if stretch["length_m"] else joined
+    else:
+        stretch["joined"] = 0
 
 
 @compiled

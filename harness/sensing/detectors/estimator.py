@@ -103,7 +103,7 @@ def _estimate(
     for approach in range(len(approaches)):
         if queues[approaches[approach]["lanes"][0]]["loop"] >= 0:
             counting.correct(known, approach, now, elapsed_s)
-            _share_out_those_beyond(known, approach, now)
+            _share_out_the_uncounted(known, approach, now)
 
     movements = np.zeros(len(road_movements), MOVEMENT)
     report_flows(lanes, sights_s, movements)
@@ -124,6 +124,10 @@ def _follow_light(known: Knowledge, lane: int, green: np.ndarray, since_s: float
     if is_green and not queue["is_green"]:
         queue["green_since_s"], queue["left_in_green"] = since_s, 0
         queue["is_discharging"] = counting.is_occupied(known, lane)
+    if queue["is_green"] and not is_green and counting.is_occupied(known, lane):
+        queue["earlier_greens_s"] += min(
+            since_s - queue["green_since_s"], queue["unserved_green_s"]
+        )
     queue["is_green"] = is_green
     queue["is_discharging"] &= is_green
     if is_green and known.lanes[lane]["is_crossing"]:
@@ -144,7 +148,7 @@ def _take_event(known: Knowledge, event: np.void) -> None:
     elif source["kind"] == BUTTON and event["is_on"]:
         known.queues[lane]["unseen"] = 1
     elif source["kind"] == PRESENCE and not event["is_on"]:
-        known.queues[lane]["unserved_green_s"] = 0
+        known.queues[lane]["unserved_green_s"] = known.queues[lane]["earlier_greens_s"] = 0
         if known.queues[lane]["loop"] < 0:
             _depart(known, lane, time_s)
 
@@ -157,7 +161,7 @@ def _depart(known: Knowledge, lane: int, time_s: float) -> None:
     queue["left_in_green"] += 1
     queue["unseen"] = max(queue["unseen"] - 1, 0.0)
     if queue["loop"] >= 0:
-        queue["unserved_green_s"] = 0
+        queue["unserved_green_s"] = queue["earlier_greens_s"] = 0
 
 
 @compiled
@@ -189,29 +193,32 @@ def _follow_queue(
             _depart(known, lane, queue["last_departure_s"])
             own["first_turn"] = first_turn
         standing_s -= UNBROKEN_PRESENCE_S
-    if doubt_first_turn(own, standing_s, green, road_movements) and not green[own["first_turn"]]:
-        queue["is_green"] = queue["is_discharging"] = False
-        queue["stalled_s"] = 0
+    if queue["is_green"] and counting.is_occupied(known, lane):
+        # Greens that are each too short to raise a doubt would otherwise starve another turn.
+        standing_s += queue["earlier_greens_s"]
+    if doubt_first_turn(own, standing_s, green, road_movements):
+        queue["earlier_greens_s"] = 0
+        if not green[own["first_turn"]]:
+            queue["is_green"] = queue["is_discharging"] = False
+            queue["stalled_s"] = 0
     if queue["loop"] < 0:
         guess_queue(known, lane, now, elapsed_s)
 
 
 @compiled
-def _share_out_those_beyond(known: Knowledge, approach: int, now: float) -> None:
-    """Those upstream of the advance loops go to the lanes that have a queue, by their shares."""
-    own = known.approaches[approach]
+def _share_out_the_uncounted(known: Knowledge, approach: int, now: float) -> None:
+    """Those whom no advance loop has counted go to the lanes that have a queue, by their shares."""
+    own, stretch = known.approaches[approach], known.stretches[approach]
+    uncounted = stretch["beyond"] + stretch["joined"]
     total = 0.0
     for place in range(own["count"]):
         lane = own["lanes"][place]
-        known.queues[lane]["unseen"] = known.lanes[lane]["share"] * counting.is_busy(
-            known, lane, now
-        )
+        has_queue = counting.is_busy(known, lane, now)
+        known.queues[lane]["unseen"] = known.lanes[lane]["share"] if has_queue else 0.0
         total += known.queues[lane]["unseen"]
     if total:
         for place in range(own["count"]):
-            known.queues[own["lanes"][place]]["unseen"] *= (
-                known.stretches[approach]["beyond"] / total
-            )
+            known.queues[own["lanes"][place]]["unseen"] *= uncounted / total
 
 
 @compiled_allocating

@@ -34,8 +34,9 @@ class DetectorSensor:
         return self._estimator.report(truth.time_s, self.events, truth.green)
 
 
-def has_detectors(detection: str) -> bool:
-    return issubclass(find_sensor(detection)[0], DetectorSensor)
+def is_by_loops(detection: str) -> bool:
+    kind, _ = find_sensor(detection)
+    return issubclass(kind, DetectorSensor) and kind.has_loops
 
 
 def detector_layout(network: Network, options: SensingOptions) -> Layout:

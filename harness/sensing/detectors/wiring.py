@@ -40,6 +40,7 @@ QUEUE = np.dtype(
         ("last_departure_s", "f8"),
         ("stalled_s", "f8"),
         ("unserved_green_s", "f8"),
+        ("earlier_greens_s", "f8"),  # How long its first has stood through earlier greens.
         ("unseen", "f8"),  # Vehicles that no loop has counted, and that are taken to wait here.
         ("is_discharging", "?"),  # Whether it has had no gap since its queue began to leave.
     ],
@@ -56,6 +57,8 @@ STRETCH = np.dtype(
         ("stop_loop", "i8"),
         ("car_count", "i8"),
         ("beyond", "f8"),  # Vehicles that are taken to wait upstream of the loops.
+        ("surplus", "f8"),  # Those who came uncounted, less those who never came, faded by age.
+        ("joined", "f8"),  # Those who have probably joined the queue uncounted, as from a driveway.
     ],
     align=True,
 )

@@ -7,7 +7,7 @@ from harness.sensing.sensor import SensorSetup
 
 
 class StopBar(DetectorSensor):
-    behaviour_version = 1
+    behaviour_version = 3
     has_loops = False
 
     def __init__(self, setup: SensorSetup, zone_m: ZoneLength = ZONE_M) -> None:
