@@ -100,7 +100,7 @@ def test_the_tutorial_runs_as_written(tmp_path):
     said = [cli(*command, cwd=tmp_path, cold=True) for command in commands]
     assert len(said) == 2 and "peak hour, 16:30-17:30" in said[0].stdout
     out = tmp_path / "out" / "mill_road"
-    assert list(rows(out)["flags"].dropna()) in ([], ["blocked junction"])
+    assert rows(out)["flags"].isna().all()
     assert {"stop-bar", "loops", "camera"} <= set(rows(out)["detection"])
     page, plan = (out / "report.html").read_text(), pd.read_csv(out / "tables" / "plan.csv")
     assert "Against coordinated" in page and "<summary>Station Road</summary>" in page

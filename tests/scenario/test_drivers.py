@@ -3,9 +3,10 @@
 import json
 from xml.etree import ElementTree
 
+import libsumo
 import pytest
 from pytest import approx
-from support import cli
+from support import MILL_ROAD, cli
 
 import signalbench
 from harness.benchmark.drivers import SUMO_DRIVERS, discharge, manual_permitted_vph, permitted_left
@@ -89,6 +90,37 @@ def test_turners_clear_a_wide_junction(tmp_path):
     assert set(results.runs["flags"]) == {""}
     for description in tmp_path.glob("out/runs/*/run.json"):
         assert json.loads(description.read_text())["sumo_warnings"] == []
+
+
+def test_a_late_left_turner_does_not_wait_for_a_right_turn_on_red(tmp_path):
+    """That one yields to it under the arrow, so SUMO has each of the two wait for the other."""
+    cli("export", MILL_ROAD, "--duration", 60, "--out", tmp_path)
+    (tmp_path / "signalbench.rou.xml").write_text("<routes/>")
+    signal = "Station_Road"
+    main_green, side_green = "rrrssgGGGrrrssgGGGr", "ggGggrrrsggGGGrrrsr"
+
+    def add(name, approach, lane):
+        libsumo.route.add(name, [f"{signal}.{approach}", f"{signal}.SB.exit"])
+        libsumo.vehicle.add(name, name, "car0", departLane=lane)
+        libsumo.vehicle.setLaneChangeMode(name, 0)
+
+    libsumo.start(["sumo", "-c", str(tmp_path / "scenario.sumocfg"), "--no-step-log"])
+    try:
+        libsumo.trafficlight.setRedYellowGreenState(signal, main_green)
+        add("left", "WB", "3")
+        libsumo.simulationStep(1)
+        # The stop stands for a pedestrian, who holds the turner up inside until long into its red.
+        libsumo.vehicle.setStop("left", f":{signal}_8", pos=4, duration=1, until=35)
+        libsumo.simulationStep(20)
+        libsumo.trafficlight.setRedYellowGreenState(signal, side_green)
+        add("right", "EB", "1")
+        add("side", "SB", "1")
+        libsumo.simulationStep(35)
+        assert libsumo.vehicle.getSpeed("right") == libsumo.vehicle.getSpeed("side") == 0
+        libsumo.simulationStep(42)
+        assert libsumo.vehicle.getRoadID("left") == f"{signal}.SB.exit"
+    finally:
+        libsumo.close()
 
 
 def test_a_slip_lane_yields_whichever_road_is_the_larger(tmp_path):

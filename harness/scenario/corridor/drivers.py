@@ -28,6 +28,9 @@ DAWDLING = 0.2
 # From SUMO's 1 m, a car is inside the junction in the first second of its green, and traps the last
 # turner of the green before. On the street the first car takes two seconds.
 STOP_LINE_GAP_M = 3.0
+# A left turn and the opposing right turn on red each yield to the other, in different stages. If a
+# late left turner finds the other standing at the line, both wait unless one ignores who stands.
+IGNORING_WHO_STANDS = {"jmIgnoreFoeProb": "1", "jmIgnoreFoeSpeed": "0.1"}
 LEAST_STANDING_GAP_M = 1.0
 HARDEST_BRAKING_MPS2 = 5.2
 # Measured at these speed limits, which are 25 to 65 mph. Beyond them the nearest holds.
@@ -87,9 +90,13 @@ class Drivers:
         if not self._are_calibrated:
             return [Element("vType", HEAVY, id="heavy")]
         elements = []
+        corridor = self._layout.corridor
+        has_right_on_red = any(corridor.approach(*place).right_on_red for place in self._kind_at)
         for kind, number in self._kinds.items():
             for is_heavy in (False, True):
                 attributes = _type_attributes(kind, is_heavy)
+                if has_right_on_red:
+                    attributes |= IGNORING_WHO_STANDS
                 elements.append(Element("vType", attributes, id=_type_id(number, is_heavy)))
         for (origin, _), place in self._layout.leads_to.items():
             elements += self._changes_of_type(origin, place)
