@@ -6,6 +6,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from harness.controllers.arrivals import cannot_stop
 from harness.controllers.kinds import BuiltIn
 from harness.controllers.latency import Forecast
 from harness.model.junction import Junction, Stage
@@ -21,17 +22,18 @@ Seconds = Annotated[float, Field(ge=0, le=600)]
 class Actuated(BuiltIn):
     """Calls, gap-out, max-out and skipping of uncalled stages."""
 
-    behaviour_version = 2
+    behaviour_version = 3
 
     def __init__(
         self,
         junction: Junction,
-        gap_s: Seconds = 5.0,
+        gap_s: Seconds = 6.0,
         min_gap_s: Seconds = 1.0,
         call_s: Seconds = 8.0,
         max_green_s: Seconds = 45.0,
         protect_queue: Annotated[int, Field(ge=1)] = 8,
         passage_s: Seconds = 1.0,
+        minor_gap_share: Annotated[float, Field(ge=0, le=1)] = 0.5,
     ) -> None:
         self.junction = junction
         self._forecast = Forecast(junction)
@@ -43,6 +45,10 @@ class Actuated(BuiltIn):
         self._detectors = np.zeros(len(junction.movements), np.uint8)
         self._extending = np.zeros(len(junction.movements), bool)
         self.passage_s = passage_s
+        self.minor_gap_share = minor_gap_share
+        self._movements_by_stage = _movements_by_stage(junction)
+        self._gap_share = 1.0
+        """The share of the gap that the present green gets."""
         self._zones = _zones_by_movement(junction)
         self._has_gapped_out = np.zeros(len(junction.movements), bool)
         self._first_call_s: float | None = None
@@ -55,12 +61,13 @@ class Actuated(BuiltIn):
         if observation.green_s <= 0:
             self._first_call_s = None
             self._has_gapped_out[:] = False
+            self._gap_share = self._gap_share_of(stage, observation.movements["departed"])
             return stage
         called_s = 0.0 if self._first_call_s is None else now - self._first_call_s
         _read_detectors(
             observation.vehicles,
             observation.movements,
-            self._reduced_gap_s(called_s),
+            self._reduced_gap_s(called_s) * self._gap_share,
             self.call_s,
             self.protect_queue,
             self._detectors,
@@ -85,6 +92,12 @@ class Actuated(BuiltIn):
             self._first_call_s = now
         is_extended = any(map(self._extending.item, stopped))
         return stage if is_extended and called_s < self.max_green_s else following
+
+    def _gap_share_of(self, stage: Stage, departed: np.ndarray) -> float:
+        """An engineer gives the main road a longer gap than a side road. The counts tell which is which."""
+        volumes = self._movements_by_stage @ departed + 1
+        of_busiest = volumes[stage.index] / volumes.max()
+        return self.minor_gap_share + (1 - self.minor_gap_share) * of_busiest
 
     def _reduced_gap_s(self, called_s: float) -> float:
         """The longer others have waited, the denser a stream must be to keep its green."""
@@ -119,6 +132,15 @@ class Actuated(BuiltIn):
                 following = later
         demoted = (stage.movements - stage.permitted) & following.permitted
         return following, (stage.movements - following.movements) | demoted
+
+
+def _movements_by_stage(junction: Junction) -> np.ndarray:
+    """A row for each stage, with a 1 for each of its movements that some other stage stops."""
+    always_green = frozenset.intersection(*(stage.movements for stage in junction.stages))
+    rows = np.zeros((len(junction.stages), len(junction.movements)))
+    for stage in junction.stages:
+        rows[stage.index, list(stage.movements - always_green)] = 1
+    return rows
 
 
 def _zones_by_movement(junction: Junction) -> np.ndarray:
@@ -194,5 +216,6 @@ def _read_detectors(
             blocked_lane = vehicle["lane"]
         if vehicle["queued"] or vehicle["arrival_s"] <= call_s:
             detectors[vehicle["waits_for"]] |= CALLS
-        if vehicle["arrival_s"] <= gap_s and vehicle["lane"] != blocked_lane:
+        needs_green = vehicle["lane"] != blocked_lane and not cannot_stop(vehicle)
+        if needs_green and vehicle["arrival_s"] <= gap_s:
             extending[vehicle["waits_for"]] = True

@@ -14,7 +14,8 @@ BUILT_IN_RANGES = {
     "eris": _PAPER,
     "dijkstra": _PAPER,
     "dp": f"{_SHARED_MODEL},startup_loss_s=0:2.4,merge_gap_s=0:4,cluster_limit_s=4:40:log",
-    "actuated": "gap_s=2:10,min_gap_s=0:5,call_s=2:16,max_green_s=20:120:log,protect_queue=2:20",
+    "actuated": "gap_s=2:10,min_gap_s=0:5,call_s=2:16,max_green_s=20:120:log,protect_queue=2:20,"
+    "minor_gap_share=0.2:1",
     "max-pressure": "reach_s=1:10,exit_weight=0.02:1:log,switch_ratio=2:200:log,permitted_weight=0.1:1",
     "lookahead": f"{_SHARED_MODEL},half_weight_s=5:60:log,queue_weight=0:0.5,late_share=0.08:1:log,"
     "unseen_trust=0:1.5",

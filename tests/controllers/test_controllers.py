@@ -106,6 +106,26 @@ def test_lookahead_keeps_a_long_queue_waiting_for_less_than_its_delay_alone_woul
     assert longest_hold_s(8) < longest_hold_s(8, queue_weight=0)
 
 
+def test_actuated_keeps_no_green_for_a_vehicle_that_cannot_stop(street):
+    junction = street.signals[1].junction
+    # At 14 m/s, one that is 7 m from the line runs the yellow, and one at 42 m stops.
+    assert decide("actuated", junction, "main", {"NB L": [0], "EB T": [0.5]}) == "side"
+    assert decide("actuated", junction, "main", {"NB L": [0], "EB T": [3]}) == "main"
+
+
+@pytest.mark.parametrize(("busy", "keeps_green"), [("NB L", True), ("EB T", False)])
+def test_actuated_gives_the_quieter_road_a_shorter_gap(street, busy, keeps_green):
+    """The side road's next vehicle is 5 s away. Its gap is 6 s if it is the busier, and else about 3 s."""
+    junction = street.signals[1].junction
+    controller = built_in("actuated")(junction, gap_s=6, minor_gap_share=0.5)
+    seen = observation(junction, "side", {"NB L": [5], "EB T": [0]})
+    seen.movements = seen.movements.copy()
+    seen.movements["departed"][movement_of(junction, busy).index] = 100
+    for seen.green_s in (0, 12):
+        wanted = controller.choose(seen)
+    assert (wanted.name == "side") == keeps_green
+
+
 def test_a_permitted_left_is_as_slow_as_the_opposing_flow_makes_it(street):
     junction = street.signals[1].junction
     left = movement_of(junction, "WB L").index
