@@ -117,6 +117,17 @@ def test_a_turner_that_stands_inside_the_junction_at_red_is_flagged(tmp_path, wa
     assert (flags.BLOCKED in kinds(signalbench.run(config, controller="fixed"))) == is_flagged
 
 
+def test_a_turner_at_its_waiting_place_blocks_nobody_whom_it_waits_for(tmp_path):
+    """The opposing green goes on for a minute after the turner's, with no gap, and passes it freely."""
+    program = "30 WN:g EW, 3 WN:y EW, 60 EW, 3 EW:y, 6, 20 NS, 3 NS:y"
+    traffic = flow("EW", 2, 100) + flow("WN", 100, 6, begin=5)
+    config, _ = crossroads(tmp_path, "WN EW NS", program, traffic, end=120)
+    row = signalbench.run(config, controller="fixed", out=tmp_path / "out")
+    turner = signalbench.load(tmp_path / "out").trips.set_index("vehicle").loc["WN.0"]
+    assert turner["waiting_s"] > 60 and turner["arrival_s"] < 120
+    assert flags.BLOCKED not in kinds(row)
+
+
 def test_a_starved_pedestrian_is_flagged(tmp_path):
     traffic = flow("WE", 15) + walker("p", "W", 1)
     config, _ = crossroads(tmp_path, "WE xW", "400 WE, 3 WE:y, 7 xW, 7", traffic)

@@ -7,6 +7,7 @@ import numpy as np
 
 from harness.model import flags
 from harness.model.flags import Flag
+from harness.model.lights import Lights
 from harness.model.right_of_way import GOING
 from harness.model.road_users import ROAD_USERS
 from harness.model.roads import Roads
@@ -77,8 +78,23 @@ def _paths_by_lane(roads: Roads) -> dict[str, _Path]:
         stop_lanes = {link.from_lane for links in signal.links.values() for link in links}
         for index, links in signal.links.items():
             meets = frozenset(other for other in rules.yields_to if rules.meet(index, other))
-            path = _Path(number, index, meets)
             for link in links:
-                if stop_lanes.isdisjoint(link.inner_lanes):
-                    paths |= dict.fromkeys(link.inner_lanes, path)
+                if not stop_lanes.isdisjoint(link.inner_lanes):
+                    continue
+                paths |= dict.fromkeys(link.inner_lanes, _Path(number, index, meets))
+                if len(link.inner_lanes) > 1:
+                    # The first lane ends at a waiting place, which is clear of those whom it waits for.
+                    waits_for = _vehicles_green_with(signal.lights, index)
+                    paths[link.inner_lanes[0]] = _Path(number, index, meets - waits_for)
     return paths
+
+
+def _vehicles_green_with(lights: Lights, link: int) -> set[int]:
+    """The vehicles' links that have green in any stage in which this link has."""
+    return {
+        other
+        for state in lights.states
+        if state[link] in GOING
+        for other, letter in enumerate(state)
+        if letter in GOING and not lights.rules.is_footway(other)
+    }
