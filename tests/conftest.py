@@ -1,12 +1,16 @@
-"""Starting a worker takes longer than most runs here, so tests that call the API share warm ones."""
+"""Starting a worker or drawing a report takes longer than most runs here, so most tests are spared both."""
 
+import blank_figures
 import pytest
 
+from harness.analysis import report
 from harness.experiment import compare
 from harness.experiment.workers.worker import WorkerPool
 
 # These test how processes start and end.
 WITH_OWN_WORKERS = ("experiment", "cli")
+# In these, only a test that is marked `draws` has its reports' figures rendered.
+WITH_BLANK_FIGURES = ("experiment", "scenario", "sensing", "simulation", "store", "tuning")
 
 
 class LastingPool(WorkerPool):
@@ -27,4 +31,14 @@ def warm_workers(request, lasting_pool):
         is_plain = "monkeypatch" not in request.fixturenames
         if is_plain and request.path.parent.name not in WITH_OWN_WORKERS:
             patch.setattr(compare, "WorkerPool", lambda: lasting_pool)
+        yield
+
+
+@pytest.fixture(autouse=True)
+def unrendered_reports(request):
+    with pytest.MonkeyPatch.context() as patch:
+        draws = request.node.get_closest_marker("draws")
+        if request.path.parent.name in WITH_BLANK_FIGURES and not draws:
+            patch.setattr(report, "save", blank_figures.save_blank)
+            patch.setenv(blank_figures.SWITCH, "1")
         yield

@@ -10,12 +10,17 @@ import sys
 import tempfile
 from pathlib import Path
 
+import blank_figures
+
 IMPORTED = ["harness.cli.main", "harness.analysis.report"]
 
 
 def _be_the_command(arguments, cwd, environment, outputs):
+    from harness.analysis import report
     from harness.cli.main import main
 
+    if blank_figures.SWITCH in environment:
+        report.save = blank_figures.save_blank
     os.chdir(cwd)
     os.environ.clear()
     os.environ.update(environment)

@@ -10,6 +10,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SHORT = ("--demand", "high", "--duration", 300, "--seeds", 2)
 
 
+@pytest.mark.draws
 def test_each_condition_is_the_run_that_its_options_give_alone(tmp_path):
     options = ("--detection", "perfect,loops(advance_m=90,miss=0.1)", "--latency", "0:2:2")
     controllers = ("--controllers", "fixed,actuated")
@@ -28,7 +29,7 @@ def test_each_condition_is_the_run_that_its_options_give_alone(tmp_path):
 
     page = (tmp_path / "report.html").read_text()
     assert "least delay at" in said and "least delay at" in page and "2 s late" in page
-    assert (tmp_path / "figures" / "by-latency.png").exists()
+    assert (tmp_path / "figures" / "by-latency.png").stat().st_size > 10_000
     assert len(signalbench.load(tmp_path).runs) == 16
 
 
