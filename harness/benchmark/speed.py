@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from statistics import median
 
 from harness import api
-from harness.benchmark import bare_loop
+from harness.benchmark import bare_loop, detection_cost
 from harness.benchmark.figure import Figure
 from harness.installation import ROOT
 from harness.paper.sampling import sample_instances
@@ -70,6 +70,7 @@ def _decision_figures() -> Iterator[Figure]:
 def figures() -> Iterator[Figure]:
     yield from _search_figures()
     yield bare_loop.figure()
+    yield detection_cost.figure()
     yield from _decision_figures()
 
 

@@ -1,8 +1,9 @@
 """The commands that list scenarios, and bring them in and out."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -43,7 +44,13 @@ def _show_controller(name: str) -> None:
         description += " Runs inside SUMO."
     _show_entry(name, description)
     if parameters := defaults(controller):
-        _show_entry("", ", ".join(f"{key}={value}" for key, value in parameters.items()))
+        _show_entry("", _parameters_text(parameters))
+    if for_loops := getattr(controller, "for_loops", None):
+        _show_entry("", f"Under loops: {_parameters_text(for_loops)}")
+
+
+def _parameters_text(parameters: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key}={value}" for key, value in parameters.items())
 
 
 def _show_scenario(name: str) -> None:

@@ -15,7 +15,6 @@ from golden_runs import ENVIRONMENT, NAMES, RUNS, SEARCH, digests, figures
 from harness.analysis.measuring.whole import MEASURES_VERSION
 from harness.digests import digest
 from harness.experiment.loading.registry import resolve
-from harness.parameters import defaults
 from harness.sensing.kinds.perfect import Perfect
 from harness.simulation.run import ENGINE_VERSION
 from harness.sumo_tools import SUMO_VERSION
@@ -39,10 +38,11 @@ def make(name, folder):
         }
     versions = {ENGINE: ENGINE_VERSION, "Perfect.behaviour_version": Perfect.behaviour_version}
     inputs = [SUMO_VERSION]
-    spec = resolve("pdwspt" if name == ENVIRONMENT else RUNS[name]["controller"], stays_here=True)
+    run = {"controller": "pdwspt"} if name == ENVIRONMENT else RUNS[name]
+    spec = resolve(run["controller"], stays_here=True, detection=run.get("detection", "perfect"))
     if spec.version:
         versions[f"{spec.live[0].__name__}.behaviour_version"] = spec.version
-        inputs.append(defaults(spec.live[0]))
+        inputs.append(spec.parameters)
     for path in folder.glob("out/runs/*/run.json"):
         identity = json.loads(path.read_text())["identity"]
         inputs += [identity["input files"], identity["timing plans"]]
