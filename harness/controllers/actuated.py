@@ -1,5 +1,6 @@
 """Fully actuated control."""
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import Annotated
 
@@ -22,7 +23,7 @@ Seconds = Annotated[float, Field(ge=0, le=600)]
 class Actuated(BuiltIn):
     """Calls, gap-out, max-out and skipping of uncalled stages."""
 
-    behaviour_version = 3
+    behaviour_version = 4
 
     def __init__(
         self,
@@ -36,6 +37,8 @@ class Actuated(BuiltIn):
         minor_gap_share: Annotated[float, Field(ge=0, le=1)] = 0.5,
     ) -> None:
         self.junction = junction
+        # Even in free order it passes over no caller, or it could circle among a few stages for ever.
+        self._in_cycle = replace(junction, cyclic=True)
         self._forecast = Forecast(junction)
         self.gap_s = gap_s
         self.min_gap_s = min(min_gap_s, gap_s)
@@ -126,7 +129,7 @@ class Actuated(BuiltIn):
             is_larger = satisfied(later) == needed and len(later.movements) > len(
                 following.movements
             )
-            if (serves_more or is_larger) and self.junction.may_follow(
+            if (serves_more or is_larger) and self._in_cycle.may_follow(
                 stage, later, calls - stage.movements
             ):
                 following = later

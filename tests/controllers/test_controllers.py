@@ -1,5 +1,7 @@
 """Decisions in cases worked by hand, and each controller against fixed time in SUMO."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -124,6 +126,26 @@ def test_actuated_gives_the_quieter_road_a_shorter_gap(street, busy, keeps_green
     for seen.green_s in (0, 12):
         wanted = controller.choose(seen)
     assert (wanted.name == "side") == keeps_green
+
+
+def test_actuated_passes_over_no_caller_in_free_order(street):
+    """The last stage serves all that the second does and more, but somebody waits for the third."""
+    junction = street.signals[1].junction
+    served = {"a": ["EB T"], "b": ["WB L"], "c": ["NB L"], "d": ["WB L", "WB T"]}
+    stages = tuple(
+        replace(
+            junction.stages[0],
+            index=index,
+            name=name,
+            movements=frozenset(movement_of(junction, turn).index for turn in turns),
+            permitted=frozenset(),
+            successors=((index + 1) % 4,),
+        )
+        for index, (name, turns) in enumerate(served.items())
+    )
+    junction = replace(junction, stages=stages, cyclic=False)
+    assert decide("actuated", junction, "a", {"WB L": [0], "WB T": [0]}) == "d"
+    assert decide("actuated", junction, "a", {"WB L": [0], "WB T": [0], "NB L": [0]}) == "b"
 
 
 def test_a_permitted_left_is_as_slow_as_the_opposing_flow_makes_it(street):

@@ -14,9 +14,12 @@ from crossroads import LEGS, crossroads, flow, left_of, plain_trips, walker
 from support import light_recorder, own, recorded_lights, shortest_gaps_s
 
 import signalbench
+from harness.model import flags
 from harness.scenario.load import load_scenario
 
 DRAWS = int(os.environ.get("SIGNALBENCH_DRAWS", 6))
+# In this draw, cyclists who wait inside block a protected left under the program itself.
+WITH_A_BLOCKED_TURN = 123
 LONGEST_DRAWN_INTERGREEN_S = 6
 REAL = ["actuated", "lookahead", "pdwspt", "dp", "max-pressure"]
 
@@ -128,7 +131,7 @@ def conflicting(net_file, program_file):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("seed", range(DRAWS))
+@pytest.mark.parametrize("seed", sorted({*range(DRAWS), WITH_A_BLOCKED_TURN}))
 def test_a_drawn_junction_runs_clean(tmp_path, seed):
     draw = random.Random(seed)
     config = drawn(tmp_path, draw)
@@ -140,7 +143,10 @@ def test_a_drawn_junction_runs_clean(tmp_path, seed):
     results = signalbench.compare(config, controllers=["fixed", *controllers], **options)
     runs = results.runs
     assert list(results.failures["reason"]) == []
-    assert list(runs["flag_details"])[1:] == [""] * 3
+    own_flags, *others = (set(text.split("; ")) - {""} for text in runs["flags"])
+    # A controller that keeps the program's order can do no better than a program that starves a turn.
+    excused = own_flags & {flags.STARVATION, flags.TELEPORTS}
+    assert set().union(*others) <= excused, list(runs["flag_details"])
     assert list(runs["vehicles"]) == [len(plain_trips(config))] * 4
     assert runs["unfinished"][1:].sum() == 0
 
