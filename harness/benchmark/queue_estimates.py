@@ -37,6 +37,8 @@ class Queues(NamedTuple):
     true: np.ndarray
     estimated: np.ndarray
     approaches: list[str]
+    is_link: np.ndarray
+    """By approach, whether it comes from another signal, so that loops count all who enter it."""
 
 
 def queues(
@@ -54,13 +56,22 @@ def queues(
             estimated.append(np.bincount(roads.movements["approach"], np.concatenate(by_signal)))
             run.step()
         true = np.array([row for _, row in simulation.recording.queues], float)
-    return Queues(true, np.array(estimated), [edge for _, edge in roads.approaches.names])
+    edges = [edge for _, edge in roads.approaches.names]
+    feeds = scenario.network.feeds
+    is_link = np.array([edge in feeds and feeds[edge].is_link for edge in edges])
+    return Queues(true, np.array(estimated), edges, is_link)
 
 
 def _summary(found: Queues) -> str:
-    errors = found.estimated - found.true
-    first, last = errors[:QUARTER_S].mean(), errors[-QUARTER_S:].mean()
-    return f"{found.true.mean():.1f} | {np.abs(errors).mean():.1f} | {first:+.1f} | {last:+.1f}"
+    """The cells for the links, and then for the roads from the network's edge."""
+    cells = []
+    for chosen in (found.is_link, ~found.is_link):
+        true = found.true[:, chosen]
+        errors = found.estimated[:, chosen] - true
+        # A mean over the approaches would hide a drift, as some err upwards and some downwards.
+        worst_bias = max(errors[-QUARTER_S:].mean(axis=0), key=abs)
+        cells += [f"{true.mean():.1f}", f"{np.abs(errors).mean():.1f}", f"{worst_bias:+.1f}"]
+    return " | ".join(cells)
 
 
 @styled
@@ -82,7 +93,7 @@ def main(folder: Path) -> None:
     scenario = load_scenario("marshall", "--no-warnings")
     results = {}
     print(
-        "| traffic | counts | true queue | absolute error | bias, first 15 min | bias, last 15 min |"
+        "| traffic | counts | links: queue | error | worst bias | edge: queue | error | worst bias |"
     )
     for traffic, demand in DEMANDS.items():
         for counts, detection in DETECTIONS.items():

@@ -210,6 +210,31 @@ def test_the_estimated_queue_does_not_drift_under_miscounts(detection):
     assert abs(errors[-600:].mean()) < 0.25 * found.true.mean()
 
 
+def test_double_counts_do_not_pile_up_where_some_lane_always_has_a_queue(tmp_path):
+    """The advance loop counts five who never come. The two lanes take turns to hold one vehicle at red."""
+    program = "20 WE, 3 WE:y, 10 WN, 3 WN:y"
+    scenario = load_scenario(str(crossroads(tmp_path, "WE WN", program, flow("WE", 99))[0]))
+    roads, layout = Roads(scenario.network), layout_of(scenario)
+    estimator = Estimator(SensorSetup(roads, Settings(detection="loops"), seed=1), layout)
+    number = {(d.kind, d.lanes[0]): d.index for d in layout[0]}
+    through, left = 0, 1
+
+    def pulse(kind, lane):
+        return [(number[kind, lane], True), (number[kind, lane], False)]
+
+    happenings = {second: pulse("advance", through) for second in range(1, 6)}
+    happenings[6] = [(number["presence", left], True)]
+    happenings[30] = [(number["presence", through], True)]
+    happenings[33] = [*pulse("count", left), (number["presence", left], False)]
+    queued = {}
+    for now in range(50):
+        events = np.array([(10 * now, *change) for change in happenings.get(now, [])], EVENT)
+        report = estimator.report(now, events, green=np.array([now < 30, now >= 30]))
+        queued[now] = report.movements["queued"].tolist()
+    # They may be behind the one who turns left. Once that lane has emptied too, they are nowhere.
+    assert queued[29][left] >= 5 and queued[49] == [1, 0]
+
+
 def test_a_loop_misses_and_adds_the_shares_that_it_is_given(tmp_path):
     def count(detection):
         run = logged_run(

@@ -38,6 +38,9 @@ def count_in(known: Knowledge, source: np.void, time_s: float) -> None:
     approach = source["approach"]
     stretch = known.stretches[approach]
     stretch["beyond"] = max(stretch["beyond"] - 1, 0.0)
+    if stretch["car_count"] >= stretch["storage"] + known.approaches[approach]["count"]:
+        # A stretch that is full already has been overcounted.
+        return
     short, long = LANE_CHANGE_SHARES
     otherwise = short + (long - short) * min(stretch["length_m"] / LONG_STRETCH_M, 1.0) ** 2
     lane = pick_lane(known.lanes, known.approaches[approach], source["likely"], otherwise)
@@ -67,11 +70,10 @@ def _note_uncounted(known: Knowledge, approach: int) -> None:
 
 @compiled
 def _add(known: Knowledge, approach: int, lane: int, due_s: float, is_guessed: bool) -> None:
-    """Keeps the order by time. A stretch that is full already has been overcounted."""
+    """Keeps the order by time."""
     stretch, cars = known.stretches[approach], known.cars[approach]
     place = stretch["car_count"]
-    most = stretch["storage"] + known.approaches[approach]["count"]
-    if place >= len(cars) or (is_guessed and place >= most):
+    if place >= len(cars):
         return
     while place > 0 and cars[place - 1]["due_s"] > due_s:
         cars[place] = cars[place - 1]
@@ -208,18 +210,31 @@ def _queueing_lanes(known: Knowledge, approach: int, now: float) -> int:
 
 @compiled
 def _give_up_the_overdue(known: Knowledge, approach: int, now: float) -> None:
-    """One that has not reached its zone stands in another lane's queue, or else was never there."""
+    """One that has not reached its zone stands in another lane's queue, or else was never there.
+
+    If it is left over there too, it is given up. Where some lane always has a queue, a vehicle that
+    was counted twice would otherwise go from lane to lane for ever.
+    """
     cars = known.cars[approach]
     queueing = _queueing_lanes(known, approach, now)
     for place in range(known.stretches[approach]["car_count"] - 1, -1, -1):
         car = cars[place]
         if overdue_s(known, car, now) <= 0 or is_busy(known, car["lane"], now):
             continue
-        if queueing:
+        left_in = known.queues[car["lane"]]
+        if queueing and not left_in["doubted"]:
             car["lane"] = pick_lane(known.lanes, known.approaches[approach], queueing, 0.0)
+            given_to = known.queues[car["lane"]]
+            if not given_to["is_green"]:
+                given_to["doubted"] += 1
         else:
+            left_in["doubted"] = max(left_in["doubted"] - 1, 0)
             _remove(known, approach, place)
             known.stretches[approach]["surplus"] -= 1
+    for place in range(known.approaches[approach]["count"]):
+        lane = known.approaches[approach]["lanes"][place]
+        if not is_busy(known, lane, now):
+            known.queues[lane]["doubted"] = 0
 
 
 @compiled

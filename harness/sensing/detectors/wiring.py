@@ -41,6 +41,7 @@ QUEUE = np.dtype(
         ("stalled_s", "f8"),
         ("unserved_green_s", "f8"),
         ("earlier_greens_s", "f8"),  # How long its first has stood through earlier greens.
+        ("doubted", "i8"),  # Vehicles that it got at red as they had not turned up in another lane.
         ("unseen", "f8"),  # Vehicles that no loop has counted, and that are taken to wait here.
         ("is_discharging", "?"),  # Whether it has had no gap since its queue began to leave.
     ],

@@ -15,7 +15,7 @@ ErrorShare = Annotated[float, Field(ge=0, le=0.5)]
 class Loops(DetectorSensor):
     """The advance loops lie at the start of a link between signals, and `advance_m` out on other roads."""
 
-    behaviour_version = 3
+    behaviour_version = 4
     has_loops = True
 
     def __init__(
