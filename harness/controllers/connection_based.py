@@ -20,6 +20,14 @@ StartupLoss = Annotated[float, Field(ge=0, le=solver.STARTUP_LOSS_S)]
 
 class _ConnectionBased(BuiltIn, Searches):
     heuristic: str
+    for_loops = {
+        "headway_s": 1.05,
+        "critical_gap_s": 5.6,
+        "protect_queue": 18,
+        "startup_loss_s": 0.19,
+        "cluster_gap_s": 0.0064,
+        "cluster_limit_s": 13.0,
+    }
 
     def __init__(
         self,

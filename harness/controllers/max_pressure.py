@@ -18,6 +18,7 @@ class MaxPressure(BuiltIn):
     """Serves the stage with the most vehicles waiting, less those queued on its exits."""
 
     behaviour_version = 2
+    for_loops = {"reach_s": 5.8, "exit_weight": 0.1, "switch_ratio": 9.8, "permitted_weight": 0.85}
 
     def __init__(
         self,

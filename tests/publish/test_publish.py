@@ -62,17 +62,22 @@ def test_the_pages_say_what_the_published_rows_say():
     assert not stale, "Run python -m harness.publish --pages-only"
 
 
+@pytest.mark.parametrize("detection", ["perfect", "loops"])
 @pytest.mark.parametrize("name", ["actuated", "max-pressure", "dp", "pdwspt", "lookahead"])
-def test_the_defaults_are_what_the_tuning_chose(name):
-    folder = RESULTS / "tuning" / name
+def test_the_defaults_are_what_the_tuning_chose(name, detection):
+    folder = RESULTS / "tuning" / (name if detection == "perfect" else f"{name}-{detection}")
     chosen = make_study({"scenarios": [folder / "study.toml"]}).controllers[0]
     if "changes delay by -" in (folder / "verdict.txt").read_text():
         chosen = (folder / "best.txt").read_text().strip()
     winners = split_parameters(chosen)[1]
-    if name in ("pdwspt", "lookahead"):
+    if detection == "perfect" and name in ("pdwspt", "lookahead"):
         # They were tuned on SUMO's own drivers, and the parameter is for the manual's.
         winners["critical_gap_s"] = round(winners["critical_gap_s"] * 4.5 / 6.5, 1)
-    assert winners.items() <= defaults(resolve(name).live[0]).items()
+    if detection == "perfect" and name == "actuated":
+        # It was tuned with one gap for all roads. The main road's is now longer, and the others' shorter.
+        winners["gap_s"] *= 1.2
+    controller, given = resolve(name, detection=detection).live
+    assert winners.items() <= (defaults(controller) | given).items()
 
 
 def test_published_studies_use_seeds_from_one_and_the_budgets_of_reproduce():
