@@ -27,7 +27,7 @@ from harness.simulation.stepping import Simulation
 
 # Raise this when the same scenario, controller and seed give other trips, lights, flags or records.
 # No stored run is then reused. Sensors and controllers have versions of their own.
-ENGINE_VERSION = 10
+ENGINE_VERSION = 11
 
 
 class Simulated(NamedTuple):

@@ -337,7 +337,9 @@ def _appear_on(
     for index in range(len(here)):
         view = here[index]
         detector, past_m = view["detector"], now_there["position_m"] - view["start_m"]
-        is_over_it = 0 <= past_m <= loops[detector]["length_m"] + now_there["length_m"]
+        # As in SUMO, a count loop takes no notice of a tail that only swings over its far end.
+        noticing_m = 0.0 if loops[detector]["counts"] else loops[detector]["length_m"]
+        is_over_it = 0 <= past_m <= noticing_m + now_there["length_m"]
         is_new = view["side"] == ON and is_over_it and not _holds(vehicle, detector)
         if is_new and _hold(vehicle, detector, past_m):
             count = _note(changes, count, 1.0, detector, now_there["number"], 1)
