@@ -10,9 +10,8 @@ from harness.analysis import statistics
 from harness.analysis.findings import cell_name
 from harness.analysis.ranking import Ranking
 from harness.analysis.results import CELL, Rows
+from harness.store.folder import CONDITION_NAME
 from harness.wording import listed
-
-CONDITION_NAME = "condition_name"
 
 
 class Sweep(NamedTuple):

@@ -10,6 +10,7 @@ from pydantic import Field
 from harness.controllers.arrivals import cannot_stop
 from harness.controllers.kinds import BuiltIn
 from harness.controllers.latency import Forecast
+from harness.controllers.stages import movements_by_stage
 from harness.model.junction import Junction, Stage
 from harness.model.observation import STALLED_AFTER_S, Observation
 from scheduler.compiled import compiled
@@ -36,9 +37,8 @@ class Actuated(BuiltIn):
         passage_s: Seconds = 1.0,
         minor_gap_share: Annotated[float, Field(ge=0, le=1)] = 0.5,
     ) -> None:
-        self.junction = junction
         # Even in free order it passes over no caller, or it could circle among a few stages for ever.
-        self._in_cycle = replace(junction, cyclic=True)
+        self.junction = replace(junction, cyclic=True)
         self._forecast = Forecast(junction)
         self.gap_s = gap_s
         self.min_gap_s = min(min_gap_s, gap_s)
@@ -49,7 +49,7 @@ class Actuated(BuiltIn):
         self._extending = np.zeros(len(junction.movements), bool)
         self.passage_s = passage_s
         self.minor_gap_share = minor_gap_share
-        self._movements_by_stage = _movements_by_stage(junction)
+        self._movements_by_stage = movements_by_stage(junction)
         self._gap_share = 1.0
         """The share of the gap that the present green gets."""
         self._zones = _zones_by_movement(junction)
@@ -129,21 +129,12 @@ class Actuated(BuiltIn):
             is_larger = satisfied(later) == needed and len(later.movements) > len(
                 following.movements
             )
-            if (serves_more or is_larger) and self._in_cycle.may_follow(
+            if (serves_more or is_larger) and self.junction.may_follow(
                 stage, later, calls - stage.movements
             ):
                 following = later
         demoted = (stage.movements - stage.permitted) & following.permitted
         return following, (stage.movements - following.movements) | demoted
-
-
-def _movements_by_stage(junction: Junction) -> np.ndarray:
-    """A row for each stage, with a 1 for each of its movements that some other stage stops."""
-    always_green = frozenset.intersection(*(stage.movements for stage in junction.stages))
-    rows = np.zeros((len(junction.stages), len(junction.movements)))
-    for stage in junction.stages:
-        rows[stage.index, list(stage.movements - always_green)] = 1
-    return rows
 
 
 def _zones_by_movement(junction: Junction) -> np.ndarray:

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from harness.controllers.kinds import BuiltIn
 from harness.controllers.latency import Forecast
+from harness.controllers.stages import movements_by_stage
 from harness.model.junction import Junction, Stage
 from harness.model.observation import STALLED_AFTER_S, Observation
 from scheduler.compiled import compiled_allocating
@@ -33,16 +34,12 @@ class MaxPressure(BuiltIn):
         self.reach_s = float(reach_s)
         self.exit_weight = float(exit_weight)
         self.switch_ratio = switch_ratio
-        self._rates = np.zeros((len(self.stages), len(junction.movements)))
-        """By stage and movement, how fast it discharges. A protected movement has 1."""
-        self._permitted = np.zeros(self._rates.shape, bool)
+        self._permitted = np.zeros((len(self.stages), len(junction.movements)), bool)
         for stage in self.stages:
             self._permitted[stage.index, list(stage.permitted)] = True
-            self._rates[stage.index, list(stage.movements)] = 1
-            self._rates[stage.index, list(stage.permitted)] = permitted_weight
         # A movement that runs in every stage is no reason to choose any.
-        always_runs = frozenset.intersection(*(stage.movements for stage in self.stages))
-        self._rates[:, list(always_runs)] = 0
+        self._rates = movements_by_stage(junction) * np.where(self._permitted, permitted_weight, 1)
+        """By stage and movement, how fast it discharges. A protected movement has 1."""
 
     def choose(self, observation: Observation) -> Stage:
         observation = self._forecast.when_acting(observation)

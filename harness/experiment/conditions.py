@@ -16,8 +16,6 @@ NO_SWEEP = ("period", "detection")
 # Stands for None in a list, as in `--detection-range 50,100,none`.
 NO_VALUE = "none"
 MOST_CONDITIONS = 1000
-NAME = "condition_name"
-"""Stands among the varied options for the name of a named condition."""
 
 
 class Condition(NamedTuple):

@@ -7,7 +7,7 @@ from dataclasses import replace
 from harness.analysis.measuring.sample import MeasuringOptions
 from harness.digests import digest
 from harness.errors import InputError, unknown
-from harness.experiment.conditions import NAME, Condition, conditions_of
+from harness.experiment.conditions import Condition, conditions_of
 from harness.experiment.job import Job, sensor_identity
 from harness.experiment.loading.registry import ControllerSpec, resolve
 from harness.experiment.study import RunOptions, SeedOptions, Study
@@ -17,6 +17,7 @@ from harness.scenario.load import Demand, Scenario, load_scenario
 from harness.scenario.sumo.survey import is_on
 from harness.sensing.detectors.sensor import is_by_loops
 from harness.simulation.settings import Settings
+from harness.store.folder import CONDITION_NAME
 from harness.textfile import validated
 
 MOST_RUNS = 100_000
@@ -92,10 +93,11 @@ class Workload:
     @property
     def varied(self) -> list[str]:
         """The options in which the conditions differ. The name of a named one counts as an option."""
-        return [NAME, *self.study.sweeps] if self.study.conditions else list(self.study.sweeps)
+        named = [CONDITION_NAME] if self.study.conditions else []
+        return [*named, *self.study.sweeps]
 
     def _controllers_of(self, study: Study) -> list[ControllerSpec]:
-        """Ours have other defaults for detection by loops and zones."""
+        """Ours have other defaults for detection by loops."""
         key = is_by_loops(study.detection)
         if key not in self._resolved:
             self._resolved[key] = _resolve_controllers(study)
@@ -142,7 +144,7 @@ class Workload:
         if "sumo_args" in condition.options:
             options["sumo_args"] = study.sumo_args
         if condition.name:
-            options[NAME] = condition.name
+            options[CONDITION_NAME] = condition.name
         return Job(
             scenario=scenario.name,
             inputs=scenario.fingerprint,

@@ -15,6 +15,8 @@ from harness.files import move_whole, write_whole
 
 FORMAT = 1
 INDEX = "index.json"
+# In the index, this stands among the varied options for the name of a named condition.
+CONDITION_NAME = "condition_name"
 RUNS = "runs"
 # It lists the files that the last report wrote.
 DERIVED = ".derived"
