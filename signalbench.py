@@ -14,20 +14,27 @@ for _package in ("harness", "scheduler"):
 
 from harness.api import Results, compare, gym_env, load, parallel_env, run, solve
 from harness.errors import InputError, RunError
-from harness.learning.policy import Policy
-from harness.model.junction import Junction, Lane, Movement, Stage
+from harness.learning.policy import JointPolicy, Policy
+from harness.learning.registration import register_environment as _register_environment
+from harness.model.junction import Exit, Junction, Lane, Movement, Neighbour, Stage
 from harness.model.observation import Arrival, Controller, Observation
 from harness.model.road_users import ROAD_USERS
+from harness.simulation.journal import record
 from scheduler.schedule import Schedule
+
+_register_environment()
 
 __all__ = [
     "ROAD_USERS",
     "Arrival",
     "Controller",
+    "Exit",
     "InputError",
+    "JointPolicy",
     "Junction",
     "Lane",
     "Movement",
+    "Neighbour",
     "Observation",
     "Policy",
     "Results",
@@ -38,6 +45,7 @@ __all__ = [
     "gym_env",
     "load",
     "parallel_env",
+    "record",
     "run",
     "solve",
 ]

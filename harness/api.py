@@ -64,6 +64,13 @@ class Results:
 
         return passages(self._stored)
 
+    @cached_property
+    def recorded(self) -> "pd.DataFrame":
+        """One row for each time that a controller called `record`, with a column for each figure."""
+        from harness.analysis.details import recorded
+
+        return recorded(self._stored)
+
 
 @with_keywords(CompareOptions)
 def compare(scenarios: PathLike | Iterable[PathLike], options: CompareOptions) -> Results:
@@ -118,11 +125,14 @@ def load(folder: PathLike, options: ReportOptions) -> Results:
 
 
 @with_keywords(EnvironmentOptions)
-def parallel_env(scenario: PathLike, options: EnvironmentOptions) -> "SignalsEnv":
+def parallel_env(
+    scenario: PathLike | Iterable[PathLike], options: EnvironmentOptions
+) -> "SignalsEnv":
     """A PettingZoo environment with an agent for each signal. docs/learning.md describes it.
 
     Args:
-        scenario: A bundled name such as "marshall", a corridor's .toml or a .sumocfg.
+        scenario: A bundled name such as "marshall", a corridor's .toml or a .sumocfg. With the
+            uniform layout it may be a list, from which each episode draws one.
     """
     with needing_extra("learning"):
         from harness.learning.parallel_env import SignalsEnv
@@ -131,11 +141,12 @@ def parallel_env(scenario: PathLike, options: EnvironmentOptions) -> "SignalsEnv
 
 
 @with_keywords(GymOptions)
-def gym_env(scenario: PathLike, options: GymOptions) -> "SignalEnv":
+def gym_env(scenario: PathLike | Iterable[PathLike], options: GymOptions) -> "SignalEnv":
     """A Gymnasium environment for one signal, while a controller runs the rest.
 
     Args:
-        scenario: A bundled name such as "crossroads", a corridor's .toml or a .sumocfg.
+        scenario: A bundled name such as "crossroads", a corridor's .toml or a .sumocfg. With the
+            uniform layout it may be a list, from which each episode draws one.
     """
     with needing_extra("learning"):
         from harness.learning.gym_env import SignalEnv

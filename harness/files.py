@@ -26,6 +26,10 @@ def write_whole(path: Path, content: str | bytes) -> None:
         partial.unlink(missing_ok=True)
 
 
+def holds_other_content(path: Path, content: bytes) -> bool:
+    return path.exists() and path.read_bytes() != content
+
+
 def move_whole(folder: Path, target: Path) -> None:
     for path in folder.rglob("*"):
         if path.is_file():

@@ -11,6 +11,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGES = ("signalbench", "eclipse-sumo", "numba", "numpy")
 COMMIT_DIGITS = 10
+# It is set in the processes that make runs.
+WORKER_VARIABLE = "SIGNALBENCH_WORKER"
 
 
 @cache

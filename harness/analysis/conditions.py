@@ -59,20 +59,22 @@ def winners(results: Rows, rankings: list[Ranking]) -> list[str]:
                 if statistics.case_of(row) in by_case
             ]
             if len(along) > 1:
-                sentences.append(f"{sweep.name}: {_along(option_title(option), along)}")
+                sentences.append(
+                    f"{sweep.name}: {_along(option_title(option), along, results.ranked.noun)}"
+                )
     return sentences
 
 
-def _along(option: str, along: list[tuple[str, Ranking]]) -> str:
+def _along(option: str, along: list[tuple[str, Ranking]], noun: str) -> str:
     spells = [
         (winner, [value for value, _ in group])
         for winner, group in groupby(along, key=lambda pair: pair[1].places[0].controller)
     ]
     first, first_values = spells[0]
     if len(spells) == 1:
-        sentence = f"{first} has the least delay at every {option}."
+        sentence = f"{first} has the least {noun} at every {option}."
     else:
-        sentence = f"{first} has the least delay at {option} {listed(first_values)}."
+        sentence = f"{first} has the least {noun} at {option} {listed(first_values)}."
         for winner, values in spells[1:]:
             sentence += f" At {values[0]} the winner changes to {winner}."
     unclear = [

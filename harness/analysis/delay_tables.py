@@ -9,6 +9,7 @@ from harness.analysis import statistics
 from harness.analysis.case_table import FigureColumn, case_table
 from harness.analysis.findings import about_seeds, cell_name, legend, marked
 from harness.analysis.measuring.measures import MEASURES
+from harness.analysis.report_options import RANKED
 from harness.analysis.results import Comparison, Rows
 from harness.analysis.tables import Table, plus_minus
 from harness.model.road_users import ROAD_USERS, occupancies
@@ -105,7 +106,7 @@ def _differences(results: Rows) -> Table:
     differences = results.differences
     rows = list(differences.itertuples())
     shown = case_table(results, differences).assign(
-        Measure=differences["measure"].map({"delay_mean": "delay (s)", "stops_mean": "stops"}),
+        Measure=differences["measure"].map(lambda name: RANKED[name].title),
         Difference=[plus_minus(row.difference, row.ci, 2, signed=True) for row in rows],
         Change=[_change(row.percent) for row in rows],
         Verdict=differences["verdict"],

@@ -19,6 +19,12 @@ def passages(runs: Sequence[StoredRun]) -> pd.DataFrame:
     return _joined(runs, _passages_of)
 
 
+def recorded(runs: Sequence[StoredRun]) -> pd.DataFrame:
+    """A row for each that a controller recorded."""
+    tables = [pd.DataFrame(rows).assign(**run.labels) for run in runs if (rows := run.recorded())]
+    return _in_one(tables) if tables else pd.DataFrame(columns=[*LABELS, "time_s", "signal"])
+
+
 def _trips_of(run: StoredRun) -> pd.DataFrame:
     table = run.table("trips")
     return table.assign(delay_s=table["time_loss_s"] + table["depart_delay_s"])
@@ -49,5 +55,9 @@ def _joined(runs: Sequence[StoredRun], read: Callable[[StoredRun], pd.DataFrame]
     """What `read` gives for each run, in one table whose first columns name the run."""
     if not runs:
         return pd.DataFrame(columns=LABELS)
-    joined = pd.concat([read(run).assign(**run.labels) for run in runs], ignore_index=True)
+    return _in_one([read(run).assign(**run.labels) for run in runs])
+
+
+def _in_one(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    joined = pd.concat(tables, ignore_index=True)
     return joined[LABELS + [column for column in joined if column not in LABELS]]

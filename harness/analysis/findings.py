@@ -83,6 +83,8 @@ def cautions(results: Comparison) -> list[str]:
             "Some runs: made by an earlier release, "
             "so only teleports, collisions and counts are audited."
         )
+    if results.runs["vehicles"].any() and results.runs[results.rank_by].isna().all():
+        sentences.append(f"No run has measured {results.rank_by}, so there is no ranking.")
     return sentences + sumo_warnings(results)
 
 

@@ -1,4 +1,4 @@
-"""Who has the least delay in each case, and how sure that is."""
+"""Who has the least delay in each case, or the least of another measure, and how sure that is."""
 
 import math
 from itertools import accumulate, combinations
@@ -8,6 +8,7 @@ import pandas as pd
 
 from harness.analysis import statistics
 from harness.analysis.findings import about_seeds, cell_name
+from harness.analysis.report_options import RankedMeasure
 from harness.analysis.results import Rows
 from harness.analysis.tables import plus_minus
 from harness.wording import listed
@@ -20,10 +21,10 @@ class Place(NamedTuple):
     """One more than the number of controllers that are clearly ahead and not practically the same.
     It is never better than the rank of one with less delay, so erratic runs cannot earn a place."""
     controller: str
-    delay_s: float
-    ci_s: float
+    mean: float
+    ci: float
     above_best: float
-    """How much more delay it has than the best, as a share of the best one's."""
+    """How much more it has than the best, as a share of the best one's."""
     conclusion: str
     """The conclusion of testing the best against this one. It is empty for the best itself."""
     seeds_needed: float
@@ -31,7 +32,7 @@ class Place(NamedTuple):
 
 
 class Ranking(NamedTuple):
-    """The controllers of one case, from the least mean delay to the most."""
+    """The controllers of one case, from the best to the worst."""
 
     scenario: str
     demand: str
@@ -44,8 +45,8 @@ class Ranking(NamedTuple):
 
 
 def rankings(results: Rows) -> list[Ranking]:
-    """A ranking for each case in which some run has a delay."""
-    cases = results.runs.dropna(subset="delay_mean").groupby(results.case_keys, sort=False)
+    """A ranking for each case in which some run has the measure."""
+    cases = results.runs.dropna(subset=results.rank_by).groupby(results.case_keys, sort=False)
     return [_ranking(results, case, runs) for case, runs in cases]
 
 
@@ -57,15 +58,19 @@ def _ranking(results: Rows, case: tuple[str, ...], runs: pd.DataFrame) -> Rankin
         return Ranking(
             scenario, demand, name, 0, [], "No seed was finished by every controller.", case
         )
-    ranked = _by_mean_delay(shared, runs)
+    ranked = _by_mean(shared, runs, results.rank_by)
     # The best is picked after seeing the data, so the correction covers every pair in the case.
     pairs = [
         (*case, better.controller, worse.controller) for better, worse in combinations(ranked, 2)
     ]
-    tests = statistics.paired(shared, pairs, "delay_mean", results.margin)
+    tests = statistics.paired(shared, pairs, results.rank_by, results.margin)
     places = _places(ranked, tests)
     seeds = ranked[0].seeds
-    sentences = [_lead(places, tests), *_certainty(places, seeds, results.margin), *_flags(ranked)]
+    sentences = [
+        _lead(places, tests, results.ranked),
+        *_certainty(places, seeds, results.margin),
+        *_flags(ranked),
+    ]
     if len(shared) < len(runs):
         sentences.append("This leaves out the seeds on which a run failed.")
     if absent := _always_failed(results, case, places):
@@ -82,9 +87,10 @@ def _on_shared_seeds(runs: pd.DataFrame) -> pd.DataFrame:
     return runs[runs_on_seed == runs["controller"].nunique()]
 
 
-def _by_mean_delay(shared: pd.DataFrame, all_runs: pd.DataFrame) -> list[Any]:
-    """Each controller's row of the summary over the shared seeds, with the least delay first."""
-    means = statistics.summarise(shared).sort_values("delay_mean", kind="stable")
+def _by_mean(shared: pd.DataFrame, all_runs: pd.DataFrame, measure: str) -> list[Any]:
+    """Each controller's row of the summary over the shared seeds, the best first, with its `mean` and `ci`."""
+    means = statistics.summarise(shared).sort_values(measure, kind="stable")
+    means = means.assign(mean=means[measure], ci=means[f"{measure}_ci"])
     # Flags count on every seed, also on those that the ranking leaves out.
     flags = statistics.summarise(all_runs).set_index("controller")["flags"]
     return list(means.assign(flags=means["controller"].map(flags)).itertuples())
@@ -117,9 +123,9 @@ def _place(row: Any, best: Any, tests: pd.DataFrame) -> Place:
     return Place(
         rank=1 + clearly_ahead,
         controller=row.controller,
-        delay_s=row.delay_mean,
-        ci_s=row.delay_mean_ci,
-        above_best=row.delay_mean / best.delay_mean - 1 if best.delay_mean else 0,
+        mean=row.mean,
+        ci=row.ci,
+        above_best=row.mean / best.mean - 1 if best.mean else 0,
         conclusion=conclusion,
         seeds_needed=seeds_needed,
         flags=row.flags,
@@ -132,23 +138,26 @@ def _name_with_flags(place: Place) -> str:
     return place.controller
 
 
-def _lead(places: list[Place], tests: pd.DataFrame) -> str:
-    """The first sentence, which says who has the least delay and by how much."""
+def _lead(places: list[Place], tests: pd.DataFrame, measure: RankedMeasure) -> str:
+    """The first sentence, which says who is best and by how much."""
+
+    def amount(mean: float, ci: float) -> str:
+        return f"{plus_minus(mean, ci, measure.digits)} {measure.unit}".strip()
+
     best = places[0]
-    delay = f"{plus_minus(best.delay_s, best.ci_s)} s"
+    least = amount(best.mean, best.ci)
     if len(places) == 1:
-        return f"{_name_with_flags(best)} has a mean delay of {delay}."
-    if places[1].delay_s == best.delay_s:
-        tied = [_name_with_flags(place) for place in places if place.delay_s == best.delay_s]
-        return f"{listed(tied)} tie for the least mean delay, {delay}."
+        return f"{_name_with_flags(best)} has a {measure.name} of {least}."
+    if places[1].mean == best.mean:
+        tied = [_name_with_flags(place) for place in places if place.mean == best.mean]
+        return f"{listed(tied)} tie for the least {measure.name}, {least}."
     against_second = tests.iloc[0]
     # Adding zero turns a negative zero, which would be printed with its sign, into a plain one.
-    lead_s = -against_second["difference"] + 0.0
+    lead = amount(-against_second["difference"] + 0.0, against_second["ci"])
     lead_percent = -against_second["percent"] + 0.0
     return (
-        f"{_name_with_flags(best)} has the least mean delay, {delay}: "
-        f"{plus_minus(lead_s, against_second['ci'])} s "
-        f"({lead_percent:.0f}%) below {against_second['baseline']}."
+        f"{_name_with_flags(best)} has the least {measure.name}, {least}: "
+        f"{lead} ({lead_percent:.0f}%) below {against_second['baseline']}."
     )
 
 

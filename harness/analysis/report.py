@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from jinja2 import Environment, FileSystemLoader
 
-from harness.analysis import conditions, findings
+from harness.analysis import conditions, disturbances, findings
 from harness.analysis.chapters import Chapter, Folded, Picture, contents
 from harness.analysis.delay_tables import main_tables, place_tables
 from harness.analysis.plots.conditions import against_option
@@ -15,6 +15,7 @@ from harness.analysis.plots.decision_times import decision_times
 from harness.analysis.plots.demand import against_demand
 from harness.analysis.plots.differences import paired_differences
 from harness.analysis.plots.distribution import delay_distribution
+from harness.analysis.plots.disturbance import SMOOTHING_S, queue_over_time
 from harness.analysis.plots.network_map import delay_map
 from harness.analysis.plots.signal_timing import signal_timing
 from harness.analysis.plots.style import looks, save
@@ -23,7 +24,8 @@ from harness.analysis.ranking import rankings
 from harness.analysis.replay.page import replay_page
 from harness.analysis.results import Comparison
 from harness.analysis.service_tables import ServiceReport
-from harness.analysis.sight import what_each_saw
+from harness.analysis.sight import shared_terms, unequal_rates, what_each_saw
+from harness.analysis.statistics import case_of
 from harness.analysis.tables import Table, in_pieces, is_figures, plus_minus, to_csv, write_table
 from harness.analysis.window import Window
 from harness.errors import InputError
@@ -116,8 +118,9 @@ def _page(
         rankings=ranked,
         winners=conditions.winners(results, ranked) if results.stored else [],
         sights=what_each_saw(results),
+        terms=shared_terms(results),
         looks=looks(results.controllers),
-        cautions=findings.cautions(results) if results.stored else [],
+        cautions=findings.cautions(results) + unequal_rates(results) if results.stored else [],
         durations=sorted({round(seconds) for seconds in results.runs.get("duration_s", ())}),
         chapters=[chapter for chapter in chapters if chapter.items],
         images=images,
@@ -155,6 +158,7 @@ def _chapters(results: Comparison, traced: StoredRun | None, choice: TraceChoice
     delay = _picked(parts, ["demand", "summary", "differences", "road_users", "incidents"])
     more = _picked(parts, ["measures", "spread", "distribution", "decision-times"])
     return [
+        _disturbances_chapter(results),
         Chapter("conditions", "Conditions", list(_condition_pictures(results))),
         Chapter("delay", "Delay and stops", delay),
         Chapter("more", "More measures", more),
@@ -163,13 +167,33 @@ def _chapters(results: Comparison, traced: StoredRun | None, choice: TraceChoice
     ]
 
 
+def _disturbances_chapter(results: Comparison) -> Chapter:
+    cases: dict[str, list[disturbances.Pair]] = {}
+    for pair in disturbances.pairs(results):
+        cases.setdefault(findings.cell_name(results, *case_of(pair.disturbed.labels)), []).append(
+            pair
+        )
+    if not cases:
+        return Chapter("events", "Disturbances", [])
+    caption = (
+        f"Vehicles that stand or wait to enter, as a mean over the seeds and over {SMOOTHING_S} s. "
+        "The events are shaded."
+    )
+    if len(cases) > MOST_PANELS:
+        caption += f" Shown for {MOST_PANELS} of {len(cases)} cases; the table has them all."
+    figure = queue_over_time(dict(list(cases.items())[:MOST_PANELS]), results.controllers)
+    picture = Picture("queue-over-time", "The queue over time", caption, figure)
+    return Chapter("events", "Disturbances", [picture, *disturbances.cost_tables(results)])
+
+
 def _condition_pictures(results: Comparison) -> Iterator[Picture]:
     for option in results.varied:
         sweeps = list(conditions.sweeps(results, option))
         caption = "Whiskers are 95% confidence intervals across seeds."
         if len(sweeps) > MOST_PANELS:
             caption += f" Shown for {MOST_PANELS} of {len(sweeps)} cases; the tables have them all."
-        title = f"Delay against {conditions.option_title(option)}"
+        noun = results.ranked.noun
+        title = f"{noun[0].upper()}{noun[1:]} against {conditions.option_title(option)}"
         yield Picture(f"by-{option}", title, caption, against_option(results, sweeps[:MOST_PANELS]))
 
 
@@ -210,7 +234,8 @@ def _pictures(results: Comparison) -> Iterator[Picture]:
     yield Picture("distribution", "The distribution of delay", caption + sample_note, figure)
     if results.runs["decision_ms_p50"].notna().any():
         caption = (
-            "The time of one signal's decision. The marker is the median, in a typical run. The thick "
+            "The time of one decision, which for a joint controller is for all its signals. "
+            "The marker is the median, in a typical run. The thick "
             "line ends at the 99th percentile and the thin one at the longest, both in the worst run."
         )
         yield Picture("decision-times", "Decision times", caption, decision_times(results))

@@ -1,9 +1,12 @@
 """The options of a report. All of them can be changed without a new run."""
 
 import math
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import AfterValidator
 
 from harness.analysis.measuring.sample import MeasuringOptions
+from harness.errors import unknown
 from harness.options import Help, read_by
 
 MARGIN = 0.02
@@ -24,7 +27,57 @@ def read_share(value: Any) -> float | None:
     return share
 
 
+class RankedMeasure(NamedTuple):
+    """How the report speaks of a measure. Less of it is better."""
+
+    noun: str
+    unit: str = "s"
+    digits: int = 1
+    is_mean: bool = True
+    """Whether it is a mean per vehicle."""
+
+    @property
+    def name(self) -> str:
+        return f"mean {self.noun}" if self.is_mean else self.noun
+
+    @property
+    def title(self) -> str:
+        return f"{self.noun} ({self.unit})" if self.unit else self.noun
+
+    @property
+    def axis(self) -> str:
+        title = f"mean {self.title}" if self.is_mean else self.title
+        return title[0].upper() + title[1:]
+
+
+RANKED = {
+    "delay_mean": RankedMeasure("delay"),
+    "travel_time_mean": RankedMeasure("travel time"),
+    "waiting_mean": RankedMeasure("waiting time"),
+    "stops_mean": RankedMeasure("stops", unit="", digits=2),
+    "delay_median": RankedMeasure("median delay", is_mean=False),
+    "delay_p95": RankedMeasure("95th-percentile delay", is_mean=False),
+    "person_delay_mean": RankedMeasure("delay per person", is_mean=False),
+    "longest_wait_s": RankedMeasure("longest wait", digits=0, is_mean=False),
+    "queue_mean": RankedMeasure("mean queue", unit="veh", is_mean=False),
+    "co2_g_mean": RankedMeasure("CO2", unit="g", digits=0),
+}
+
+
+def _ranked_measure(name: str) -> str:
+    """`_mean` may be left out."""
+    for spelling in (name, f"{name}_mean"):
+        if spelling in RANKED:
+            return spelling
+    raise ValueError(str(unknown("measure", name, RANKED)).removesuffix("."))
+
+
 class ReportOptions(MeasuringOptions):
+    rank_by: Annotated[
+        str,
+        AfterValidator(_ranked_measure),
+        Help("The measure that ranks, such as travel_time_mean or waiting_mean.", "MEASURE"),
+    ] = "delay_mean"
     baseline: Annotated[
         str | None,
         Help(

@@ -1,5 +1,6 @@
 """A results folder as data frames."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from functools import cached_property
@@ -11,7 +12,7 @@ import pandas as pd
 from harness.analysis import audit, statistics
 from harness.analysis.measuring.sample import MeasuringOptions
 from harness.analysis.measuring.whole import current_measures
-from harness.analysis.report_options import MARGIN, ReportOptions
+from harness.analysis.report_options import MARGIN, RANKED, RankedMeasure, ReportOptions
 from harness.analysis.rows import row_of
 from harness.errors import InputError, unknown
 from harness.store.folder import RUNS, Damaged, read_index, read_run
@@ -50,6 +51,9 @@ class Rows:
         self.case_keys = statistics.case_keys(runs)
         self.varied: list[str] = []
         """The options in which the conditions differ."""
+        self.undisturbed: dict[str, str] = {}
+        """By the label of each condition with events, that of the same one without."""
+        self.rank_by = "delay_mean"
         self.measuring = MeasuringOptions()
         self.controllers = controllers or list(dict.fromkeys(runs["controller"]))
         usual = (name for name in USUAL_BASELINES if name in self.controllers)
@@ -57,6 +61,10 @@ class Rows:
         if self.baseline not in self.controllers:
             raise unknown("baseline", self.baseline, self.controllers)
         self.failures = pd.DataFrame(columns=FAILURE_COLUMNS)
+
+    @property
+    def ranked(self) -> RankedMeasure:
+        return RANKED[self.rank_by]
 
     def title(self, scenario: str) -> str:
         """The scenario's title, or its name if another has the same title."""
@@ -75,7 +83,7 @@ class Rows:
 
     @cached_property
     def differences(self) -> pd.DataFrame:
-        return statistics.against(self.runs, self.baseline, self.margin)
+        return statistics.against(self.runs, self.baseline, self.margin, self.rank_by)
 
 
 class Comparison(Rows):
@@ -100,6 +108,11 @@ class Comparison(Rows):
         super().__init__(runs, networks, options.baseline, float(options.margin), controllers)
         self.measuring = measuring
         self.varied = index.get("varied", [])
+        self.undisturbed = index.get("undisturbed", {})
+        self.rank_by = options.rank_by
+        if self.rank_by not in runs:
+            # No run is stored, or none is of a release that has the measure.
+            runs[self.rank_by] = math.nan
         columns = [*FAILURE_COLUMNS, statistics.CONDITION] if self.varied else FAILURE_COLUMNS
         self.failures = pd.DataFrame(failures, columns=columns).fillna("")
         self._case_networks: dict[tuple[str, str], dict[str, Any]] = {}
@@ -180,6 +193,7 @@ def _report_options(
     index: dict[str, Any], runs: list[StoredRun], overrides: Mapping[str, Any]
 ) -> ReportOptions:
     stored = {"baseline": index["baseline"], "margin": index.get("margin", MARGIN)}
+    stored["rank_by"] = index.get("rank_by", "delay_mean")
     stored |= measuring_options(index, runs[0].description if runs else None)
     return validated(ReportOptions, stored | dict(overrides), "Options")
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from harness.analysis import audit
-from harness.store.migrations import settings_of
+from harness.store.migrations import decision_interval_s, settings_of
 
 # These do not decide what happens on the road, or are no single value.
 NO_COLUMN = ("trace", "occupancy")
@@ -26,6 +26,7 @@ def row_of(
         "duration_s": description["end_s"] - description["begin_s"],
         "sequence": description["identity"]["settings"]["sequence"],
         "inside_sumo": description["inside_sumo"],
+        "decision_interval_s": decision_interval_s(description) or math.nan,
         **_option_columns(settings_of(description) | dict(asked or {})),
     }
 
@@ -34,7 +35,7 @@ def _option_columns(options: dict[str, Any]) -> dict[str, Any]:
     columns = {}
     for name, value in options.items():
         if isinstance(value, list):
-            value = " ".join(value)
+            value = " ".join(map(str, value))
         if name not in NO_COLUMN:
             columns[name] = math.nan if value in (None, "") else value
     return columns

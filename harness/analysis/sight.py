@@ -1,4 +1,4 @@
-"""Says what each controller could see.
+"""Says on what terms the controllers ran: what each could see, and how often it decided.
 
 A report gets forwarded to readers who would otherwise assume the detection of their own street.
 """
@@ -16,6 +16,14 @@ KINDS = {
     "loops": "had counts and presence at the stop bar and at an advance point, with no turns",
     "stop-bar": "had presence at the stop bar, and nothing else",
     "camera": "had a camera's tracks near the stop line, with lanes but no turns",
+}
+TERMS = {
+    "yellow_s": "a yellow of {:g} s",
+    "all_red_s": "an all-red of {:g} s",
+    "min_green_s": "a minimum green of {:g} s",
+    "max_green_s": "a maximum green of {:g} s",
+    "stages": "only its stages {}",
+    "decision_s": "a decision every {:g} s, unless it ran on a plan or inside SUMO",
 }
 # With more different ways of seeing than this, the report's list would hide its ranking.
 MOST_SENTENCES = 16
@@ -35,6 +43,40 @@ def what_each_saw(results: Comparison) -> list[str]:
     if len(sentences) > MOST_SENTENCES:
         sentences[MOST_SENTENCES:] = ["runs.csv has the detection and latency of every run."]
     return sentences
+
+
+def unequal_rates(results: Comparison) -> list[str]:
+    """A sentence for each different way in which the controllers of one case decide at different rates."""
+    sentences = []
+    if not results.stored:
+        return []
+    behind_head = results.runs.dropna(subset="decision_interval_s")
+    for _, runs in behind_head.groupby(results.case_keys, sort=False):
+        by_interval = runs.groupby("decision_interval_s")["controller"].unique()
+        if len(by_interval) > 1:
+            rates = [f"{listed(list(names))} every {s:g} s" for s, names in by_interval.items()]
+            sentences.append(
+                f"The controllers decide at different rates: {'; '.join(rates)}. "
+                "For equal terms give all one interval, with --decision-s."
+            )
+    return list(dict.fromkeys(sentences))
+
+
+def shared_terms(results: Comparison) -> list[str]:
+    """What the options set at every signal, in a sentence for each condition that differs in it."""
+    by_terms: dict[str, list[str]] = {}
+    for row in results.runs.to_dict("records"):
+        parts = [text.format(row[name]) for name, text in TERMS.items() if pd.notna(row.get(name))]
+        conditions = by_terms.setdefault(listed(parts), [])
+        if row.get("condition") not in conditions:
+            conditions.append(row.get("condition", ""))
+    if len(by_terms) == 1:
+        return [f"Every signal had {terms}." for terms in by_terms if terms]
+    return [
+        f"With {' or '.join(conditions)}: every signal had {terms}."
+        for terms, conditions in by_terms.items()
+        if terms
+    ][:MOST_SENTENCES]
 
 
 def _sights(results: Comparison) -> dict[str, dict[str, list[str]]]:

@@ -191,23 +191,27 @@ def seeds_needed(difference: float, sd: float, margin: float, seeds: int, tests:
     return int(counts[differs | is_same].min(initial=SEED_COUNTS[-1]))
 
 
-def against(runs: pd.DataFrame, baseline: str, margin: float = MARGIN) -> pd.DataFrame:
+def against(
+    runs: pd.DataFrame, baseline: str, margin: float = MARGIN, rank_by: str = "delay_mean"
+) -> pd.DataFrame:
     """Every other controller against the baseline. Each measure is a family of its own."""
     groups = runs[group_keys(runs)].drop_duplicates().itertuples(index=False)
     pairs = [(*group, baseline) for group in groups if group[-1] != baseline]
-    tables = [paired(runs, pairs, name, margin) for name in TESTED]
+    tables = [paired(runs, pairs, name, margin) for name in dict.fromkeys([rank_by, *TESTED])]
     return pd.concat(tables, ignore_index=True)
 
 
-def seeds_for_precision(pilot: pd.DataFrame, baseline: str, precision: float) -> int:
-    """How many seeds bring each mean delay, and each difference from the baseline, within ±`precision`.
+def seeds_for_precision(
+    pilot: pd.DataFrame, baseline: str, precision: float, measure: str = "delay_mean"
+) -> int:
+    """How many seeds bring each mean of the measure, and each difference from the baseline, within ±`precision`.
 
     It is Stein's rule: the pilot's own t quantile allows for how little a pilot knows of the spread.
     """
     # Each is the half-width of an interval for one seed, as a share of the mean delay.
     widths = []
     for _, case in pilot.groupby(case_keys(pilot)):
-        delays = case.pivot(index="seed", columns="controller", values="delay_mean")
+        delays = case.pivot(index="seed", columns="controller", values=measure)
         samples = [(delays[name], delays[name].mean()) for name in delays]
         if baseline in delays:
             samples += [

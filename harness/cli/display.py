@@ -96,13 +96,13 @@ def show_rows(rows: Sequence[Any], title: str = "", columns: list[str] | None = 
 
 def show_results(results: "Comparison") -> None:
     """Prints the means, each case's ranking, and what the audit found."""
-    from harness.analysis import conditions, delay_tables, findings, ranking
+    from harness.analysis import conditions, delay_tables, disturbances, findings, ranking, sight
 
     if not results.stored:
         return
     heading = f"Means per vehicle; {delay_tables.INTERVAL_NOTE} {findings.legend(results)}"
     show_table(delay_tables.paper_layout(results), heading)
-    for table in delay_tables.road_users(results):
+    for table in delay_tables.road_users(results) + disturbances.cost_tables(results):
         show_table(table.shown, table.caption)
     console.print()
     rankings = ranking.rankings(results)
@@ -113,7 +113,7 @@ def show_results(results: "Comparison") -> None:
     console.print()
     for line in findings.audit_lines(results):
         console.print(line)
-    for caution in findings.cautions(results):
+    for caution in findings.cautions(results) + sight.unequal_rates(results):
         console.print(f"Warning: {caution}")
 
 

@@ -15,6 +15,8 @@ from harness.options import Options, help_of
 Command = Callable[..., None]
 # A study file's version is no choice of the user's, and its named conditions are tables.
 NOT_FLAGS = ("format", "conditions")
+# These flags may be given several times.
+REPEATED = ("event",)
 
 
 def with_flags(group: type[Options], *only: str) -> Callable[[Command], Command]:
@@ -55,7 +57,9 @@ def _flag(name: str, field: FieldInfo, takes_lists: bool) -> inspect.Parameter:
         *LISTS_THEMSELVES,
         *NEVER_SPLIT,
     )
-    if takes_lists and may_vary and flag_type is not bool:
+    if name in REPEATED:
+        flag_type = list[str]
+    elif takes_lists and may_vary and flag_type is not bool:
         text += " It may be a list." if flag_type is str else " It may be a list or a sweep."
         flag_type = str
     option = Option(f"--{name.replace('_', '-')}", help=text, metavar=help_.metavar)

@@ -23,14 +23,16 @@ from harness.scenario.corridor.lighting import CROSSING
 from harness.scenario.corridor.reading import MPH_MPS
 from harness.scenario.corridor.site import Site
 from harness.scenario.load import load_scenario
+from harness.scenario.protocol import ProtocolOptions
 from harness.sensing.sensor import SensingOptions
+from harness.textfile import validated
 
 KMH_PER_MPS = 3.6
 # The turns from left to right, and then the pedestrians.
 TURN_ORDER = "ULTRP"
 
 
-@with_flags(RunOptions, "demand", "period")
+@with_flags(RunOptions, "demand", "period", *ProtocolOptions.model_fields)
 def inspect(
     scenario: Name,
     signals: Annotated[str | None, Option(help="Show only these.")] = None,
@@ -46,7 +48,8 @@ def inspect(
     from harness.analysis.plots.whole_network import network_drawing
     from harness.sensing.detectors.sensor import detector_layout
 
-    loaded = load_scenario(scenario, period=options.period)
+    protocol = validated(ProtocolOptions, options.given(ProtocolOptions), "Options")
+    loaded = load_scenario(scenario, period=options.period, protocol=protocol)
     out = out or Path("out/inspect", loaded.name)
     chosen = loaded.signal_ids(split_list(signals or ""))
     level = loaded.demand(str(options.demand or loaded.default_demands[0]))
@@ -190,6 +193,7 @@ def _show_faults(signal: Signal, names: _MovementNames) -> None:
 def _show_stages(junction: Junction, names: _MovementNames) -> None:
     rows = [
         {
+            "No.": stage.index + 1,
             "Stage": stage.name,
             "Green (s)": f"{math.ceil(stage.min_green_s)}-{_most_green_s(stage)}",
             "Yellow": math.ceil(stage.yellow_s),

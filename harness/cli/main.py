@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from harness.cli import experiments, inspection, paper, scenarios, tuning
+from harness.cli import experiments, importing, inspection, paper, scenarios, tuning
 from harness.errors import InputError
 from harness.installation import versions
 
@@ -33,7 +33,7 @@ for command in (
     scenarios.export,
 ):
     app.command()(command)
-app.command("import")(scenarios.import_synchro)
+app.command("import")(importing.import_model)
 app.command("list")(scenarios.list_all)
 
 

@@ -80,7 +80,7 @@ def _show_delays(cases: dict[str, "Ranking"], controllers: list[str], quick: boo
     import pandas as pd
 
     delays = {
-        name: {place.controller: f"{place.delay_s:.0f}" for place in case.places}
+        name: {place.controller: f"{place.mean:.0f}" for place in case.places}
         for name, case in cases.items()
     }
     table = pd.DataFrame(delays).reindex(controllers).fillna("")

@@ -1,6 +1,5 @@
-"""The commands that list scenarios, and bring them in and out."""
+"""The commands that list the scenarios and export one."""
 
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,9 +13,10 @@ from harness.controllers.kinds import InsideSumo
 from harness.errors import InputError
 from harness.experiment.loading.registry import BUILT_IN, built_in
 from harness.experiment.study import RunOptions, SeedOptions
-from harness.files import claimed, write_whole
+from harness.files import claimed, holds_other_content
 from harness.parameters import defaults
 from harness.scenario.load import bundled_scenarios, load_scenario
+from harness.scenario.protocol import ProtocolOptions
 from harness.scenario.write import CONFIG, write_config, write_scenario
 from harness.simulation.settings import DurationOptions
 from harness.textfile import validated
@@ -64,7 +64,7 @@ def _show_entry(name: str, text: str) -> None:
     console.print(f"  {name:{NAME_LETTERS}} {text}")
 
 
-@with_flags(RunOptions, "demand", "seed", "duration", "period")
+@with_flags(RunOptions, "demand", "seed", "duration", "period", *ProtocolOptions.model_fields)
 def export(
     scenario: Name,
     out: Annotated[Path, Option(metavar="DIR", help="A new or empty folder.")] = Path("out/export"),
@@ -74,7 +74,8 @@ def export(
     """Write a scenario as plain SUMO files, with the programs that `fixed` runs."""
     seed = validated(SeedOptions, options.given(SeedOptions), "Options").seed
     duration = validated(DurationOptions, options.given(DurationOptions), "Options").duration
-    loaded = load_scenario(scenario, period=options.period)
+    protocol = validated(ProtocolOptions, options.given(ProtocolOptions), "Options")
+    loaded = load_scenario(scenario, period=options.period, protocol=protocol)
     level = loaded.demand(str(options.demand or loaded.default_demands[0]))
     if loaded.site:
         for warning in loaded.site.warnings():
@@ -89,44 +90,9 @@ def _move_without_overwriting(scratch: Path, out: Path) -> None:
     """Moves what `out` lacks. It moves nothing if `out` has another version of any file."""
     for path in scratch.iterdir():
         target = out / path.name
-        if path.is_file() and _holds_other_content(target, path.read_bytes()):
+        if path.is_file() and holds_other_content(target, path.read_bytes()):
             raise InputError(f"{target} exists and would be overwritten. Pick another --out.")
     for path in scratch.iterdir():
         target = out / path.name
         if not target.exists():
             path.rename(target)
-
-
-def _holds_other_content(path: Path, content: bytes) -> bool:
-    return path.exists() and path.read_bytes() != content
-
-
-def import_synchro(
-    model: Annotated[Path, Argument(help="A UTDF file, as Synchro exports it.")],
-    nodes: Annotated[
-        str | None, Option(help="The signals to take, such as 1,9,7. Default: all.")
-    ] = None,
-    out: Annotated[
-        Path | None, Option(metavar="FILE", help="Default: the model's name, as .toml.")
-    ] = None,
-) -> None:
-    """Turn a Synchro model into a corridor file."""
-    from harness.scenario.synchro.convert import import_model
-
-    if out is None:
-        stem = model.name.partition(".")[0] or "corridor"
-        out = Path(f"{stem}.toml")
-    if out.suffix.lower() != ".toml":
-        raise InputError(f"--out {out}: a corridor file's name ends in .toml.")
-    # Commas, semicolons and spaces all separate nodes.
-    chosen = re.findall(r"[^,;\s]+", nodes or "")
-    imported = import_model(model, chosen)
-    if _holds_other_content(out, imported.text.encode()):
-        raise InputError(f"{out} exists and would be overwritten. Move it, or pick another --out.")
-    write_whole(out, imported.text)
-    for note in imported.notes:
-        console.print(f"Note: {note}")
-    for warning in imported.warnings:
-        messages.print(f"Warning: {warning}")
-    signals = counted(imported.signals, "signal")
-    console.print(f"Wrote {out}, with {signals}. Check it with `signalbench inspect`.")

@@ -24,18 +24,26 @@ Seconds = Annotated[float, Field(ge=0, le=600)]
 class Actuated(BuiltIn):
     """Calls, gap-out, max-out and skipping of uncalled stages."""
 
-    behaviour_version = 4
+    behaviour_version = 5
+    for_loops = {
+        "gap_s": 6.0,
+        "min_gap_s": 1.0,
+        "call_s": 8.0,
+        "max_green_s": 45.0,
+        "protect_queue": 8,
+        "minor_gap_share": 0.5,
+    }
 
     def __init__(
         self,
         junction: Junction,
-        gap_s: Seconds = 6.0,
-        min_gap_s: Seconds = 1.0,
-        call_s: Seconds = 8.0,
-        max_green_s: Seconds = 45.0,
-        protect_queue: Annotated[int, Field(ge=1)] = 8,
+        gap_s: Seconds = 6.6,
+        min_gap_s: Seconds = 1.4,
+        call_s: Seconds = 7.8,
+        max_green_s: Seconds = 48.0,
+        protect_queue: Annotated[int, Field(ge=1)] = 7,
         passage_s: Seconds = 1.0,
-        minor_gap_share: Annotated[float, Field(ge=0, le=1)] = 0.5,
+        minor_gap_share: Annotated[float, Field(ge=0, le=1)] = 0.37,
     ) -> None:
         # Even in free order it passes over no caller, or it could circle among a few stages for ever.
         self.junction = replace(junction, cyclic=True)
@@ -54,6 +62,7 @@ class Actuated(BuiltIn):
         """The share of the gap that the present green gets."""
         self._zones = _zones_by_movement(junction)
         self._has_gapped_out = np.zeros(len(junction.movements), bool)
+        self._green_from_s: float | None = None
         self._first_call_s: float | None = None
         """When another stage first called during this green."""
         self._next = lru_cache(maxsize=2048)(self._next_stage)
@@ -61,10 +70,14 @@ class Actuated(BuiltIn):
     def choose(self, observation: Observation) -> Stage:
         observation = self._forecast.when_acting(observation)
         stage, now = observation.stage, observation.time_s
-        if observation.green_s <= 0:
+        # It misses a green's start if no intergreen comes before it, or if it is not asked each second.
+        green_from_s = round(now - observation.green_s, 2)
+        if observation.green_s <= 0 or green_from_s != self._green_from_s:
+            self._green_from_s = green_from_s
             self._first_call_s = None
             self._has_gapped_out[:] = False
             self._gap_share = self._gap_share_of(stage, observation.movements["departed"])
+        if observation.green_s <= 0:
             return stage
         called_s = 0.0 if self._first_call_s is None else now - self._first_call_s
         _read_detectors(

@@ -1,6 +1,7 @@
 """Coordinated-actuated control on a corridor's timing plan."""
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 
@@ -33,21 +34,21 @@ class Coordinated(SetsLights, RunsPlan):
         }
         self._last_occupied_s = dict.fromkeys(signal.plan.phases, -math.inf)
 
-    def lights(self, now: float, vehicles: np.ndarray) -> str:
+    def lights(self, now: float, vehicles: np.ndarray, called: Collection[int] = ()) -> str:
         """It times each ring itself, which the signal head cannot."""
         self._machine = self._machine or RingMachine(self._plan, now)
-        movements = _detected_movements(vehicles)
-        called = {name for movement in movements for name in self._wiring.get(movement, ())}
+        movements = _detected_movements(vehicles).union(called)
+        calling = {name for movement in movements for name in self._wiring.get(movement, ())}
         walkers = {
             name for crossing, name in self._phase_of_crossing.items() if crossing in movements
         }
-        self._last_occupied_s |= dict.fromkeys(called, now)
+        self._last_occupied_s |= dict.fromkeys(calling, now)
         extending = {
             name
             for name, phase in self._plan.phases.items()
             if now - self._last_occupied_s[name] <= phase.extension_s
         }
-        return self._machine.step(now, Calls(called, extending, walkers))
+        return self._machine.step(now, Calls(calling, extending, walkers))
 
 
 def _detected_movements(vehicles: np.ndarray) -> set[int]:

@@ -1,6 +1,6 @@
 """What a controller can be, beside a class with `choose(observation)`."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, ClassVar, Protocol, runtime_checkable
 from xml.etree.ElementTree import Element
 
@@ -31,13 +31,25 @@ class InsideSumo(BuiltIn):
 class SetsLights(BuiltIn):
     """Times its own lights, with no signal head. It is built as `Class(signal, **parameters)`."""
 
-    def lights(self, now: float, vehicles: np.ndarray) -> str:
-        """The state to show from now on. `vehicles` are all that are truly there, as in an observation."""
+    def lights(self, now: float, vehicles: np.ndarray, called: Collection[int] = ()) -> str:
+        """The state to show from now on.
+
+        `vehicles` are as in an observation. `called` are movements to serve as if somebody were there.
+        """
         raise NotImplementedError
 
 
 class RunsPlan:
     """Runs the signal's timing plan. Its parameter `plan` retimes that."""
+
+
+class PicksAnyStage:
+    """Its source lets any stage follow any other, as `--sequence free` does."""
+
+
+def is_joint(controller: type) -> bool:
+    """Whether one object runs all signals. It is built as `Class(junctions, **parameters)`."""
+    return callable(getattr(controller, "choose_all", None)) and not hasattr(controller, "choose")
 
 
 class Searches:

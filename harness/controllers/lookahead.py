@@ -28,7 +28,7 @@ from scheduler.greens import BEFORE, MOST_GREENS, PARCEL, BeamProblem
 
 Amount = Annotated[float, Field(ge=0, le=1000)]
 Positive = Annotated[float, Field(gt=0, le=1e9)]
-# For each movement: how long its queue has not moved, and its departures a second ago.
+# For each movement: how long its queue has not moved, and its departures at the decision before.
 STANDING = np.dtype([("seconds", "f8"), ("departed", "i8")])
 # A wait hardly counts extra until the patience is nearly used up, and then soon outweighs all else.
 IMPATIENCE_POWER = 4
@@ -110,7 +110,8 @@ class Lookahead(BuiltIn):
 
     def choose(self, observation: Observation) -> Stage:
         observation = self._forecast.when_acting(observation)
-        _time_standing(self._standing, observation.movements, self._layout.rules)
+        elapsed_s = float(self.junction.decision_s)
+        _time_standing(self._standing, observation.movements, self._layout.rules, elapsed_s)
         stage, self._planned = _decide(
             observation.vehicles,
             observation.movements,
@@ -128,7 +129,9 @@ class Lookahead(BuiltIn):
 
 
 @compiled
-def _time_standing(standing: np.ndarray, states: np.ndarray, rules: np.ndarray) -> None:
+def _time_standing(
+    standing: np.ndarray, states: np.ndarray, rules: np.ndarray, elapsed_s: float
+) -> None:
     """Counts how long each movement's queue has not moved. A green with a full exit is no service."""
     for movement in range(len(states)):
         clock, state = standing[movement], states[movement]
@@ -139,7 +142,7 @@ def _time_standing(standing: np.ndarray, states: np.ndarray, rules: np.ndarray) 
         if has_moved or not state["queued"]:
             clock["seconds"] = 0
         else:
-            clock["seconds"] += 1
+            clock["seconds"] += elapsed_s
         clock["departed"] = state["departed"]
 
 

@@ -1,4 +1,4 @@
-"""Max-pressure control (Varaiya, 2013), with a margin against switching too often."""
+"""Our variant of max-pressure control, which decides each second and has a margin against switching."""
 
 from typing import Annotated
 

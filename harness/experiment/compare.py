@@ -161,9 +161,11 @@ def _list_runs(
         "baseline": study.baseline,
         "warmup_s": study.warmup,
         "margin": study.margin,
+        "rank_by": study.rank_by,
         "measuring": study.part(MeasuringOptions).model_dump(exclude_defaults=True),
         "notes": workload.notes + workload.warnings,
         "varied": workload.varied,
+        "undisturbed": {c.label: c.undisturbed for c in workload.conditions if c.undisturbed},
         "runs": runs,
     }
     write_index(folder, content)

@@ -78,6 +78,13 @@ class Job:
         return run_key(self.identity, DEFAULT_SETTINGS)
 
     @property
+    def decision_interval_s(self) -> float | None:
+        """None for a timing plan or a program inside SUMO, which are not behind the signal head."""
+        if self.controller.runs_plan or self.controller.inside_sumo:
+            return None
+        return self.controller.own_interval_s or self.settings.decision_s or 1
+
+    @property
     def labels(self) -> dict[str, Any]:
         condition = {"condition": self.condition.label} if self.condition.label else {}
         return {

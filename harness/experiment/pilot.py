@@ -27,7 +27,7 @@ def after_pilot(workload: Workload, folder: Path, scratch: Path, listener: Liste
     listener.note(f"{the_pilot} picks the number of seeds.")
     make_runs(pilot, folder, scratch, _Quiet(listener), keeps_study=False)
     results = Comparison(folder)
-    wanted = seeds_for_precision(results.runs, results.baseline, study.precision)
+    wanted = seeds_for_precision(results.runs, results.baseline, study.precision, study.rank_by)
     count = min(max(wanted, FEWEST_SEEDS), study.max_seeds)
     decided = _with_seeds(workload, range(1, count + 1))
     aim = f"±{100 * study.precision:g}%"

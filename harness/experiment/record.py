@@ -14,11 +14,12 @@ from harness.files import write_whole
 from harness.installation import versions
 from harness.scenario.load import Scenario
 from harness.simulation.event_log import EventLog
+from harness.simulation.events.written import read_event
 from harness.simulation.outputs import Trip, Walk
 from harness.simulation.recording import Recording
 from harness.simulation.run import Simulated
 from harness.store.folder import EVENTS
-from harness.store.record import RunRecord, as_columns, write_run
+from harness.store.record import RunRecord, as_columns, write_recorded, write_run
 
 PASSAGE_COLUMNS = (
     "vehicle",
@@ -63,6 +64,8 @@ def store_run(
         trace["vehicles"] = np.array(run.recording.vehicle_ids)
     if run.recording.event_log:
         _write_event_log(folder, run.recording.event_log)
+    if run.recording.recorded:
+        write_recorded(folder, run.recording.recorded)
     write_run(folder, record, description, trace)
 
 
@@ -87,10 +90,21 @@ def describe_run(job: Job, run: Simulated) -> dict[str, Any]:
         "identity": job.identity,
         "inside_sumo": job.controller.inside_sumo,
         "runs_plan": job.controller.runs_plan,
+        "decision_interval_s": job.decision_interval_s,
+        "events": [_describe_event(text, run.recording) for text in job.settings.event],
         "begin_s": run.recording.begin_s,
         "end_s": run.recording.end_s,
         "counts": run.counts,
         "flags": [flag._asdict() for flag in run.flags],
+    }
+
+
+def _describe_event(text: str, recording: Recording) -> dict[str, Any]:
+    start_s, end_s = read_event(text).time
+    return {
+        "text": text,
+        "start_s": start_s,
+        "end_s": min(end_s, recording.end_s - recording.begin_s),
     }
 
 

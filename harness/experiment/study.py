@@ -24,6 +24,7 @@ from harness.experiment.choices import (
 )
 from harness.experiment.conditions import MOST_CONDITIONS, checked, several_values
 from harness.options import Help, Options, read_by
+from harness.scenario.protocol import ProtocolOptions
 from harness.simulation.settings import Settings
 
 PathLike = str | os.PathLike[str]
@@ -40,7 +41,7 @@ class PeriodOptions(Options):
     ] = None
 
 
-class ConditionOptions(Settings, PeriodOptions):
+class ConditionOptions(Settings, ProtocolOptions, PeriodOptions):
     """The options that decide a run. A study may give each several values."""
 
     sumo_args: Annotated[str, Help('More options for SUMO, as one "quoted" text.')] = ""

@@ -10,12 +10,15 @@ from harness.errors import InputError, unknown
 from harness.experiment.conditions import Condition, conditions_of
 from harness.experiment.job import Job, sensor_identity
 from harness.experiment.loading.registry import ControllerSpec, resolve
-from harness.experiment.study import RunOptions, SeedOptions, Study
+from harness.experiment.remarks import options_out_of_reach, order_notes, scenario_notes
+from harness.experiment.study import ConditionOptions, RunOptions, SeedOptions, Study
 from harness.experiment.study_file import make_study
 from harness.model.road_users import DEFAULT_OCCUPANCY
 from harness.scenario.load import Demand, Scenario, load_scenario
+from harness.scenario.protocol import ProtocolOptions
 from harness.scenario.sumo.survey import is_on
 from harness.sensing.detectors.sensor import is_by_loops
+from harness.simulation.events.scheduling import events_of
 from harness.simulation.settings import Settings
 from harness.store.folder import CONDITION_NAME
 from harness.textfile import validated
@@ -32,22 +35,25 @@ class Workload:
         single: bool = False,
         gui: bool = False,
         loaded: list[Scenario] | None = None,
+        adds_undisturbed: bool = True,
     ) -> None:
-        """With `single` there has to be just one job, by default at the scenario's first demand.
+        """With `single` there has to be just one condition, by default at the scenario's first demand.
 
+        Otherwise each run with events gets one without, unless `adds_undisturbed` is off.
         `loaded` are the study's scenarios, if the caller has them already.
         """
         self.study = study
         self.is_reproduction = False
         self._is_single = single
         self._backend = "gui" if gui else study.backend
-        self.conditions = conditions_of(study.sweeps, study.conditions)
+        options = dict(study.part(ConditionOptions)) if adds_undisturbed and not single else None
+        self.conditions = conditions_of(study.sweeps, study.conditions, options)
         if single and len(self.conditions) > 1:
             raise InputError("Give each option one value here. To run several, use compare.")
         # Loading takes time, so first refuse what is too large whatever the scenarios say.
         _check_size(study, len(study.scenarios) * max(len(study.demand), 1) * len(self.conditions))
         studies = [study.model_copy(update=condition.options) for condition in self.conditions]
-        self._resolved: dict[bool, list[ControllerSpec]] = {}
+        self._resolved: dict[tuple[bool, float | None], list[ControllerSpec]] = {}
         self.controllers = self._controllers_of(studies[0])
         self._loaded = {_inputs(studies[0]): loaded} if loaded else {}
         self.scenarios = {scenario.name: scenario for scenario in self._scenarios_of(studies[0])}
@@ -61,8 +67,8 @@ class Workload:
 
         warnings = [warning for scenario in every for warning in scenario.warnings]
         warnings += [text for spec in self.controllers for text in spec.warnings]
-        self.warnings = list(dict.fromkeys(warnings))
-        self.notes = list(dict.fromkeys(_notes(every)))
+        self.warnings = warnings
+        self.notes = scenario_notes(every)
         self.jobs = [
             job
             for position in range(len(self.scenarios))
@@ -71,11 +77,9 @@ class Workload:
             )
             for job in self._jobs_of(scenarios[position], condition, varied)
         ]
-        if single:
-            if len(self.jobs) > 1:
-                raise InputError(
-                    "run makes one run. For several demands or scenarios, use compare."
-                )
+        self.warnings = list(dict.fromkeys(self.warnings))
+        self.notes = list(dict.fromkeys(self.notes))
+        if single and len(self.jobs) == 1:
             self.study = study.model_copy(update={"demand": [self.jobs[0].demand.label]})
 
     def _demand_texts(self, scenario: Scenario) -> list[str]:
@@ -93,12 +97,12 @@ class Workload:
     @property
     def varied(self) -> list[str]:
         """The options in which the conditions differ. The name of a named one counts as an option."""
-        named = [CONDITION_NAME] if self.study.conditions else []
+        named = [CONDITION_NAME] if self.conditions[0].name else []
         return [*named, *self.study.sweeps]
 
     def _controllers_of(self, study: Study) -> list[ControllerSpec]:
-        """Ours have other defaults for detection by loops."""
-        key = is_by_loops(study.detection)
+        """Ours have other defaults for detection by loops, and some take the run's decision interval."""
+        key = (is_by_loops(study.detection), study.decision_s)
         if key not in self._resolved:
             self._resolved[key] = _resolve_controllers(study)
         return self._resolved[key]
@@ -117,6 +121,10 @@ class Workload:
         _check_runnable(scenario, settings, controllers)
         if settings.duration and study.measured_s(settings.duration) <= 0:
             raise InputError(f"--warmup must be shorter than the run's {settings.duration} s.")
+        events = events_of(scenario, settings, study.seeds[0])
+        self.warnings += [warning for event in events for warning in event.warnings]
+        self.warnings += options_out_of_reach(scenario, study, controllers)
+        self.notes += order_notes(study, controllers)
         jobs = []
         for demand in dict.fromkeys(map(scenario.demand, self._demand_texts(scenario))):
             for controller in controllers:
@@ -141,6 +149,7 @@ class Workload:
             settings = asked.model_copy(update={"occupancy": _occupancy_for(controller, study)})
         runs_plans = controller.runs_plan or bool(settings.signals)
         options = asked.model_dump(mode="json") | {"period": study.period}
+        options |= study.part(ProtocolOptions).model_dump(mode="json")
         if "sumo_args" in condition.options:
             options["sumo_args"] = study.sumo_args
         if condition.name:
@@ -164,9 +173,9 @@ class Workload:
         )
 
 
-def _inputs(study: Study) -> tuple[str, str | None]:
+def _inputs(study: Study) -> tuple[str, str | None, str]:
     """The options that change how a scenario is loaded."""
-    return study.sumo_args, study.period
+    return study.sumo_args, study.period, study.part(ProtocolOptions).model_dump_json()
 
 
 def one_run(scenario: object, options: RunOptions) -> Workload:
@@ -175,7 +184,10 @@ def one_run(scenario: object, options: RunOptions) -> Workload:
         raise InputError("--gui needs a screen, and DISPLAY is not set. Leave --gui out.")
     seed = validated(SeedOptions, {"seed": options.seed}, "Options").seed
     chosen = {"scenarios": [scenario], "controllers": [options.controller], "seeds": [seed]}
-    return Workload(make_study(options.given(Study) | chosen), single=True, gui=options.gui)
+    workload = Workload(make_study(options.given(Study) | chosen), single=True, gui=options.gui)
+    if len(workload.jobs) > 1:
+        raise InputError("run makes one run. For several demands or scenarios, use compare.")
+    return workload
 
 
 def _occupancy_for(controller: ControllerSpec, study: Study) -> dict[str, float]:
@@ -187,7 +199,10 @@ def _occupancy_for(controller: ControllerSpec, study: Study) -> dict[str, float]
 
 
 def _resolve_controllers(study: Study) -> list[ControllerSpec]:
-    controllers = [resolve(wanted, study.debug, study.detection) for wanted in study.controllers]
+    controllers = [
+        resolve(wanted, study.debug, study.detection, study.decision_s)
+        for wanted in study.controllers
+    ]
     labels = [controller.label for controller in controllers]
     _check_unique("controller", labels)
     for controller in controllers:
@@ -199,23 +214,12 @@ def _resolve_controllers(study: Study) -> list[ControllerSpec]:
 
 
 def _load_scenarios(study: Study) -> list[Scenario]:
-    scenarios = [load_scenario(name, study.sumo_args, study.period) for name in study.scenarios]
+    protocol = study.part(ProtocolOptions)
+    scenarios = [
+        load_scenario(name, study.sumo_args, study.period, protocol) for name in study.scenarios
+    ]
     _check_unique("scenario", [scenario.name for scenario in scenarios])
     return scenarios
-
-
-def _notes(scenarios: list[Scenario]) -> list[str]:
-    as_they_are = [
-        f"{scenario.name} runs as it is, so routes and random draws may differ between controllers."
-        for scenario in scenarios
-        if not scenario.site
-    ]
-    on_counts = [
-        f"{scenario.name}: {scenario.site.profile.description}"
-        for scenario in scenarios
-        if scenario.site and scenario.site.profile.description
-    ]
-    return as_they_are + on_counts
 
 
 def _check_unique(kind: str, labels: list[str]) -> None:

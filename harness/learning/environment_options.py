@@ -1,13 +1,21 @@
 """What the environments take."""
 
+from collections.abc import Iterable
 from typing import Annotated
 
-from harness.experiment.study import CaseOptions, ControllerLike, GuiOptions, OneDemandOptions
+from harness.experiment.study import CaseOptions, ControllerLike, GuiOptions
 from harness.learning.views import DECISION_S, Observe, Reward
 from harness.options import Help
 
 
-class EnvironmentOptions(OneDemandOptions, CaseOptions, GuiOptions):
+class EnvironmentOptions(CaseOptions, GuiOptions):
+    demand: Annotated[
+        str | float | Iterable[str | float] | None,
+        Help(
+            "A level (high), veh/h (4500) or a factor (1.2x). Each episode draws one from a list or a "
+            "sweep. Default: the scenario's first."
+        ),
+    ] = None
     decision_s: Annotated[float, Help("The seconds between two decisions.")] = DECISION_S
     layout: Annotated[
         str, Help("own has a row for each lane. uniform has the same shape at every signal.")

@@ -11,11 +11,11 @@ import numpy as np
 from harness.analysis.audit import whole_run
 from harness.analysis.measuring.whole import measure_overall
 from harness.analysis.rows import row_of
+from harness.controllers.pacing import next_decision_s
 from harness.experiment.job import Job
 from harness.experiment.make_run import EXPECTED_ERRORS, failure_of, start_run
 from harness.experiment.record import describe_run, record_of
 from harness.experiment.workers.channel import Alive, Channel, Failure
-from harness.learning.views import next_decision_s
 from harness.model.detectors import READING
 from harness.model.junction import Junction
 from harness.model.observation import MOVEMENT, VEHICLE, Observation
@@ -115,6 +115,7 @@ class Episode:
         description = describe_run(self.job, run)
         description["measures"] = measure_overall(record_of(scenario, run), self.job.measuring)
         description["timings"] = {}
+        description["decision_interval_s"] = self.decision_s
         row = self.job.labels | row_of(description, whole_run(description)["vehicles"])
         # These two would describe the controller of the other signals.
         del row["controller"], row["inside_sumo"]

@@ -7,6 +7,7 @@ import numpy as np
 
 from harness.learning.environment_options import GymOptions
 from harness.learning.episodes import Episodes
+from harness.model.junction import Junction
 
 
 class SignalEnv(gymnasium.Env):
@@ -14,17 +15,21 @@ class SignalEnv(gymnasium.Env):
 
     def __init__(self, scenario: object, options: GymOptions) -> None:
         self._episodes = Episodes(scenario, options)
-        self.junction = self._episodes.views[0].junction
-        (self.observation_space,) = self._episodes.observation_spaces
-        (self.action_space,) = self._episodes.action_spaces
+        (self.observation_space,) = self._episodes.ground.observation_spaces
+        (self.action_space,) = self._episodes.ground.action_spaces
         self._mask = np.ones(self.action_space.n, bool)
+
+    @property
+    def junction(self) -> Junction:
+        """That of the present episode."""
+        return self._episodes.ground.views[0].junction
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         seed = self._episodes.seed_for_reset(seed)
         super().reset(seed=seed)
-        step = self._episodes.reset(seed, self.np_random)
+        step = self._episodes.reset(seed, options)
         self._mask = step.infos[0]["action_mask"].astype(bool)
         return step.observations[0], step.infos[0]
 

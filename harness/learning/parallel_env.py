@@ -6,9 +6,10 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
-from harness.errors import unknown
+from harness.errors import InputError, unknown
 from harness.learning.environment_options import EnvironmentOptions
 from harness.learning.episodes import Episodes
+from harness.model.junction import Junction
 
 ByAgent = dict[str, Any]
 
@@ -19,15 +20,34 @@ class SignalsEnv(ParallelEnv):
 
     def __init__(self, scenario: object, options: EnvironmentOptions) -> None:
         self._episodes = Episodes(scenario, options)
-        self.junctions = {view.junction.name: view.junction for view in self._episodes.views}
-        self.possible_agents = list(self.junctions)
+        self.observation_spaces: ByAgent = {}
+        self.action_spaces: ByAgent = {}
+        for ground in self._episodes.grounds:
+            self.observation_spaces |= zip(ground.names, ground.observation_spaces, strict=True)
+            self.action_spaces |= zip(ground.names, ground.action_spaces, strict=True)
+        self.possible_agents = list(self.observation_spaces)
         self.agents: list[str] = []
-        self.observation_spaces = self._named(self._episodes.observation_spaces)
-        self.action_spaces = self._named(self._episodes.action_spaces)
-        self._generator = np.random.default_rng()
+        self.state_space = spaces.flatten_space(spaces.Tuple(self.observation_spaces.values()))
+        self._observations: ByAgent = {}
 
     def _named(self, values: list[Any]) -> ByAgent:
-        return dict(zip(self.possible_agents, values, strict=True))
+        return dict(zip(self._episodes.ground.names, values, strict=True))
+
+    @property
+    def junctions(self) -> dict[str, Junction]:
+        """Those of the present episode's agents."""
+        return self._named([view.junction for view in self._episodes.ground.views])
+
+    @property
+    def adjacency(self) -> np.ndarray:
+        """A row and a column for each of `possible_agents`, with a 1 where the two are neighbours."""
+        position = {name: number for number, name in enumerate(self.possible_agents)}
+        matrix = np.zeros((len(position), len(position)), np.int8)
+        junctions = self.junctions
+        for name, junction in junctions.items():
+            others = [position[each.name] for each in junction.neighbours if each.name in junctions]
+            matrix[position[name], others] = 1
+        return matrix
 
     def observation_space(self, agent: str) -> spaces.Box:
         return self.observation_spaces[agent]
@@ -35,29 +55,43 @@ class SignalsEnv(ParallelEnv):
     def action_space(self, agent: str) -> spaces.Discrete:
         return self.action_spaces[agent]
 
+    def state(self) -> np.ndarray:
+        """The last observations of `possible_agents`, one after another. Another scenario's are zero."""
+        if not self._observations:
+            raise InputError("No episode has begun. Call reset() first.")
+        parts = [
+            self._observations.get(name, np.zeros(space.shape, np.float32)).ravel()
+            for name, space in self.observation_spaces.items()
+        ]
+        return np.concatenate(parts)
+
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[ByAgent, ByAgent]:
-        seed = self._episodes.seed_for_reset(seed)
-        if seed is not None:
-            self._generator = np.random.default_rng(seed)
-        step = self._episodes.reset(seed, self._generator)
-        self.agents = list(self.possible_agents)
+        step = self._episodes.reset(self._episodes.seed_for_reset(seed), options)
+        self.agents = list(self._episodes.ground.names)
+        self._keep(step.observations)
         return self._named(step.observations), self._named(step.infos)
+
+    def _keep(self, observations: list[np.ndarray]) -> None:
+        # The caller may change the arrays that it is given.
+        self._observations = self._named([array.copy() for array in observations])
 
     def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
         """An agent that is given no action keeps its stage."""
         for name in actions:
-            if name not in self.junctions:
-                raise unknown("agent", str(name), self.junctions)
-        step = self._episodes.step([actions.get(name) for name in self.possible_agents])
+            if name not in self.observation_spaces:
+                raise unknown("agent", str(name), self.possible_agents)
+        names = self._episodes.ground.names
+        step = self._episodes.step([actions.get(name) for name in names])
         if step.terminated or step.truncated:
             self.agents = []
+        self._keep(step.observations)
         return (
             self._named(step.observations),
             self._named(step.rewards),
-            dict.fromkeys(self.possible_agents, step.terminated),
-            dict.fromkeys(self.possible_agents, step.truncated),
+            dict.fromkeys(names, step.terminated),
+            dict.fromkeys(names, step.truncated),
             self._named(step.infos),
         )
 

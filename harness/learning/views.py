@@ -3,6 +3,7 @@
 import math
 import operator
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,16 +28,9 @@ FULL_GREEN_S = 60.0
 FULL_WAIT_S = 120.0
 # The seconds of delay that make a reward of -1.
 REWARD_UNIT_S = 100.0
-# Sums of the same times in another order must compare as equal.
-EPSILON_S = 1e-6
 
 Observe = Callable[[Junction, Observation], Any]
 Reward = Callable[[Junction, Observation, Observation], float]
-
-
-def next_decision_s(now: float, decision_s: float) -> float:
-    """The next decision comes at the first tick from this time on."""
-    return now + decision_s - EPSILON_S
 
 
 class _LayoutByLane:
@@ -109,7 +103,7 @@ class View:
             raise unknown("layout", str(layout), LAYOUTS)
         if not (isinstance(decision_s, int | float) and 1 <= decision_s <= 3600):
             raise InputError(f"decision_s is {decision_s!r}. Give seconds, from 1 to 3600.")
-        self.junction = junction
+        self.junction = replace(junction, decision_s=decision_s)
         self.decision_s = decision_s
         self._observe = observe
         self._speed_limits_mps = np.array(
@@ -177,6 +171,10 @@ class View:
             )
         choices = self._choices[observation.stage.index]
         return choices[number] if number < len(choices) else observation.stage
+
+    def stage_or_same(self, action: Any, observation: Observation) -> Stage:
+        """An action of None keeps the present stage."""
+        return observation.stage if action is None else self.stage(action, observation)
 
     def default_reward(self, before: Observation, after: Observation) -> float:
         """Minus the time that those in sight lose in a step, at the rate of its last second."""

@@ -12,6 +12,7 @@ class MapLane(NamedTuple):
     length_m: float
     following: tuple[str, ...]
     """The lanes that it leads straight into."""
+    is_for_cars: bool = True
 
 
 class FeedEdge(NamedTuple):

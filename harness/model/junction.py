@@ -28,6 +28,8 @@ class Lane:
     """Whether its road begins at another signal, which can announce its traffic."""
     driving: Driving = MANUAL
     """Its drivers' saturation flow and critical gap, as an engineer would know them."""
+    length_m: float = 0
+    """Of SUMO's lane. Its road may go on upstream, in other lanes."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +43,32 @@ class Movement:
     exit: str
     yields_to: tuple[int, ...]
     """The movements that it gives way to while it is only permitted."""
+    exit_lanes: tuple[str, ...] = ()
+    """The ids of the exit's lanes that it can enter."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exit:
+    """A road that leaves the signal."""
+
+    id: str
+    lanes: tuple[str, ...]
+    """The ids of its lanes for vehicles, from the kerb."""
+    length_m: float
+    """Of those lanes."""
+    next_signal: str | None = None
+    """The name of the signal that the road leads to, if one goes straight on."""
+    next_approach: str | None = None
+    """The `approach` of that signal's lanes on which the road ends."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Neighbour:
+    """The next signal along a road, whichever way its traffic runs."""
+
+    name: str
+    distance_m: float
+    """Along the road, from the stop line of one to that of the other."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -85,6 +113,13 @@ class Junction:
     """How long after a decision the signal head gets it."""
     detectors: tuple[Detector, ...] = ()
     """It has none unless the detection is by loops or zones."""
+    decision_s: float = 1
+    """The time between two decisions of its controller."""
+    x_m: float = 0
+    y_m: float = 0
+    exits: tuple[Exit, ...] = ()
+    neighbours: tuple[Neighbour, ...] = ()
+    """The nearest first."""
 
     @cached_property
     def _never_skipped(self) -> int:

@@ -29,11 +29,8 @@ class Signal:
     id: str
     junction: Junction
     lights: Lights
-    position: tuple[float, float]
     links: dict[int, list[Link]]
     """The connections under each link index: there may be none, one or several."""
-    exit_lanes: list[list[str]]
-    """For each movement, the lanes that it can enter."""
     shapes: list[Shape]
     """For each movement, its path, for drawing."""
     guesses: list[str]
@@ -44,6 +41,10 @@ class Signal:
     """Why it cannot be controlled; empty if it can."""
     plan: RingPlan | None = None
     """A corridor's signal is given one for the run that needs it."""
+
+    @property
+    def position(self) -> tuple[float, float]:
+        return self.junction.x_m, self.junction.y_m
 
     @property
     def hazards(self) -> list[str]:

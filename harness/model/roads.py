@@ -92,7 +92,7 @@ class Roads:
         for edge, edge_lanes in enumerate(exit_road):
             for name, length_m in edge_lanes:
                 # On the first edge, only the lanes that the movement can enter count.
-                if edge > 0 or name in signal.exit_lanes[movement.index]:
+                if edge > 0 or name in movement.exit_lanes:
                     self._exit_lanes.append((self.lane_numbers[name], edge, length_m))
         return (
             number,

@@ -16,7 +16,7 @@ from harness.analysis.measuring.sample import MeasuringOptions
 from harness.analysis.measuring.whole import how_measured
 from harness.analysis.results import LABELS, Comparison
 from harness.analysis.tables import to_csv
-from harness.cli.scenarios import import_synchro
+from harness.cli.importing import import_synchro
 from harness.digests import digest
 from harness.errors import InputError
 from harness.experiment.listener import Listener

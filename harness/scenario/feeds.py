@@ -9,7 +9,7 @@ from harness.scenario.conflicts import inner_lanes
 LONGEST_FEED_M = 1000
 
 
-def _carries_vehicles(lane: Any) -> bool:
+def carries_vehicles(lane: Any) -> bool:
     return bool(lane.getPermissions() - {"pedestrian"})
 
 
@@ -18,12 +18,16 @@ def map_lanes(net: Any) -> dict[str, MapLane]:
     driven = {
         lane.getID(): lane
         for edge in net.getEdges()
-        for lane in filter(_carries_vehicles, edge.getLanes())
+        for lane in filter(carries_vehicles, edge.getLanes())
     }
     lanes = {}
     for name, lane in driven.items():
         following = [way.getViaLaneID() or way.getToLane().getID() for way in lane.getOutgoing()]
-        lanes[name] = MapLane(lane.getLength(), tuple(filter(driven.__contains__, following)))
+        lanes[name] = MapLane(
+            lane.getLength(),
+            tuple(filter(driven.__contains__, following)),
+            lane.allows("passenger"),
+        )
     return lanes
 
 
@@ -45,7 +49,7 @@ def feed_of(net: Any, approach: str) -> Feed:
 
 
 def _feed_edge(edge: Any, end_m: float) -> FeedEdge:
-    shapes = {lane.getID(): lane.getShape() for lane in edge.getLanes() if _carries_vehicles(lane)}
+    shapes = {lane.getID(): lane.getShape() for lane in edge.getLanes() if carries_vehicles(lane)}
     return FeedEdge(edge.getID(), shapes, edge.getLength(), end_m)
 
 
@@ -56,7 +60,7 @@ def _entering(edge: Any) -> list[Any]:
         for before, ways in edge.getIncoming().items()
         for way in ways
         if not before.getFunction() and way.getDirection() not in "tT"
-        if _carries_vehicles(way.getFromLane())
+        if carries_vehicles(way.getFromLane())
     ]
 
 

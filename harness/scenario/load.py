@@ -17,7 +17,10 @@ from harness.model.plans.stage_plans import stage_plan
 from harness.model.plans.timings import Timings, retimed
 from harness.scenario.corridor.site import Site
 from harness.scenario.network import read_network
+from harness.scenario.protocol import ProtocolOptions
 from harness.scenario.sumo.config import SumoFiles
+from harness.scenario.sumo.phases import seconds
+from harness.scenario.sumo.restaging import Restager
 from harness.scenario.sumo.survey import begin_time, is_on, survey
 from harness.textfile import Strict, read_toml, validated
 
@@ -66,7 +69,7 @@ class Scenario:
         of just the scenarios that it reads differently.
         """
         signals = [
-            (s.id, s.junction, s.lights, s.links, s.exit_lanes, bool(s.keeps_program))
+            (s.id, s.junction, s.lights, s.links, bool(s.keeps_program))
             for s in self.network.signals
         ]
         traffic = (self.site and self.site.content, self.begin_s, self.scales_types)
@@ -117,6 +120,13 @@ class Scenario:
                 raise unknown("signal", name, by_name)
         return sorted({(ids | by_name)[name] for name in names})
 
+    def run_length_s(self, duration_s: int | None) -> float | None:
+        """With this `--duration`. None if a run lasts until the roads are empty."""
+        if given_s := duration_s or self.duration_s:
+            return given_s
+        end_s = seconds(self.options.get("end", "-1"))
+        return end_s - self.begin_s if end_s >= 0 else None
+
     @property
     def is_mesoscopic(self) -> bool:
         return is_on(self.options, "mesosim")
@@ -151,29 +161,41 @@ def bundled_scenarios() -> dict[str, Path]:
     return {path.stem: path for path in sorted((BUNDLED / "scenarios").glob("*.toml"))}
 
 
-def load_scenario(name: str, sumo_args: str = "", period: str | None = None) -> Scenario:
+def load_scenario(
+    name: str,
+    sumo_args: str = "",
+    period: str | None = None,
+    protocol: ProtocolOptions | None = None,
+) -> Scenario:
+    protocol = protocol or ProtocolOptions()
     path = bundled_scenarios().get(name, Path(name).expanduser())
     if path.suffix.lower() == ".toml":
-        return _load_toml(path, sumo_args, period)
+        return _load_toml(path, sumo_args, period, protocol)
     if period and path.is_file():
         raise InputError(f"--period picks from a corridor's count sheets, and {path} has none.")
     if path.suffix.lower() in (".sumocfg", ".cfg"):
-        return _load_sumocfg(path, sumo_args)
+        return _load_sumocfg(path, sumo_args, protocol)
     if ".net.xml" in path.name:
         raise InputError(f"{path} has no traffic. Give a .sumocfg that names it and its routes.")
+    if path.suffix.lower() == ".json":
+        raise InputError(
+            f"{path} is no scenario. For CityFlow's files, run `signalbench import` first."
+        )
     if ".py:" in name:
         raise InputError(f"{name} is no scenario. List --controllers with commas and no spaces.")
     raise unknown("scenario", name, bundled_scenarios(), ", or a .toml or .sumocfg file")
 
 
-def _load_toml(path: Path, sumo_args: str, period: str | None) -> Scenario:
+def _load_toml(
+    path: Path, sumo_args: str, period: str | None, protocol: ProtocolOptions
+) -> Scenario:
     data, network_path = read_toml(path), path
     settings = ScenarioFile.model_validate({"network": path.name})
     if "network" in data:
         settings = validated(ScenarioFile, data, path)
         network_path = path.parent / settings.network.replace("\\", "/")
         data = read_toml(network_path)
-    site = Site(data, network_path, period)
+    site = Site(data, network_path, period, protocol)
     gathered = SumoFiles({"net-file": "corridor.net.xml"}, {"corridor.net.xml": site.net_file})
     gathered.add_arguments(sumo_args)
     _check_step(gathered.options, path)
@@ -191,7 +213,7 @@ def _load_toml(path: Path, sumo_args: str, period: str | None) -> Scenario:
     )
 
 
-def _load_sumocfg(path: Path, sumo_args: str) -> Scenario:
+def _load_sumocfg(path: Path, sumo_args: str, protocol: ProtocolOptions) -> Scenario:
     gathered = SumoFiles()
     gathered.add_config(path)
     gathered.add_arguments(sumo_args)
@@ -199,9 +221,11 @@ def _load_sumocfg(path: Path, sumo_args: str) -> Scenario:
         raise InputError(f"{path}: it must name one net-file.")
     _check_step(gathered.options, path)
     found = survey(gathered)
-    network = read_network(
-        gathered.files[gathered.options["net-file"]], found.stagers, {}, str(path)
-    )
+    restager = Restager(protocol)
+    net_file = gathered.files[gathered.options["net-file"]]
+    network = read_network(net_file, restager.around(found.stagers), {}, str(path))
+    if programs := restager.programs(network.signals):
+        gathered.add_additional("signalbench-protocol.add.xml", programs)
     if not network.signals:
         raise InputError(f"{path}: its network has no traffic signals. Add some with netedit.")
     return Scenario(

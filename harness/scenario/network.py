@@ -18,6 +18,7 @@ from harness.model.right_of_way import GOING, YIELDING, RightOfWay
 from harness.scenario.conflicts import Conflicts, crossing_lane, inner_lanes, only_way_on
 from harness.scenario.feeds import feed_of, map_lanes
 from harness.scenario.staging import StagePlan, Stager, lights_of
+from harness.scenario.surroundings import add_surroundings
 
 # Our turn for each of the directions that SUMO gives a connection.
 TURN_LETTERS = {"l": "L", "L": "L", "s": "T", "r": "R", "R": "R", "t": "U", "T": "U"}
@@ -91,6 +92,7 @@ def _network(net: Any, stagers: Mapping[str, Stager], names: dict[str, str]) -> 
             for lane in signal.junction.lanes
         ]
         signal.junction = replace(signal.junction, lanes=tuple(lanes))
+    add_surroundings(net, signals)
     return Network(signals, exits, roads, map_lanes(net), feeds)
 
 
@@ -115,19 +117,20 @@ def _signal(net: Any, signal_id: str, name: str, connections: list[Any], stager:
     if plans and connections[-1].getTLLinkIndex() >= len(plans[0].state):
         raise InputError(f"Signal '{name}' has more links than its program's states have letters.")
     lanes, groups = _lanes_and_groups(connections, plans, staging.driving)
+    position = _mean_position(connections)
     junction = Junction(
         name=name,
         lanes=lanes,
         movements=_movements(groups, conflicts, staging.turns),
         stages=tuple(_stage(plan, groups, conflicts, rules) for plan in plans),
+        x_m=position[0],
+        y_m=position[1],
     )
     return Signal(
         id=signal_id,
         junction=junction,
         lights=lights_of(plans, rules),
-        position=_mean_position(connections),
         links=_links(net, groups),
-        exit_lanes=[_exit_lanes(group) for group in groups.values()],
         shapes=[_path(net, group[0]) for group in groups.values()],
         guesses=staging.guesses,
         losses=staging.losses,
@@ -155,6 +158,7 @@ def _lanes_and_groups(
                 speed_mps=lane.getSpeed(),
                 is_crossing=crossing is not None,
                 driving=driving.get(lane.getEdge().getID(), SUMO_DEFAULT),
+                length_m=lane.getLength(),
             )
         exit_edge = crossing.getEdge() if crossing else connection.getTo()
         groups[_MovementKey(lanes[queue].index, exit_edge.getID(), lights)].append(connection)
@@ -177,6 +181,7 @@ def _movements(
                 turn=_turn(group[0], declared_turns),
                 exit=key.exit,
                 yields_to=tuple(sorted({movement_of[other] for other in with_priority})),
+                exit_lanes=tuple(_exit_lanes(group)),
             )
         )
     return tuple(movements)

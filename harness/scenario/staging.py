@@ -26,6 +26,8 @@ class StagePlan:
     is_skippable: bool = True
     emptied_by: int | None = None
     """The stage that does that instead, where the program lets traffic decide how long it takes."""
+    split_s: float | None = None
+    """From its start to the next stage's, if a pretimed SUMO program gave it."""
 
 
 def lights_of(stages: list[StagePlan], rules: RightOfWay) -> Lights:
@@ -51,6 +53,8 @@ class Staging:
     """From the end of a walk to the next green, at the links for which the scenario gives it."""
     driving: dict[str, Driving] = field(default_factory=dict)
     """By approach, where the scenario says. Other drivers are taken to be SUMO's default ones."""
+    offset: str = "0"
+    """As a SUMO program has it."""
 
 
 Stager = Callable[[RightOfWay], Staging]

@@ -6,7 +6,9 @@ from harness.model.detectors import NO_READINGS
 from harness.model.truth import Truth
 from harness.sensing.blur import Blur
 from harness.sensing.detectors.sensor import DetectorSensor
+from harness.sensing.failures import Failures
 from harness.sensing.links import Links
+from harness.sensing.messages import Post
 from harness.sensing.neighbours import Neighbours
 from harness.sensing.sensor import Report, Sensor, SensorSetup, make_sensor
 
@@ -24,6 +26,8 @@ class Inbox:
         self.may_miss_calls = is_limited or self.sensor.may_miss_calls
         """Whether somebody can wait unseen."""
         self.time_s = begin_s
+        self.failures = Failures(setup.roads)
+        self.post = Post(setup.roads.spans, setup.seed)
         self._blur = Blur(setup.roads, options, setup.seed)
         self._spans = setup.roads.spans
         self._neighbours: Neighbours | Links
@@ -35,7 +39,7 @@ class Inbox:
         self._has_announcers = False
 
     def update(self, truth: Truth) -> None:
-        self.receive(truth.time_s, self.sensor.report(self._blur.apply(truth)))
+        self.receive(truth.time_s, self.failures.report(self.sensor, self._blur.apply(truth)))
 
     def receive(self, now: float, report: Report) -> None:
         self.time_s = now
@@ -45,10 +49,10 @@ class Inbox:
         self._movements = report.movements.view()
         self._movements.flags.writeable = False
         if isinstance(self._neighbours, Links):
-            self._expected = self._neighbours.deliver(report.movements)
+            self._expected = self.post.deliver(now, self._neighbours.deliver(report.movements))
         elif self._has_announcers:
             self._neighbours.learn(report.passages)
-            self._expected = self._neighbours.deliver()
+            self._expected = self.post.deliver(now, self._neighbours.deliver())
 
     def vehicles(self, number: int) -> np.ndarray:
         return self._vehicles[self._starts[number] : self._starts[number + 1]]

@@ -5,14 +5,17 @@ import sys
 import time
 import traceback
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from harness.controllers.kinds import Announcer
+from harness.controllers.pacing import KeepsInterval
 from harness.model.junction import Junction, Stage
-from harness.model.observation import Controller, Observation
+from harness.model.observation import Observation
 from harness.sensing.inbox import Inbox
+from harness.simulation import journal
 from harness.simulation.audit.meddling import MeddlingWatch
 
 
@@ -23,6 +26,13 @@ class ControllerError(RuntimeError):
     """The part of the traceback that is in the controller's code."""
 
 
+class Oversight(NamedTuple):
+    """What has to know when a controller's code is running."""
+
+    watch: MeddlingWatch
+    journal: journal.Journal
+
+
 def seed_generators(seed: int) -> None:
     """Seeds the global generators that a controller may draw from."""
     random.seed(seed)
@@ -31,58 +41,108 @@ def seed_generators(seed: int) -> None:
         torch.manual_seed(seed)
 
 
-class GuardedController:
-    """One signal's controller. Whatever goes wrong in it is raised as a `ControllerError`."""
+class Guard:
+    """Whatever goes wrong in the controller is raised as a `ControllerError`."""
 
     def __init__(
-        self,
-        make: Callable[[Junction], Controller],
-        junction: Junction,
-        number: int,
-        inbox: Inbox,
-        watch: MeddlingWatch,
+        self, make: Callable[[], Any], signal: str | None, now: float, oversight: Oversight
     ) -> None:
-        self._junction = junction
-        self._watch = watch
-        watch.is_controllers_turn = True
-        try:
-            self.controller = make(junction)
-        except (Exception, SystemExit) as error:
-            raise self._blame(error, inbox.time_s) from error
-        finally:
-            watch.is_controllers_turn = False
+        """`signal` is None for a controller of several."""
+        self._signal = signal
+        self._watch, self._journal = oversight
+        self.controller = self._call(now, make)
+        self._keeps_interval = isinstance(self.controller, KeepsInterval)
         self.decisions_s = array("f")
         """The time that each decision took."""
-        self._announcer: Announcer | None = None
-        if isinstance(self.controller, Announcer):
-            self._announcer = self.controller
-            self._outbox = inbox.outbox(number)
 
-    def choose(self, observation: Observation) -> Stage:
+    def end_run(self, now: float) -> None:
+        if on_run_end := getattr(self.controller, "on_run_end", None):
+            self._call(now, on_run_end)
+
+    def _call(self, now: float, function: Callable[..., Any], *arguments: Any) -> Any:
+        self._journal.time_s, self._journal.signal = now, self._signal
         self._watch.is_controllers_turn = True
         try:
-            began = time.perf_counter()
-            wanted = self.controller.choose(observation)
-            self.decisions_s.append(time.perf_counter() - began)
-            if not (isinstance(wanted, Stage) and wanted in self._junction.stages):
-                raise TypeError(f"choose() must return one of junction.stages, not {wanted!r:.80}")
-            if self._announcer is not None:
-                self._announce(self._announcer.planned_departures())
+            return function(*arguments)
         except (Exception, SystemExit) as error:
-            raise self._blame(error, observation.time_s) from error
+            raise self._blame(error, now) from error
         finally:
             self._watch.is_controllers_turn = False
-        return wanted
 
-    def _announce(self, planned: np.ndarray) -> None:
-        if getattr(planned, "shape", None) != self._outbox.shape:
-            raise TypeError("planned_departures() must be shaped as observation.expected")
-        self._outbox[:] = planned
+    def _timed(self, now: float, choose: Callable[[Any], Any], seen: Any) -> Any:
+        """Repeating the last answer is no decision, and would dilute the times of those that are."""
+        is_decision = not self._keeps_interval or now >= self.controller.due_s
+        began = time.perf_counter()
+        answer = choose(seen)
+        if is_decision:
+            self.decisions_s.append(time.perf_counter() - began)
+        return answer
 
     def _blame(self, error: BaseException, now: float) -> ControllerError:
         message = traceback.format_exception_only(error)[-1].strip()
-        blame = ControllerError(f"at signal '{self._junction.name}', time {now:g} s: {message}")
+        place = "at" if self._signal is None else f"at signal '{self._signal}',"
+        blame = ControllerError(f"{place} time {now:g} s: {message}")
         frames = traceback.extract_tb(error.__traceback__)
-        if users_frames := [frame for frame in frames if frame.filename != __file__]:
+        if users_frames := [f for f in frames if f.filename not in (__file__, journal.__file__)]:
             blame.details = "".join(["Traceback:\n", *traceback.format_list(users_frames), message])
         return blame
+
+
+class OneSignalGuard(Guard):
+    def __init__(
+        self,
+        make: Callable[[], Any],
+        junction: Junction,
+        number: int,
+        inbox: Inbox,
+        oversight: Oversight,
+    ) -> None:
+        super().__init__(make, junction.name, inbox.time_s, oversight)
+        self._stages = junction.stages
+        self._outbox = inbox.outbox(number) if isinstance(self.controller, Announcer) else None
+
+    def choose(self, observation: Observation) -> Stage:
+        return self._call(observation.time_s, self._choose, observation)
+
+    def _choose(self, observation: Observation) -> Stage:
+        wanted = self._timed(observation.time_s, self.controller.choose, observation)
+        if not (isinstance(wanted, Stage) and wanted in self._stages):
+            raise TypeError(f"choose() must return one of junction.stages, not {wanted!r:.80}")
+        if self._outbox is not None:
+            planned = self.controller.planned_departures()
+            if getattr(planned, "shape", None) != self._outbox.shape:
+                raise TypeError("planned_departures() must be shaped as observation.expected")
+            self._outbox[:] = planned
+        return wanted
+
+    def pass_over(self) -> None:
+        """In a second without a decision, the departures that it last announced come a second nearer."""
+        if self._outbox is not None:
+            self._outbox[:, :-1] = self._outbox[:, 1:]
+            self._outbox[:, -1] = 0
+
+
+class JointGuard(Guard):
+    def __init__(
+        self, make: Callable[[], Any], junctions: list[Junction], now: float, oversight: Oversight
+    ) -> None:
+        super().__init__(make, None, now, oversight)
+        self._stages = {junction.name: junction.stages for junction in junctions}
+
+    def choose_all(self, now: float, observations: dict[str, Observation]) -> dict[str, Stage]:
+        """A signal that the controller leaves out keeps its stage."""
+        present = {name: seen.stage for name, seen in observations.items()}
+        return present | self._call(now, self._choose_all, now, observations)
+
+    def _choose_all(self, now: float, observations: dict[str, Observation]) -> dict[str, Stage]:
+        wanted = self._timed(now, self.controller.choose_all, observations)
+        if not isinstance(wanted, Mapping):
+            raise TypeError(f"choose_all() must return stages by signal, not {wanted!r:.80}")
+        for name, stage in wanted.items():
+            if name not in self._stages:
+                raise TypeError(f"choose_all() named {name!r:.80}, which is none of its signals")
+            if not (isinstance(stage, Stage) and stage in self._stages[name]):
+                raise TypeError(
+                    f"choose_all() must give '{name}' one of its own stages, not {stage!r:.80}"
+                )
+        return dict(wanted)

@@ -1,17 +1,20 @@
 """Signal operators. Each sets one signal's lights, a second at a time."""
 
+import math
 from collections import deque
 from collections.abc import Callable
-from typing import Protocol
+from functools import partial
+from typing import Any, NamedTuple, Protocol
 from xml.etree.ElementTree import Element
 
 from harness.controllers.kinds import SetsLights
+from harness.controllers.pacing import next_decision_s
 from harness.model.junction import Junction, Stage
 from harness.model.lights import Lights
-from harness.model.observation import Controller, Observation
+from harness.model.observation import Observation
 from harness.sensing.inbox import Inbox
-from harness.simulation.audit.meddling import MeddlingWatch
-from harness.simulation.guard import GuardedController
+from harness.simulation.fail_safe import FailSafe
+from harness.simulation.guard import JointGuard, OneSignalGuard, Oversight
 from harness.simulation.head import CLOCK_TOLERANCE_S, SignalHead
 
 
@@ -24,6 +27,15 @@ class SignalOperator(Protocol):
 
     def lights(self, inbox: Inbox) -> str | None:
         """The state to show from now on, with a letter for each link. None leaves that to SUMO."""
+
+
+class Hiring(NamedTuple):
+    """How a run's controllers are built and asked."""
+
+    make: Callable[[Any], Any]
+    """It takes a junction, or for a joint controller all of them by name."""
+    asked_every_s: float
+    oversight: Oversight
 
 
 class BehindHead:
@@ -39,6 +51,7 @@ class BehindHead:
         self._under_way: deque[tuple[float, Stage]] = deque()
         """The decisions that have yet to reach the head, each with the time at which it will."""
         self._acting = self.wanted
+        self._fail_safe = FailSafe(junction)
 
     def start(self, inbox: Inbox) -> None:
         recalls = inbox.may_miss_calls
@@ -59,7 +72,18 @@ class BehindHead:
 
     def lights(self, inbox: Inbox) -> str:
         wanted = self._delayed(inbox.time_s) if self.junction.latency_s else self.wanted
-        return self._head.step(inbox.time_s, wanted, inbox.movements(self.number))
+        movements = inbox.movements(self.number)
+        blind = inbox.failures.blind_movements(self.number)
+        if called := self._fail_safe.calls(inbox.time_s, blind, movements):
+            wanted = self._serving(called)
+        return self._head.step(inbox.time_s, wanted, movements)
+
+    def _serving(self, called: list[int]) -> Stage:
+        """The present stage while it serves any of these, and then the next that serves the first."""
+        stage = self._head.stage
+        if stage.movements.intersection(called):
+            return stage
+        return next(s for s in self.junction.stages_after(stage) if called[0] in s.movements)
 
     def _delayed(self, now: float) -> Stage:
         """The latest decision that is old enough to have reached the head."""
@@ -72,24 +96,60 @@ class BehindHead:
 class ControllerBehindHead(BehindHead):
     """Asks the signal head for the stage that a controller chooses."""
 
-    def __init__(
-        self,
-        number: int,
-        junction: Junction,
-        lights: Lights,
-        make: Callable[[Junction], Controller],
-        watch: MeddlingWatch,
-    ) -> None:
+    def __init__(self, number: int, junction: Junction, lights: Lights, hiring: Hiring) -> None:
         super().__init__(number, junction, lights)
-        self._make = make
-        self._watch = watch
+        self._hiring = hiring
+        self._due_s = -math.inf
 
     def start(self, inbox: Inbox) -> None:
-        self.guard = GuardedController(self._make, self.junction, self.number, inbox, self._watch)
+        make = partial(self._hiring.make, self.junction)
+        self.guard = OneSignalGuard(make, self.junction, self.number, inbox, self._hiring.oversight)
         super().start(inbox)
 
     def lights(self, inbox: Inbox) -> str:
-        self.wanted = self.guard.choose(self.observe(inbox))
+        if inbox.time_s >= self._due_s:
+            self._due_s = next_decision_s(inbox.time_s, self._hiring.asked_every_s)
+            self.wanted = self.guard.choose(self.observe(inbox))
+        else:
+            self.guard.pass_over()
+        return super().lights(inbox)
+
+
+class Team:
+    """The signals of a joint controller."""
+
+    def __init__(self, hiring: Hiring) -> None:
+        self.members: list[BehindHead] = []
+        self.guard: JointGuard | None = None
+        self._hiring = hiring
+        self._due_s = -math.inf
+
+    def decide(self, inbox: Inbox) -> None:
+        """Each member calls this before its head moves, so the first has all seen in the same second."""
+        now = inbox.time_s
+        if now < self._due_s:
+            return
+        self._due_s = next_decision_s(now, self._hiring.asked_every_s)
+        if self.guard is None:
+            junctions = [member.junction for member in self.members]
+            make = partial(self._hiring.make, {junction.name: junction for junction in junctions})
+            self.guard = JointGuard(make, junctions, now, self._hiring.oversight)
+        observations = {member.junction.name: member.observe(inbox) for member in self.members}
+        wanted = self.guard.choose_all(now, observations)
+        for member in self.members:
+            member.wanted = wanted[member.junction.name]
+
+
+class TeamMember(BehindHead):
+    """Asks the signal head for the stage that a joint controller chooses."""
+
+    def __init__(self, number: int, junction: Junction, lights: Lights, team: Team) -> None:
+        super().__init__(number, junction, lights)
+        self._team = team
+        team.members.append(self)
+
+    def lights(self, inbox: Inbox) -> str:
+        self._team.decide(inbox)
         return super().lights(inbox)
 
 
@@ -98,15 +158,19 @@ class SelfTimed:
 
     program: Element | None = None
 
-    def __init__(self, number: int, controller: SetsLights) -> None:
+    def __init__(self, number: int, junction: Junction, controller: SetsLights) -> None:
         self._number = number
         self._controller = controller
+        self._fail_safe = FailSafe(junction)
 
     def start(self, inbox: Inbox) -> None:
         pass
 
     def lights(self, inbox: Inbox) -> str:
-        return self._controller.lights(inbox.time_s, inbox.vehicles(self._number))
+        now, number = inbox.time_s, self._number
+        blind = inbox.failures.blind_movements(number)
+        called = self._fail_safe.calls(now, blind, inbox.movements(number))
+        return self._controller.lights(now, inbox.vehicles(number), called)
 
 
 class SumoProgram:

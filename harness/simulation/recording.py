@@ -2,6 +2,7 @@
 
 from array import array
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,8 @@ class Recording:
     trace: dict[str, np.ndarray] = field(default_factory=dict)
     event_log: EventLog | None = None
     decisions_s: array = field(default_factory=lambda: array("f"))
+    recorded: list[dict[str, Any]] = field(default_factory=list)
+    """The rows that the controller gave to `record`."""
     searches: int = 0
     budget_hits: int = 0
     overridden: dict[int, float] = field(default_factory=dict)

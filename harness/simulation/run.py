@@ -17,8 +17,9 @@ from harness.simulation.audit.ledger import Ledger
 from harness.simulation.audit.lights import audit_lights
 from harness.simulation.audit.meddling import MeddlingWatch
 from harness.simulation.connection import running_sumo
-from harness.simulation.guard import seed_generators
-from harness.simulation.operators import ControllerBehindHead
+from harness.simulation.events.scheduling import events_of
+from harness.simulation.guard import Oversight, seed_generators
+from harness.simulation.journal import Journal
 from harness.simulation.outputs import Trip, Walk, gather_strays, read_outputs, request_outputs
 from harness.simulation.recording import Recording
 from harness.simulation.setup import RunSetup
@@ -52,7 +53,9 @@ class Run:
         self._folder = folder.resolve()
         seed_generators(setup.seed)
         self._meddling = MeddlingWatch()
-        self._staffing = Staffing(setup, self._meddling)
+        self._journal = Journal()
+        self._staffing = Staffing(setup, Oversight(self._meddling, self._journal))
+        self._events = events_of(setup.scenario, setup.settings, setup.seed)
         options = self._write_inputs()
         self._users_outputs = request_outputs(options)
         config = write_config(self._folder, options)
@@ -60,8 +63,10 @@ class Run:
         with ExitStack() as stack:
             sumo = stack.enter_context(running_sumo(config, setup.backend))
             stack.enter_context(self._meddling)
+            stack.enter_context(self._journal)
             self._ledger = Ledger(sumo, setup.scenario.thins_traffic(options))
-            self.simulation = Simulation(sumo, setup, self._staffing.operators, self._ledger)
+            operators = self._staffing.operators
+            self.simulation = Simulation(sumo, setup, operators, self._events, self._ledger)
             # Nothing has failed, so SUMO runs on after this block.
             self._running = stack.pop_all()
 
@@ -77,6 +82,8 @@ class Run:
             programs=[operator.program for operator in operators if operator.program is not None],
             plans=self._staffing.static_plans(),
         )
+        for event in self._events:
+            options |= event.sumo_options(options)
         return options | setup.settings.sumo_options()
 
     def __enter__(self) -> "Run":
@@ -100,7 +107,7 @@ class Run:
     def finish(self) -> Simulated:
         """Stops SUMO, reads what it wrote, and audits the run."""
         recording = self.simulation.finish()
-        self._add_effort(recording)
+        self._end_controllers(recording)
         self._running.close()
         outputs = read_outputs(
             self._folder, self._users_outputs, recording.end_s, self._ledger.classes
@@ -116,15 +123,15 @@ class Run:
         flags += self._audit_signals(recording, plans) + recording.flags + self._meddling.flags
         return Simulated(recording, trips, outputs.walks, outputs.counts, flags, plans)
 
-    def _add_effort(self, recording: Recording) -> None:
-        for operator in self._staffing.operators.values():
-            if isinstance(operator, ControllerBehindHead):
-                guard = operator.guard
-                # The first decision includes loading the compiled code.
-                recording.decisions_s += guard.decisions_s[1:]
-                if isinstance(guard.controller, Searches):
-                    recording.searches += guard.controller.searches
-                    recording.budget_hits += guard.controller.budget_hits
+    def _end_controllers(self, recording: Recording) -> None:
+        for guard in self._staffing.guards():
+            guard.end_run(recording.end_s)
+            # The first decision includes loading the compiled code.
+            recording.decisions_s += guard.decisions_s[1:]
+            if isinstance(guard.controller, Searches):
+                recording.searches += guard.controller.searches
+                recording.budget_hits += guard.controller.budget_hits
+        recording.recorded = self._journal.rows
 
     def _audit_signals(self, recording: Recording, plans: dict[str, RingPlan]) -> list[Flag]:
         scenario = self._setup.scenario

@@ -5,9 +5,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from harness.controllers.pacing import Interval
 from harness.model.network import LONGEST_DURATION_S
 from harness.options import Help, Options, as_list
 from harness.sensing.sensor import SensingOptions
+from harness.simulation.events.written import EXAMPLE, checked_events
 
 MOST_LATENCY_S = 10
 
@@ -33,6 +35,23 @@ class Settings(SensingOptions, DurationOptions):
     latency: Annotated[
         int, Field(ge=0, le=MOST_LATENCY_S), Help("How long each decision takes to act.", "SECONDS")
     ] = 0
+    decision_s: Annotated[
+        Interval | None,
+        Help(
+            "The time between two decisions of every controller behind the signal head. "
+            "Default: a second, unless the controller has its own.",
+            "SECONDS",
+        ),
+    ] = None
+    event: Annotated[
+        Sequence[str],
+        BeforeValidator(checked_events),
+        Help(
+            f"A disturbance, such as {EXAMPLE}; also surge, detectors and messages. "
+            "It may be given several times.",
+            in_python="Give several as a list.",
+        ),
+    ] = ()
     signals: Annotated[
         Sequence[str],
         BeforeValidator(as_list),
@@ -43,7 +62,7 @@ class Settings(SensingOptions, DurationOptions):
 
     def for_a_timing_plan(self) -> Self:
         """A plan has its own detectors and no signal head, so what those are given does not concern it."""
-        names = [*SensingOptions.model_fields, "latency", "skipping", "sequence"]
+        names = [*SensingOptions.model_fields, "latency", "decision_s", "skipping", "sequence"]
         return self.model_copy(update={name: Settings.model_fields[name].default for name in names})
 
     def sumo_options(self) -> dict[str, str]:

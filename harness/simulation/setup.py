@@ -1,10 +1,9 @@
 """All that a run is made from."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 from harness.scenario.load import Demand, Scenario
-from harness.simulation.events import Event
 from harness.simulation.settings import Settings
 
 
@@ -21,6 +20,5 @@ class RunSetup(NamedTuple):
     """Whether to record where every vehicle was."""
     by_caller: Collection[int] = ()
     """The numbers of the signals whose stages the caller of `Run.step` picks."""
-    events: Sequence[Event] = ()
     event_log: bool = False
     """Whether to log the detectors and the lights as a street's controller does."""

@@ -5,19 +5,23 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from harness.controllers.kinds import InsideSumo, RunsPlan, SetsLights
+from harness.controllers.kinds import InsideSumo, RunsPlan, SetsLights, is_joint
+from harness.controllers.pacing import own_interval_s
 from harness.model.junction import Junction
 from harness.model.network import Network
 from harness.model.plans.plan import RingPlan
 from harness.parameters import asks_for_seed
 from harness.sensing.detectors.sensor import detector_layout
-from harness.simulation.audit.meddling import MeddlingWatch
+from harness.simulation.guard import Guard, Oversight
 from harness.simulation.operators import (
     BehindHead,
     ControllerBehindHead,
+    Hiring,
     SelfTimed,
     SignalOperator,
     SumoProgram,
+    Team,
+    TeamMember,
 )
 from harness.simulation.settings import Settings
 from harness.simulation.setup import RunSetup
@@ -51,9 +55,12 @@ def asked_signals(setup: RunSetup) -> list[int]:
 class Staffing:
     """A signal without an operator runs its corridor's plan, or the program that it came with."""
 
-    def __init__(self, setup: RunSetup, watch: MeddlingWatch) -> None:
+    def __init__(self, setup: RunSetup, oversight: Oversight) -> None:
         self._setup = setup
-        self._watch = watch
+        asked_every_s = setup.settings.decision_s or 1
+        self._hiring = Hiring(self._constructor(), asked_every_s, oversight)
+        self._team = Team(self._hiring)
+        self._decision_s = own_interval_s(setup.controller, setup.parameters) or asked_every_s
         self._signals = setup.scenario.network.signals
         self._junctions = junctions_of(setup.scenario.network, setup.settings)
         self._is_corridor = setup.scenario.site is not None
@@ -89,14 +96,16 @@ class Staffing:
         kind, signal = self._setup.controller, self._signals[number]
         if self._is_corridor:
             signal = replace(signal, plan=self._plans.get(signal.id))
-        make = self._constructor()
+        make = self._hiring.make
         if issubclass(kind, InsideSumo):
             program = make(signal).program
             return None if program is None else SumoProgram(program)
         if issubclass(kind, SetsLights):
-            return SelfTimed(number, make(signal))
-        junction = self._junctions[number]
-        return ControllerBehindHead(number, junction, signal.lights, make, self._watch)
+            return SelfTimed(number, signal.junction, make(signal))
+        junction = replace(self._junctions[number], decision_s=self._decision_s)
+        if is_joint(kind):
+            return TeamMember(number, junction, signal.lights, self._team)
+        return ControllerBehindHead(number, junction, signal.lights, self._hiring)
 
     def _constructor(self) -> Callable[..., Any]:
         setup = self._setup
@@ -104,6 +113,11 @@ class Staffing:
         if asks_for_seed(setup.controller):
             parameters.setdefault("seed", setup.seed)
         return partial(setup.controller, **parameters)
+
+    def guards(self) -> list[Guard]:
+        """One for each object of the controller's class that has been built."""
+        alone = [each for each in self.operators.values() if isinstance(each, ControllerBehindHead)]
+        return [*(operator.guard for operator in alone), *filter(None, [self._team.guard])]
 
     def operated_ids(self) -> set[str]:
         return {self._signals[number].id for number in self.operators}

@@ -1,7 +1,7 @@
 """The one loop. Each step, the operators set the lights, SUMO moves the traffic, and we look at it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from harness.model.roads import Roads
 from harness.model.truth import Truth
@@ -13,7 +13,7 @@ from harness.simulation.audit.starvation import StarvationWatch
 from harness.simulation.callers import Callers
 from harness.simulation.connection import Sumo
 from harness.simulation.event_log import EventLogger
-from harness.simulation.events import Timetable, World
+from harness.simulation.events.timetable import Event, Timetable, World
 from harness.simulation.lamps import Lamps
 from harness.simulation.metering import Meter
 from harness.simulation.operators import SelfTimed, SignalOperator
@@ -36,7 +36,12 @@ class Simulation:
     """Signals are known by their position in the network's `signals`."""
 
     def __init__(
-        self, sumo: Sumo, setup: RunSetup, operators: Mapping[int, SignalOperator], ledger: Ledger
+        self,
+        sumo: Sumo,
+        setup: RunSetup,
+        operators: Mapping[int, SignalOperator],
+        events: Sequence[Event],
+        ledger: Ledger,
     ) -> None:
         self._sumo = sumo
         self._operators = operators
@@ -53,11 +58,12 @@ class Simulation:
         self._tracer = Tracer(sumo, roads) if setup.trace else None
         self._watch = StarvationWatch(sumo, self.tick_s)
         self._blocking = BlockingWatch(roads)
-        self._timetable = Timetable(setup.events, World(sumo, roads, self.inbox))
         self._lamps = Lamps(sumo, roads, {n: operator.program for n, operator in operators.items()})
         # Programs inside SUMO have detectors of their own.
         reading = [n for n, operator in operators.items() if operator.program is None]
         self._inboxes_in_use = list(dict.fromkeys(self._inboxes[number] for number in reading))
+        world = World(sumo, roads, self._inboxes_in_use, ledger, self.now, self.tick_s)
+        self._timetable = Timetable(events, world)
         sensor = self.inbox.sensor if self.inbox in self._inboxes_in_use else None
         self._logger = EventLogger(roads, sensor) if setup.event_log else None
 
@@ -99,7 +105,8 @@ class Simulation:
         now, lamps, tracker = self.now, self._lamps, self._tracker
         self.is_time_up = now >= self._last_s
         self.is_over = self.is_time_up or (self._is_open_ended and self._are_roads_empty())
-        self._timetable.update(now - self.recording.begin_s)
+        if not self.is_over:
+            self._timetable.update(round(now - self.recording.begin_s, 3))
         self._watch.update(now)
         traffic, passages = tracker.update(now)
         self.recording.passages += passages
@@ -122,6 +129,7 @@ class Simulation:
 
     def finish(self) -> Recording:
         """To be called once, while SUMO still runs."""
+        self._timetable.close()
         self._ledger.close()
         recording = self.recording
         recording.end_s = self.now

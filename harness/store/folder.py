@@ -24,6 +24,7 @@ DERIVED_NAME = re.compile(r"(report|replay)\.html|(tables|figures)/[\w-]+\.\w+")
 RUN_FILES = ("trips.csv.gz", "passages.csv.gz", "signals.csv.gz", "queues.npz", "network.json")
 TRACE = "trace.npz"
 EVENTS = "events.csv"
+RECORDED = "recorded.json.gz"
 
 
 class Damaged(InputError):

@@ -20,6 +20,21 @@ def measuring_options(index: dict[str, Any], a_run: dict[str, Any] | None) -> di
     return options | {"warmup": index["warmup_s"]}
 
 
+def decision_interval_s(description: dict[str, Any]) -> float | None:
+    """The time between two of a run's decisions. None for a timing plan or a program inside SUMO."""
+    if "decision_interval_s" in description:
+        return description["decision_interval_s"]
+    identity = description["identity"]
+    if description["inside_sumo"] or identity["controller"] == "Coordinated":
+        return None
+    if identity["controller"] != "Policy":
+        return 1
+    try:
+        return float(identity["parameters"]["decision_s"])
+    except (KeyError, ValueError):
+        return None
+
+
 def settings_of(description: dict[str, Any]) -> dict[str, Any]:
     """A run's settings, with those that its release lacked at the values that it ran with."""
     later = {"detection": "perfect", "latency": 0, "skipping": "any"}

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.store.folder import FORMAT, TRACE
+from harness.store.folder import FORMAT, RECORDED, TRACE
 
 Columns = dict[str, np.ndarray]
 """A table, as an array for each column."""
@@ -63,6 +63,13 @@ def write_run(
     text = json.dumps({"format": FORMAT} | description | {"file_sizes": sizes})
     without_nan = json.loads(text, parse_constant=lambda _: None)
     (folder / "run.json").write_text(json.dumps(without_nan), "utf-8")
+
+
+def write_recorded(folder: Path, rows: list[dict[str, Any]]) -> None:
+    """As JSON, because a user's columns may hold numbers or text, and each has to come back as it was."""
+    (folder / RECORDED).write_bytes(
+        gzip.compress(json.dumps(rows).encode(), compresslevel=3, mtime=0)
+    )
 
 
 def _write_table(path: Path, table: Columns) -> None:

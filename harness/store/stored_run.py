@@ -1,5 +1,6 @@
 """Reads the files of one stored run."""
 
+import gzip
 import io
 import json
 import zlib
@@ -14,7 +15,7 @@ from zipfile import BadZipFile
 import numpy as np
 import pandas as pd
 
-from harness.store.folder import TRACE, Damaged
+from harness.store.folder import RECORDED, TRACE, Damaged
 from harness.store.record import Columns, RunRecord
 
 # These would be taken for numbers, or for missing values.
@@ -33,9 +34,10 @@ class StoredRun:
     _held: dict[str, bytes] = field(default_factory=dict)
 
     def hold(self) -> None:
-        """Keeps the trips, passages and network in memory, for when the folder is about to go."""
-        for name in ("trips.csv.gz", "passages.csv.gz", "network.json"):
-            self._held[name] = self._read(name)
+        """Keeps what `Results` may still read in memory, for when the folder is about to go."""
+        for name in ("trips.csv.gz", "passages.csv.gz", "network.json", RECORDED):
+            if (self.folder / name).exists():
+                self._held[name] = self._read(name)
 
     def _read(self, name: str) -> bytes:
         return self._held.get(name) or (self.folder / name).read_bytes()
@@ -54,6 +56,13 @@ class StoredRun:
                 compression="gzip",
                 converters=dict.fromkeys(TEXT_COLUMNS, str),
             )
+
+    def recorded(self) -> list[dict[str, Any]]:
+        """The rows that its controller gave to `record`."""
+        if RECORDED not in self.description.get("file_sizes", {}):
+            return []
+        with self._reading():
+            return json.loads(gzip.decompress(self._read(RECORDED)))
 
     def arrays(self, name: str) -> dict[str, np.ndarray]:
         with self._reading(), np.load(io.BytesIO(self._read(f"{name}.npz"))) as arrays:

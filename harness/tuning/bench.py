@@ -109,7 +109,9 @@ class Bench:
         study = self.workload.study.model_copy(
             update={"controllers": list(controllers), "seeds": seeds}
         )
-        return Workload(study, loaded=list(self.workload.scenarios.values()))
+        return Workload(
+            study, loaded=list(self.workload.scenarios.values()), adds_undisturbed=False
+        )
 
     def run(self, workload: Workload, is_last: bool = False) -> Comparison:
         """Makes the runs. Only the last workload is recorded as the folder's study."""

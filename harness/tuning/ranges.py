@@ -17,6 +17,9 @@ BUILT_IN_RANGES = {
     "actuated": "gap_s=2:10,min_gap_s=0:5,call_s=2:16,max_green_s=20:120:log,protect_queue=2:20,"
     "minor_gap_share=0.2:1",
     "max-pressure": "reach_s=1:10,exit_weight=0.02:1:log,switch_ratio=2:200:log,permitted_weight=0.1:1",
+    "sotl": "least_green_s=4:40:log,green_limit=0:20,red_limit=0:40",
+    "classic-pressure": "decision_s=4:40:log",
+    "advanced-pressure": "decision_s=4:40:log,running_weight=0.25:8:log",
     "lookahead": f"{_SHARED_MODEL},half_weight_s=5:60:log,queue_weight=0:0.5,late_share=0.08:1:log,"
     "unseen_trust=0:1.5",
     "sumo-actuated": "max_gap_s=1:6,detector_gap_s=0.5:4,max_green_s=20:120:log",

@@ -101,7 +101,7 @@ def tune(study: Study, vary: str, runs: int, folder: Path, listener: Listener) -
         workload = _workload_to_retime(study, vary)
         search = _plan_search(spec.timings)
     else:
-        workload = Workload(study)
+        workload = Workload(study, adds_undisturbed=False)
         search = _parameter_search(controller, vary, study.detection)
     cases = len(workload.jobs)
     budget = split_budget(runs, cases)
@@ -138,7 +138,7 @@ def _workload_to_retime(study: Study, vary: str) -> Workload:
         raise InputError(
             "A plan is tuned for one scenario, with no --vary: its cycle, splits and offsets all vary."
         )
-    return Workload(study, single=not study.demand)
+    return Workload(study, single=not study.demand, adds_undisturbed=False)
 
 
 def _plan_search(timings: Timings | None) -> Search:

@@ -21,6 +21,13 @@ MARSHALL = {"scenario": "marshall", "demand": "high", "duration": 240}
 MAIN_STREET = {"scenario": STREET, "duration": 400}
 WITH_WALKERS = {"scenario": MILL_ROAD, "duration": 400}
 SUMOCFG = {"scenario": "sumocfg"}
+EVENTS = [
+    "close(at=i79_nb.EB,time=60:180)",
+    "surge(at=i79_sb.SB,vph=400,time=30:150)",
+    "detectors(at=mingo,fail=off,time=20:200)",
+    "detectors(at=franklin.NB,fail=on)",
+    "messages(lost=0.3,late_s=4,time=100:)",
+]
 RETIMED = {"C": {"cycle_s": 70, "splits_s": {"phase 0": 40, "phase 3": 30}}}
 
 
@@ -42,6 +49,10 @@ class LongestQueue:
 def busiest_stage(observation):
     """A policy for the uniform layout: the action whose movements have the longest queue."""
     return int(observation[10:].reshape(8, 5)[:, 0].argmax())
+
+
+def busiest_stages(observations):
+    return {name: busiest_stage(observation) for name, observation in observations.items()}
 
 
 RUNS = {
@@ -73,8 +84,15 @@ RUNS = {
     "actuated, at the stop bar": WITH_WALKERS | {"controller": "actuated", "detection": "stop-bar"},
     "max-pressure, by camera": MAIN_STREET
     | {"controller": "max-pressure", "detection": "camera", "latency": 2},
+    "sotl": MAIN_STREET | {"controller": "sotl", "yellow_s": 3, "min_green_s": 5},
+    "classic-pressure": MARSHALL | {"controller": "classic-pressure", "sequence": "free"},
+    "advanced-pressure": MARSHALL | {"controller": "advanced-pressure", "decision_s": 10},
+    "lookahead, disturbed and slow to decide": MARSHALL
+    | {"controller": "lookahead", "decision_s": 3, "event": EVENTS},
     "a user's controller, on a sumocfg": SUMOCFG | {"controller": LongestQueue},
     "fixed, retimed on a sumocfg": SUMOCFG | {"controller": ("fixed", {"plan": RETIMED})},
+    "a joint policy": MAIN_STREET
+    | {"controller": (signalbench.JointPolicy, {"act": busiest_stages, "layout": "uniform"})},
     "a policy": MAIN_STREET
     | {"controller": (signalbench.Policy, {"act": busiest_stage, "layout": "uniform"})},
 }

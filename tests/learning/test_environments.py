@@ -149,3 +149,63 @@ def test_vector_environments_in_daemon_processes_run_apart():
     envs.close()
     delays = infos["run"]["delay_mean"]
     assert truncated.all() and delays[0] == delays[2] != delays[1]
+
+
+def watchful(observations, action_masks, junctions):
+    """Each signal's action depends on all that its neighbours see in the same second."""
+    actions = {}
+    for name, junction in junctions.items():
+        others = [observations[neighbour.name] for neighbour in junction.neighbours]
+        actions[name] = fussy(np.concatenate([observations[name], *others]), action_masks[name])
+    return actions
+
+
+def test_a_joint_policy_has_the_same_run_in_the_environment_and_in_compare():
+    options = {"duration": 300, "decision_s": 7, "latency": 1, "yellow_s": 3}
+    options["event"] = [
+        "surge(at=First Avenue.EB,vph=300)",
+        "close(at=Second Avenue.EB,time=50:99)",
+    ]
+    env = signalbench.parallel_env(STREET, **options)
+    seen, infos = env.reset(seed=4)
+    assert env.adjacency.tolist() == [[0, 1], [1, 0]]
+    while env.agents:
+        assert env.state_space.contains(env.state())
+        assert (env.state() == np.concatenate(list(seen.values()))).all()
+        masks = {name: info["action_mask"] for name, info in infos.items()}
+        seen, _, _, _, infos = env.step(watchful(seen, masks, env.junctions))
+    policy = (signalbench.JointPolicy, {"act": watchful})
+    same(
+        signalbench.run(STREET, controller=policy, seed=4, **options), infos["First Avenue"]["run"]
+    )
+
+
+def last_row(env):
+    while env.agents:
+        *_, infos = env.step({})
+    return next(iter(infos.values()))["run"]
+
+
+def test_episodes_draw_their_scenario_and_demand_unless_reset_picks_them():
+    env = signalbench.parallel_env(
+        [STREET, "crossroads"], demand=["0.5x", "1x"], layout="uniform", duration=5
+    )
+    drawn = []
+    for seed in [*range(8), 0]:
+        env.reset(seed=seed)
+        row = last_row(env)
+        drawn.append((row["scenario"], row["demand"]))
+    assert len(set(drawn)) >= 3 and drawn[0] == drawn[-1] and len(env.possible_agents) == 3
+    seen, _ = env.reset(options={"scenario": "crossroads", "demand": "high"})
+    assert len(seen) == 1 and env.state().shape == (150,) and last_row(env)["demand"] == "high"
+    with pytest.raises(signalbench.InputError, match="Did you mean 'demand'"):
+        env.reset(options={"demands": "high"})
+    with pytest.raises(signalbench.InputError, match="uniform"):
+        signalbench.parallel_env([STREET, "crossroads"])
+
+
+def test_gymnasium_makes_it_and_unseeded_copies_meet_different_traffic():
+    env = gymnasium.make("signalbench/Signal-v0", scenario="crossroads", duration=10)
+    env.reset()
+    twin = copy.deepcopy(env.unwrapped)
+    assert env.reset()[1]["seed"] != twin.reset()[1]["seed"]

@@ -136,7 +136,8 @@ def test_a_scenario_is_the_same_wherever_it_lies(tmp_path):
 def test_a_caught_left_turn_does_not_wait_for_a_right_turn_whose_green_runs_on():
     (signal,) = [s for s in load_scenario("marshall").network.signals if s.id == "brandt_school"]
     entered = {}
-    for movement, lanes in zip(signal.junction.movements, signal.exit_lanes, strict=True):
+    for movement in signal.junction.movements:
+        lanes = movement.exit_lanes
         way = signal.junction.lanes[movement.lane].approach[-2:] + movement.turn
         entered.setdefault(way, set()).update(lanes)
     assert not entered["NBL"] & entered["SBR"] and not entered["SBL"] & entered["NBR"]

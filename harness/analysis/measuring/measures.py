@@ -80,6 +80,18 @@ def delay_p95(sample: Sample) -> float:
     return statistic(partial(np.percentile, q=95), sample.delays_s)
 
 
+@measure("Travel time (s)")
+def travel_time_mean(sample: Sample) -> float:
+    """From when a vehicle was due, until it arrives or the run ends."""
+    arrivals_s = np.nan_to_num(sample.trips["arrival_s"], nan=sample.record.end_s)
+    return statistic(np.mean, arrivals_s - sample.trips["due_s"])
+
+
+@measure("Waiting time (s)")
+def waiting_mean(sample: Sample) -> float:
+    return statistic(np.mean, sample.waits_s)
+
+
 @measure()
 def stops_mean(sample: Sample) -> float:
     return statistic(np.mean, sample.trips["stops"])
@@ -100,7 +112,7 @@ def throughput_vph(sample: Sample) -> float:
 
 @measure("Longest wait (s)", digits=0)
 def longest_wait_s(sample: Sample) -> float:
-    return statistic(np.max, sample.trips["waiting_s"] + sample.trips["depart_delay_s"])
+    return statistic(np.max, sample.waits_s)
 
 
 @measure("Mean queue (veh)")

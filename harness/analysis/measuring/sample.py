@@ -66,6 +66,11 @@ class Sample:
         return self.trips["time_loss_s"] + self.trips["depart_delay_s"]
 
     @cached_property
+    def waits_s(self) -> np.ndarray:
+        """For each of `trips`, the time that it stood on the road and the wait to enter it."""
+        return self.trips["waiting_s"] + self.trips["depart_delay_s"]
+
+    @cached_property
     def walks(self) -> Columns | None:
         """The columns of walks.csv.gz. The first release stored none."""
         walks = self.record.walks

@@ -1,4 +1,4 @@
-"""Delay against an option that the study varies."""
+"""The measure that ranks, against an option that the study varies."""
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -23,9 +23,9 @@ def against_option(results: Rows, sweeps: list[Sweep]) -> Figure:
         if is_scale and values.nunique() <= 10:
             ax.set_xticks(values.unique())
         for controller, line in rows.assign(x=x).groupby("controller", sort=False):
-            draw_line(ax, line, "delay_mean", styles[controller], joined=is_scale)
-        ax.set(title=shortened(name, 55), xlabel=option_title(option), ylabel="Mean delay (s)")
-        choose_scale(ax, rows["delay_mean"], rows["delay_mean_ci"].fillna(0))
+            draw_line(ax, line, results.rank_by, styles[controller], joined=is_scale)
+        ax.set(title=shortened(name, 55), xlabel=option_title(option), ylabel=results.ranked.axis)
+        choose_scale(ax, rows[results.rank_by], rows[f"{results.rank_by}_ci"].fillna(0))
         ax.grid(axis="y")
     add_legend(figure, {name: styles[name] for name in results.controllers})
     return figure

@@ -13,7 +13,7 @@ def paired_differences(results: Comparison, cases: list[tuple[str, ...]]) -> Fig
     """A panel for each case, with a row for each controller."""
     styles = looks(results.controllers)
     names = short_names(results.controllers)
-    delays = results.differences[results.differences["measure"] == "delay_mean"]
+    delays = results.differences[results.differences["measure"] == results.rank_by]
     figure, axes = panels(len(cases), size=(4.2, 0.9 + 0.24 * len(styles)))
     for ax, case in zip(axes, cases, strict=True):
         rows = statistics.in_case(delays, case)
@@ -27,7 +27,7 @@ def paired_differences(results: Comparison, cases: list[tuple[str, ...]]) -> Fig
         ax.set_title(shortened(cell_name(results, *case), 48))
         ax.grid(axis="x")
     figure.supxlabel(
-        f"Delay minus that of {names[results.baseline]} (s). Hollow: no clear difference.",
+        f"{results.ranked.axis}, minus that of {names[results.baseline]}. Hollow: no clear difference.",
         fontsize=9,
     )
     return figure

@@ -32,8 +32,11 @@ COLOURS = {
     "sumo-actuated": "#999933",
     "sumo-delay-based": "#888888",
     "coordinated": "#8C510A",
+    "sotl": "#DDCC77",
+    "classic-pressure": "#6699CC",
+    "advanced-pressure": "#117733",
 }
-SPARE_COLOURS = ("#44AA99", "#882255", "#AA4499", "#117733", "#DDCC77", "#661100", "#6699CC")
+SPARE_COLOURS = ("#44AA99", "#882255", "#AA4499", "#661100", "#EE8866", "#BBCC33", "#555555")
 MARKERS = "osD^v*PXhp<>d"
 LONGEST_NAME = 28
 NARROWEST_FIGURE_IN = 6

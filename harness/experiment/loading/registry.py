@@ -8,7 +8,15 @@ from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
-from harness.controllers.kinds import BuiltIn, InsideSumo, RunsPlan, SetsLights
+from harness.controllers.kinds import (
+    BuiltIn,
+    InsideSumo,
+    PicksAnyStage,
+    RunsPlan,
+    SetsLights,
+    is_joint,
+)
+from harness.controllers.pacing import bound_to, own_interval_s
 from harness.digests import digest
 from harness.errors import InputError, unknown
 from harness.experiment.choices import Labelled, has_parameters, split_detection, split_label
@@ -43,6 +51,9 @@ BUILT_IN = {
     "actuated": "actuated:Actuated",
     "lookahead": "lookahead:Lookahead",
     "max-pressure": "max_pressure:MaxPressure",
+    "sotl": "sotl:Sotl",
+    "classic-pressure": "published_pressure:ClassicPressure",
+    "advanced-pressure": "published_pressure:AdvancedPressure",
     "fixed": "inside_sumo:Fixed",
     "coordinated": "coordinated:Coordinated",
     "sumo-actuated": "inside_sumo:SumoActuated",
@@ -79,6 +90,10 @@ class ControllerSpec:
     """A digest of where the user's files are looked for: the working folder and the search path."""
     inside_sumo: bool
     runs_plan: bool
+    picks_any_stage: bool
+    is_joint: bool
+    own_interval_s: float | None
+    """The time between its decisions, if it keeps one of its own."""
     reads_occupancy: bool
     sources: Sources | None
     packed: Packed | None
@@ -173,16 +188,21 @@ def behaviour_version(controller: type) -> int | None:
     return controller.behaviour_version if issubclass(controller, BuiltIn) else None
 
 
-def resolve(wanted: Any, stays_here: bool = False, detection: str = "perfect") -> ControllerSpec:
+def resolve(
+    wanted: Any,
+    stays_here: bool = False,
+    detection: str = "perfect",
+    decision_s: float | None = None,
+) -> ControllerSpec:
     """Takes a name, `file.py:Class`, `module:Class` or a class, each with or without parameters.
 
-    With `stays_here` it will run in this process, so it need not be fit to send. `detection` is
-    the study's, which `@` after the controller overrides.
+    With `stays_here` it will run in this process, so it need not be fit to send. The last two are
+    the study's options, and `@` after the controller overrides the first.
     """
     label, which, given, own_detection = _split(wanted)
     found = _find(which)
     controller = found.controller
-    parameters = _checked_parameters(found, given)
+    parameters = bound_to(decision_s, controller, _checked_parameters(found, given))
     if found.is_built_in and is_by_loops(own_detection or detection):
         parameters = {**getattr(controller, "for_loops", {}), **parameters}
     text = found.name
@@ -214,6 +234,9 @@ def resolve(wanted: Any, stays_here: bool = False, detection: str = "perfect") -
         places=_places(folders),
         inside_sumo=issubclass(controller, InsideSumo),
         runs_plan=issubclass(controller, RunsPlan),
+        picks_any_stage=issubclass(controller, PicksAnyStage),
+        is_joint=is_joint(controller),
+        own_interval_s=own_interval_s(controller, parameters),
         reads_occupancy=_reads_occupancy(found, with_defaults),
         sources=found.sources,
         packed=sent.packed,
@@ -251,9 +274,12 @@ def _find(which: str | type) -> _Found:
 
 def _checked_parameters(found: _Found, given: dict[str, Any]) -> dict[str, Any]:
     name, controller = found.name, found.controller
-    needs_choose = not issubclass(controller, InsideSumo | SetsLights)
+    needs_choose = not (issubclass(controller, InsideSumo | SetsLights) or is_joint(controller))
     if needs_choose and not callable(getattr(controller, "choose", None)):
-        raise InputError(f"Controller {name} has no method choose(observation). Add one.")
+        raise InputError(
+            f"Controller {name} has no method choose(observation). "
+            "Add one, or choose_all(observations) to run all signals at once."
+        )
     check_names(name, controller, given)
     if found.is_built_in:
         given = checked_values(name, controller, given)

@@ -27,13 +27,18 @@ from harness.experiment.workers.channel import (
     Order,
     Started,
 )
-from harness.installation import ROOT
+from harness.installation import ROOT, WORKER_VARIABLE
 
 # Loading a large network, or compiling on first use, gives no sign of life.
 START_UP_S = 600
 LOOK_AT_LOG_EVERY_S = 0.1
 # The variables in which a worker's environment differs from its owner's.
-SET_FOR_WORKERS = {"PYTHONPATH": "", "PYTHONHASHSEED": "0", "OPENBLAS_NUM_THREADS": "1"}
+SET_FOR_WORKERS = {
+    "PYTHONPATH": "",
+    "PYTHONHASHSEED": "0",
+    "OPENBLAS_NUM_THREADS": "1",
+    WORKER_VARIABLE: "1",
+}
 QUIT = "It quit without a result. Look for os._exit or the like in the controller."
 HUNG = "It hung and was stopped. If it is only slow, raise --hang-timeout."
 

@@ -23,7 +23,7 @@ def single_ring(signal: Signal) -> list[Stage]:
     return [stages[index] for index in kept]
 
 
-def _intergreens(signal: Signal) -> list[tuple[Stage, Steps]]:
+def ring_with_intergreens(signal: Signal) -> list[tuple[Stage, Steps]]:
     """Each stage of the single ring, with the lights that lead from it to the next."""
     stages = single_ring(signal)
     intergreens = []
@@ -51,7 +51,9 @@ def _shortest_phase(signal: Signal, stage: Stage, steps: Steps) -> Phase:
 
 def stage_plan(signal: Signal) -> RingPlan:
     """A SUMO program's stages as a plan of one ring, with the shortest splits."""
-    phases = [_shortest_phase(signal, stage, steps) for stage, steps in _intergreens(signal)]
+    phases = [
+        _shortest_phase(signal, stage, steps) for stage, steps in ring_with_intergreens(signal)
+    ]
     return RingPlan(
         sides=tuple(((phase,),) for phase in phases),
         cycle_s=sum(phase.split_s for phase in phases),
@@ -66,7 +68,7 @@ def stage_program(signal: Signal, plan: RingPlan) -> Element:
     program = Element(
         "tlLogic", id=signal.id, type="static", programID="plan", offset=str(whole(plan.offset_s))
     )
-    for stage, steps in _intergreens(signal):
+    for stage, steps in ring_with_intergreens(signal):
         phase = plan.phases[stage.name]
         slot = plan.slots[stage.name]
         green_s = max(whole(slot.end_s) - whole(slot.start_s) - phase.clearance_s, 1)

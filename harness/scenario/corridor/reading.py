@@ -8,6 +8,7 @@ from harness.scenario.corridor.compass import DIRECTIONS, TURNS
 from harness.scenario.corridor.file import Approach, Corridor, SignalSpec
 from harness.scenario.corridor.phasing import complete_phasing
 from harness.scenario.counts.sheets import Profile, apply_counts
+from harness.scenario.protocol import green_limits_s
 from harness.textfile import validated
 
 FOOT_M = 0.3048
@@ -19,14 +20,23 @@ KEYED_BY_NAME = ("signals", "phases")
 
 
 def load_corridor(
-    data: dict[str, Any], path: Path, period: str | None, warnings: list[str]
+    data: dict[str, Any],
+    path: Path,
+    period: str | None,
+    warnings: list[str],
+    stage_times_s: dict[str, int] | None = None,
 ) -> tuple[Corridor, Profile]:
-    """The checked corridor, and how its counts vary over time. Adds to `warnings`."""
+    """The checked corridor, and how its counts vary over time. Adds to `warnings`.
+
+    `stage_times_s` take the place of the times of that name in every stage and phase.
+    """
     corridor = validated(Corridor, tidy_keys(data, path), path)
     profile = apply_counts(corridor, path, period or corridor.period, warnings)
     for name, signal in corridor.signals.items():
         try:
             check_signal(corridor, name, signal)
+            if stage_times_s:
+                _set_times(signal, stage_times_s)
         except InputError as error:
             raise InputError(f"{path}: signal '{name}': {error}") from None
     return corridor, profile
@@ -103,6 +113,25 @@ def check_signal(corridor: Corridor, name: str, signal: SignalSpec) -> None:
         if approach.heavy_share is None:
             approach.heavy_share = corridor.heavy_share
     complete_phasing(signal, corridor.cycle_s)
+
+
+def _set_times(signal: SignalSpec, times_s: dict[str, int]) -> None:
+    """A split stays as it is, and its green takes up the change."""
+    for name, spec in signal.timed.items():
+        for key, value in (
+            times_s | green_limits_s(spec.min_green_s, spec.max_green_s, times_s)
+        ).items():
+            setattr(spec, key, value)
+        if not spec.split_s:
+            continue
+        green_s = round(spec.split_s - spec.yellow_s - spec.all_red_s, 3)
+        if green_s < spec.min_green_s:
+            raise InputError(
+                f"with these options the split of '{name}' leaves {green_s:g} s of green, under its "
+                f"minimum of {spec.min_green_s:g} s. Lengthen it, or lower --min-green-s."
+            )
+        if "max_green_s" not in times_s:
+            spec.max_green_s = max(spec.max_green_s, green_s)
 
 
 def _upstream_signal(corridor: Corridor, name: str, direction: str, comes_from: str) -> str:

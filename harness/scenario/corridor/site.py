@@ -23,14 +23,24 @@ from harness.scenario.corridor.layout import Layout
 from harness.scenario.corridor.plans import Planner, sides_of
 from harness.scenario.corridor.reading import is_in_feet, load_corridor
 from harness.scenario.network import read_network
+from harness.scenario.protocol import ProtocolOptions, kept_stages
 from harness.scenario.staging import Staging
 from harness.scenario.xmlfile import serialise
 
 
 class Site:
-    def __init__(self, data: dict[str, Any], path: Path, period: str | None = None) -> None:
+    def __init__(
+        self,
+        data: dict[str, Any],
+        path: Path,
+        period: str | None = None,
+        protocol: ProtocolOptions | None = None,
+    ) -> None:
+        protocol = protocol or ProtocolOptions()
         self._count_warnings: list[str] = []
-        self.corridor, self.profile = load_corridor(data, path, period, self._count_warnings)
+        self.corridor, self.profile = load_corridor(
+            data, path, period, self._count_warnings, protocol.stage_times_s()
+        )
         self.is_in_feet = is_in_feet(data)
         try:
             self.layout = Layout(self.corridor)
@@ -39,10 +49,11 @@ class Site:
             raise InputError(f"{path}: {error}") from None
         self.net_file, stagings, self.links = build_network(self.layout, str(path))
         self.names = {signal_id: name for name, signal_id in self.layout.ids.items()}
-        stagers = {
-            signal_id: partial(_as_given, replace(staging, driving=self._driving(signal_id)))
-            for signal_id, staging in stagings.items()
-        }
+        stagers = {}
+        for signal_id, staging in stagings.items():
+            stages = kept_stages(self.names[signal_id], staging.stages, protocol.stage_numbers())
+            staging = replace(staging, stages=stages, driving=self._driving(signal_id))
+            stagers[signal_id] = partial(_as_given, staging)
         self.network = read_network(self.net_file, stagers, self.names, str(path))
         self._place_advance_loops()
         self._plans: dict[float, dict[str, RingPlan]] = {}

@@ -73,6 +73,12 @@ class SumoFiles:
         if arguments:
             self._add_options(arguments, Path.cwd(), "--sumo-args")
 
+    def add_additional(self, name: str, content: bytes) -> None:
+        """Adds a file of ours, which SUMO loads after all the others."""
+        name = _unused(name, set(self.files))
+        self.files[name] = content
+        self.options["additional-files"] = ",".join([*self.listed("additional-files"), name])
+
     def _add_options(self, arguments: list[str], folder: Path, subject: str) -> None:
         """Adds the options of a command line for SUMO, with its paths relative to `folder`."""
         for option in _saved_configuration(arguments, folder, subject).iter():

@@ -228,6 +228,7 @@ def listed_stages(phases: Program, rules: RightOfWay, guesses: list[str]) -> lis
         intergreen_s = max(sum(phase.clearance_s for phase in way) for way in intergreens)
         emptying_s = reading.emptying_s(start, intergreens)
         min_green_s, max_green_s = _green_limits_s(reading.pieces(start), guesses)
+        to_next = next(iter(ways.values()))
         emptiers = [other for other in ways if reading.empties(start, other)]
         stages.append(
             StagePlan(
@@ -241,6 +242,7 @@ def listed_stages(phases: Program, rules: RightOfWay, guesses: list[str]) -> lis
                 successors=tuple(starts.index(other) for other in ways if other != start),
                 emptying_s=emptying_s,
                 emptied_by=starts.index(emptiers[0]) if emptiers else None,
+                split_s=sum(phases[index].duration_s for index in (start, *to_next)),
             )
         )
     longest_s = max(phase.duration_s for phase in phases.values())

@@ -1,5 +1,6 @@
 """Derives a signal's stages from its SUMO program, or says why it has to keep that program."""
 
+from dataclasses import replace
 from xml.etree.ElementTree import Element
 
 from harness.model.junction import MOVEMENT_MIN_GREEN_S
@@ -52,7 +53,9 @@ def _derive(program: Element, rules: RightOfWay) -> Staging:
         guesses.append(
             f"a movement that turns green keeps it for {MOVEMENT_MIN_GREEN_S} s at least"
         )
-    return Staging(stages, list(dict.fromkeys(guesses)), losses)
+    if kind != "static":
+        stages = [replace(stage, split_s=None) for stage in stages]
+    return Staging(stages, list(dict.fromkeys(guesses)), losses, offset=program.get("offset", "0"))
 
 
 def _check(stages: list[StagePlan], states: list[str]) -> None:

@@ -96,6 +96,10 @@ class Pulses:
             return np.concatenate([events, np.array(self._calls(truth), EVENT)])
         return events
 
+    def occupied(self) -> list[bool]:
+        """By detector, as of the last events."""
+        return (self._loops["occupants"] > 0).tolist()
+
     def _calls(self, truth: Truth) -> list[tuple[int, int, bool]]:
         """A pedestrian presses the button once at each red, however many wait.
 

@@ -1,5 +1,6 @@
 """What the kinds of detection by loops and zones share."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,7 +9,7 @@ from harness.model.network import Network
 from harness.model.truth import Truth
 from harness.sensing.detectors.estimator import Estimator
 from harness.sensing.detectors.layout import Equipment, Layout, lay_out
-from harness.sensing.detectors.pulses import Errors, Pulses
+from harness.sensing.detectors.pulses import EVENT, Errors, Pulses
 from harness.sensing.sensor import Report, SensingOptions, SensorSetup, find_sensor
 
 
@@ -28,10 +29,30 @@ class DetectorSensor:
         self._estimator = Estimator(setup, self.layout)
         self.events = np.zeros(0)
         """Those of the last report."""
+        self._were_stuck: Mapping[int, bool] = {}
 
-    def report(self, truth: Truth) -> Report:
-        self.events = self._pulses.events(truth)
+    def report(self, truth: Truth, stuck: Mapping[int, bool] | None = None) -> Report:
+        """`stuck` says, by its number, whether each detector that has failed is on."""
+        if stuck or self._were_stuck:
+            self.events = self._events_with_failures(truth, stuck or {})
+        else:
+            self.events = self._pulses.events(truth)
         return self._estimator.report(truth.time_s, self.events, truth.green)
+
+    def _events_with_failures(self, truth: Truth, stuck: Mapping[int, bool]) -> np.ndarray:
+        """A detector changes at most once as it fails, and once as it is mended."""
+        affected = sorted({*stuck, *self._were_stuck})
+        truly_before = self._pulses.occupied()
+        events = self._pulses.events(truth)
+        truly_now = self._pulses.occupied()
+        changes = []
+        for detector in affected:
+            is_on = stuck.get(detector, truly_now[detector])
+            if is_on != self._were_stuck.get(detector, truly_before[detector]):
+                changes.append((round(truth.time_s * 10), detector, is_on))
+        self._were_stuck = stuck
+        working = events[~np.isin(events["detector"], affected)]
+        return np.concatenate([working, np.array(changes, EVENT)]).astype(EVENT)
 
 
 def is_by_loops(detection: str) -> bool:

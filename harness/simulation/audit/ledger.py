@@ -26,20 +26,33 @@ class Ledger:
         self._finished_before = self._count("inserted") - self._count("running")
         for name in sumo.api.vehicle.getLoadedIDList():
             self._due_s[name] = self._now - self._lateness(name)
+        self.newly_loaded = list(self._due_s.items())
+        """The scenario's vehicles that SUMO loaded in the last step, each with the time it is due."""
+        self._added: set[str] = set()
 
     def _count(self, name: str) -> int:
         return int(self.sumo.api.simulation.getParameter("", f"stats.vehicles.{name}"))
 
     def update(self, now: float) -> None:
         """To be called after each step."""
+        self.newly_loaded = []
         for name in self._newly_loaded():
+            if name in self._added:
+                continue
             self._heard_of += 1
             try:
                 self._due_s[name] = now - self._lateness(name)
+                self.newly_loaded.append((name, self._due_s[name]))
             except self.sumo.refusal:
                 if not self.thins_traffic:
                     self._due_s[name] = self._now
         self._now = now
+
+    def add(self, name: str, due_s: float) -> None:
+        """For a vehicle that an event has added. SUMO does not always tell of those."""
+        self._added.add(name)
+        self._heard_of += 1
+        self._due_s[name] = due_s
 
     def close(self) -> None:
         """To be called at the end, while SUMO still runs."""

@@ -1,0 +1,118 @@
+"""Events as users write them, such as `close(at=i79_nb.EB,lanes=1,time=600:1500)`."""
+
+import math
+import re
+from typing import Annotated, Any, Literal, NamedTuple
+
+from pydantic import Field, PlainValidator, ValidationError, model_validator
+
+from harness.errors import unknown
+from harness.model.network import LONGEST_DURATION_S
+from harness.options import as_list
+from harness.textfile import Strict
+
+MOST_EVENTS = 100
+EXAMPLE = "close(at=i79_nb.EB,lanes=1,time=600:1500)"
+# A value ends where the next key begins, so a place's name may hold commas and brackets.
+NEXT_KEY = re.compile(r",(?=\s*\w+\s*=)")
+
+
+class Period(NamedTuple):
+    """In seconds from the start of the run."""
+
+    start_s: float = 0
+    end_s: float = math.inf
+
+
+def _period(text: Any) -> Period:
+    start, colon, end = str(text).partition(":")
+    try:
+        period = Period(float(start), float(end) if end.strip() else math.inf)
+    except ValueError:
+        period = Period(0, 0)
+    if not (colon and 0 <= period.start_s < min(period.end_s, LONGEST_DURATION_S)):
+        raise ValueError("write the seconds as FROM:TO, such as 600:1500")
+    return period
+
+
+class Written(Strict):
+    time: Annotated[Period, PlainValidator(_period)] = Period()
+
+
+class Close(Written):
+    at: str
+    lanes: int = Field(1, ge=1)
+
+
+class Surge(Written):
+    at: str
+    vph: float | None = Field(None, gt=0, le=20_000)
+    factor: float | None = Field(None, gt=1, le=100)
+
+    @model_validator(mode="after")
+    def _check_size(self) -> "Surge":
+        if (self.vph is None) == (self.factor is None):
+            raise ValueError("give either vph, the vehicles per hour to add, or a factor such as 2")
+        return self
+
+
+class Detectors(Written):
+    at: str
+    fail: Literal["on", "off"]
+
+
+class Messages(Written):
+    at: str | None = None
+    lost: float | None = Field(None, ge=0, le=1)
+    late_s: int = Field(0, ge=0, le=600)
+
+    @property
+    def lost_share(self) -> float:
+        """All are lost if the event says neither how many nor how late."""
+        if self.lost is None:
+            return 0 if self.late_s else 1
+        return self.lost
+
+
+KINDS: dict[str, type[Written]] = {
+    "close": Close,
+    "surge": Surge,
+    "detectors": Detectors,
+    "messages": Messages,
+}
+
+
+def read_event(text: str) -> Written:
+    """Raises ValueError for a bad one."""
+    match = re.fullmatch(r"(\w+)\s*(?:\((.*)\))?", text.strip(), re.DOTALL)
+    if not match:
+        raise ValueError(f"'{text:.80}' is no event; write one as {EXAMPLE}")
+    kind = KINDS.get(match[1])
+    if kind is None:
+        raise ValueError(str(unknown("event", match[1], KINDS)).removesuffix("."))
+    values = {}
+    for item in filter(str.strip, NEXT_KEY.split(match[2] or "")):
+        key, _, value = (part.strip() for part in item.partition("="))
+        if key not in kind.model_fields:
+            error = unknown(f"parameter of {match[1]}", key, kind.model_fields)
+            raise ValueError(str(error).removesuffix("."))
+        if key in values:
+            raise ValueError(f"{text:.80} has {key} twice; keep one")
+        values[key] = value.strip("'\"")
+    try:
+        return kind.model_validate(values)
+    except ValidationError as error:
+        first = error.errors()[0]
+        problem = "add it" if first["type"] == "missing" else first["msg"]
+        parts = [f"{text:.80}", *map(str, first["loc"]), problem.removeprefix("Value error, ")]
+        raise ValueError(": ".join(parts)) from None
+
+
+def checked_events(value: Any) -> tuple[str, ...]:
+    """The texts of one event or of several. Raises ValueError for a bad one."""
+    texts = [str(text).strip() for item in as_list(value) for text in as_list(item)]
+    if len(texts) > MOST_EVENTS:
+        raise ValueError(f"give {MOST_EVENTS} at most")
+    for text in texts:
+        read_event(text)
+    return tuple(texts)
