@@ -9,7 +9,7 @@ from typer import Argument, Option
 from harness.cli.display import console, messages
 from harness.errors import InputError
 from harness.files import holds_other_content, write_whole
-from harness.scenario.write import CONFIG
+from harness.scenario.load import CONFIG
 from harness.wording import counted
 
 

@@ -15,9 +15,9 @@ from harness.experiment.loading.registry import BUILT_IN, built_in
 from harness.experiment.study import RunOptions, SeedOptions
 from harness.files import claimed, holds_other_content
 from harness.parameters import defaults
-from harness.scenario.load import bundled_scenarios, load_scenario
+from harness.scenario.load import CONFIG, bundled_scenarios, load_scenario
 from harness.scenario.protocol import ProtocolOptions
-from harness.scenario.write import CONFIG, write_config, write_scenario
+from harness.scenario.write import write_config, write_scenario
 from harness.simulation.settings import DurationOptions
 from harness.textfile import validated
 from harness.wording import counted

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from harness.controllers.arrivals import CRITICAL_GAP_S, PROTECT_QUEUE, ArrivalModel
+from harness.controllers.arrivals import ArrivalModel
 from harness.controllers.connection_based import Headway, Queue, Seconds, StartupLoss
 from harness.controllers.kinds import BuiltIn
 from harness.controllers.latency import Forecast
@@ -15,17 +15,25 @@ class ApproachBased(BuiltIn):
     """The approach-based dynamic program (SchIC)."""
 
     behaviour_version = 2
+    for_loops = {
+        "headway_s": 1.6,
+        "critical_gap_s": 4.5,
+        "protect_queue": 5,
+        "startup_loss_s": 2.4,
+        "merge_gap_s": 1.0,
+        "cluster_limit_s": 10.0,
+    }
 
     def __init__(
         self,
         junction: Junction,
-        merge_gap_s: Seconds = 1.0,
-        cluster_limit_s: Seconds = 10.0,
-        headway_s: Headway = 1.6,
-        critical_gap_s: Headway = CRITICAL_GAP_S,
-        startup_loss_s: StartupLoss = solver.STARTUP_LOSS_S,
+        merge_gap_s: Seconds = 1.8,
+        cluster_limit_s: Seconds = 7.0,
+        headway_s: Headway = 1.04,
+        critical_gap_s: Headway = 5.1,
+        startup_loss_s: StartupLoss = 0.88,
         full: bool = True,
-        protect_queue: Queue = PROTECT_QUEUE,
+        protect_queue: Queue = 10,
     ) -> None:
         self.junction = junction
         self._forecast = Forecast(junction)

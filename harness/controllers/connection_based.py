@@ -33,15 +33,15 @@ class _ConnectionBased(BuiltIn, Searches):
         self,
         junction: Junction,
         budget: Annotated[int, Field(ge=0, le=solver.MOST_BUDGET)] = solver.DEFAULT_BUDGET,
-        cluster_gap_s: Seconds = 0.3,
-        cluster_limit_s: Seconds = 12.3,
-        headway_s: Headway = 1.43,
-        critical_gap_s: Headway = 4.6,
-        startup_loss_s: StartupLoss = 0.75,
+        cluster_gap_s: Seconds = 0.25,
+        cluster_limit_s: Seconds = 6.6,
+        headway_s: Headway = 1.08,
+        critical_gap_s: Headway = 3.1,
+        startup_loss_s: StartupLoss = 0.7,
         upper_bound: bool = True,
         always_search: bool = False,
         time_limit_s: Seconds | None = None,
-        protect_queue: Queue = 12,
+        protect_queue: Queue = 5,
     ) -> None:
         self.junction = junction
         self._forecast = Forecast(junction)

@@ -6,6 +6,7 @@ from harness.experiment.loading.registry import ControllerSpec
 from harness.experiment.study import Study
 from harness.scenario.load import Scenario
 from harness.simulation.events.written import Detectors, Messages, read_event
+from harness.simulation.settings import Settings
 from harness.wording import listed
 
 
@@ -23,13 +24,13 @@ def scenario_notes(scenarios: list[Scenario]) -> list[str]:
     return as_they_are + on_counts
 
 
-def order_notes(study: Study, controllers: list[ControllerSpec]) -> list[str]:
+def order_warnings(settings: Settings, controllers: list[ControllerSpec]) -> list[str]:
     names = [controller.label for controller in controllers if controller.picks_any_stage]
-    if not names or study.sequence == "free":
+    if not names or settings.sequence == "free":
         return []
     return [
         f"As published, {listed(names)} may pick any stage next. Here stages keep their order, "
-        "which --sequence free lifts for every controller."
+        "which can cost such a rule much. --sequence free lifts that for every controller."
     ]
 
 

@@ -24,6 +24,7 @@ from harness.experiment.choices import (
 )
 from harness.experiment.conditions import MOST_CONDITIONS, checked, several_values
 from harness.options import Help, Options, read_by
+from harness.scenario.load import Scenario
 from harness.scenario.protocol import ProtocolOptions
 from harness.simulation.settings import Settings
 
@@ -44,7 +45,22 @@ class PeriodOptions(Options):
 class ConditionOptions(Settings, ProtocolOptions, PeriodOptions):
     """The options that decide a run. A study may give each several values."""
 
+    sequence: Annotated[
+        Literal["cyclic", "free"] | None,
+        Help(
+            "Whether stages keep their order: cyclic or free. "
+            "Default: cyclic, but free on a data set from CityFlow."
+        ),
+    ] = None  # type: ignore[assignment]
     sumo_args: Annotated[str, Help('More options for SUMO, as one "quoted" text.')] = ""
+
+    def settings_on(self, scenario: Scenario) -> Settings:
+        """With the scenario's own value wherever an option leaves that to it."""
+        settings = self.part(Settings)
+        settings.signals = tuple(scenario.signal_ids(self.signals))
+        settings.duration = self.duration or scenario.duration_s
+        settings.sequence = self.sequence or scenario.sequence
+        return settings
 
 
 class CaseOptions(ConditionOptions, MeasuringOptions):

@@ -3,6 +3,7 @@
 import os
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 from harness.analysis.measuring.sample import MeasuringOptions
 from harness.digests import digest
@@ -10,11 +11,11 @@ from harness.errors import InputError, unknown
 from harness.experiment.conditions import Condition, conditions_of
 from harness.experiment.job import Job, sensor_identity
 from harness.experiment.loading.registry import ControllerSpec, resolve
-from harness.experiment.remarks import options_out_of_reach, order_notes, scenario_notes
+from harness.experiment.remarks import options_out_of_reach, order_warnings, scenario_notes
 from harness.experiment.study import ConditionOptions, RunOptions, SeedOptions, Study
 from harness.experiment.study_file import make_study
 from harness.model.road_users import DEFAULT_OCCUPANCY
-from harness.scenario.load import Demand, Scenario, load_scenario
+from harness.scenario.load import CONFIG, Demand, Scenario, load_scenario
 from harness.scenario.protocol import ProtocolOptions
 from harness.scenario.sumo.survey import is_on
 from harness.sensing.detectors.sensor import is_by_loops
@@ -68,7 +69,7 @@ class Workload:
         warnings = [warning for scenario in every for warning in scenario.warnings]
         warnings += [text for spec in self.controllers for text in spec.warnings]
         self.warnings = warnings
-        self.notes = scenario_notes(every)
+        self.notes = list(dict.fromkeys(scenario_notes(every)))
         self.jobs = [
             job
             for position in range(len(self.scenarios))
@@ -78,7 +79,6 @@ class Workload:
             for job in self._jobs_of(scenarios[position], condition, varied)
         ]
         self.warnings = list(dict.fromkeys(self.warnings))
-        self.notes = list(dict.fromkeys(self.notes))
         if single and len(self.jobs) == 1:
             self.study = study.model_copy(update={"demand": [self.jobs[0].demand.label]})
 
@@ -114,9 +114,7 @@ class Workload:
 
     def _jobs_of(self, scenario: Scenario, condition: Condition, study: Study) -> list[Job]:
         """`study` has the condition's values."""
-        settings = study.part(Settings)
-        settings.signals = tuple(scenario.signal_ids(study.signals))
-        settings.duration = study.duration or scenario.duration_s
+        settings = study.settings_on(scenario)
         controllers = self._controllers_of(study)
         _check_runnable(scenario, settings, controllers)
         if settings.duration and study.measured_s(settings.duration) <= 0:
@@ -124,7 +122,7 @@ class Workload:
         events = events_of(scenario, settings, study.seeds[0])
         self.warnings += [warning for event in events for warning in event.warnings]
         self.warnings += options_out_of_reach(scenario, study, controllers)
-        self.notes += order_notes(study, controllers)
+        self.warnings += order_warnings(settings, controllers)
         jobs = []
         for demand in dict.fromkeys(map(scenario.demand, self._demand_texts(scenario))):
             for controller in controllers:
@@ -218,6 +216,11 @@ def _load_scenarios(study: Study) -> list[Scenario]:
     scenarios = [
         load_scenario(name, study.sumo_args, study.period, protocol) for name in study.scenarios
     ]
+    imported = [each for each in scenarios if each.name == Path(CONFIG).stem]
+    if len(imported) > 1:
+        # Their titles are the names of their folders.
+        for scenario in imported:
+            scenario.name = scenario.title
     _check_unique("scenario", [scenario.name for scenario in scenarios])
     return scenarios
 

@@ -16,7 +16,6 @@ from harness.experiment.workload import Workload
 from harness.learning.environment_options import EnvironmentOptions, GymOptions
 from harness.learning.views import View
 from harness.scenario.load import Scenario
-from harness.simulation.settings import Settings
 from harness.simulation.staffing import junctions_of
 
 
@@ -36,8 +35,7 @@ class Ground:
                 "In an environment all signals have the same detection. Give detection=."
             )
         # The agents have all that was asked for, whatever the other signals' controller reads.
-        settings = workload.study.part(Settings)
-        settings.signals, settings.duration = job.settings.signals, job.settings.duration
+        settings = workload.study.settings_on(scenario)
         first_id = scenario.network.signals[self.agents[0]].id
         if isinstance(options, GymOptions) and job.controller.is_fixed:
             settings.signals = (first_id,)

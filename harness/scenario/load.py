@@ -30,6 +30,7 @@ BUNDLED = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.par
 MOST_VEHICLES_PER_HOUR = 200_000
 MOST_SCALE = 100
 MOST_WARNINGS = 12
+CONFIG = "scenario.sumocfg"
 
 
 class ScenarioFile(Strict):
@@ -60,6 +61,8 @@ class Scenario:
     has_traffic: bool = True
     scales_types: bool = False
     """Whether a vehicle type has a scale of its own."""
+    sequence: Literal["cyclic", "free"] = "cyclic"
+    """Unless the option says otherwise."""
 
     @cached_property
     def fingerprint(self) -> str:
@@ -230,13 +233,15 @@ def _load_sumocfg(path: Path, sumo_args: str, protocol: ProtocolOptions) -> Scen
         raise InputError(f"{path}: its network has no traffic signals. Add some with netedit.")
     return Scenario(
         path.stem,
-        path.stem,
+        # `import` and `export` give every configuration the same name.
+        path.resolve().parent.name if path.name == CONFIG else path.stem,
         gathered.options,
         gathered.files,
         network,
         begin_s=begin_time(gathered, path),
         has_traffic=found.has_traffic,
         scales_types=found.scales_types,
+        sequence="free" if found.has_free_order else "cyclic",
     )
 
 

@@ -8,11 +8,9 @@ from harness.model.plans.plan import RingPlan
 from harness.model.plans.pretimed import static_program
 from harness.scenario.corridor.demand import draw_traffic
 from harness.scenario.corridor.drivers import Drivers
-from harness.scenario.load import Demand, Scenario
+from harness.scenario.load import CONFIG, Demand, Scenario
 from harness.scenario.sumo.config import OUTPUTS
 from harness.scenario.xmlfile import serialise
-
-CONFIG = "scenario.sumocfg"
 
 
 def write_scenario(

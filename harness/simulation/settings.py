@@ -25,9 +25,8 @@ class DurationOptions(Options):
 class Settings(SensingOptions, DurationOptions):
     """Every option here is part of a run's key, unless it has its default."""
 
-    sequence: Annotated[
-        Literal["cyclic", "free"], Help("Whether stages keep their order: cyclic or free.")
-    ] = "cyclic"
+    sequence: Literal["cyclic", "free"] = "cyclic"
+    """A study declares the option, as its default depends on the scenario."""
     skipping: Annotated[
         Literal["any", "marked"],
         Help("Which stages may be skipped: any, or only those that the corridor has marked so."),

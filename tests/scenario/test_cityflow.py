@@ -212,6 +212,7 @@ def test_a_protocol_binds_a_program_and_a_controller_alike(imported, tmp_path, c
     greens = [(state, end - start) for state, start, end in shown if "y" not in state.lower()]
     assert all("G" in state and seconds >= 12 for state, seconds in greens)
     assert len({state for state, _ in greens}) <= 4 and row["flags"] == ""
+    assert row["sequence"] == "free"
     if controller == "fixed":
         assert [seconds for _, seconds in greens[:4]] == [30, 20, 12, 12]
 

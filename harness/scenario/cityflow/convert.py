@@ -11,9 +11,9 @@ from harness.scenario.cityflow.files import read_flows, read_roadnet
 from harness.scenario.cityflow.signals import Phasing
 from harness.scenario.cityflow.streets import Streets
 from harness.scenario.cityflow.traffic import Traffic
+from harness.scenario.load import CONFIG
 from harness.scenario.network import read_network
 from harness.scenario.staging import Staging
-from harness.scenario.write import CONFIG
 from harness.scenario.xmlfile import serialise
 from harness.wording import counted, first_few, listed
 
@@ -114,6 +114,7 @@ def _notes_on_signals(
             f"and {all_reds} s of all-red, in place of the phase that only changes the lights. "
             "--yellow-s and --all-red-s set others."
         )
+        yield "As in CityFlow, a controller may take the phases in any order, unless --sequence is cyclic."
     yield (
         "Right turns yield in every phase. So does a turn across traffic that has green with it, and "
         "a link that changes lane inside the junction."

@@ -15,6 +15,7 @@ from harness.model.right_of_way import RightOfWay
 from harness.scenario.cityflow.files import Intersection
 from harness.scenario.cityflow.streets import Link, Streets
 from harness.scenario.sumo.phases import SHORTEST_YELLOW_S
+from harness.scenario.sumo.survey import FREE_ORDER
 
 # The usual formula for a yellow: the time to react, and half of the time to stop.
 REACTION_S = 1.0
@@ -75,6 +76,7 @@ class Phasing:
         program = Element("tlLogic", id=self.id, type="static", programID="0", offset="0")
         for state, seconds in steps:
             SubElement(program, "phase", duration=f"{seconds:g}", state=state)
+        SubElement(program, "param", FREE_ORDER)
         return program
 
     def _state(self, green: Green, rules: RightOfWay) -> str:

@@ -18,6 +18,8 @@ from harness.scenario.xmlfile import parse
 LOADED_OPTIONS = ("net-file", "additional-files", "route-files", "load-state")
 # The tags of the elements that put someone on the road.
 TRAFFIC = {"vehicle", "trip", "flow", "flowState", "person", "personFlow"}
+# The `param` of a program whose phases a controller may take in any order.
+FREE_ORDER = {"key": "signalbench.sequence", "value": "free"}
 
 
 class Survey(NamedTuple):
@@ -28,6 +30,8 @@ class Survey(NamedTuple):
     has_traffic: bool
     scales_types: bool
     """Whether a vehicle type has a scale of its own."""
+    has_free_order: bool
+    """Whether a program says that its stages have no order."""
 
 
 def survey(gathered: SumoFiles) -> Survey:
@@ -53,7 +57,8 @@ def survey(gathered: SumoFiles) -> Survey:
         for signal_id, program in _active_programs(programs).items()
         if signal_id not in rail_signals
     }
-    return Survey(stagers, has_traffic, scales_types)
+    parameters = [each.attrib for program in programs for each in program.findall("param")]
+    return Survey(stagers, has_traffic, scales_types, has_free_order=FREE_ORDER in parameters)
 
 
 def _active_programs(programs: Iterable[Element]) -> dict[str, Element]:
