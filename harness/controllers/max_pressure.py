@@ -18,7 +18,7 @@ Amount = Annotated[float, Field(ge=0, le=1000)]
 class MaxPressure(BuiltIn):
     """Serves the stage with the most vehicles waiting, less those queued on its exits."""
 
-    behaviour_version = 2
+    behaviour_version = 3
     for_loops = {"reach_s": 5.8, "exit_weight": 0.1, "switch_ratio": 9.8, "permitted_weight": 0.85}
 
     def __init__(
@@ -35,7 +35,9 @@ class MaxPressure(BuiltIn):
         self.exit_weight = float(exit_weight)
         self.switch_ratio = switch_ratio
         self._permitted = np.zeros((len(self.stages), len(junction.movements)), bool)
+        self._has_green = np.zeros_like(self._permitted)
         for stage in self.stages:
+            self._has_green[stage.index, list(stage.movements)] = True
             self._permitted[stage.index, list(stage.permitted)] = True
         # A movement that runs in every stage is no reason to choose any.
         self._rates = movements_by_stage(junction) * np.where(self._permitted, permitted_weight, 1)
@@ -44,38 +46,52 @@ class MaxPressure(BuiltIn):
     def choose(self, observation: Observation) -> Stage:
         observation = self._forecast.when_acting(observation)
         weights = _weights(
-            observation.vehicles, observation.movements, self.reach_s, self.exit_weight
+            observation.vehicles,
+            observation.movements,
+            self._has_green,
+            self.reach_s,
+            self.exit_weight,
         )
         rates = self._rates
         no_gap = observation.movements["no_gap"]
         if no_gap.any():
             rates = np.where(no_gap & self._permitted, 0, rates)
-        pressures = rates @ weights
+        by_movement = rates * weights
+        pressures = by_movement.sum(axis=1)
         current = observation.stage
         best = self.stages[int(pressures.argmax())]
         # Only what the change would stop or start counts toward the margin.
-        kept = np.minimum(rates[best.index], rates[current.index]) @ weights
+        kept = np.minimum(by_movement[best.index], by_movement[current.index]).sum()
         gained, lost = pressures[best.index] - kept, pressures[current.index] - kept
         return best if gained > self.switch_ratio * lost + 1e-9 else current
 
 
 @compiled_allocating
 def _weights(
-    vehicles: np.ndarray, movements: np.ndarray, reach_s: float, exit_weight: float
+    vehicles: np.ndarray,
+    movements: np.ndarray,
+    has_green: np.ndarray,
+    reach_s: float,
+    exit_weight: float,
 ) -> np.ndarray:
-    """Each movement's pressure: its vehicles that could leave soon, less a part of its exit's queue."""
-    upstream = np.zeros(len(movements))
-    stalled_lane = -1
-    for vehicle in vehicles:
-        if vehicle["stalled_s"] > STALLED_AFTER_S and not movements[vehicle["waits_for"]]["no_gap"]:
-            stalled_lane = vehicle["lane"]
-        is_near = vehicle["queued"] or vehicle["arrival_s"] <= reach_s
-        if is_near and vehicle["lane"] != stalled_lane:
-            upstream[vehicle["waits_for"]] += 1
-    for index in range(len(movements)):
-        if upstream[index]:
-            # A long exit queue lowers a movement's claim, but never to below an empty lane's.
-            upstream[index] = max(
-                upstream[index] - exit_weight * movements[index]["exit_queued"], 0.1
+    """By stage and movement, the vehicles that could leave soon, less a part of the exit's queue."""
+    upstream = np.zeros(has_green.shape)
+    for stage in range(len(has_green)):
+        blocked_lane = -1
+        for vehicle in vehicles:
+            movement = vehicle["waits_for"]
+            is_stalled = (
+                vehicle["stalled_s"] > STALLED_AFTER_S and not movements[movement]["no_gap"]
             )
+            is_near = vehicle["queued"] or vehicle["arrival_s"] <= reach_s
+            # In a shared lane, nobody gets past a vehicle that the stage leaves at red.
+            if is_stalled or (is_near and not has_green[stage, movement]):
+                blocked_lane = vehicle["lane"]
+            if is_near and vehicle["lane"] != blocked_lane:
+                upstream[stage, movement] += 1
+        for movement in range(len(movements)):
+            if upstream[stage, movement]:
+                # A long exit queue lowers a movement's claim, but never to below an empty lane's.
+                claim = upstream[stage, movement] - exit_weight * movements[movement]["exit_queued"]
+                upstream[stage, movement] = max(claim, 0.1)
     return upstream

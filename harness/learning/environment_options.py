@@ -27,6 +27,12 @@ class EnvironmentOptions(CaseOptions, GuiOptions):
         Reward | None,
         Help("A function (junction, before, after) -> float. Default: minus the time lost."),
     ] = None
+    run_in_info: Annotated[
+        bool,
+        Help(
+            "Whether the last info has the run's row. Turn it off for TorchRL, and read last_run."
+        ),
+    ] = True
     seed: Annotated[int | None, Help("For the first reset, if that is given none.")] = None
     render_mode: Annotated[None, Help("There is nothing to render. To watch, give gui.")] = None
 

@@ -68,6 +68,8 @@ class Episodes:
         self._by_path = dict(zip(workload.study.scenarios, self.grounds, strict=True))
         self._hang_timeout_s = None if options.gui else workload.study.hang_timeout
         self._reward = options.reward
+        self._run_in_info = options.run_in_info
+        self.last_run: dict[str, Any] | None = None
         self._first_seed = options.seed
         self._series: np.random.Generator | None = None
         """It gives the seeds of the resets that follow one with a seed."""
@@ -146,7 +148,8 @@ class Episodes:
         after = sight.observations([view.junction for view in views])
         is_over = sight.row is not None
         self._seen = None if is_over else after
-        ending = {"run": sight.row} if is_over else {}
+        self.last_run = sight.row or self.last_run
+        ending = {"run": sight.row} if is_over and self._run_in_info else {}
         return Step(
             [view.observe(seen) for view, seen in zip(views, after, strict=True)],
             list(map(self._reward_of, views, before, after)) if before else [],

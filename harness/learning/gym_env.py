@@ -24,6 +24,11 @@ class SignalEnv(gymnasium.Env):
         """That of the present episode."""
         return self._episodes.ground.views[0].junction
 
+    @property
+    def last_run(self) -> dict[str, Any] | None:
+        """The measures and flags of the last episode that ran to its end."""
+        return self._episodes.last_run
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:

@@ -49,6 +49,11 @@ class SignalsEnv(ParallelEnv):
             matrix[position[name], others] = 1
         return matrix
 
+    @property
+    def last_run(self) -> dict[str, Any] | None:
+        """The measures and flags of the last episode that ran to its end."""
+        return self._episodes.last_run
+
     def observation_space(self, agent: str) -> spaces.Box:
         return self.observation_spaces[agent]
 

@@ -1,8 +1,11 @@
 """The baselines that papers name, on cases worked by hand from their sources' rules."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from harness.controllers.max_pressure import MaxPressure
 from harness.controllers.published_pressure import AdvancedPressure, ClassicPressure
 from harness.controllers.sotl import Sotl
 from harness.model.junction import Exit, Junction, Lane, Movement, Stage
@@ -92,6 +95,15 @@ def test_classic_pressure(north, present, stage):
     observations = {"A": seen(A, present, [6, 4, north, 50]), "B": seen(B, 0, [4, 16], [29, 9])}
     wanted = ClassicPressure({"A": A, "B": B}).choose_all(observations)
     assert (wanted["A"].index, wanted["B"].index) == (stage, 1)
+
+
+def test_our_max_pressure_counts_nobody_behind_a_vehicle_that_the_stage_leaves_at_red():
+    # Both of B's turns now share a lane. Five wait for the present stage, behind one who needs the other.
+    shared = replace(B, movements=tuple(replace(movement, lane=0) for movement in B.movements))
+    observation = seen(shared, 1, [1, 5], running=[(0, 7.5 * place) for place in range(6)])
+    observation.vehicles["queued"] = True
+    observation.vehicles["waits_for"] = [0, 1, 1, 1, 1, 1]
+    assert MaxPressure(shared).choose(observation).index == 0
 
 
 def test_a_pressure_rule_keeps_its_answer_for_a_period():

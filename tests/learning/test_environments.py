@@ -183,12 +183,18 @@ def test_a_joint_policy_has_the_same_run_in_the_environment_and_in_compare():
 def last_row(env):
     while env.agents:
         *_, infos = env.step({})
-    return next(iter(infos.values()))["run"]
+        # TorchRL makes a tensor of every value in an info.
+        assert all(info.keys() == {"action_mask"} for info in infos.values())
+    return env.last_run
 
 
 def test_episodes_draw_their_scenario_and_demand_unless_reset_picks_them():
     env = signalbench.parallel_env(
-        [STREET, "crossroads"], demand=["0.5x", "1x"], layout="uniform", duration=5
+        [STREET, "crossroads"],
+        demand=["0.5x", "1x"],
+        layout="uniform",
+        duration=5,
+        run_in_info=False,
     )
     drawn = []
     for seed in [*range(8), 0]:
