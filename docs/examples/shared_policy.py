@@ -17,10 +17,11 @@ import signalbench
 
 # Every controller gets these terms.
 TERMS = {"stages": "1-4", "sequence": "free", "decision_s": 10}
-EPISODES = 40
+EPISODES = 30
 """For each of two environments."""
 DISCOUNT = 0.85
-BATCH = 256
+BATCH = 128
+UPDATES_A_STEP = 2
 MEMORY = 150_000
 TARGET_EVERY = 200
 
@@ -112,13 +113,13 @@ def train(scenario):
     # Each environment has a process of its own, so threads are enough to step both at once.
     with ThreadPoolExecutor() as threads:
         for episode in range(EPISODES):
-            chance = max(0.5 * 0.8**episode, 0.01)
+            chance = max(0.5 * 0.75**episode, 0.01)
             learner.optimiser.param_groups[0]["lr"] = 1e-3 * (1 - 0.95 * episode / EPISODES)
             seen = [env.reset()[0] for env in envs]
             while envs[0].agents:
                 actions = [explore(observations, chance) for observations in seen]
                 steps = [threads.submit(e.step, a) for e, a in zip(envs, actions, strict=True)]
-                if learner.stored:
+                for _ in range(UPDATES_A_STEP if learner.stored else 0):
                     learner.update()
                 for number, step in enumerate(steps):
                     after, rewards, _, _, infos = step.result()
