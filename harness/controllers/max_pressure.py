@@ -24,10 +24,10 @@ class MaxPressure(BuiltIn):
     def __init__(
         self,
         junction: Junction,
-        reach_s: Amount = 4.0,
-        exit_weight: Amount = 0.25,
-        switch_ratio: Amount = 12.0,
-        permitted_weight: Amount = 0.5,
+        reach_s: Amount = 7.0,
+        exit_weight: Amount = 0.3,
+        switch_ratio: Amount = 7.2,
+        permitted_weight: Amount = 0.72,
     ) -> None:
         self.stages = junction.stages
         self._forecast = Forecast(junction)

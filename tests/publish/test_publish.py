@@ -70,12 +70,6 @@ def test_the_defaults_are_what_the_tuning_chose(name, detection):
     if "changes delay by -" in (folder / "verdict.txt").read_text():
         chosen = (folder / "best.txt").read_text().strip()
     winners = split_parameters(chosen)[1]
-    if detection == "perfect" and name in ("pdwspt", "lookahead"):
-        # They were tuned on SUMO's own drivers, and the parameter is for the manual's.
-        winners["critical_gap_s"] = round(winners["critical_gap_s"] * 4.5 / 6.5, 1)
-    if detection == "perfect" and name == "actuated":
-        # It was tuned with one gap for all roads. The main road's is now longer, and the others' shorter.
-        winners["gap_s"] *= 1.2
     controller, given = resolve(name, detection=detection).live
     assert winners.items() <= (defaults(controller) | given).items()
 
