@@ -1,6 +1,6 @@
 """The exceptions that users meet."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 
@@ -10,12 +10,13 @@ LONGEST_MESSAGE = 900
 class InputError(ValueError):
     """Something that the user can fix. Its message is one line that names the cause and the fix."""
 
-    def __init__(self, message: object = "", *more: object) -> None:
+    def __init__(self, message: object = "", *more: object, lines: Sequence[str] = ()) -> None:
+        """`lines` are for the user to copy into a file, and follow as they are."""
         # It may quote the user's text, which can be of any length and hold line breaks.
         line = " ".join(str(message).splitlines())
         if len(line) > LONGEST_MESSAGE:
             line = f"{line[: LONGEST_MESSAGE // 2]} ... {line[-LONGEST_MESSAGE // 2 :]}"
-        super().__init__(line, *more)
+        super().__init__("\n".join([line, *lines]), *more)
 
 
 class RunError(RuntimeError):

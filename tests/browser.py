@@ -7,6 +7,8 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 DESKTOP, PHONE = {"width": 1280, "height": 800}, {"width": 390, "height": 800}
+# Between its margins.
+A4 = {"width": 703, "height": 1017}
 
 
 @contextmanager

@@ -26,6 +26,7 @@ def main_tables(results: Comparison) -> list[Table]:
         _summary(results),
         _differences(results),
         *road_users(results),
+        *_stops_by_class(results),
         _incidents(results),
         _other_measures(results),
         _spread_across_vehicles(results),
@@ -203,6 +204,16 @@ def road_users_table(results: Rows) -> Table:
     caption = f"Mean delay in seconds. Per person counts {on_board}; --occupancy sets these."
     shown = case_table(results, results.summary, figures=figures)
     return Table("road_users", "Delay by road user", caption, shown, results.summary)
+
+
+def _stops_by_class(results: Comparison) -> list[Table]:
+    classes = [name for name in _classes_present(results) if name != "pedestrian"]
+    if len(classes) < 2:
+        return []
+    figures = {f"{name}_stops_mean": FigureColumn(name.capitalize(), 2) for name in classes}
+    shown = case_table(results, results.summary, figures=figures)
+    caption = f"Mean stops per vehicle. {INTERVAL_NOTE}"
+    return [Table("stops_by_class", "Stops by class", caption, shown, results.summary)]
 
 
 def _classes_present(results: Rows) -> list[str]:

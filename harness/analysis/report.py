@@ -1,15 +1,17 @@
 """Writes a comparison's tables, figures and the one page that holds them all."""
 
-import base64
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from jinja2 import Environment, FileSystemLoader
+import pandas as pd
 
 from harness.analysis import conditions, disturbances, findings
+from harness.analysis.answer import Answer, answers, best_rival
 from harness.analysis.chapters import Chapter, Folded, Picture, contents
 from harness.analysis.delay_tables import main_tables, place_tables
+from harness.analysis.losers import losers, losers_table
+from harness.analysis.page import data_url, page
 from harness.analysis.plots.conditions import against_option
 from harness.analysis.plots.decision_times import decision_times
 from harness.analysis.plots.demand import against_demand
@@ -18,15 +20,15 @@ from harness.analysis.plots.distribution import delay_distribution
 from harness.analysis.plots.disturbance import SMOOTHING_S, queue_over_time
 from harness.analysis.plots.network_map import delay_map
 from harness.analysis.plots.signal_timing import signal_timing
-from harness.analysis.plots.style import looks, save
+from harness.analysis.plots.style import save
 from harness.analysis.plots.time_space import middle_window, time_space
-from harness.analysis.ranking import rankings
-from harness.analysis.replay.page import replay_page
+from harness.analysis.replay.page import on_same_traffic, replay_page
 from harness.analysis.results import Comparison
+from harness.analysis.service import turn_rows
 from harness.analysis.service_tables import ServiceReport
-from harness.analysis.sight import shared_terms, unequal_rates, what_each_saw
 from harness.analysis.statistics import case_of
-from harness.analysis.tables import Table, in_pieces, is_figures, plus_minus, to_csv, write_table
+from harness.analysis.tables import Table, to_csv, write_table
+from harness.analysis.vehicle_hours import hours_table
 from harness.analysis.window import Window
 from harness.errors import InputError
 from harness.files import write_whole
@@ -35,9 +37,6 @@ from harness.store.stored_run import StoredRun
 
 # A figure with a panel for each case shows at most this many.
 MOST_PANELS = 6
-# The page cuts a table off after the first number of rows, and folds it away after the second.
-MOST_ROWS_SHOWN = 600
-MOST_ROWS_UNFOLDED = 40
 
 
 class TraceChoice(NamedTuple):
@@ -70,22 +69,31 @@ def write_report(
     write_rows(results)
     traced = _traced_run(results, choice)
     chapters = list(first)
+    opening: tuple[list[Answer], int] = [], 0
     if results.stored:
-        chapters += _chapters(results, traced, choice)
+        turns = turn_rows(results)
+        worse_off = losers(results, turns)
+        opening = answers(results, worse_off if len(turns) else None)
+        chapters += _chapters(results, worse_off, traced, choice)
+        chapters += _engineers_chapters(ServiceReport(results, turns))
     files, images = _write_parts(folder, chapters)
     written = ["report.html", *files]
     replay = replay_page(results, traced, choice.window) if traced else None
     if replay:
         write_whole(folder / "replay.html", replay)
         written.append("replay.html")
-    write_whole(folder / "report.html", _page(results, chapters, images, has_replay=bool(replay)))
+    write_whole(
+        folder / "report.html", page(results, opening, chapters, images, has_replay=bool(replay))
+    )
     remove_derived(folder, keep=written)
     write_whole(folder / DERIVED, "\n".join(written))
     return folder / "report.html"
 
 
-def _write_parts(folder: Path, chapters: list[Chapter]) -> tuple[list[str], dict[str, str]]:
-    """Writes each table and figure. Returns the files' names, and each figure's PNG in base64."""
+def _write_parts(
+    folder: Path, chapters: list[Chapter]
+) -> tuple[list[str], dict[str, dict[str, str]]]:
+    """Writes each table and figure. Returns the files' names, and each figure's files for the page."""
     files = []
     images = {}
     for item in contents(chapters):
@@ -94,68 +102,21 @@ def _write_parts(folder: Path, chapters: list[Chapter]) -> tuple[list[str], dict
             files += [f"tables/{item.name}.{suffix}" for suffix in ("csv", "md", "tex")]
         elif isinstance(item, Picture) and item.figure:
             png = save(item.figure, folder / "figures", item.name)
-            images[item.name] = base64.b64encode(png).decode()
+            pdf = (folder / "figures" / f"{item.name}.pdf").read_bytes()
+            images[item.name] = {"png": data_url(png, "png"), "pdf": data_url(pdf, "pdf")}
             files += [f"figures/{item.name}.{suffix}" for suffix in ("png", "pdf")]
     return files, images
 
 
-def _page(
-    results: Comparison, chapters: list[Chapter], images: dict[str, str], has_replay: bool
-) -> str:
-    pages = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True)
-    pages.globals |= {
-        "kind": lambda item: type(item).__name__,
-        "is_figures": is_figures,
-        "in_pieces": in_pieces,
-        "plus_minus": plus_minus,
-        "about_seeds": findings.about_seeds,
-        "most_rows": MOST_ROWS_SHOWN,
-        "most_unfolded": MOST_ROWS_UNFOLDED,
-    }
-    ranked = rankings(results) if results.stored else []
-    return pages.get_template("report.html.j2").render(
-        results=results,
-        rankings=ranked,
-        winners=conditions.winners(results, ranked) if results.stored else [],
-        sights=what_each_saw(results),
-        terms=shared_terms(results),
-        looks=looks(results.controllers),
-        cautions=findings.cautions(results) + unequal_rates(results) if results.stored else [],
-        durations=sorted({round(seconds) for seconds in results.runs.get("duration_s", ())}),
-        chapters=[chapter for chapter in chapters if chapter.items],
-        images=images,
-        has_replay=has_replay,
-        versions=_versions(results),
-        settings=_settings(results),
-    )
-
-
-def _versions(results: Comparison) -> list[str]:
-    """Each different set of program versions that made a run."""
-    texts = []
-    for run in results.stored:
-        versions = run.description["versions"]
-        texts.append(", ".join(f"{program} {version}" for program, version in versions.items()))
-    return list(dict.fromkeys(texts))
-
-
-def _settings(results: Comparison) -> dict[str, Any]:
-    """The settings of the runs, and the options that this report measures them with."""
-    if not results.stored:
-        return {}
-    first = results.stored[0]
-    run_settings = first.description["identity"]["settings"] | first.options
-    # What differs between the runs is said where their results are.
-    differing = [
-        name for name in run_settings if name in results.runs and results.runs[name].nunique() > 1
-    ]
-    shared = {name: value for name, value in run_settings.items() if name not in differing}
-    return shared | results.measuring.model_dump()
-
-
-def _chapters(results: Comparison, traced: StoredRun | None, choice: TraceChoice) -> list[Chapter]:
+def _chapters(
+    results: Comparison, worse_off: pd.DataFrame, traced: StoredRun | None, choice: TraceChoice
+) -> list[Chapter]:
     parts: list[Table | Picture] = [*_pictures(results), *main_tables(results)]
-    delay = _picked(parts, ["demand", "summary", "differences", "road_users", "incidents"])
+    parts.append(hours_table(results))
+    if len(worse_off):
+        parts.append(losers_table(results, worse_off))
+    by_controller = ["demand", "summary", "differences", "vehicle_hours", "who_pays"]
+    delay = _picked(parts, [*by_controller, "road_users", "stops_by_class", "incidents"])
     more = _picked(parts, ["measures", "spread", "distribution", "decision-times"])
     return [
         _disturbances_chapter(results),
@@ -163,7 +124,6 @@ def _chapters(results: Comparison, traced: StoredRun | None, choice: TraceChoice
         Chapter("delay", "Delay and stops", delay),
         Chapter("more", "More measures", more),
         _places_chapter(results, traced, choice),
-        *_engineers_chapters(results),
     ]
 
 
@@ -206,15 +166,14 @@ def _places_chapter(results: Comparison, traced: StoredRun | None, choice: Trace
     tables = [Folded(table.title, [table]) for table in place_tables(results)]
     pictures = list(_maps(results))
     if traced:
-        pictures += _trace_pictures(traced, choice)
+        pictures += _trace_pictures(results, traced, choice)
     return Chapter("places", "Where the delay is", [*pictures, *tables])
 
 
-def _engineers_chapters(results: Comparison) -> Iterator[Chapter]:
-    service = ServiceReport(results)
+def _engineers_chapters(service: ServiceReport) -> Iterator[Chapter]:
     yield Chapter("service", "Engineers' measures", service.tables())
     sections, left_out = service.sections()
-    lead = "Means across seeds. Open a signal to see its movements."
+    lead = "The movements of each signal, as means across seeds."
     if left_out:
         lead += f" {left_out} more are in tables/level_of_service.csv."
     yield Chapter("signals", "Signal by signal", sections, lead)
@@ -260,11 +219,18 @@ def _maps(results: Comparison) -> Iterator[Picture]:
 
 
 def _traced_run(results: Comparison, choice: TraceChoice) -> StoredRun | None:
-    """The first traced run that matches. Having none is an error only if the user chose anything."""
-    part_of_name = choice.run or ""
+    """The first traced run that matches, or without a choice the best controller's on the same traffic.
+
+    Having none is an error only if the user chose anything.
+    """
     for run in results.stored:
-        if run.is_traced and part_of_name in run.folder.name:
+        if not run.is_traced or (choice.run or "") not in run.folder.name:
+            continue
+        if choice.run:
             return run
+        by_controller = {each.labels["controller"]: each for each in on_same_traffic(results, run)}
+        best = best_rival(results, case_of(run.labels), set(by_controller))
+        return by_controller[best] if best else run
     if choice.run or choice.signal or choice.window:
         raise InputError(
             "No run with a trace matches. Make one with --trace; runs.csv has the names."
@@ -272,13 +238,17 @@ def _traced_run(results: Comparison, choice: TraceChoice) -> StoredRun | None:
     return None
 
 
-def _trace_pictures(run: StoredRun, choice: TraceChoice) -> Iterator[Picture]:
+def _trace_pictures(results: Comparison, run: StoredRun, choice: TraceChoice) -> Iterator[Picture]:
     window = choice.window or middle_window(run)
     caption = (
         "Each line is a vehicle going along the main road; bands are its lights (thick: red). "
         "`signalbench report --run` picks another traced run, also for the replay."
     )
-    yield Picture("time-space", "Time-space diagram", caption, time_space(run, window))
+    others = on_same_traffic(results, run)[1:]
+    baseline = next(
+        (each for each in others if each.labels["controller"] == results.baseline), None
+    )
+    yield Picture("time-space", "Time-space diagram", caption, time_space(run, window, baseline))
     caption = "Each movement's lights (thin: red), and the queue on each approach."
     figure = signal_timing(run, window, choice.signal)
     yield Picture("signal-timing", "Signal timing", caption, figure)

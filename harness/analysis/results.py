@@ -94,6 +94,8 @@ class Comparison(Rows):
         index = read_index(folder)
         self.folder = folder
         self.notes = list(index["notes"])
+        self.observed: list[dict[str, Any]] = index.get("observed", [])
+        """The travel times and queues that were measured on the street."""
         self.is_reproduction = index.get("reproduction", False)
         self.stored, failures = _read_runs(folder, index)
         options = _report_options(index, self.stored, overrides or {})

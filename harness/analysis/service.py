@@ -38,6 +38,7 @@ AVERAGED_OVER_SEEDS = [
     "split_failure_share",
     "simulated_vph",
     "over_capacity_share",
+    "bay_overflow_share",
 ]
 SAME_ON_EVERY_SEED = ["storage_m", "counted_vph", "order"]
 # Rows are sorted by their `order`. A turn's is a whole number, and a total's is a fraction more
@@ -65,9 +66,11 @@ def _runs_with_turns(results: Comparison) -> list[StoredRun]:
     return [run for run in results.stored if run.description["measures"].get("turns")]
 
 
-def movements(results: Comparison) -> pd.DataFrame:
-    """A row for each turn, and with `all` in place of a name, for each approach and junction."""
-    turns = _turn_rows(results)
+def movements(turns: pd.DataFrame) -> pd.DataFrame:
+    """A row for each turn, and with `all` in place of a name, for each approach and junction.
+
+    `turns` is what `turn_rows` gives.
+    """
     if turns.empty:
         return turns
     approaches = _totals(turns, ["signal", "approach"], APPROACH_AFTER_TURNS)
@@ -88,7 +91,7 @@ def movements(results: Comparison) -> pd.DataFrame:
     return table.sort_values(["group", "order"], ignore_index=True).drop(columns=["group", "order"])
 
 
-def _turn_rows(results: Comparison) -> pd.DataFrame:
+def turn_rows(results: Comparison) -> pd.DataFrame:
     """One row for each run and turn."""
     columns: dict[str, list[Any]] = {}
     for run in _runs_with_turns(results):
@@ -106,7 +109,9 @@ def _turn_columns(results: Comparison, run: StoredRun) -> dict[str, list[Any]]:
     approaches = [network["approaches"][turn["approach"]] for turn in turns]
     # The counts are scaled to the demand that was simulated.
     scale = description["identity"]["demand"] / (network["counted_total_vph"] or np.nan)
-    hours = results.measuring.measured_s(description["end_s"] - description["begin_s"]) / 3600
+    begin_s, end_s = results.measuring.period_s(0, description["end_s"] - description["begin_s"])
+    hours = (end_s - begin_s) / 3600
+    storage_m = _values_or_nan(turns, "storage_m")
     return {
         **{label: [value] * len(turns) for label, value in run.labels.items()},
         **measures,
@@ -114,12 +119,29 @@ def _turn_columns(results: Comparison, run: StoredRun) -> dict[str, list[Any]]:
         "approach": [approach["name"] for approach in approaches],
         "turn": [turn["turn"] for turn in turns],
         "order": [_order(turn) for turn in turns],
-        "storage_m": _values_or_nan(turns, "storage_m").tolist(),
-        "counted_vph": (_values_or_nan(turns, "counted_vph") * scale).tolist(),
+        "storage_m": storage_m.tolist(),
+        "bay_overflow_share": (np.array(measures["queue_p95_m"]) > storage_m)
+        .astype(float)
+        .tolist(),
+        "counted_vph": [scale * _counted_vph(network, turn, begin_s, end_s) for turn in turns],
         "simulated_vph": [vehicles / hours for vehicles in measures["vehicles"]],
         "over_capacity_share": measures["over_capacity"],
         "entering_vph": [vehicles / hours for vehicles in measures["entering"]],
     }
+
+
+def _counted_vph(
+    network: dict[str, Any], turn: dict[str, Any], begin_s: float, end_s: float
+) -> float:
+    """The count over these seconds of a run: that of their own bins, and after the last bin the mean."""
+    if turn.get("counted_vph") is None:
+        return np.nan
+    bins_vph = turn.get("counted_bins_vph")
+    if not bins_vph:
+        return turn["counted_vph"]
+    edges_s = [*np.linspace(0, network["counted_period_s"], len(bins_vph) + 1), np.inf]
+    overlaps_s = np.diff(np.clip(edges_s, begin_s, end_s))
+    return float(np.average([*bins_vph, turn["counted_vph"]], weights=overlaps_s))
 
 
 def _order(turn: dict[str, Any]) -> int:
@@ -164,7 +186,7 @@ def travel_times(results: Comparison) -> pd.DataFrame:
         if scenario not in routes:
             routes[scenario] = [route for route in main_routes(run) if len(route) > 1]
         for route in routes[scenario]:
-            seconds = _travel_time_s(run, results.networks[scenario], route)
+            seconds = travel_time_s(run, turns_of(results.networks[scenario], route))
             ends = {"from": route[0].signal, "to": route[-1].signal}
             rows.append(run.labels | ends | {"travel_time_s": seconds})
     if not rows:
@@ -173,13 +195,16 @@ def travel_times(results: Comparison) -> pd.DataFrame:
     return statistics.means(pd.DataFrame(rows), keys, ["travel_time_s"])
 
 
-def _travel_time_s(run: StoredRun, network: dict[str, Any], route: list[Stop]) -> float:
+def turns_of(network: dict[str, Any], route: list[Stop]) -> list[int]:
+    return [network["movements"][stop.movement]["turn_index"] for stop in route]
+
+
+def travel_time_s(run: StoredRun, turns: list[int]) -> float:
     """The sum of each link's mean time, for the vehicles that keep to the route at both its ends."""
     link_means_s = {
         (from_turn, to_turn): total_s / vehicles
         for from_turn, to_turn, vehicles, total_s in run.description["measures"]["links"]
     }
-    turns = [network["movements"][stop.movement]["turn_index"] for stop in route]
     return sum(link_means_s.get(link, np.nan) for link in pairwise(turns))
 
 

@@ -10,10 +10,13 @@ from harness.analysis import service, statistics
 from harness.analysis.findings import cell_name
 from harness.analysis.results import Comparison
 from harness.analysis.service import ACCEPTED_GEH, ALL
+from harness.analysis.street import observed_table
 from harness.analysis.tables import Table, plus_minus
-from harness.scenario.corridor.reading import FOOT_M
+from harness.analysis.units import length_unit
 
 MOST_SECTIONS = 100
+ACCEPTED_SHARE_OF_COUNTS = 0.85
+OVERFLOW_NOTE = "! says in how many seeds it is longer than its bay."
 
 
 class SignalSection(NamedTuple):
@@ -26,16 +29,26 @@ class SignalSection(NamedTuple):
 class ServiceReport:
     """Formats the data frames of service.py, with a column for each controller."""
 
-    def __init__(self, results: Comparison) -> None:
+    def __init__(self, results: Comparison, turns: pd.DataFrame) -> None:
+        """`turns` is what `service.turn_rows` gives."""
         self._results = results
-        self._movements = service.movements(results)
+        self._movements = service.movements(turns)
         self._has_one_case = len(results.summary[results.case_keys].drop_duplicates()) == 1
 
     def tables(self) -> list[Table]:
         """The tables of the whole road. Empty ones are left out."""
         if self._movements.empty:
             return []
-        tables = (self._levels(), self._travel_times(), self._counts(), self._plans())
+        tables = (
+            self._levels(),
+            self._poor_levels(),
+            self._overflowing_bays(),
+            self._travel_times(),
+            self._counts(),
+            self._missed_counts(),
+            observed_table(self._results),
+            self._plans(),
+        )
         return [table for table in tables if table and len(table.shown)]
 
     def sections(self) -> tuple[list[SignalSection], int]:
@@ -50,8 +63,52 @@ class ServiceReport:
         rows = list(at_signal.itertuples())
         first = rows[0]
         title = " \u00b7 ".join([first.signal, *self._case_label(first).values()])
-        is_in_feet = self._results.networks[first.scenario].get("is_in_feet", False)
-        return SignalSection(title, list(_signal_tables(rows, is_in_feet)))
+        return SignalSection(title, list(_signal_tables(rows, self._unit(first))))
+
+    def _unit(self, row: Any) -> tuple[str, float]:
+        return length_unit(self._results.networks[row.scenario])
+
+    def _place(self, row: Any) -> dict[str, str]:
+        return self._case_label(row) | {"Signal": row.signal} | _movement_label(row)
+
+    def _turns_where(self, is_bad: pd.Series) -> pd.DataFrame:
+        """Every controller's row for each turn that is bad under any of them."""
+        movements = self._movements
+        is_bad = is_bad & (movements["turn"] != ALL)
+        place = [movements[key] for key in (*self._results.case_keys, *service.PLACE)]
+        return movements[is_bad.groupby(place).transform("any")]
+
+    def _poor_levels(self) -> Table:
+        poor = self._turns_where(self._movements["level_of_service"].isin(["E", "F"]))
+        shown = _by_controller(poor.itertuples(), self._place, _delay_and_level)
+        caption = "Control delay in seconds, wherever any controller has E or F. A movement over capacity is F."
+        return Table("poor_service", "Movements at level E or F", caption, shown, poor)
+
+    def _overflowing_bays(self) -> Table:
+        overflowing = self._turns_where(self._movements["bay_overflow_share"] > 0)
+
+        def place_and_bay(row: Any) -> dict[str, str]:
+            unit, size = self._unit(row)
+            return self._place(row) | {"Bay": f"{row.storage_m / size:.0f} {unit}"}
+
+        shown = _by_controller(
+            overflowing.itertuples(), place_and_bay, lambda row: _queue(row, self._unit(row)[1])
+        )
+        caption = f"The 95th percentile queue, as a mean over the seeds. {OVERFLOW_NOTE}"
+        return Table("overflowing_bays", "Bays that overflow", caption, shown, overflowing)
+
+    def _missed_counts(self) -> Table:
+        movements = self._movements
+        missed = self._turns_where(
+            (movements["counted_vph"] > 0) & (movements["geh"] >= ACCEPTED_GEH)
+        )
+        shown = _by_controller(
+            missed.itertuples(),
+            labels=lambda row: self._place(row) | _movement_and_count(row),
+            cell=_volume_and_geh,
+        )
+        caption = f"Simulated veh/h, and the GEH. ! marks a GEH of {ACCEPTED_GEH} or more."
+        return Table("missed_counts", "Counts that are not met", caption, shown, missed)
 
     def _case_label(self, row: Any) -> dict[str, str]:
         """The cell that names a row's case. A report of one case needs none."""
@@ -95,11 +152,13 @@ class ServiceReport:
         shown = _by_controller(
             shares.itertuples(),
             labels=lambda row: self._case_label(row) | {"Counts": str(row.counts)},
-            cell=lambda row: f"{row.share:.0%}",
+            cell=lambda row: (
+                f"{row.share:.0%}" + (" !" if row.share < ACCEPTED_SHARE_OF_COUNTS else "")
+            ),
         )
         caption = (
             f"The share of turning counts with a GEH under {ACCEPTED_GEH}. "
-            "A model is usually accepted at 85%, under the control that is on the street. "
+            f"A model is usually accepted at {ACCEPTED_SHARE_OF_COUNTS:.0%}, under the control that is on the street. "
             "Runs start with empty roads, so give a long corridor a --warmup."
         )
         data = counted[
@@ -163,14 +222,14 @@ def _split(phase: Any) -> str:
     return f"{phase.phase}{mark}\u00a0=\u00a0{phase.split_s:g}"
 
 
-def _signal_tables(rows: list[Any], is_in_feet: bool) -> Iterator[tuple[str, pd.DataFrame]]:
+def _signal_tables(rows: list[Any], unit: tuple[str, float]) -> Iterator[tuple[str, pd.DataFrame]]:
     """The captions and tables of one signal's section."""
     turns = [row for row in rows if row.turn != ALL]
     yield (
         "Control delay (s) and level of service. A movement over capacity is F.",
         _by_controller(rows, _movement_label, _delay_and_level),
     )
-    yield _queue_table(turns, is_in_feet)
+    yield _queue_table(turns, *unit)
     yield (
         "Arrivals on green / greens that end in a split failure.",
         _by_controller(rows, _movement_label, _progression),
@@ -181,21 +240,19 @@ def _signal_tables(rows: list[Any], is_in_feet: bool) -> Iterator[tuple[str, pd.
     )
 
 
-def _queue_table(turns: list[Any], is_in_feet: bool) -> tuple[str, pd.DataFrame]:
-    unit = "ft" if is_in_feet else "m"
-    unit_m = FOOT_M if is_in_feet else 1
-
+def _queue_table(turns: list[Any], unit: str, unit_m: float) -> tuple[str, pd.DataFrame]:
     def movement_and_bay(row: Any) -> dict[str, str]:
         return _movement_label(row) | {f"Bay ({unit})": _whole_number(row.storage_m / unit_m)}
 
-    def queue(row: Any) -> str:
-        length = f"{row.queue_p95_m / unit_m:.0f}"
-        if row.queue_p95_m > row.storage_m:
-            return f"{length} !"
-        return length
+    caption = f"95th percentile queue ({unit}). {OVERFLOW_NOTE}"
+    return caption, _by_controller(turns, movement_and_bay, lambda row: _queue(row, unit_m))
 
-    caption = f"95th percentile queue ({unit}). ! marks one that is longer than its bay."
-    return caption, _by_controller(turns, movement_and_bay, queue)
+
+def _queue(row: Any, unit_m: float) -> str:
+    length = f"{row.queue_p95_m / unit_m:.0f}"
+    if row.bay_overflow_share > 0:
+        return f"{length} ! {round(row.bay_overflow_share * row.seeds)} of {row.seeds}"
+    return length
 
 
 def _movement_label(row: Any) -> dict[str, str]:
@@ -223,7 +280,8 @@ def _progression(row: Any) -> str:
 def _volume_and_geh(row: Any) -> str:
     if pd.isna(row.geh):
         return f"{row.simulated_vph:.0f}"
-    return f"{row.simulated_vph:.0f} ({row.geh:.1f})"
+    mark = " !" if row.geh >= ACCEPTED_GEH else ""
+    return f"{row.simulated_vph:.0f} ({row.geh:.1f}){mark}"
 
 
 def _percentage(share: float) -> str:

@@ -45,6 +45,16 @@ def what_each_saw(results: Comparison) -> list[str]:
     return sentences
 
 
+def sight_of(results: Comparison) -> dict[tuple[str, str], str]:
+    """What a controller saw, by its name and the condition, as the rest of a sentence about it."""
+    return {
+        (controller, condition): sight
+        for controller, seen in _sights(results).items()
+        for sight, conditions in seen.items()
+        for condition in conditions
+    }
+
+
 def unequal_rates(results: Comparison) -> list[str]:
     """A sentence for each different way in which the controllers of one case decide at different rates."""
     sentences = []

@@ -14,7 +14,7 @@ PAGE_LETTERS = 135
 NARROWEST_TEXT = 14
 CELL_PADDING = 3
 # The first columns name a row. Each piece of a wide table repeats at most this many of them.
-MOST_LABEL_COLUMNS = 3
+MOST_LABEL_COLUMNS = 4
 # A figure is empty, or begins with a digit, a plus, a minus or a dash.
 FIGURE_START = re.compile(r"$|[\d+\u2212\u2013]")
 # A name may begin with a digit too, so a longer text is not taken for a figure.

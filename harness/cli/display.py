@@ -96,7 +96,15 @@ def show_rows(rows: Sequence[Any], title: str = "", columns: list[str] | None = 
 
 def show_results(results: "Comparison") -> None:
     """Prints the means, each case's ranking, and what the audit found."""
-    from harness.analysis import conditions, delay_tables, disturbances, findings, ranking, sight
+    from harness.analysis import (
+        answer,
+        conditions,
+        delay_tables,
+        disturbances,
+        findings,
+        ranking,
+        sight,
+    )
 
     if not results.stored:
         return
@@ -108,6 +116,8 @@ def show_results(results: "Comparison") -> None:
     rankings = ranking.rankings(results)
     for case in rankings:
         console.print(f"{case.name}: {case.answer}")
+    for total in answer.over_periods(results):
+        console.print(f"{total.case}: {total.headline}")
     for sentence in conditions.winners(results, rankings):
         console.print(sentence)
     console.print()

@@ -215,7 +215,7 @@ def _most_green_s(stage: Stage) -> int:
 
 
 def _show_plan(site: Site, name: str, plan: RingPlan) -> None:
-    has_crossings = any(phase.crossings for phase in plan.phases.values())
+    has_walks = any(phase.walk_s for phase in plan.phases.values())
     rows = []
     for phase in describe_plan(name, plan):
         mark = "*" if phase["coordinated"] else ""
@@ -227,7 +227,7 @@ def _show_plan(site: Site, name: str, plan: RingPlan) -> None:
             "Yellow": phase["yellow_s"],
             "All-red": phase["all_red_s"],
         }
-        if has_crossings:
+        if has_walks:
             row["Walk + to cross"] = _walk(plan.phases[phase["phase"]])
         rows.append(row)
     show_rows(rows, _plan_title(site, name, plan))
@@ -251,7 +251,7 @@ def _plan_title(site: Site, name: str, plan: RingPlan) -> str:
 
 
 def _walk(phase: Phase) -> str:
-    if not phase.crossings:
+    if not phase.walk_s:
         return ""
     return f"{phase.walk_s:g} + {phase.walk_clearance_s:g}"
 

@@ -23,16 +23,30 @@ def tune(
         list[str] | None, Option(help="name=0:10, name=1:100:log or name=a|b. May be repeated.")
     ] = None,
     out: Out = Path("out/tune"),
+    min_cycle_s: Annotated[
+        int, Option(min=10, max=900, help="For a plan: its shortest cycle.")
+    ] = 10,
+    max_cycle_s: Annotated[
+        int, Option(min=10, max=900, help="For a plan: its longest cycle.")
+    ] = 900,
+    protect_main_road: Annotated[
+        bool,
+        Option(
+            "--protect-main-road", help="For a plan: do not slow the main road in either direction."
+        ),
+    ] = False,
     *,
     options: TuneOptions,
 ) -> None:
     """Search a controller's parameters, or a plan's cycle, splits and offsets, for the least delay."""
     from harness.tuning import tuning
+    from harness.tuning.limits import PlanLimits
 
     study = make_study(options.given() | {"scenarios": scenarios, "controllers": controller})
     ranges = ",".join(vary or [])
+    limits = PlanLimits(min_cycle_s, max_cycle_s, protect_main_road)
     with ShowProgress() as progress:
-        tuned = tuning.tune(study, ranges, runs, out, progress)
+        tuned = tuning.tune(study, ranges, runs, out, progress, limits)
     if tuned.sheet is not None:
         title = (
             "The timing sheet, in seconds. "

@@ -18,6 +18,8 @@ def describe_network(scenario: Scenario, roads: Roads) -> dict[str, Any]:
     site = scenario.site
     turns = _Turns(site)
     movements = []
+    # A corridor's edge is called `signal.direction`.
+    names = [edge.rpartition(".")[2] if site else edge for _, edge in roads.approaches]
     for signal, span in zip(roads.signals, roads.spans, strict=True):
         link_of = {link.movement: index for index, links in signal.links.items() for link in links}
         places = roads.movements[span][["approach", "lane"]].tolist()
@@ -26,20 +28,22 @@ def describe_network(scenario: Scenario, roads: Roads) -> dict[str, Any]:
             entry = {"approach": approach, "turn": movement.turn, "link": link}
             entry["turn_index"] = turns.add_lane(signal, approach, link, movement.turn, lane)
             movements.append(entry)
+            if site and (way := site.links[signal.junction.name][link]).turn == CROSSING:
+                names[approach] = f"{way.direction} crossing"
     return {
         "title": scenario.title,
         "is_corridor": site is not None,
         "is_in_feet": bool(site and site.is_in_feet),
         "has_lanes": not scenario.is_mesoscopic,
         "counted_total_vph": site and site.flows.total_vph,
+        "counted_period_s": site and site.profile.duration_s,
         "signals": [
             {"name": signal.junction.name, "x_m": signal.position[0], "y_m": signal.position[1]}
             for signal in roads.signals
         ],
         "approaches": [
-            # A corridor's edge is called `signal.direction`.
-            {"signal": number, "name": edge.rpartition(".")[2] if site else edge}
-            for number, edge in roads.approaches
+            {"signal": number, "name": name}
+            for (number, _), name in zip(roads.approaches, names, strict=True)
         ],
         "movements": movements,
         "turns": list(turns.entries.values()),
@@ -70,7 +74,7 @@ class _Turns:
         return self.entries[approach, turn]["index"]
 
 
-def _as_counted(site: Site, name: str, way: Way) -> dict[str, float | None]:
+def _as_counted(site: Site, name: str, way: Way) -> dict[str, Any]:
     place = (name, way.direction)
     approach = site.corridor.approach(*place)
     bays_m = [
@@ -78,7 +82,9 @@ def _as_counted(site: Site, name: str, way: Way) -> dict[str, float | None]:
         for bay_m, lane in zip(storage_m(approach), approach.lane_turns, strict=True)
         if way.turn in lane
     ]
+    bins = [] if place in site.flows.only_split else site.profile.bins
     return {
+        "counted_bins_vph": [own[place].get(way.turn, 0) for own in bins if place in own],
         "storage_m": max(bays_m) if all(bays_m) else None,
         "counted_vph": None if place in site.flows.only_split else approach.counts[way.turn],
     }

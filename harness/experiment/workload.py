@@ -70,6 +70,13 @@ class Workload:
         warnings += [text for spec in self.controllers for text in spec.warnings]
         self.warnings = warnings
         self.notes = list(dict.fromkeys(scenario_notes(every)))
+        self.observed = [
+            {"scenario": scenario.name, "condition": condition.label, **entry}
+            for condition, scenarios in zip(self.conditions, by_condition, strict=True)
+            for scenario in scenarios
+            for entry in (scenario.site.observed if scenario.site else ())
+        ]
+        """What was measured on the street, for the report to set beside the runs."""
         self.jobs = [
             job
             for position in range(len(self.scenarios))

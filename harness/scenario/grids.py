@@ -8,7 +8,7 @@ import sys
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from harness.errors import InputError
 from harness.textfile import decoded, read_bytes
@@ -42,6 +42,8 @@ class Grid(NamedTuple):
     """The sheet's name, which is empty for a CSV file."""
     rows: list[Row]
     """Blank rows are dropped."""
+    is_hidden: bool = False
+    """A hidden sheet is not read, and so has no rows."""
 
     def place(self, line: int, column: int | None = None) -> str:
         """Names a row or a cell for a message, as in `counts.csv, line 4, column B`."""
@@ -70,9 +72,15 @@ def read_grids(path: Path, is_known: Callable[[str], bool]) -> list[Grid]:
         rows = _csv_rows(decoded(data, path), path, is_known)
         return [Grid(path, "", _without_blanks(rows))]
     grids = []
-    for sheet, lines in _workbook(data, path).items():
-        rows = [Row(line, cells) for line, cells in enumerate(lines, 1)]
-        grids.append(Grid(path, sheet, _without_blanks(rows)))
+    for sheet, content in _workbook(data, path).items():
+        rows = [Row(line, cells) for line, cells in enumerate(content.get("rows", []), 1)]
+        grid = Grid(path, sheet, _without_blanks(rows), is_hidden="hidden" in content)
+        if "stray" in content:
+            line, column = content["stray"]
+            raise InputError(
+                f"{grid.place(line, column - 1)}: this cell lies far from all others. Delete it."
+            )
+        grids.append(grid)
     return grids
 
 
@@ -105,8 +113,8 @@ def _without_blanks(rows: list[Row]) -> list[Row]:
     return [row for row in rows if row.cells]
 
 
-def _workbook(data: bytes, path: Path) -> dict[str, list[list[str]]]:
-    """The rows of each sheet, by its name. `workbook.py` reads them in a process of its own."""
+def _workbook(data: bytes, path: Path) -> dict[str, dict[str, Any]]:
+    """The content of each sheet, by its name. `workbook.py` reads them in a process of its own."""
     command = [sys.executable, "-P", str(Path(__file__).with_name("workbook.py")), UNCALCULATED]
     try:
         if data.startswith(ZIP_MAGIC):

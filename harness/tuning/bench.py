@@ -18,6 +18,7 @@ from harness.experiment.workers.worker import WorkerPool
 from harness.experiment.workload import Workload
 from harness.model import flags
 from harness.store.stored_run import StoredRun
+from harness.tuning.limits import MainRoad
 
 # Studies count their seeds from 1, so a winner is judged on traffic that it was not tuned on.
 FIRST_SEED = 101
@@ -52,6 +53,8 @@ class Scored(NamedTuple):
     """The logarithm of that, with the flags counted in. It is infinite if a run failed."""
     flags: str
     runs: list[StoredRun]
+    penalty: float = 0
+    """The part of the score that is for slowing the main road."""
 
 
 def run_score(delay_s: float, run_flags: str) -> float:
@@ -99,6 +102,9 @@ class Bench:
         self._progress = progress
         self._seeds = count(FIRST_SEED)
         self.history: list[Scored] = []
+        self.protected: MainRoad | None = None
+        """If it is set, each new seed takes a trial of the defaults too, by which the others are judged."""
+        self._default_runs: dict[int, list[StoredRun]] = {}
 
     def new_seed(self) -> int:
         """A seed that this tuning has not used yet."""
@@ -126,15 +132,33 @@ class Bench:
 
     def score(self, settings: Sequence[Setting], seed: int, step: str) -> list[Scored]:
         """Makes one trial of each setting, all on the same seed."""
+        wanted = len(settings)
+        if self.protected and seed not in self._default_runs:
+            settings = [*settings, Setting(DEFAULTS, {})]
         controllers = [
             Labelled(setting.label, (self._controller, setting.parameters)) for setting in settings
         ]
         results = self.run(self.workload_for(controllers, [seed]))
         _check_defaults_ran(results)
         trials = [self._scored(setting, step, seed, results) for setting in settings]
+        for trial in trials:
+            if trial.setting.label == DEFAULTS:
+                self._default_runs = {seed: trial.runs}
+        trials = [self._with_penalty(trial) for trial in trials]
         # The history leaves the runs out, as they would fill the memory.
         self.history += [trial._replace(runs=[]) for trial in trials]
-        return trials
+        return trials[:wanted]
+
+    @property
+    def extra_trials(self) -> int:
+        """What a new seed costs, beside the trials of the settings."""
+        return 1 if self.protected else 0
+
+    def _with_penalty(self, trial: Scored) -> Scored:
+        if not self.protected or not trial.runs:
+            return trial
+        penalty = self.protected.penalty(trial.runs, self._default_runs[trial.seed])
+        return trial._replace(score=trial.score + penalty, penalty=penalty)
 
     def score_defaults(self, seed: int) -> Scored:
         """Makes the trial with which every search begins."""

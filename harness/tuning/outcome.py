@@ -16,10 +16,15 @@ from harness.analysis.tables import to_csv
 from harness.files import write_whole
 from harness.model.plans.timings import Timings, plan_text
 from harness.parameters import split_parameters
+from harness.store.stored_run import StoredRun
 from harness.tuning.bench import DEFAULTS, LEAST_DELAY_S, Scored, Setting
+from harness.tuning.limits import MainRoad
+from harness.wording import listed
 
 # The label of the winner in the runs that confirm it.
 TUNED = "tuned"
+# A plan is confirmed on this many fresh seeds, if the runs allow.
+ENOUGH_SEEDS = 10
 # A file's path, such as out/plan.toml, which reads back the same without quotes.
 PLAIN_PATH = re.compile(r"[\w./-]*[/.][a-z]\w*")
 
@@ -37,7 +42,7 @@ def _value_text(value: Any) -> str:
     return repr(value)
 
 
-def verdict(results: Comparison, is_plan: bool) -> str:
+def verdict(results: Comparison, is_plan: bool, protects_main_road: bool = False) -> str:
     """Says whether the winner is clearly better than the defaults, from the confirming runs."""
     rival = "the existing plan" if is_plan else "the defaults"
     if len(results.failures):
@@ -62,9 +67,42 @@ def verdict(results: Comparison, is_plan: bool) -> str:
         finding += (
             f" The audit flagged {winner_flagged} of its runs, and {rival_flagged} under {rival}."
         )
+    if is_plan:
+        sentence, is_slower = _on_the_main_road(results)
+        finding += sentence
+        if len(log_ratios) < ENOUGH_SEEDS:
+            finding += (
+                f" {len(log_ratios)} seeds are too few for a figure to cite: "
+                f"compare both plans with --seeds {ENOUGH_SEEDS}."
+            )
+        if is_slower and protects_main_road:
+            return f"{finding} It clearly slows the main road: keep {rival}, or give more runs."
     if mean + spread < 0 and winner_flagged <= rival_flagged:
         return f"{finding} It is clearly better."
     return f"{finding} It is not clearly better: keep {rival}, or give more runs."
+
+
+def _on_the_main_road(results: Comparison) -> tuple[str, bool]:
+    """A sentence on what the winner does to the main road, and whether a direction is clearly slower."""
+    by_seed: dict[int, dict[str, list[StoredRun]]] = {}
+    for run in results.stored:
+        runs = by_seed.setdefault(run.labels["seed"], {TUNED: [], DEFAULTS: []})
+        runs[run.labels["controller"]].append(run)
+    road = MainRoad(next(iter(by_seed.values()))[DEFAULTS][0])
+    if not road.names:
+        return "", False
+    changes_s = np.array(
+        [road.delays_s(runs[TUNED]) - road.delays_s(runs[DEFAULTS]) for runs in by_seed.values()]
+    )
+    means_s = changes_s.mean(axis=0)
+    spreads_s = half_width(changes_s.std(axis=0, ddof=1), np.array(len(changes_s)))
+    changes = [
+        f"{mean_s:+.1f} ± {spread_s:.1f} s ({name})"
+        for name, mean_s, spread_s in zip(road.names, means_s, spreads_s, strict=True)
+    ]
+    return f" A trip along the main road changes by {listed(changes)}.", bool(
+        (means_s > spreads_s).any()
+    )
 
 
 def _log_ratios_by_seed(runs: pd.DataFrame) -> pd.Series:

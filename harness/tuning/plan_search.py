@@ -13,9 +13,11 @@ import numpy as np
 
 from harness.errors import InputError
 from harness.model.plans.timings import Timings, timing_of
+from harness.scenario.corridor.splits import Splitter
 from harness.scenario.load import Scenario
 from harness.store.stored_run import StoredRun
 from harness.tuning.bench import FIRST_SEED, Bench, Scored, Setting
+from harness.tuning.limits import NO_LIMITS, MainRoad, PlanLimits
 from harness.tuning.starting_plans import PlansBySignal, StartingPlans, greens_s, shared_out
 
 
@@ -54,36 +56,44 @@ class Point(NamedTuple):
     """For each signal, the logarithm of each phase's green, and last the offset in cycles."""
 
 
-def search_plan(bench: Bench, timings: Timings | None, trials: int) -> list[Setting]:
+def search_plan(
+    bench: Bench, timings: Timings | None, trials: int, limits: PlanLimits
+) -> list[Setting]:
     """Returns the plans that deserve a second look, the most promising first.
 
     `timings` is the plan that the user gave the controller, if any.
     """
     seed = bench.new_seed()
-    starts = _starting_plans(bench, timings, seed)
+    starts = _starting_plans(bench, timings, seed, limits)
     cycles = min(max(trials // TRIALS_PER_STARTING_CYCLE, 1), MOST_STARTING_CYCLES)
-    candidates = [starts.existing, *starts.at_cycles(cycles)]
+    candidates = starts.at_cycles(cycles)
+    if all(limits.allows(plan.cycle_s) for plan in starts.existing.values()):
+        candidates.insert(0, starts.existing)
     scorer = _PlanScorer(bench, timings or {})
     scores = [trial.score for trial in scorer.score(candidates, seed)]
     start = candidates[int(np.argmin(scores))]
 
-    evolution = _Evolution(start, scorer)
+    evolution = _Evolution(start, scorer, limits)
     centres = [evolution.first]
     # The defaults took one trial, and so did each candidate.
-    generations = (trials - 1 - len(candidates)) // TRIALS_PER_GENERATION
+    generations = (trials - 1 - len(candidates)) // (TRIALS_PER_GENERATION + bench.extra_trials)
     for generation in range(generations):
         progress = generation / max(generations - 1, 1)
         centres.append(evolution.improved(centres[-1], progress, bench.new_seed()))
     return [scorer.setting(plans) for plans in _finalists(evolution, start, centres)]
 
 
-def _starting_plans(bench: Bench, timings: Timings | None, seed: int) -> StartingPlans:
+def _starting_plans(
+    bench: Bench, timings: Timings | None, seed: int, limits: PlanLimits
+) -> StartingPlans:
     """Runs the existing plan, from which the flows and greens of a SUMO program are read."""
     (scenario,) = bench.workload.scenarios.values()
     job = bench.workload.jobs[0]
     existing = bench.score_defaults(seed)
     chosen = _signals_to_retime(scenario, job.settings.signals)
-    return StartingPlans(scenario, job.demand, timings, chosen, existing.runs[0])
+    if limits.protects_main_road:
+        bench.protected = MainRoad(existing.runs[0])
+    return StartingPlans(scenario, job.demand, timings, chosen, existing.runs[0], limits)
 
 
 def _signals_to_retime(scenario: Scenario, wanted: Sequence[str]) -> set[str]:
@@ -119,11 +129,20 @@ class _PlanScorer:
 class _Evolution:
     """An evolution strategy: it tries random steps around a point, and moves toward the best."""
 
-    def __init__(self, start: PlansBySignal, scorer: _PlanScorer) -> None:
+    def __init__(
+        self, start: PlansBySignal, scorer: _PlanScorer, limits: PlanLimits = NO_LIMITS
+    ) -> None:
         self._start = start
+        self._limits = limits
         self._scorer = scorer
         self._random = np.random.default_rng(FIRST_SEED)
         self._start_cycle_s = max(plan.cycle_s for plan in start.values())
+        # On a shorter common cycle, some signal would have to leave it to hold its minimums.
+        self._shortest_cycle_s = max(
+            Splitter(plan.sides).shortest_s
+            for plan in start.values()
+            if plan.cycle_s == self._start_cycle_s
+        )
         self._has_several_signals = len(start) > 1
         signals = {}
         for name, plan in start.items():
@@ -134,15 +153,21 @@ class _Evolution:
     def plans(self, point: Point) -> PlansBySignal:
         """The point, rounded to plans that the signals can run."""
         # The common cycle is even, as a signal may run two of its own in it.
-        common_cycle_s = 2 * round(math.exp(point.log_cycle) / 2)
+        common_cycle_s: float = 2 * round(math.exp(point.log_cycle) / 2)
+        common_cycle_s = self._possible_cycle_s(common_cycle_s)
         stretch = common_cycle_s / self._start_cycle_s
         plans = {}
         for name, plan in self._start.items():
             *log_greens, offset = point.signals[name].tolist()
             weights = dict(zip(plan.phases, map(math.exp, log_greens), strict=True))
             cycle_s = round(plan.cycle_s * stretch)
-            plans[name] = shared_out(replace(plan, offset_s=offset * cycle_s), weights, cycle_s)
+            plans[name] = shared_out(
+                replace(plan, offset_s=offset * cycle_s), weights, cycle_s, self._limits
+            )
         return plans
+
+    def _possible_cycle_s(self, cycle_s: float) -> float:
+        return self._limits.nearest(max(cycle_s, self._shortest_cycle_s))
 
     def improved(self, centre: Point, progress: float, seed: int) -> Point:
         """Runs one generation on this seed, and returns the centre of the next.
@@ -158,7 +183,7 @@ class _Evolution:
             signals[name] = _mean_of_best(tried, [scores[name] for scores in local_scores])
         log_cycles = np.array([point.log_cycle for point in points])
         log_cycle = _mean_of_best(log_cycles, [trial.score for trial in trials])
-        return Point(float(log_cycle), signals)
+        return Point(math.log(self._possible_cycle_s(math.exp(log_cycle))), signals)
 
     def _points_around(self, centre: Point, progress: float) -> list[Point]:
         """The points that one generation tries."""
@@ -182,7 +207,7 @@ class _Evolution:
         """A signal is judged by the delay near it where that is known, and else by the whole trial."""
         scores = dict.fromkeys(self._start, trial.score)
         if self._has_several_signals:
-            scores |= _nearby_scores(trial)
+            scores |= {name: score + trial.penalty for name, score in _nearby_scores(trial).items()}
         return scores
 
 

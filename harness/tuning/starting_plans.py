@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from harness.errors import InputError
 from harness.model.driving import SUMO_DEFAULT
 from harness.model.plans.plan import RingPlan
 from harness.model.plans.stage_plans import stage_plan
@@ -18,9 +19,8 @@ from harness.scenario.corridor.splits import LONGEST_CYCLE_S, Splitter
 from harness.scenario.corridor.webster import flow_ratios
 from harness.scenario.load import Demand, Scenario
 from harness.store.stored_run import StoredRun
+from harness.tuning.limits import NO_LIMITS, PlanLimits
 
-# A plan file takes no shorter cycle.
-SHORTEST_CYCLE_S = 10
 # The starting cycles are taken from a range that is at least this wide.
 LEAST_CYCLE_RANGE_S = 20
 
@@ -28,21 +28,32 @@ PlansBySignal = dict[str, RingPlan]
 """A plan for each signal's name."""
 
 
-def shared_out(plan: RingPlan, weights: Mapping[str, float], cycle_s: float) -> RingPlan:
+def shared_out(
+    plan: RingPlan, weights: Mapping[str, float], cycle_s: float, limits: PlanLimits = NO_LIMITS
+) -> RingPlan:
     """The plan with greens in these proportions, on that cycle or the nearest that its limits allow."""
     splitter = Splitter(plan.sides)
     # A signal whose maximum greens cannot fill the cycle stays in step by running twice in it.
     is_too_long = cycle_s > splitter.longest_s
-    if is_too_long and splitter.shortest_s <= cycle_s // 2 <= splitter.longest_s:
+    shortest_s = max(splitter.shortest_s, limits.min_cycle_s)
+    if is_too_long and shortest_s <= cycle_s // 2 <= splitter.longest_s:
         cycle_s /= 2
-    cycle_s = min(math.floor(cycle_s), splitter.longest_s)
-    cycle_s = max(cycle_s, splitter.shortest_s, SHORTEST_CYCLE_S)
+    cycle_s = min(math.floor(cycle_s), splitter.longest_s, limits.max_cycle_s)
+    cycle_s = max(cycle_s, shortest_s)
     return replace(
         plan,
         sides=splitter.in_proportion(cycle_s, weights),
         cycle_s=cycle_s,
         offset_s=round(plan.offset_s) % cycle_s,
     )
+
+
+def check_room(name: str, plan: RingPlan, limits: PlanLimits) -> None:
+    shortest_s = Splitter(plan.sides).shortest_s
+    if shortest_s > limits.max_cycle_s:
+        raise InputError(
+            f"The minimum greens and walks of '{name}' need a cycle of {shortest_s} s. Raise --max-cycle-s."
+        )
 
 
 def greens_s(plan: RingPlan) -> dict[str, float]:
@@ -60,8 +71,10 @@ class StartingPlans:
         timings: Timings | None,
         chosen: set[str],
         run: StoredRun,
+        limits: PlanLimits = NO_LIMITS,
     ) -> None:
         """`chosen` has the ids of the signals to retime. `run` was made under the existing plan."""
+        self._limits = limits
         # Only a corridor has a planner, which knows the flows and the roads between the signals.
         self._planner = scenario.site.planner(demand.amount) if scenario.site else None
         plans_by_id = scenario.plans(demand, timings)
@@ -81,6 +94,7 @@ class StartingPlans:
                 plan = plans_by_id[signal.id]
             else:
                 plan = _as_it_ran(stage_plan(signal), changes[changes["signal"] == number])
+            check_room(name, plan, limits)
             self.existing[name] = plan
             if self._planner:
                 self._flow_ratios[name] = self._planner.flow_ratios(name)
@@ -97,7 +111,7 @@ class StartingPlans:
         for cycle_s in self._common_cycles_s(count):
             for weights in (self._flow_ratios, existing_greens_s):
                 plans = {
-                    name: shared_out(plan, weights[name], cycle_s)
+                    name: shared_out(plan, weights[name], cycle_s, self._limits)
                     for name, plan in self.existing.items()
                 }
                 candidates.append(self._with_green_wave(plans))
@@ -112,7 +126,8 @@ class StartingPlans:
         shortest_s = max(Splitter(plan.sides).shortest_s for plan in plans)
         existing_s = max(plan.cycle_s for plan in plans)
         longest_s = max(LONGEST_CYCLE_S, shortest_s + LEAST_CYCLE_RANGE_S, existing_s)
-        middles_s = np.geomspace(shortest_s, longest_s, 2 * count + 1)[1::2]
+        ends_s = self._limits.nearest(shortest_s), self._limits.nearest(longest_s)
+        middles_s = np.geomspace(*ends_s, 2 * count + 1)[1::2]
         even_s = 2 * np.round(middles_s / 2)
         return list(dict.fromkeys(even_s.tolist()))
 

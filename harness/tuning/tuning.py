@@ -21,12 +21,22 @@ from harness.files import claimed
 from harness.model.plans.timings import Timings
 from harness.parameters import defaults, split_parameters
 from harness.tuning.bench import DEFAULTS, FAILED, FIRST_SEED, Bench, Progress, Setting
-from harness.tuning.outcome import TUNED, controller_text, verdict, write_outcome, write_plan
+from harness.tuning.limits import NO_LIMITS, PlanLimits
+from harness.tuning.outcome import (
+    ENOUGH_SEEDS,
+    TUNED,
+    controller_text,
+    verdict,
+    write_outcome,
+    write_plan,
+)
 from harness.tuning.ranges import BUILT_IN_RANGES, FORMS, parse_ranges
 from harness.tuning.sheet import timing_sheet
+from harness.tuning.starting_plans import check_room
 
 # This share of the trials confirms the winner, on a number of seeds within these limits.
 CONFIRMING_SHARE = 0.2
+MOST_CONFIRMING_SHARE = 0.5
 FEWEST_SEEDS = 3
 MOST_SEEDS = 10
 # Each of those seeds takes a trial of the winner and one of the defaults.
@@ -65,11 +75,17 @@ class Budget(NamedTuple):
     race: int
 
 
-def split_budget(runs: int, cases: int) -> Budget:
+def split_budget(runs: int, cases: int, is_plan: bool = False) -> Budget:
     """Sets trials aside to confirm the winner, and shares the rest between search and race."""
     total = runs // cases
     seeds = round(CONFIRMING_SHARE * total / TRIALS_PER_SEED)
     seeds = min(max(seeds, FEWEST_SEEDS), MOST_SEEDS)
+    if is_plan:
+        # A plan's gain is what gets cited, so its confirmation comes before its search.
+        affordable = (
+            min(int(MOST_CONFIRMING_SHARE * total), total - FEWEST_TRIALS) // TRIALS_PER_SEED
+        )
+        seeds = max(seeds, min(ENOUGH_SEEDS, affordable))
     rest = total - TRIALS_PER_SEED * seeds
     if rest < FEWEST_TRIALS:
         least = cases * (TRIALS_PER_SEED * FEWEST_SEEDS + FEWEST_TRIALS)
@@ -81,7 +97,14 @@ def split_budget(runs: int, cases: int) -> Budget:
     return Budget(total=total, search=rest - race, race=race)
 
 
-def tune(study: Study, vary: str, runs: int, folder: Path, listener: Listener) -> Tuned:
+def tune(
+    study: Study,
+    vary: str,
+    runs: int,
+    folder: Path,
+    listener: Listener,
+    limits: PlanLimits = NO_LIMITS,
+) -> Tuned:
     """Looks for the setting with the least delay, and writes what it found into the folder.
 
     The study has the cases and one controller, whose parameters are the defaults to beat. `vary` is
@@ -99,12 +122,16 @@ def tune(study: Study, vary: str, runs: int, folder: Path, listener: Listener) -
     study = study.model_copy(update={"seeds": [FIRST_SEED], "baseline": None, "precision": None})
     if is_plan:
         workload = _workload_to_retime(study, vary)
-        search = _plan_search(spec.timings)
+        search = _plan_search(workload, spec.timings, limits)
     else:
+        if limits != NO_LIMITS:
+            raise InputError(
+                "The cycle's limits and --protect-main-road are for the plan of fixed or coordinated. Leave them out."
+            )
         workload = Workload(study, adds_undisturbed=False)
         search = _parameter_search(controller, vary, study.detection)
     cases = len(workload.jobs)
-    budget = split_budget(runs, cases)
+    budget = split_budget(runs, cases, is_plan)
 
     for note in workload.notes:
         listener.note(note)
@@ -124,7 +151,7 @@ def tune(study: Study, vary: str, runs: int, folder: Path, listener: Listener) -
         winner = _race(bench, ranked, budget.search + budget.race - len(bench.history))
         winner_text = _winner_text(controller, winner, is_plan, folder)
         results = _confirm(bench, controller, winner_text, budget.total - len(bench.history))
-        verdict_text = f"{verdict(results, is_plan)} It took {progress.done:,} runs."
+        verdict_text = f"{verdict(results, is_plan, limits.protects_main_road)} It took {progress.done:,} runs."
         write_outcome(folder, bench.history, winner, winner_text, verdict_text)
         write_report(results)
         for caution in cautions(results):
@@ -141,10 +168,19 @@ def _workload_to_retime(study: Study, vary: str) -> Workload:
     return Workload(study, single=not study.demand, adds_undisturbed=False)
 
 
-def _plan_search(timings: Timings | None) -> Search:
+def _plan_search(workload: Workload, timings: Timings | None, limits: PlanLimits) -> Search:
+    """Checks the limits as far as that needs no run."""
     from harness.tuning.plan_search import search_plan
 
-    return lambda bench, trials: search_plan(bench, timings, trials)
+    limits.check()
+    (scenario,) = workload.scenarios.values()
+    job = workload.jobs[0]
+    plans = scenario.plans(job.demand, timings)
+    for signal in scenario.network.signals:
+        is_wanted = not job.settings.signals or signal.id in job.settings.signals
+        if is_wanted and signal.id in plans:
+            check_room(signal.junction.name, plans[signal.id], limits)
+    return lambda bench, trials: search_plan(bench, timings, trials, limits)
 
 
 def _parameter_search(controller: str, vary: str, detection: str) -> Search:
@@ -181,10 +217,10 @@ def _race(bench: Bench, ranked: list[Setting], trials: int) -> Setting:
     count = min(max(trials // TRIALS_PER_FINALIST, FEWEST_FINALISTS), MOST_FINALISTS)
     finalists = ranked[:count]
     totals = {setting.label: 0.0 for setting in finalists}
-    while len(finalists) > 1 and trials >= len(finalists):
+    while len(finalists) > 1 and trials >= len(finalists) + bench.extra_trials:
         for trial in bench.score(finalists, bench.new_seed(), "race"):
             totals[trial.setting.label] += trial.score
-        trials -= len(finalists)
+        trials -= len(finalists) + bench.extra_trials
         finalists.sort(key=lambda setting: totals[setting.label])
         affords_two_rounds = trials >= 2 * len(finalists)
         if len(finalists) > FEWEST_FINALISTS and not affords_two_rounds:

@@ -103,6 +103,27 @@ def test_it_plays_to_the_delay_of_the_report_and_shows_the_stored_lights(results
         assert page.evaluate("document.documentElement.scrollWidth - innerWidth") <= 0
 
 
+def test_it_opens_on_the_best_and_the_baseline_and_moves_by_keys_and_fingers(results):
+    with opened(results.folder / "replay.html") as page:
+        page.wait_for_function("window.replay")
+        chosen = page.locator(".side option:checked").all_text_contents()
+        assert chosen == ["fixed", results.baseline]
+        page.locator("#place").select_option(index=1)
+        there = page.evaluate("replay.view")
+        canvas = page.locator("canvas").first
+        canvas.press("ArrowRight")
+        assert page.evaluate("replay.view.x") == approx(there["x"] + 60 / there["scale"])
+        for kind, finger, x in [("down", 1, 200), ("down", 2, 300), ("move", 2, 400)]:
+            canvas.dispatch_event(
+                f"pointer{kind}", {"pointerId": finger, "clientX": x, "clientY": 300}
+            )
+        assert page.evaluate("replay.view.scale") == approx(2 * there["scale"])
+        # A list tells of a choice only if it shows another.
+        assert page.locator("#place").evaluate("list => list.selectedIndex") != 1
+        page.locator("#place").select_option(index=1)
+        assert page.evaluate("replay.view") == there
+
+
 def times_in(page):
     data = page.partition('type="application/json">')[2].partition("</script>")[0]
     return json.loads(data)["films"][0]["times"]

@@ -3,7 +3,7 @@ import warnings
 
 import pandas as pd
 import pytest
-from browser import PHONE, opened
+from browser import A4, PHONE, opened
 from pytest import approx
 from support import EXAMPLES, STREET, cli
 
@@ -76,6 +76,9 @@ def test_many_long_names_cut_no_table_and_break_no_figure(tmp_path):
     with opened(tmp_path / "report.html") as page:
         page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
         assert page.evaluate(BOXES_THAT_SCROLL) == 0
+        page.emulate_media(media="print")
+        page.set_viewport_size(A4)
+        assert page.evaluate("document.documentElement.scrollWidth") <= A4["width"]
 
 
 @pytest.mark.parametrize(

@@ -50,6 +50,9 @@ def drawn_phase(draw, link, split_s):
         crossings=(LINKS // 2 + link,) * walks,
         walk_s=7 * walks,
         walk_clearance_s=16,
+        force_off=draw.choice(["fixed", "floating"]),
+        dual_entry=draw.choice([None, True, False]),
+        recall=draw.choice(["none"] * 6 + ["pedestrian"]) if walks else "none",
     )
 
 

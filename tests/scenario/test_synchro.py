@@ -134,3 +134,106 @@ def test_what_cannot_be_taken_over_is_said_and_the_rest_runs(tmp_path, pattern, 
 def test_a_damaged_model_names_the_section(tmp_path, text, message):
     with pytest.raises(signalbench.InputError, match=message):
         imported(tmp_path, text)
+
+
+def with_rows(text, after, *rows):
+    """Adds rows for node 1 after its row of this name."""
+    return re.sub(rf"(?m)^({after},1,.*)", lambda found: "\n".join([found[1], *rows]), text)
+
+
+def test_force_offs_dual_entry_recalls_bays_and_saturation_flows_are_taken_over(tmp_path):
+    text = with_rows(
+        model(1).replace("Referenced To,1,3", "Referenced To,1,2"),
+        "AllRed",
+        "InhibitMax,1,1,0,1,0,1,1,1,1",
+        "DualEntry,1,0,1,0,1,0,1,1,0",
+        "Recall,1,0,2,0,0,0,0,0,4",
+        "Walk,1,,7,,5,,,,7",
+        "DontWalk,1,,12,,9,,,,30",
+        "TimeToReduce,1,0,0,0,10,0,0,0,0",
+    )
+    # 1,700 for two lanes, with 2% heavy vehicles and 40 right turns among 590, is 3,134.
+    text = with_rows(text, "Growth", "SatFlow,1,,,,,,,,3134,,,3503,", "DetectDelay1,1,,,,,,,3,,,,,")
+    text = text.replace(
+        "Storage,1," + "150,,," * 3 + "150,,", "Storage,1," + "150,,," * 3 + "150,300,"
+    )
+    text = text.replace("HeavyVehicles,1,2,2,2", "HeavyVehicles,1,0,20,0")
+    result, signals = imported(tmp_path, text)
+    (signal,) = signals.values()
+    phases, notes = signal["phases"], " ".join(result.notes)
+    assert [name for name, phase in phases.items() if "force_off" in phase] == ["4"]
+    assert phases["7"]["dual_entry"] is True and phases["8"]["dual_entry"] is False
+    assert (phases["2"]["recall"], phases["2"]["walk_s"], phases["4"]["walk_s"]) == (
+        "pedestrian",
+        7,
+        5,
+    )
+    assert (
+        re.search("longer than their split.*: 1 phase 8", notes) and phases["8"]["recall"] == "max"
+    )
+    assert (
+        re.search("Gap reduction.*: 1 phase 4.*", notes)
+        and "DetectDelay is dropped: 1 EBL" in notes
+    )
+    assert signal["EB"]["saturation_flow_vph"] == 1700 and "saturation_flow_vph" not in signal["WB"]
+    assert signal["WB"]["bays_ft"] == [150, 0, 300] and signal["NB"]["heavy_shares"]["T"] == 0.2
+    assert signal["offset_to"] == "end of red"
+    site = load_scenario(str(tmp_path / "road.toml")).site
+    (plan,) = site.plans(site.flows.total_vph).values()
+    assert plan.offset_s == start_s(1, 2)
+
+
+def small_model(lanes, phases, peds="0,0,0,0,0,0,0,0,0,0,0,0", calls="0,0,0", own_phase=""):
+    """One junction with phases 2, 4 and 9, of 40 s each."""
+    return f"""[Network]\nRECORDNAME,DATA\nUTDFVERSION,8\nMetric,0
+[Nodes]\nINTID,TYPE,X,Y\n1,0,0,0\n2,1,0,900\n3,1,0,-900\n4,1,900,0\n5,1,-900,0
+[Links]\nRECORDNAME,INTID,NB,SB,EB,WB\nUp ID,1,3,2,5,4\nSpeed,1,30,30,30,30
+[Lanes]\nRECORDNAME,INTID,NBL,NBT,NBR,SBL,SBT,SBR,EBL,EBT,EBR,WBL,WBT,WBR,PED
+Up Node,1,3,3,3,2,2,2,5,5,5,4,4,4\nDest Node,1,5,2,4,4,3,5,2,4,3,3,5,2
+Lanes,1,{lanes}\nShared,1,{phases}
+Phase1,1,,4,,,4,,,2,,,2,,{own_phase}\nVolume,1,0,0,0,0,0,0,0,300,0,0,300,0\nPeds,1,{peds}
+[Timeplans]\nRECORDNAME,INTID,DATA\nControl Type,1,3\nCycle Length,1,120\nReference Phase,1,2
+[Phases]\nRECORDNAME,INTID,D2,D4,D9\nBRP,1,111,211,311\nYellow,1,4,4,4\nAllRed,1,1,1,1
+Walk,1,7,7,7\nDontWalk,1,12,16,20\nPedCalls,1,{calls}\nStart,1,0,40,80\nEnd,1,40,80,0
+"""
+
+
+FOUR_LEGS = ("0,1,0," * 3 + "0,1,0", "0,3,0," * 3 + "0,3,0")
+
+
+@pytest.mark.parametrize(
+    ("text", "legs_by_phase"),
+    [
+        (small_model(*FOUR_LEGS, calls="0,80,0"), {"4": 2}),
+        (small_model(*FOUR_LEGS, calls="0,0,80", own_phase=9), {"9": 4}),
+        (
+            small_model("0,0,0,0,1,0,0,1,0,0,1,0", FOUR_LEGS[1], "0,0,0,40,0,40,40,0,40,40,0,40"),
+            {"2": 2, "4": 2},
+        ),
+        (small_model("0,0,0,0,0,0,0,1,0,0,1,0", "0", calls="0,0,80", own_phase=9), {"9": 1}),
+    ],
+    ids=["calls", "own phase", "one-way leg", "between junctions"],
+)
+def test_pedestrians_get_their_crossings_and_hold_their_phase(tmp_path, text, legs_by_phase):
+    imported(tmp_path, text)
+    site = load_scenario(str(tmp_path / "road.toml")).site
+    (plan,) = site.plans(site.flows.total_vph).values()
+    crossings = {name: phase.crossings for name, phase in plan.phases.items() if phase.crossings}
+    assert {name: len(links) for name, links in crossings.items()} == legs_by_phase
+    row = signalbench.run(
+        tmp_path / "road.toml",
+        controller="coordinated",
+        duration=600,
+        sumo_args=f"-a {light_recorder(tmp_path)}",
+        out=tmp_path / "out",
+    )
+    assert not row["flags"] and row["pedestrian_count"] >= 12 and row["pedestrian_wait_max"] < 125
+    (lights,) = recorded_lights(next(tmp_path.glob("out/runs/*"))).values()
+    for links in crossings.values():
+        for link in links:
+            walks = spells([(time, state[link] == "G") for time, state in lights])
+            assert {end - start for is_on, start, end in walks[:-1] if is_on} == {7}
+    if "4" in crossings:
+        link = plan.phases["4"].state.lower().index("g")
+        greens = spells([(time, state[link] in "Gg") for time, state in lights])
+        assert min(end - start for is_on, start, end in greens[1:-1] if is_on) >= 7 + 16

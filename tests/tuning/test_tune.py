@@ -19,7 +19,7 @@ from harness.tuning.bench import run_score
 from harness.tuning.plan_search import _Evolution
 from harness.tuning.ranges import BUILT_IN_RANGES
 from harness.tuning.starting_plans import greens_s, shared_out
-from harness.tuning.tuning import _parameter_search
+from harness.tuning.tuning import _parameter_search, split_budget
 
 
 def junction(folder, main_period=11, side_period=17, main_s=20, **options):
@@ -152,6 +152,42 @@ def test_a_corridors_plan_is_retimed_for_coordinated(tmp_path):
     timings["First Avenue"]["cycle_s"] += 5
     with pytest.raises(signalbench.InputError, match=r"'First Avenue'.*add up to its cycle"):
         signalbench.run(STREET, controller=("fixed", {"plan": timings}))
+
+
+def test_a_plan_keeps_its_walks_its_cycles_limits_and_the_main_road(tmp_path):
+    """Unprotected, the busier side road would get the time that the plan gives to the main road."""
+    (tmp_path / "road.toml").write_text(
+        """[signals.Elm]
+        x_m = 0
+        y_m = 0
+        NB = { lanes = "T", through = 400 }
+        SB = { lanes = "T", through = 400 }
+        EB = { lanes = "T|T", through = 500 }
+        WB = { lanes = "T|T", through = 500 }
+        phases.2 = { green = "EB:T WB:T", split_s = 89 }
+        phases.4 = { green = "NB:T SB:T", split_s = 31, walk_s = 10, walk_clearance_s = 17 }"""
+    )
+    command = ["tune", "road.toml", "--controller", "fixed", "--duration", 240, "--runs", 20]
+    assert (
+        "need a cycle of 46 s" in cli(*command, "--max-cycle-s", 45, cwd=tmp_path, status=2).stderr
+    )
+    limits = ["--min-cycle-s", 60, "--max-cycle-s", 80]
+    cli(*command, *limits, "--protect-main-road", "--out", "out", cwd=tmp_path)
+    timing = tomllib.loads((tmp_path / "out" / "plan.toml").read_text())["signals"]["Elm"]
+    assert 60 <= timing["cycle_s"] <= 80 and timing["splits_s"]["4"] >= 33
+    trials = pd.read_csv(tmp_path / "out" / "trials.csv")
+    tried = trials[trials["setting"] != "defaults"]
+    assert (
+        tried["cycle_s"].between(60, 80).all() and (tried["score_s"] > 1.5 * tried["delay_s"]).any()
+    )
+    verdict = (tmp_path / "out" / "verdict.txt").read_text()
+    assert "A trip along the main road changes by +" in verdict and "5 seeds are too few" in verdict
+
+
+@pytest.mark.parametrize(("runs", "seeds"), [(12, 3), (20, 5), (40, 10), (120, 10)])
+def test_a_plan_is_confirmed_on_ten_seeds_if_half_the_runs_allow(runs, seeds):
+    budget = split_budget(runs, 1, is_plan=True)
+    assert budget.total - budget.search - budget.race == 2 * seeds
 
 
 def test_every_built_in_range_is_one_that_its_controller_takes():

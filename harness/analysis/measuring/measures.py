@@ -148,10 +148,20 @@ def _delay_of_class(name: str, sample: Sample) -> float | None:
     return None if delays_s is None else statistic(np.mean, delays_s[name])
 
 
+def _stops_of_class(name: str, sample: Sample) -> float | None:
+    if sample.walks is None:
+        return None
+    is_of_class = sample.trips["vehicle_class"].astype(str) == name
+    return statistic(np.mean, sample.trips["stops"][is_of_class])
+
+
 for _name in ROAD_USERS:
     MEASURES[f"{_name}_count"] = Measure(partial(_count_of_class, _name), is_averaged=False)
 for _name in ROAD_USERS:
     MEASURES[f"{_name}_delay_mean"] = Measure(partial(_delay_of_class, _name))
+for _name in ROAD_USERS:
+    if _name != "pedestrian":
+        MEASURES[f"{_name}_stops_mean"] = Measure(partial(_stops_of_class, _name))
 
 
 @measure()

@@ -6,11 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from harness.analysis.findings import cell_name
 from harness.analysis.plots.style import panels, short_names, shortened, styled
 from harness.analysis.results import Comparison
 from harness.analysis.statistics import in_case
+from harness.analysis.units import length_unit
 
 MOST_NAMED_SIGNALS = 20
 MOST_CONTROLLERS = 12
@@ -28,7 +30,7 @@ def delay_map(results: Comparison, scenario: str) -> tuple[Figure, str]:
     if summary["demand"].nunique() > 1:
         caption.append("Shown at the highest demand.")
     if results.varied:
-        caption.append("Shown for the first condition.")
+        caption.append("Shown for the condition in its title.")
     if len(shown) < len(ranked):
         caption.append(f"Shown for the best {len(shown)} of {len(ranked)} controllers.")
     if not _has_few_signals(results.networks[scenario]):
@@ -83,8 +85,19 @@ def _draw(ax: Axes, network: dict[str, Any], delays: dict[str, float], highest_s
         linewidths=0.5,
         zorder=3,
     )
-    ax.set(aspect="equal", xlabel="Metres east", ylabel="Metres north")
+    unit, unit_m = length_unit(network)
+    ax.set(aspect="equal", xlabel=f"East ({unit})", ylabel=f"North ({unit})")
+    for axis in (ax.xaxis, ax.yaxis):
+        _tick_in(axis, unit_m)
     return dots
+
+
+def _tick_in(axis: Any, unit_m: float) -> None:
+    """Puts the ticks of an axis in metres at round numbers of this unit."""
+    low_m, high_m = axis.get_view_interval()
+    values = MaxNLocator(nbins=4).tick_values(low_m / unit_m, high_m / unit_m)
+    shown = [value for value in values if low_m <= value * unit_m <= high_m]
+    axis.set_ticks([value * unit_m for value in shown], [f"{value + 0:.0f}" for value in shown])
 
 
 def _name_signals(ax: Axes, signals: list[dict[str, Any]]) -> None:

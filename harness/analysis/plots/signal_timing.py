@@ -9,6 +9,7 @@ from harness.analysis.plots.style import SPARE_COLOURS, panels, short_names, sty
 from harness.analysis.plots.time_space import LIGHTS, run_title
 from harness.analysis.window import Window, is_within
 from harness.errors import unknown
+from harness.scenario.corridor.lighting import CROSSING
 from harness.store.stored_run import StoredRun
 
 
@@ -20,8 +21,10 @@ def signal_timing(run: StoredRun, window: Window, name: str | None = None) -> Fi
     figure, (upper, lower) = panels(2, columns=1, size=(8.4, 2.6))
     _draw_lights(upper, run, approaches, window)
     upper.set_title(run_title(run, name))
-    lines = _draw_queues(lower, run, list(approaches), window)
-    figure.legend(lines, list(approaches.values()), loc="outside lower center", ncols=4)
+    crossings = _crossings(run)
+    roads = {index: road for index, road in approaches.items() if index not in crossings}
+    lines = _draw_queues(lower, run, list(roads), window)
+    figure.legend(lines, list(roads.values()), loc="outside lower center", ncols=4)
     return figure
 
 
@@ -34,6 +37,10 @@ def _signal_with_most_delay(run: StoredRun) -> str:
     return max(names, key=lambda name: totals_s[name])
 
 
+def _crossings(run: StoredRun) -> set[int]:
+    return {each["approach"] for each in run.network["movements"] if each["turn"] == CROSSING}
+
+
 def _approach_names(run: StoredRun, signal_name: str) -> dict[int, str]:
     """A short name for each of the signal's approaches, by its index in the network."""
     signal_names = [signal["name"] for signal in run.network["signals"]]
@@ -44,6 +51,9 @@ def _approach_names(run: StoredRun, signal_name: str) -> dict[int, str]:
         for index, approach in enumerate(run.network["approaches"])
         if signal_names[approach["signal"]] == signal_name
     }
+    # SUMO's own ids for crossings begin with a colon, and tell a reader nothing.
+    unnamed = [index for index, name in names.items() if name.startswith(":")]
+    names |= {index: f"crossing {number}" for number, index in enumerate(unnamed, 1)}
     short = short_names(names.values(), 20)
     return {index: short[name] for index, name in names.items()}
 
@@ -51,7 +61,7 @@ def _approach_names(run: StoredRun, signal_name: str) -> dict[int, str]:
 def _draw_lights(ax: Axes, run: StoredRun, approaches: dict[int, str], window: Window) -> None:
     """Draws a row for each turn. If a turn has several movements, the last stands for them all."""
     movement_by_label = {
-        f"{approaches[movement['approach']]} {movement['turn']}": index
+        f"{approaches[movement['approach']]} {movement['turn']}".removesuffix(f" {CROSSING}"): index
         for index, movement in enumerate(run.network["movements"])
         if movement["approach"] in approaches
     }

@@ -11,6 +11,7 @@ from harness.analysis.corridor import Stop, light_periods, main_routes
 from harness.analysis.findings import demand_name
 from harness.analysis.plots.style import panels, shortened, styled
 from harness.analysis.statistics import case_of
+from harness.analysis.units import length_unit
 from harness.analysis.window import Window, is_within
 from harness.store.stored_run import StoredRun
 
@@ -31,28 +32,40 @@ def middle_window(run: StoredRun) -> Window:
     return start_s, min(start_s + WINDOW_S, end_s)
 
 
-def run_title(run: StoredRun, place: str) -> str:
+def run_title(run: StoredRun, place: str, names_controller: bool = True) -> str:
     """The title of a figure that shows one run at this place."""
     _, demand, *condition = case_of(run.labels)
-    names = [place, demand_name(demand), *condition, run.labels["controller"]]
+    names = [place, demand_name(demand), *condition]
+    if names_controller:
+        names.append(run.labels["controller"])
     return ", ".join(shortened(name) for name in names) + f", seed {run.labels['seed']}"
 
 
 @styled
-def time_space(run: StoredRun, window: Window) -> Figure | None:
-    """A panel for each direction of the main road. It is None if no vehicle passed a signal."""
+def time_space(run: StoredRun, window: Window, baseline: StoredRun | None = None) -> Figure | None:
+    """A row for each direction of the main road, with any baseline on the left.
+
+    It is None if no vehicle passed a signal.
+    """
     routes = main_routes(run)
     if not routes:
         return None
-    traced = run.arrays("trace")
-    figure, axes = panels(len(routes), columns=1, size=(8.4, 3.8))
-    for ax, route in zip(axes, routes, strict=True):
-        stop_lines_m = _stop_lines_m(run.network, route, traced["trace"])
-        paths = _trajectories(run.network, route, stop_lines_m, traced, window)
-        ax.add_collection(LineCollection(paths, colors="#333333", linewidths=0.35, zorder=4))
-        _draw_lights(ax, run, route, stop_lines_m)
-        _label_axes(ax, run.network, route, stop_lines_m, window)
-    figure.suptitle(run_title(run, run.network["title"]))
+    runs = [baseline, run] if baseline else [run]
+    size = (5.4, 3.8) if baseline else (8.4, 3.8)
+    figure, axes = panels(len(routes) * len(runs), columns=len(runs), size=size)
+    traces = [each.arrays("trace") for each in runs]
+    for row, route in enumerate(routes):
+        stop_lines_m = _stop_lines_m(run.network, route, traces[-1]["trace"])
+        for column, (shown, traced) in enumerate(zip(runs, traces, strict=True)):
+            ax = axes[row * len(runs) + column]
+            paths = _trajectories(run.network, route, stop_lines_m, traced, window)
+            ax.add_collection(LineCollection(paths, colors="#333333", linewidths=0.35, zorder=4))
+            _draw_lights(ax, shown, route, stop_lines_m)
+            _label_axes(ax, run.network, route, stop_lines_m, window)
+            if baseline:
+                ax.set_title(f"{shortened(shown.labels['controller'])}\n{ax.get_title()}")
+            ax.tick_params(axis="y", which="both", labelleft=column == 0)
+    figure.suptitle(run_title(run, run.network["title"], names_controller=not baseline))
     return figure
 
 
@@ -150,10 +163,14 @@ def _label_axes(
     ax: Axes, network: dict[str, Any], route: list[Stop], stop_lines_m: list[float], window: Window
 ) -> None:
     names = [shortened(stop.signal, 20) for stop in route]
-    labels = [f"{name} {line_m:.0f} m" for name, line_m in zip(names, stop_lines_m, strict=True)]
+    unit, unit_m = length_unit(network)
+    labels = [
+        f"{name} {line_m / unit_m:.0f} {unit}"
+        for name, line_m in zip(names, stop_lines_m, strict=True)
+    ]
     ax.set_yticks(stop_lines_m, labels, fontsize=7)
     ax.set(xlim=window, ylim=(-LEAD_IN_M, stop_lines_m[-1] + LEAD_OUT_M), xlabel="Time (s)")
-    ax.set_yticks([-LEAD_IN_M], [f"\u2212{LEAD_IN_M} m"], minor=True, fontsize=7)
+    ax.set_yticks([-LEAD_IN_M], [f"\u2212{LEAD_IN_M / unit_m:.0f} {unit}"], minor=True, fontsize=7)
     entry = shortened(network["approaches"][route[0].approach]["name"], 20)
     title = f"{entry}: {names[0]}"
     if names[-1] != names[0]:

@@ -22,7 +22,7 @@ CROSSING = "P"
 
 def replay_page(results: Comparison, chosen: StoredRun, window: Window | None) -> str | None:
     """A page that plays all controllers on the chosen run's traffic, or None if it would be empty."""
-    runs = _runs_with_same_traffic(results, chosen)
+    runs = on_same_traffic(results, chosen)
     traces = [run.arrays("trace") for run in runs]
     # Earlier releases stored no positions, and the mesoscopic model has none.
     if not all(len(traced.get("positions", ())) for traced in traces):
@@ -50,7 +50,7 @@ def replay_page(results: Comparison, chosen: StoredRun, window: Window | None) -
     )
 
 
-def _runs_with_same_traffic(results: Comparison, chosen: StoredRun) -> list[StoredRun]:
+def on_same_traffic(results: Comparison, chosen: StoredRun) -> list[StoredRun]:
     """The traced runs of the same case and seed. The page starts with the first two side by side,
     so the chosen run comes first and the baseline's next."""
 

@@ -1,6 +1,6 @@
 // The controls. Both sides share one clock and one view.
 
-const MARGIN_M = 130, ZOOM_STEP = 1.5, CLOSEST_SCALE = 30, FARTHEST_SCALE = 0.005;
+const MARGIN_M = 130, ZOOM_STEP = 1.5, CLOSEST_SCALE = 30, FARTHEST_SCALE = 0.005, KEY_STEP_PX = 60;
 
 const byId = id => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
@@ -54,27 +54,49 @@ function fit(signals) {
   show();
 }
 
+// Once the view has moved, the list names no place, so the same one can be picked again.
+function leavePlace() {
+  byId("place").selectedIndex = data.signals.length + 1;
+}
+
 // The point that lies `right` and `down` pixels from the centre stays where it is.
 function zoom(factor, right = 0, down = 0) {
   const scale = Math.min(Math.max(view.scale * factor, FARTHEST_SCALE), CLOSEST_SCALE);
   const shift = 1 / view.scale - 1 / scale;
   Object.assign(view, { x: view.x + right * shift, y: view.y - down * shift, scale });
+  leavePlace();
   show();
 }
 
-function followPointer(canvas) {
-  let last = null;
-  canvas.onpointerdown = event => {
-    last = event;
-    canvas.setPointerCapture(event.pointerId);
+function pan(right, down) {
+  view.x -= right / view.scale;
+  view.y += down / view.scale;
+  leavePlace();
+  show();
+}
+
+// One pointer drags the map. Two also zoom it, about the point between them.
+function followPointers(canvas) {
+  const pointers = new Map();
+  const grip = () => {
+    const [first, second = first] = pointers.values();
+    const span = Math.hypot(first.clientX - second.clientX, first.clientY - second.clientY);
+    return { x: (first.clientX + second.clientX) / 2, y: (first.clientY + second.clientY) / 2, span };
   };
-  canvas.onpointerup = canvas.onpointercancel = () => { last = null; };
+  canvas.onpointerdown = event => {
+    pointers.set(event.pointerId, event);
+    if (event.isTrusted) canvas.setPointerCapture(event.pointerId);
+  };
+  canvas.onpointerup = canvas.onpointercancel = event => pointers.delete(event.pointerId);
   canvas.onpointermove = event => {
-    if (last?.pointerId !== event.pointerId) return;
-    view.x -= (event.clientX - last.clientX) / view.scale;
-    view.y += (event.clientY - last.clientY) / view.scale;
-    last = event;
-    show();
+    if (!pointers.has(event.pointerId)) return;
+    const before = grip();
+    pointers.set(event.pointerId, event);
+    const after = grip(), box = canvas.getBoundingClientRect();
+    pan(after.x - before.x, after.y - before.y);
+    if (before.span && after.span) {
+      zoom(after.span / before.span, after.x - box.left - box.width / 2, after.y - box.top - box.height / 2);
+    }
   };
   canvas.addEventListener("wheel", event => {
     event.preventDefault();
@@ -83,16 +105,36 @@ function followPointer(canvas) {
   }, { passive: false });
 }
 
+const togglePlay = () => (nextFrame === null ? play() : pause());
+const KEYS = {
+  ArrowLeft: () => pan(KEY_STEP_PX, 0),
+  ArrowRight: () => pan(-KEY_STEP_PX, 0),
+  ArrowUp: () => pan(0, KEY_STEP_PX),
+  ArrowDown: () => pan(0, -KEY_STEP_PX),
+  "+": () => zoom(ZOOM_STEP),
+  "=": () => zoom(ZOOM_STEP),
+  "-": () => zoom(1 / ZOOM_STEP),
+  " ": togglePlay,
+};
+// The controls keep their own keys, and the browser its shortcuts.
+addEventListener("keydown", event => {
+  const { key, target } = event;
+  const isTaken = target.matches?.("select, input") || (key === " " && target.matches?.("button"));
+  if (!KEYS[key] || isTaken || event.ctrlKey || event.metaKey || event.altKey) return;
+  event.preventDefault();
+  KEYS[key]();
+});
+
 for (const { choice, canvas } of sides) {
   choice.onchange = show;
-  followPointer(canvas);
+  followPointers(canvas);
 }
 Object.assign(slider, { min: firstTime, max: lastTime });
 slider.oninput = () => {
   time = Number(slider.value);
   show();
 };
-byId("play").onclick = () => (nextFrame === null ? play() : pause());
+byId("play").onclick = togglePlay;
 byId("zoom-in").onclick = () => zoom(ZOOM_STEP);
 byId("zoom-out").onclick = () => zoom(1 / ZOOM_STEP);
 byId("place").onchange = ({ target: { selectedIndex } }) =>

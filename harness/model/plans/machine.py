@@ -11,7 +11,7 @@ from functools import lru_cache, partial
 from typing import NamedTuple
 
 from harness.model.plans.faces import ALL_RED, CLEAR, GREEN, YELLOW, Showing, face
-from harness.model.plans.plan import Phase, RingPlan
+from harness.model.plans.plan import Phase, RingPlan, whole
 
 
 class Calls(NamedTuple):
@@ -39,12 +39,13 @@ class _Ring:
     """The progress of one ring through its present phase."""
 
     phase: Phase | None = None
+    started_at: float = 0
     held_until: float = 0
     """The end of its minimum green, and of its walk's clearance."""
     walk_until: float = -math.inf
     has_walked: bool = False
     waited_since: float | None = None
-    """When another phase first called during this green."""
+    """Since when a conflicting phase has been calling."""
     is_done: bool = False
     """Whether its green has gapped out or run out of time. It may still wait at the barrier."""
     yellow_at: float | None = None
@@ -113,6 +114,13 @@ class RingMachine:
             return math.inf
         return self._plan.second(cycle, self._plan.slots[phase.name].end_s)
 
+    def _floating_end_s(self, ring: _Ring, phase: Phase) -> float:
+        """When the ring's phase has used up its own split, if that ends it."""
+        floats = phase.force_off == "floating" and not self._is_main(phase)
+        if not floats or self._is_free or self._pretimed:
+            return math.inf
+        return ring.started_at + whole(phase.split_s)
+
     def _is_main(self, phase: Phase) -> bool:
         """Whether its ring rests in this phase. A free signal has no such phases."""
         return phase.name in self._plan.main_phases and not self._is_free
@@ -123,7 +131,8 @@ class RingMachine:
 
     def _may_walk(self, phase: Phase, cycle: int, start_s: float) -> bool:
         """Whether the phase's walk is called, and would clear within the split if it started then."""
-        if not phase.crossings or phase.name not in self._calls.walkers:
+        is_called = phase.name in self._calls.walkers or phase.recall == "pedestrian"
+        if not phase.walk_s or not is_called:
             return False
         return start_s + phase.walk_s + phase.walk_clearance_s <= self._end_s(phase, cycle)
 
@@ -141,13 +150,14 @@ class RingMachine:
         """Whether the ring's green has run out: by its force-off, its maximum or a gap."""
         if self._now < ring.held_until:
             return False
-        is_forced_off = self._now + phase.clearance_s >= self._end_s(phase, self._cycle)
+        end_s = min(self._end_s(phase, self._cycle), self._floating_end_s(ring, phase))
+        is_forced_off = self._now + phase.clearance_s >= end_s
         if ring.is_done or is_forced_off:
             return True
         if self._pretimed or self._is_main(phase):
             return False
         if self._is_free:
-            # The green rests until another phase calls, and its maximum counts from that call.
+            # The green rests until a conflicting phase calls, and its maximum counts from that call.
             if ring.waited_since is None:
                 return False
             if self._now - ring.waited_since >= phase.free_maximum_s:
@@ -177,14 +187,30 @@ class RingMachine:
             self._leave_side(at_barrier)
 
     def _note_waiting(self) -> None:
-        """Starts the maximum of a free signal's greens when a phase that is not green calls."""
-        green = self.green
-        # Calls for a green phase do not count, not even for its walk.
-        others = [phase for phase in self._plan.phases.values() if phase.name not in green]
-        for ring in self._rings:
-            # A free signal has no force-offs, so the cycle and the time play no part.
-            if ring.waited_since is None and self._first_due(others, cycle=0, start_s=0):
+        """A free signal's green can gap out or run to its maximum only while a conflicting phase calls."""
+        for number, ring in enumerate(self._rings):
+            phase = ring.green_phase
+            if phase is None:
+                continue
+            if not self._has_conflicting_call(number, phase):
+                ring.waited_since = None
+                ring.is_done = False
+            elif ring.waited_since is None:
                 ring.waited_since = self._now
+
+    def _has_conflicting_call(self, number: int, phase: Phase) -> bool:
+        """Whether another phase of this ring is due, or any phase beyond a barrier."""
+        if self._crossing and self._crossing.phases[number] is not phase:
+            return True
+        conflicting = [
+            other
+            for side_number, side in enumerate(self._plan.sides)
+            for ring_number, ring in enumerate(side)
+            for other in ring
+            if other is not phase and (ring_number == number or side_number != self._side)
+        ]
+        # A free signal has no force-offs, so the cycle and the time play no part.
+        return self._first_due(conflicting, cycle=0, start_s=0) is not None
 
     def _leave_side(self, at_barrier: dict[int, Phase]) -> None:
         """Ends the rings' last greens so that all are clear at the same time.
@@ -219,6 +245,9 @@ class RingMachine:
         if self._crossing and ring.yellow_at is None and ring.phase in self._crossing.phases:
             # It stays green across the barrier, so it holds nobody up.
             return -math.inf
+        if self._is_free and ring.green_phase and ring.waited_since is None:
+            # Nothing conflicts with it, so it will stay green while another ring goes back.
+            return -math.inf
         if ring.is_done and not ring.following:
             return self._now + ring.phase.clearance_s
         if self._is_free:
@@ -249,11 +278,16 @@ class RingMachine:
         return self._crossing_to_same_side(start_s)
 
     def _dual_entry(self, phases: tuple[Phase, ...], cycle: int, start_s: float) -> Phase | None:
-        """A ring without a call serves its longest phase on that side, if that fits."""
-        longest = max(phases, key=lambda phase: phase.split_s, default=None)
-        if longest and self._fits(longest, cycle, start_s):
-            return longest
-        return None
+        """What a ring without a call shows on that side, if it fits.
+
+        That is a phase with dual entry, or else the longest unless the plan denies it that.
+        """
+        longest = max(
+            phases, key=lambda phase: (bool(phase.dual_entry), phase.split_s), default=None
+        )
+        if longest is None or longest.dual_entry is False:
+            return None
+        return longest if self._fits(longest, cycle, start_s) else None
 
     def _crossing_to_same_side(self, start_s: float) -> BarrierCrossing | None:
         """Starts the present side again. A ring with no phase due keeps the one that it has."""
@@ -280,6 +314,11 @@ class RingMachine:
         for number, ring in enumerate(self._rings):
             if ring.following and self._now >= ring.clear_at:
                 self._rings[number] = self._started(ring.following)
+            elif ring.phase is None and not self._crossing:
+                # A ring that entered this side without a phase may still serve a late call.
+                phases = self._plan.sides[self._side][number]
+                if late := self._first_due(phases, self._cycle, self._now):
+                    self._rings[number] = self._started(late)
         if self._crossing and all(map(self._may_cross, self._rings, self._crossing.phases)):
             self._cross(self._crossing)
 
@@ -298,6 +337,7 @@ class RingMachine:
                 self._rings[number] = _Ring()
             elif phase is ring.green_phase:
                 # The green goes on, and counts as a new one.
+                ring.started_at = self._now
                 ring.is_done = False
                 ring.has_walked = False
                 ring.waited_since = None
@@ -305,7 +345,7 @@ class RingMachine:
                 self._rings[number] = self._started(phase)
 
     def _started(self, phase: Phase) -> _Ring:
-        return _Ring(phase, held_until=self._now + phase.least_green_s)
+        return _Ring(phase, started_at=self._now, held_until=self._now + phase.least_green_s)
 
     def _rests(self, ring: _Ring, phase: Phase) -> bool:
         """Whether the ring stays in this green for as long as nobody else calls."""
@@ -318,11 +358,14 @@ class RingMachine:
     def _start_walk(self, ring: _Ring) -> None:
         """Starts a walk that is called: once in a green, or again and again while the green rests."""
         phase = ring.green_phase
-        if phase is None or not phase.crossings or self._crossing:
+        if phase is None or not phase.walk_s or self._crossing:
             return
         is_first = not ring.has_walked and not ring.is_done
         last_walk_has_cleared = self._now >= ring.walk_until + phase.walk_clearance_s
-        may_repeat = self._rests(ring, phase) and last_walk_has_cleared
+        is_pressed = phase.name in self._calls.walkers
+        may_repeat = is_pressed and self._rests(ring, phase) and last_walk_has_cleared
+        if self._now + phase.walk_s + phase.walk_clearance_s > self._floating_end_s(ring, phase):
+            return
         if (is_first or may_repeat) and self._may_walk(phase, self._cycle, self._now):
             ring.walk_until = self._now + phase.walk_s
             ring.has_walked = True

@@ -32,10 +32,17 @@ class Phase:
     extension_s: float = 3
     """The gap between vehicles that ends its green."""
     recall: str = "none"
-    """With "min" it is served in every cycle, and with "max" for its whole split."""
+    """With "min" it is served in every cycle, with "max" for its whole split, and with "pedestrian" with its walk."""
+    force_off: str = "fixed"
+    """With "floating" it never runs longer than its split, even if it starts early."""
+    dual_entry: bool | None = None
+    """Whether it shows without a call beside another ring's phase. None leaves that to its length."""
     crossings: tuple[int, ...] = ()
     """The links of the pedestrian crossings that walk with it."""
     walk_s: int = 0
+    """0 if it has no walk. It may have one without crossings, where pedestrians are not simulated."""
+    stated_walk_s: int = 0
+    """The walk before it was cut to a rounded split. A new plan makes room for all of it."""
     walk_clearance_s: int = 0
     """From the end of the walk to the next green."""
 
@@ -71,7 +78,13 @@ def with_splits(sides: tuple[Side, ...], split_of: Callable[[Phase], float]) -> 
     """The same phases in the same order, each with the split that `split_of` gives it."""
 
     def retimed_ring(ring: tuple[Phase, ...]) -> tuple[Phase, ...]:
-        return tuple(replace(phase, split_s=split_of(phase)) for phase in ring)
+        return tuple(retimed_phase(phase, split_of(phase)) for phase in ring)
+
+    def retimed_phase(phase: Phase, split_s: float) -> Phase:
+        room_s = math.floor(split_s) - phase.walk_clearance_s
+        return replace(
+            phase, split_s=split_s, walk_s=max(min(phase.stated_walk_s, room_s), phase.walk_s)
+        )
 
     return tuple(tuple(retimed_ring(ring) for ring in side) for side in sides)
 

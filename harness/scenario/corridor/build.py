@@ -27,6 +27,8 @@ CALIBRATED_TURNS = {
     # It waits for pedestrians at the stop line. Inside, it and the opposing left can lock each other in.
     "R": {"contPos": "0"},
 }
+# Ends the id of an edge that is only a footway.
+FOOTWAY = ".footway"
 NETCONVERT_OPTIONS = (
     "--no-turnarounds",
     "--offset.disable-normalization",
@@ -95,9 +97,7 @@ class _PlainFiles:
         self._is_calibrated = layout.corridor.drivers != "sumo"
         self._points: dict[str, Point] = {}
         """The position of each node that the roads so far have needed."""
-        has_pedestrians = any(
-            road.approach and road.approach.pedestrians for road in layout.arriving.values()
-        )
+        has_pedestrians = any(signal.pedestrians for signal in layout.corridor.signals.values())
         self._footways = 1 if has_pedestrians else 0
         """The number of lanes at the kerb of every road that are not for vehicles."""
 
@@ -210,23 +210,44 @@ class _PlainFiles:
     def _add_crossings(self, name: str, first_index: int) -> list[Way]:
         """Adds a crossing over each leg that has pedestrians. Returns the way of each link."""
         links: list[Way] = []
-        for direction, approach in self._layout.corridor.signals[name].approaches.items():
-            if approach.pedestrians:
-                SubElement(
-                    self.roots["connection"],
-                    "crossing",
-                    node=self._layout.ids[name],
-                    edges=" ".join(crossed_edges(self._layout, name, direction)),
-                    linkIndex=str(first_index + len(links)),
-                    priority="true",
-                )
-                links.append(Way(direction, CROSSING))
+        for leg in self._layout.corridor.signals[name].pedestrians:
+            kerbs = kerb_edges(self._layout, name, leg)
+            crossed = [edge for edge in kerbs if not edge.endswith(FOOTWAY)]
+            if len(crossed) == 1:
+                self._add_footway_against(crossed[0])
+            SubElement(
+                self.roots["connection"],
+                "crossing",
+                node=self._layout.ids[name],
+                edges=" ".join(crossed),
+                linkIndex=str(first_index + len(links)),
+                priority="true",
+            )
+            links.append(Way(leg, CROSSING))
         return links
 
+    def _add_footway_against(self, edge_id: str) -> None:
+        """Gives a one-way road a footway on its left too."""
+        edges = {edge.get("id"): edge.attrib for edge in self.roots["edge"]}
+        if edge_id + FOOTWAY in edges:
+            return
+        road = edges[edge_id]
+        attributes = {"id": edge_id + FOOTWAY, "from": road["to"], "to": road["from"]}
+        if "shape" in road:
+            attributes["shape"] = " ".join(reversed(road["shape"].split()))
+        SubElement(self.roots["edge"], "edge", attributes, allow="pedestrian", width="2")
 
-def crossed_edges(layout: Layout, name: str, direction: str) -> tuple[str, str]:
-    """The edge that arrives on an approach's leg, and the one that leaves on it."""
-    return layout.arriving[name, direction].id, layout.leaving[name, opposite(direction)].edges[0]
+
+def kerb_edges(layout: Layout, name: str, leg: str) -> tuple[str, str]:
+    """The edge that arrives on a leg, and the one that leaves. On a one-way road, one is a footway."""
+    arriving = layout.arriving.get((name, leg))
+    leaving = layout.leaving.get((name, opposite(leg)))
+    if arriving and leaving:
+        return arriving.id, leaving.edges[0]
+    if arriving:
+        return arriving.id, arriving.id + FOOTWAY
+    assert leaving
+    return leaving.edges[0] + FOOTWAY, leaving.edges[0]
 
 
 def _node_type(signal: SignalSpec) -> str:

@@ -4,11 +4,13 @@ import random
 from collections.abc import Iterable, Iterator
 from itertools import accumulate
 
-from harness.scenario.corridor.build import BAY_SETBACK_M, crossed_edges
+from harness.scenario.corridor.build import BAY_SETBACK_M, kerb_edges
 from harness.scenario.corridor.drivers import Drivers
+from harness.scenario.corridor.file import Approach
 from harness.scenario.corridor.flows import MOST_SIGNALS_ON_A_ROUTE, Flows
 from harness.scenario.corridor.layout import Place
 from harness.scenario.corridor.roads import Road
+from harness.scenario.corridor.trucks import TurnShares, heavy_by_turn
 from harness.scenario.counts.sheets import Profile
 
 # A driver's desired speed is a factor on the speed limit. This is SUMO's own spread of it for cars.
@@ -43,8 +45,9 @@ def _vehicles(
     departures: list[Departure] = []
     expected = 0.0
     drivers = Drivers(flows.layout)
+    heavy_shares = heavy_by_turn(flows)
     for begin_s, end_s, volumes in profile.spans(duration_s):
-        stream = _Stream(flows, volumes, drivers, draw)
+        stream = _Stream(flows, volumes, heavy_shares, drivers, draw)
         # The running total is rounded, not each bin's, so that fractions of a vehicle carry over.
         expected += stream.total_vph * scale * (end_s - begin_s) / 3600
         count = round(round(expected, 6)) - len(departures)
@@ -76,6 +79,7 @@ class _Stream:
         self,
         flows: Flows,
         volumes: dict[Place, dict[str, float]],
+        heavy_shares: dict[Place, TurnShares],
         drivers: Drivers,
         draw: random.Random,
     ) -> None:
@@ -84,8 +88,9 @@ class _Stream:
         self._layout = flows.layout
         self._drivers = drivers
         self._draw = draw
-        self._exits: dict[Place, _WeightedPlaces] = {}
-        """For each approach, the exits that its turns lead to."""
+        self._routes_by_class = bool(heavy_shares)
+        self._exits: dict[tuple[Place, bool], _WeightedPlaces] = {}
+        """The exits that each approach's turns lead to, for heavy vehicles (True) and for the others."""
         entering = dict(flows.entering)
         for place, usual in flows.counts.items():
             counts = usual
@@ -98,7 +103,12 @@ class _Stream:
                 counts = usual
             name, direction = place
             exits = [(name, self._layout.exits[name, direction, turn]) for turn in counts]
-            self._exits[place] = _WeightedPlaces(exits, counts.values())
+            shares = heavy_shares.get(place, {})
+            heavy = [count * shares.get(turn, 0) for turn, count in counts.items()]
+            light = [count * (1 - shares.get(turn, 0)) for turn, count in counts.items()]
+            for is_heavy, weights in ((True, heavy), (False, light)):
+                usable = weights if any(weights) else counts.values()
+                self._exits[place, is_heavy] = _WeightedPlaces(exits, usable)
         self._entries = _WeightedPlaces(entering, entering.values())
         self.total_vph = self._entries.total
 
@@ -108,14 +118,18 @@ class _Stream:
         speed_factor = min(max(speed_factor, LOWEST_SPEED_FACTOR), HIGHEST_SPEED_FACTOR)
         entry = self._entries.pick(self._draw)
         approach = self._layout.corridor.approach(*entry)
-        edges, arrival_m = self._route(entry)
+        # The order of the draws is part of what a seed means, so the class comes first only where it has to.
+        if self._routes_by_class:
+            is_heavy = self._draws_heavy(approach)
+            edges, arrival_m = self._route(entry, is_heavy)
+        else:
+            edges, arrival_m = self._route(entry, is_heavy=False)
+            is_heavy = self._draws_heavy(approach)
         attributes = ""
         if arrival_m is not None:
             attributes += f' arrivalPos="{arrival_m:.0f}"'
         if approach.comes_from:
             attributes += f' departPos="{_driveway_m(self._layout.arriving[entry]):.0f}"'
-        heavy_share = approach.heavy_share or 0
-        is_heavy = heavy_share > 0 and self._draw.random() < heavy_share
         if type_id := self._drivers.type_id(entry, is_heavy):
             attributes += f' type="{type_id}"'
         # Edges' ids are ours, and need no escaping. Building a tree would take ten times as long.
@@ -125,7 +139,11 @@ class _Stream:
             f'<route edges="{" ".join(edges)}"/></vehicle>\n'
         )
 
-    def _route(self, place: Place) -> tuple[list[str], float | None]:
+    def _draws_heavy(self, approach: Approach) -> bool:
+        heavy_share = approach.heavy_share or 0
+        return heavy_share > 0 and self._draw.random() < heavy_share
+
+    def _route(self, place: Place, is_heavy: bool) -> tuple[list[str], float | None]:
         """Draws a turn at each signal from this approach on.
 
         Returns the edges, and the position on the last of them if the route ends at a driveway.
@@ -133,7 +151,7 @@ class _Stream:
         layout = self._layout
         edges = layout.arriving[place].edges
         for _ in range(MOST_SIGNALS_ON_A_ROUTE):
-            exit_place = self._exits[place].pick(self._draw)
+            exit_place = self._exits[place, is_heavy].pick(self._draw)
             road = layout.leaving[exit_place]
             if exit_place not in layout.leads_to:
                 return edges + road.edges, None
@@ -152,10 +170,13 @@ def _driveway_m(road: Road) -> float:
 
 def _pedestrians(flows: Flows, duration_s: int, draw: random.Random) -> Iterator[Departure]:
     """Each pedestrian crosses one leg of one signal, in either direction."""
-    for place in flows.counts:
-        count = round(flows.layout.corridor.approach(*place).pedestrians * duration_s / 3600)
-        for number in range(count):
-            arriving, leaving = crossed_edges(flows.layout, *place)
+    crossings = [
+        (kerb_edges(flows.layout, name, leg), per_hour)
+        for name, signal in flows.layout.corridor.signals.items()
+        for leg, per_hour in signal.pedestrians.items()
+    ]
+    for (arriving, leaving), per_hour in crossings:
+        for number in range(round(per_hour * duration_s / 3600)):
             # SUMO counts a negative position back from the end of the edge.
             kerbs = [(arriving, -KERB_M), (leaving, KERB_M)]
             (from_edge, from_m), (to_edge, to_m) = draw.sample(kerbs, 2)

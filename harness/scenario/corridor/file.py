@@ -26,6 +26,8 @@ MOST_STAGES = 32
 MOST_SIGNALS = 500
 SHORTEST_BAY_M = 5
 SHORTEST_WALK_S = 4
+LEAST_SATURATION_FLOW_VPH = 1400
+MOST_SATURATION_FLOW_VPH = 2100
 
 
 def _as_text(value: object) -> object:
@@ -54,9 +56,12 @@ Bearing = Annotated[float, Field(ge=0, le=360)]
 Count = Annotated[float, Field(ge=0, le=1e5)]
 Speed = Annotated[float, Field(ge=3, le=40)]
 Share = Annotated[float, Field(ge=0, le=1)]
-SaturationFlow = Annotated[float, Field(ge=1400, le=2100)]
+SaturationFlow = Annotated[float, Field(ge=LEAST_SATURATION_FLOW_VPH, le=MOST_SATURATION_FLOW_VPH)]
 CriticalGap = Annotated[float, Field(ge=4, le=7)]
 Cycle = Annotated[float, Field(ge=10, le=900)]
+Offset = Annotated[float, Field(ge=0, le=900)]
+Split = Annotated[float, Field(ge=3, le=900)]
+Pedestrians = Annotated[float, Field(ge=0, le=5000)]
 
 
 class Approach(Strict):
@@ -82,9 +87,10 @@ class Approach(Strict):
     right: Count | None = None
     hard_right: Count | None = None
     heavy_share: Share | None = None
+    heavy_shares: dict[str, Share] = {}
     saturation_flow_vph: SaturationFlow | None = None
     critical_gap_s: CriticalGap | None = None
-    pedestrians: float = Field(0, ge=0, le=5000)
+    pedestrians: Pedestrians = 0
 
     @field_validator("lanes")
     @classmethod
@@ -109,6 +115,9 @@ class Approach(Strict):
         self.exits = {turn.upper(): direction for turn, direction in self.exits.items()}
         if unknown := set(self.exits) - set(self.turns):
             raise ValueError(f"exits names {min(unknown)}, which no lane has")
+        self.heavy_shares = {turn.upper(): share for turn, share in self.heavy_shares.items()}
+        if unknown := set(self.heavy_shares) - set(self.turns):
+            raise ValueError(f"heavy_shares names {min(unknown)}, which no lane has")
         return self
 
     def _check_bays(self) -> None:
@@ -161,9 +170,11 @@ class TimedSpec(Strict):
     max_green_s: float = Field(60, ge=3, le=600)
     yellow_s: float = Field(4, ge=1, le=15)
     all_red_s: float = Field(2, ge=0, le=30)
-    split_s: float | None = Field(None, ge=3, le=900)
+    split_s: Split | None = None
     extension_s: float = Field(3, ge=0, le=30)
-    recall: Literal["none", "min", "max"] = "none"
+    recall: Literal["none", "min", "max", "pedestrian"] = "none"
+    force_off: Literal["fixed", "floating"] = "fixed"
+    dual_entry: bool | None = None
     skippable: bool = True
     crosses: list[Direction] | None = None
     walk_s: float = Field(7, ge=SHORTEST_WALK_S, le=200)
@@ -175,6 +186,12 @@ class TimedSpec(Strict):
     def has_own_maximum(self) -> bool:
         """Whether the file gives its `max_green_s`."""
         return self._has_own_maximum
+
+    @property
+    def states_walk(self) -> bool:
+        """Whether the file gives it a walk, which then binds even where no pedestrians are simulated."""
+        is_timed = "walk_s" in self.model_fields_set or self.walk_clearance_s is not None
+        return is_timed or self.recall == "pedestrian"
 
     @model_validator(mode="after")
     def _check_greens(self) -> "TimedSpec":
@@ -218,13 +235,31 @@ class PhaseSpec(TimedSpec):
         return ways_in(self.green) | ways_in(self.permitted)
 
 
-class SignalSpec(Strict):
+class PeriodPlan(Strict):
+    """What a signal runs in one period, in place of its usual plan."""
+
+    cycle_s: Cycle
+    offset_s: Offset | None = None
+    splits_s: dict[Name, Split] = Field(min_length=1)
+    rings: list[str] | None = Field(None, max_length=4)
+    coordinated: list[Name] | None = None
+    free: bool | None = None
+
+
+class SheetKeys(Strict):
+    """A count sheet, and what its columns and words mean."""
+
+    counts: str | None = None
+    columns: dict[str, str] | list[str] = {}
+    words: dict[str, str] = {}
+
+
+class SignalSpec(SheetKeys):
     """One signal: its place, its approaches, its stages or phases, and its timing plan."""
 
     x_m: Coordinate
     y_m: Coordinate
     node: Name | None = None
-    counts: str | None = None
     NB: Approach | None = None
     EB: Approach | None = None
     SB: Approach | None = None
@@ -234,14 +269,23 @@ class SignalSpec(Strict):
     SW: Approach | None = None
     NW: Approach | None = None
     exits_deg: dict[Direction, Bearing] = {}
+    exit_pedestrians: dict[Direction, Pedestrians] = {}
     stages: list[StageSpec] = Field([], max_length=MOST_STAGES)
     phases: dict[Name, PhaseSpec] = Field({}, max_length=MOST_STAGES)
     rings: list[str] = Field([], max_length=4)
     cycle_s: Cycle | None = None
-    offset_s: float | None = Field(None, ge=0, le=900)
-    offset_to: Literal["first green", "last green", "yellow", "red"] = "first green"
+    offset_s: Offset | None = None
+    offset_to: Literal["first green", "last green", "yellow", "red", "end of red"] = "first green"
     coordinated: list[Name] = []
     free: bool = False
+    plans: dict[Name, PeriodPlan] = {}
+
+    @property
+    def pedestrians(self) -> dict[str, float]:
+        """People per hour on each leg that has any. A leg goes by the approach that it has, or would have."""
+        legs = {direction: approach.pedestrians for direction, approach in self.approaches.items()}
+        legs |= {opposite(leaving): people for leaving, people in self.exit_pedestrians.items()}
+        return {leg: people for leg, people in legs.items() if people}
 
     @property
     def approaches(self) -> dict[str, Approach]:
@@ -290,13 +334,31 @@ class SignalSpec(Strict):
         return way.direction, self.exit_of(*way)
 
 
-class Corridor(Strict):
+class Observed(Strict):
+    """A travel time or a queue that was measured on the street."""
+
+    period: Name | None = None
+    origin: Name | None = Field(None, alias="from")
+    to: Name | None = None
+    travel_time_s: float | None = Field(None, gt=0, le=86_400)
+    at: Name | None = None
+    movement: Ways | None = None
+    queue_m: float | None = Field(None, ge=0, le=10_000)
+
+    @model_validator(mode="after")
+    def _check(self) -> "Observed":
+        given = self.model_fields_set - {"period"}
+        if given not in ({"origin", "to", "travel_time_s"}, {"at", "movement", "queue_m"}):
+            raise ValueError("give from, to and travel_time_s, or else at, movement and queue_m")
+        return self
+
+
+class Corridor(SheetKeys):
     """The whole file: the signals by name, and the defaults that they share."""
 
     format: Literal[1] = 1
     title: str = ""
     speed_mps: Speed = 13.9
-    counts: str | None = None
     period: str | None = None
     driveways: bool | None = None
     lane_drops: bool = False
@@ -307,6 +369,7 @@ class Corridor(Strict):
     saturation_flow_vph: SaturationFlow | None = None
     critical_gap_s: CriticalGap | None = None
     signals: dict[str, SignalSpec] = Field(min_length=1, max_length=MOST_SIGNALS)
+    observed: list[Observed] = []
 
     @model_validator(mode="after")
     def _check_drivers(self) -> "Corridor":

@@ -20,6 +20,8 @@ def resting_state(signal: SignalSpec, links: list[Way]) -> str:
 
 
 def _resting_letter(signal: SignalSpec, way: Way) -> str:
+    if way.turn == CROSSING:
+        return "r"
     approach = signal.approaches[way.direction]
     if way.turn == approach.last_right:
         if approach.slip_right:
@@ -120,19 +122,21 @@ def stages_of(signal: SignalSpec, links: list[Way]) -> list[StagePlan]:
     """Phases that are green together make a stage, which keeps the longest of their times."""
     timed = signal.timed
     states = {name: links_state(signal, name, links) for name in timed}
+    recalled_s = _recalled_walks_s(signal)
     stages: list[StagePlan] = []
     for names, following in zip(combined(signal), successors(signal), strict=True):
         specs = [timed[name] for name in names]
         clearances_s = [clearance_s(signal, spec) for spec in specs]
         yellow_s = max(yellow for yellow, _ in clearances_s)
         intergreen_s = max(yellow + all_red for yellow, all_red in clearances_s)
+        walk_s = recalled_s.get(names, 0)
         stages.append(
             StagePlan(
                 index=len(stages),
                 name="+".join(names),
                 state=_strongest(states[name] for name in names),
-                min_green_s=max(spec.min_green_s for spec in specs),
-                max_green_s=max(spec.max_green_s for spec in specs),
+                min_green_s=max(*(spec.min_green_s for spec in specs), walk_s),
+                max_green_s=max(*(spec.max_green_s for spec in specs), walk_s),
                 yellow_s=yellow_s,
                 all_red_s=intergreen_s - yellow_s,
                 successors=following,
@@ -140,6 +144,26 @@ def stages_of(signal: SignalSpec, links: list[Way]) -> list[StagePlan]:
             )
         )
     return _with_walks(signal, stages, links)
+
+
+def _recalled_walks_s(signal: SignalSpec) -> dict[tuple[str, ...], float]:
+    """The green that pedestrian recall asks of a stage, so that adaptive control gains nothing by dropping it.
+
+    Of the stages that have a recalled phase, the one with the most movements holds its walk.
+    """
+    timed = signal.timed
+
+    def movements(names: tuple[str, ...]) -> int:
+        return len(set().union(*(timed[name].movements for name in names)))
+
+    greens_s: dict[tuple[str, ...], float] = {}
+    for name, spec in timed.items():
+        stages = [names for names in combined(signal) if name in names]
+        if spec.recall == "pedestrian" and stages:
+            fullest = max(stages, key=movements)
+            walk_s = spec.walk_s + (spec.walk_clearance_s or 0)
+            greens_s[fullest] = max(greens_s.get(fullest, 0), walk_s)
+    return greens_s
 
 
 def _with_walks(signal: SignalSpec, stages: list[StagePlan], links: list[Way]) -> list[StagePlan]:

@@ -19,6 +19,9 @@ from harness.scenario.corridor.file import MOST_STAGES, PhaseSpec, SignalSpec, S
 STANDARD_RINGS = ["1 2 | 3 4", "5 6 | 7 8"]
 # A signal without stages or phases gets one stage for each of these roads, under this name.
 ROADS = {"2+6": ("EB", "WB"), "4+8": ("NB", "SB"), "NE+SW": ("NE", "SW"), "NW+SE": ("NW", "SE")}
+# The eighths of a circle, clockwise, from a direction of travel to the legs on each side of it.
+ON_THE_RIGHT = (1, 2, 3)
+ON_THE_LEFT = (5, 6, 7)
 
 Barriers = list[list[list[str]]]
 """For each side of a barrier and each ring, the names of its phases in order."""
@@ -36,6 +39,7 @@ def complete_phasing(signal: SignalSpec, common_cycle_s: float | None) -> None:
     stage_names = {stage.name for stage in signal.stages}
     if signal.stages and (len(stage_names) < 2 or len(stage_names) < len(signal.stages)):
         raise InputError("give at least two stages, each with a name of its own.")
+    _check_exit_pedestrians(signal)
     _check_service(signal)
     stages = combined(signal)
     if not 2 <= len(stages) <= MOST_STAGES:
@@ -137,29 +141,40 @@ def _ring_steps(signal: SignalSpec) -> list[tuple[int, ...]]:
     return steps
 
 
-def _legs_with_pedestrians(signal: SignalSpec) -> list[str]:
-    return [direction for direction, approach in signal.approaches.items() if approach.pedestrians]
-
-
 def crossed_legs(signal: SignalSpec, spec: TimedSpec) -> list[str]:
-    """The approaches whose leg pedestrians cross during a phase or stage.
+    """The legs that pedestrians cross during a phase or stage.
 
-    Unless its `crosses` lists them, these are the legs to the right of its traffic.
+    Unless its `crosses` lists them, these are the legs to the right of its traffic, and those to the
+    left that nothing else lets them cross.
     """
-    legs = _legs_with_pedestrians(signal)
+    legs = _listed_or_on_the_right(signal, spec)
     if spec.crosses is not None:
-        return [leg for leg in spec.crosses if leg in legs]
-    return [leg for leg in legs if any(_runs_beside(signal, way, leg) for way in spec.movements)]
+        return legs
+    served = {
+        leg for other in signal.timed.values() for leg in _listed_or_on_the_right(signal, other)
+    }
+    unserved = [leg for leg in signal.pedestrians if leg not in served]
+    return legs + [leg for leg in unserved if _runs_beside(signal, spec, leg, ON_THE_LEFT)]
 
 
-def _runs_beside(signal: SignalSpec, way: Way, leg: str) -> bool:
-    """Whether the way is its approach's through movement, and passes this leg on its right."""
-    turns = signal.approaches[way.direction].turns
-    # The stem of a T has no through traffic, so its left turn stands in.
-    leading = next((turn for turn in ("T", "L", "L2") if turn in turns), None)
+def _listed_or_on_the_right(signal: SignalSpec, spec: TimedSpec) -> list[str]:
+    if spec.crosses is not None:
+        return [leg for leg in spec.crosses if leg in signal.pedestrians]
+    return [leg for leg in signal.pedestrians if _runs_beside(signal, spec, leg, ON_THE_RIGHT)]
+
+
+def _runs_beside(signal: SignalSpec, spec: TimedSpec, leg: str, side: tuple[int, ...]) -> bool:
+    """Whether the phase has an approach's through movement, with this leg on that side of it."""
     into_leg = opposite(leg)
-    is_to_the_right = eighths_between(way.direction, into_leg) in (1, 2, 3)
-    return way.turn == leading and is_to_the_right and signal.exit_of(*way) != into_leg
+    for way in spec.movements:
+        turns = signal.approaches[way.direction].turns
+        # The stem of a T has no through traffic, so its left turn stands in.
+        leading = next((turn for turn in ("T", "L", "L2") if turn in turns), None)
+        goes_straight_in = way.turn == "T" and signal.exit_of(*way) == into_leg
+        is_on_that_side = eighths_between(way.direction, into_leg) in side
+        if way.turn == leading and is_on_that_side and not goes_straight_in:
+            return True
+    return False
 
 
 def _kind(signal: SignalSpec) -> str:
@@ -167,20 +182,34 @@ def _kind(signal: SignalSpec) -> str:
     return "phase" if signal.phases else "stage"
 
 
+def _check_exit_pedestrians(signal: SignalSpec) -> None:
+    exits = {signal.exit_of(*way) for way in signal.ways}
+    for leaving in signal.exit_pedestrians:
+        if opposite(leaving) in signal.approaches:
+            raise InputError(
+                f"exit_pedestrians is for roads that only leave. Give {opposite(leaving)} its pedestrians."
+            )
+        if leaving not in exits:
+            raise InputError(f"exit_pedestrians names {leaving}, but no turn leaves that way.")
+
+
 def _check_service(signal: SignalSpec) -> None:
     """Every movement and crossing has to get a green, and every green has to have a lane."""
     kind = _kind(signal)
     present = set(signal.ways)
-    uncrossed = set(_legs_with_pedestrians(signal))
-    legs_with_exits = {opposite(signal.exit_of(*way)) for way in present}
-    if one_way := uncrossed - legs_with_exits:
-        raise InputError(f"{min(one_way)} has pedestrians, but only a two-way road can be crossed.")
-    unserved = {way for way in present if not _is_slip_lane(signal, way)}
     for name, spec in signal.timed.items():
-        unserved -= spec.movements
-        uncrossed -= set(crossed_legs(signal, spec))
         if absent := spec.movements - present:
             raise InputError(f"{kind} '{name}' serves {min(absent)}, which has no lane.")
+    uncrossed = set(signal.pedestrians)
+    unserved = {way for way in present if not _is_slip_lane(signal, way)}
+    for name, spec in signal.timed.items():
+        legs = crossed_legs(signal, spec)
+        unserved -= spec.movements
+        uncrossed -= set(legs)
+        if spec.recall == "pedestrian" and not legs and spec.walk_clearance_s is None:
+            raise InputError(
+                f"{kind} '{name}' has pedestrian recall, so give its walk_clearance_s."
+            )
     if unserved:
         keys = "green or permitted" if signal.phases else "green"
         raise InputError(f"no {kind} serves {min(unserved)}. Add it to a {kind}'s {keys}.")

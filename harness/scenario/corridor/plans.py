@@ -60,8 +60,9 @@ def _phase(signal: SignalSpec, name: str, links: list[Way], rules: RightOfWay) -
     crossings = crossing_links(signal, spec, links)
     yellow_s, all_red_s = clearance_s(signal, spec)
     across_s = max((rules.walk_s(link) for link in crossings), default=0)
-    walk_clearance_s = max(across_s, yellow_s + all_red_s)
-    walk_s = _walk_s(name, spec, walk_clearance_s) if crossings else 0
+    stated_s = math.ceil(spec.walk_clearance_s or 0) + yellow_s + all_red_s
+    walk_clearance_s = max(across_s, stated_s)
+    walk_s = _walk_s(name, spec, walk_clearance_s) if crossings or spec.states_walk else 0
     return Phase(
         name=name,
         serves=ways_text(spec.movements),
@@ -74,8 +75,11 @@ def _phase(signal: SignalSpec, name: str, links: list[Way], rules: RightOfWay) -
         all_red_s=all_red_s,
         extension_s=spec.extension_s,
         recall=spec.recall,
+        force_off=spec.force_off,
+        dual_entry=spec.dual_entry,
         crossings=crossings,
         walk_s=walk_s,
+        stated_walk_s=math.ceil(spec.walk_s) if walk_s else 0,
         walk_clearance_s=walk_clearance_s,
     )
 
@@ -90,7 +94,7 @@ def _walk_s(name: str, spec: TimedSpec, walk_clearance_s: int) -> int:
         raise InputError(
             f"'{name}' has a split of {spec.split_s:g} s, but its pedestrians need {walk_s} s of walk "
             f"and {walk_clearance_s} s to get across, yellow and all-red included. "
-            "Lengthen it, or leave the pedestrians out."
+            "Lengthen it, or leave out the pedestrians and their walk times."
         )
     return min(walk_s, room_s)
 
@@ -291,6 +295,7 @@ def _moments_s(signal: SignalSpec, plan: RingPlan) -> dict[str, float]:
         "last green": max(greens_s),
         "yellow": min(yellows_s),
         "red": min(reds_s),
+        "end of red": min(plan.slots[name].end_s for name in plan.coordinated),
     }
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from harness.errors import InputError
 from harness.scenario.corridor.compass import DIRECTIONS, TURNS
 from harness.scenario.corridor.file import Approach, Corridor, SignalSpec
+from harness.scenario.corridor.period_plans import apply_period_plans
 from harness.scenario.corridor.phasing import complete_phasing
 from harness.scenario.counts.sheets import Profile, apply_counts
 from harness.scenario.protocol import green_limits_s
@@ -16,7 +17,7 @@ MPH_MPS = 0.44704
 # For each suffix of a key, the metric suffix that replaces it and the factor on its value.
 UNITS = {"_ft": ("_m", FOOT_M), "_mph": ("_mps", MPH_MPS), "_kmh": ("_mps", 1 / 3.6)}
 # The tables whose keys are the user's own names.
-KEYED_BY_NAME = ("signals", "phases")
+KEYED_BY_NAME = ("signals", "phases", "plans", "splits_s", "columns", "words")
 
 
 def load_corridor(
@@ -30,8 +31,10 @@ def load_corridor(
 
     `stage_times_s` take the place of the times of that name in every stage and phase.
     """
-    corridor = validated(Corridor, tidy_keys(data, path), path)
+    data = tidy_keys(data, path)
+    corridor = validated(Corridor, data, path)
     profile = apply_counts(corridor, path, period or corridor.period, warnings)
+    apply_period_plans(corridor, data, profile, path, warnings)
     for name, signal in corridor.signals.items():
         try:
             check_signal(corridor, name, signal)
@@ -76,13 +79,13 @@ def _in_metric(key: str, value: Any) -> tuple[str, Any]:
 
 def is_in_feet(data: Any) -> bool:
     """Whether the file gives any length in feet, so that its report should."""
+    if isinstance(data, list):
+        return any(map(is_in_feet, data))
     if not isinstance(data, dict):
         return False
     for key, value in data.items():
-        if isinstance(value, dict):
-            if is_in_feet(value):
-                return True
-        elif key.lower().endswith("_ft"):
+        is_length_in_feet = key.lower().endswith("_ft") and not isinstance(value, dict)
+        if is_length_in_feet or is_in_feet(value):
             return True
     return False
 
@@ -112,7 +115,18 @@ def check_signal(corridor: Corridor, name: str, signal: SignalSpec) -> None:
             approach.right_on_red = corridor.right_on_red
         if approach.heavy_share is None:
             approach.heavy_share = corridor.heavy_share
+        if approach.heavy_shares:
+            _complete_heavy_shares(approach)
     complete_phasing(signal, corridor.cycle_s)
+
+
+def _complete_heavy_shares(approach: Approach) -> None:
+    """The turns without a share get the approach's, which then becomes the mean of all."""
+    shares = dict.fromkeys(approach.turns, approach.heavy_share or 0.0) | approach.heavy_shares
+    approach.heavy_shares = shares
+    if total := sum(approach.counts.values()):
+        heavy = sum(count * shares[turn] for turn, count in approach.counts.items())
+        approach.heavy_share = round(heavy / total, 6)
 
 
 def _set_times(signal: SignalSpec, times_s: dict[str, int]) -> None:

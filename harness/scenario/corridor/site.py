@@ -18,8 +18,10 @@ from harness.scenario.corridor.doubts import (
     unprotected_lefts,
 )
 from harness.scenario.corridor.drivers import Drivers, driving_on
+from harness.scenario.corridor.file import SheetKeys
 from harness.scenario.corridor.flows import Flows
 from harness.scenario.corridor.layout import Layout
+from harness.scenario.corridor.observed import observations
 from harness.scenario.corridor.plans import Planner, sides_of
 from harness.scenario.corridor.reading import is_in_feet, load_corridor
 from harness.scenario.network import read_network
@@ -45,6 +47,7 @@ class Site:
         try:
             self.layout = Layout(self.corridor)
             self.flows = Flows(self.layout)
+            self.observed = observations(self.layout, self.profile.names)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         self.net_file, stagings, self.links = build_network(self.layout, str(path))
@@ -109,6 +112,7 @@ class Site:
             f"'{name}' {way}"
             for name in timed
             for way in short_of_gaps(planner.lane_groups(name), plans[self.layout.ids[name]])
+            if planner.volumes[name, *way]
         ]
         if not lefts:
             return []
@@ -126,8 +130,9 @@ class Site:
     @property
     def content(self) -> list[Any]:
         """All that was read and the flows that follow from it, but not where it came from."""
-        left_out: Any = {"title": True, "counts": True, "period": True}
-        left_out["signals"] = {"__all__": {"counts", "node"}}
+        sheet_keys = list(SheetKeys.model_fields)
+        left_out: Any = dict.fromkeys(["title", "period", "observed", *sheet_keys], True)
+        left_out["signals"] = {"__all__": {"node", "plans", *sheet_keys}}
         bins = self.profile.bins
         return [
             self.corridor.model_dump(exclude=left_out),

@@ -20,8 +20,9 @@ Need = Callable[[Phase, Greens], Any]
 
 def least_green_s(phase: Phase) -> int:
     """The shortest green that holds the phase's minimum, and its walk with that walk's clearance."""
-    walked_s = phase.walk_s + phase.walk_clearance_s - phase.clearance_s if phase.crossings else 0
-    return math.ceil(max(phase.min_green_s, MOVEMENT_MIN_GREEN_S, phase.walk_s, walked_s))
+    walk_s = max(phase.walk_s, phase.stated_walk_s)
+    walked_s = walk_s + phase.walk_clearance_s - phase.clearance_s if walk_s else 0
+    return math.ceil(max(phase.min_green_s, MOVEMENT_MIN_GREEN_S, walk_s, walked_s))
 
 
 def most_green_s(phase: Phase) -> int:

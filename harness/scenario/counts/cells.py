@@ -66,6 +66,8 @@ def count_in(cell: str) -> float:
         raise ValueError(
             "its formula has no value yet. Open the workbook in a spreadsheet, and save it."
         )
+    if is_faulty(cell):
+        raise ValueError(f"it holds the error {cell}. Mend its formula, or write the count.")
     # A space or an apostrophe between digits can only separate thousands.
     digits = re.sub(r"(?<=\d)[\s'](?=\d{3}\b)", "", unwrapped(cell)).removesuffix("%").strip()
     if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", digits):
@@ -73,6 +75,11 @@ def count_in(cell: str) -> float:
     if not re.fullmatch(r"\+?\d{1,5}([.,]\d+)?([eE]\+?0?[0-4])?", digits):
         raise ValueError(f"'{cell:.40}' is no count. Write a number of vehicles, such as 240.")
     return float(digits.replace(",", "."))
+
+
+def is_faulty(cell: str) -> bool:
+    """Whether a spreadsheet has an error there, such as #REF!, or a formula without a value."""
+    return cell == UNCALCULATED or bool(re.fullmatch(r"#(?:N/A|[A-Z/0]+[!?])", cell))
 
 
 @lru_cache(maxsize=16384)

@@ -2,9 +2,14 @@
 
 from itertools import pairwise
 
-from harness.errors import InputError
 from harness.scenario.counts.cells import is_number, when_in
-from harness.scenario.counts.table import MOST_COLUMNS, TIME_ROLES, CountTable, meanings_in
+from harness.scenario.counts.table import (
+    MOST_COLUMNS,
+    TIME_ROLES,
+    CountTable,
+    LayoutError,
+    meanings_in,
+)
 from harness.scenario.counts.words import (
     BICYCLES,
     NOT_VEHICLES,
@@ -38,7 +43,7 @@ def describe_columns(table: CountTable) -> None:
 def _classify_columns(table: CountTable) -> dict[int, Meaning]:
     """Records the labels, times and unused columns. Returns the columns that may be counts."""
     width = min(max(len(row.cells) for row in table.header), MOST_COLUMNS)
-    header_texts = _unmerged(table.header, width)
+    header_texts = unmerged(table.header, width)
     # In a row that names directions or turns, a column with an unknown name is something else.
     strict_rows = [
         texts for row, texts in zip(table.header, header_texts, strict=True) if _names_ways(row)
@@ -60,7 +65,7 @@ def _classify_columns(table: CountTable) -> dict[int, Meaning]:
         elif meaning.turn and not meaning.direction and any(map(is_bare_point, groups)):
             place = table.grid.place(table.header[0].line, column)
             point = next(filter(is_bare_point, groups))
-            raise InputError(f"{place}: '{point}' {AMBIGUOUS_POINT}")
+            raise LayoutError(f"{place}: '{point}' {AMBIGUOUS_POINT}")
         elif heading and any(meaning) and not unknown and _is_on_the_road(meaning):
             candidates[column] = meaning
         elif heading:
@@ -68,7 +73,7 @@ def _classify_columns(table: CountTable) -> dict[int, Meaning]:
     return candidates
 
 
-def _unmerged(header: list[Row], width: int) -> list[list[str]]:
+def unmerged(header: list[Row], width: int) -> list[list[str]]:
     """The header's texts, with each merged cell's text copied from its first column to the rest."""
     texts = [[row.cell(column) for column in range(width)] for row in header]
     for depth, row in enumerate(texts[:-1]):
@@ -161,7 +166,7 @@ def _spread_centred_directions(table: CountTable, candidates: dict[int, Meaning]
         directions = {meaning.direction for meaning in meanings_in(cells) if meaning.direction}
         if len(directions) != 1:
             place = table.grid.place(table.header[-1].line, start)
-            raise InputError(f"{place}: which approach is this? Name each over its first column.")
+            raise LayoutError(f"{place}: which approach is this? Name each over its first column.")
         direction = directions.pop()
         for column in range(start, stop):
             if column in candidates:

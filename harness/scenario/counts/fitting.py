@@ -82,3 +82,14 @@ def _set_counts(
     total, heavy = np.sum(list(turns.values()), axis=(0, 2))
     if counted.has_classes and total and approach.heavy_share is None:
         approach.heavy_share = round(float(heavy / total), 4)
+        approach.heavy_shares = _heavy_shares(turns) | approach.heavy_shares
+
+
+def _heavy_shares(turns: TurnRates) -> dict[str, float]:
+    """By turn. It is empty if all turns with traffic have the same share."""
+    shares = {}
+    for turn, rates in turns.items():
+        total, heavy = rates.sum(axis=1)
+        if total:
+            shares[turn] = round(float(heavy / total), 4)
+    return shares if len(set(shares.values())) > 1 else {}

@@ -51,11 +51,28 @@ class Period(NamedTuple):
         return approach.turns.get(self.name, {})
 
 
+def names_of(period: Period, approaches: Approaches, wanted: str) -> tuple[str, ...]:
+    """What a plan for this period may be called, as period keys, the closest match first."""
+    names = [_key_of(wanted), period.name]
+    if any(approach.step for approach in approaches.values()):
+        names.append(_part_of_day(period.begin + period.minutes // 2))
+    elif len(only := _period_names(list(approaches.values()))) == 1:
+        names += only
+    return tuple(filter(None, names))
+
+
+def has_periods(approaches: Approaches) -> bool:
+    return any(approach.step or any(approach.turns) for approach in approaches.values())
+
+
+def _key_of(wanted: str) -> str:
+    key = period_key(wanted)
+    return "" if key in ("peak", "peakhour") else key
+
+
 def choose_period(approaches: Approaches, wanted: str) -> Period:
     """Finds the period that the user wants, which is the busiest if `wanted` is empty or `peak`."""
-    key = period_key(wanted)
-    if key in ("peak", "peakhour"):
-        key = ""
+    key = _key_of(wanted)
     timed = {name: approach for name, approach in approaches.items() if approach.step}
     period = _CountedDay(timed).choose(wanted, key) if timed else Period()
 

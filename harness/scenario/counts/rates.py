@@ -9,6 +9,7 @@ import numpy as np
 from harness.errors import InputError
 from harness.scenario.counts.bins import bin_of, days_counted, step_of, without_sums
 from harness.scenario.counts.cells import When
+from harness.scenario.counts.days import DayChooser
 from harness.scenario.counts.shares import SUM_TOLERANCE, turning_counts
 from harness.scenario.counts.tally import Count, Series, Tally
 from harness.scenario.counts.words import BICYCLES, DAY_MINUTES, HEAVY, LIGHT, TOTAL
@@ -43,7 +44,7 @@ class ApproachRates:
 
 
 def rates_of(tally: Tally, day: str, notes: list[str]) -> dict[ApproachKey, ApproachRates]:
-    """The rates of each approach on one day, or the mean of all days if `day` is empty.
+    """The rates of each approach on one day, or the mean of the days that `DayChooser` takes.
 
     What had to be assumed is added to `notes`.
     """
@@ -83,15 +84,19 @@ def _series_by_approach(
     tally: Tally, day: str, assumptions: list[str]
 ) -> dict[ApproachKey, Series]:
     """Groups the day's counts by approach. A movement that has no data at all is left out."""
+    counted: dict[ApproachKey, Series] = defaultdict(dict)
+    for (signal, meaning), counts in tally.series.items():
+        counted[signal, meaning.direction][meaning] = counts
+    days = DayChooser(tally.days, day, str(tally.path))
     approaches: dict[ApproachKey, Series] = defaultdict(dict)
     gaps: list[Count] = []
-    for (signal, meaning), counts in tally.series.items():
-        if day:
-            counts = {when: count for when, count in counts.items() if when.day in (day, "")}
-        missing = [count for count in counts.values() if math.isnan(count.vehicles)]
-        if len(missing) < len(counts):
-            approaches[signal, meaning.direction][meaning] = counts
-            gaps += missing
+    for (signal, direction), series in counted.items():
+        for meaning, counts in days.of(f"'{signal}' {direction}", series).items():
+            missing = [count for count in counts.values() if math.isnan(count.vehicles)]
+            if len(missing) < len(counts):
+                approaches[signal, direction][meaning] = counts
+                gaps += missing
+    assumptions += days.assumptions
     if gaps:
         assumptions.append(
             f"{len(gaps)} cell(s) have no data, the first in line {gaps[0].line}. "

@@ -6,30 +6,52 @@ from pathlib import Path
 
 from harness.errors import InputError
 from harness.scenario.counts import rows
-from harness.scenario.counts.cells import count_in, is_number
+from harness.scenario.counts.cells import NOTHING, count_in, is_number
 from harness.scenario.counts.headers import find_tables
+from harness.scenario.counts.legend import MOST_CELLS_OF_A_TITLE, Legend
 from harness.scenario.counts.row_meanings import RowMeanings
 from harness.scenario.counts.row_signals import RowSignals
 from harness.scenario.counts.row_times import RowTimes
-from harness.scenario.counts.table import CountTable
+from harness.scenario.counts.table import CountTable, LayoutError
 from harness.scenario.counts.tally import Count, Tally
+from harness.scenario.counts.template import with_template
 from harness.scenario.counts.titles import SignalFinder, Titles, titles_of
-from harness.scenario.counts.words import meaning_of, role_of
-from harness.scenario.grids import Row, read_grids
-
-MOST_CELLS_OF_A_TITLE = 2
+from harness.scenario.counts.words import meaning_of, plain, role_of
+from harness.scenario.grids import Grid, Row, read_grids
 
 
-def read_tally(path: Path, find_signal: SignalFinder, default_signal: str | None) -> Tally:
+def _grids_in(path: Path, legend: Legend) -> list[Grid]:
+    def is_known(cell: str) -> bool:
+        is_explained = plain(cell) in legend.headings
+        return bool(is_explained or is_number(cell) or role_of(cell) or meaning_of(cell))
+
+    return read_grids(path, is_known)
+
+
+def read_tally(
+    path: Path, legend: Legend, find_signal: SignalFinder, default_signal: str | None
+) -> Tally:
     """Reads every table in a file. Counts that name no signal belong to `default_signal`."""
-    tables = _tables_in(path)
+    tally = Tally(path, _grids_in(path, legend), legend)
+    for grid in tally.grids:
+        if grid.is_hidden:
+            tally.assume(f"The hidden sheet '{grid.sheet}' is not read")
+    try:
+        _read_tables(tally, _tables_in(tally, legend), find_signal, default_signal)
+    except LayoutError as error:
+        raise with_template(str(error), tally.grids, legend) from None
+    return tally
+
+
+def _read_tables(
+    tally: Tally, tables: list[CountTable], find_signal: SignalFinder, default_signal: str | None
+) -> None:
     find_signal = cache(find_signal)
     titled_tables = list(zip(tables, titles_of(tables, find_signal), strict=True))
     sheets_with_signal = {table.grid.sheet for table, titles in titled_tables if titles.signal}
     has_times = any(table.is_timed for table in tables)
 
-    tally = Tally(path)
-    summaries = Tally(path)
+    summaries = Tally(tally.path)
     for table, titles in titled_tables:
         is_elsewhere = _is_another_junction(table.grid.sheet, sheets_with_signal)
         default = None if is_elsewhere else default_signal
@@ -42,17 +64,13 @@ def read_tally(path: Path, find_signal: SignalFinder, default_signal: str | None
                 _TableReader(table, titles, summaries, find_signal, default).read()
     if only_summarised := summaries.signals - tally.signals:
         tally.skipped.append(f"the table without times for '{min(only_summarised)}'")
-    return tally
 
 
-def _tables_in(path: Path) -> list[CountTable]:
-    def is_known(cell: str) -> bool:
-        return bool(is_number(cell) or role_of(cell) or meaning_of(cell))
-
-    tables = [table for grid in read_grids(path, is_known) for table in find_tables(grid)]
+def _tables_in(tally: Tally, legend: Legend) -> list[CountTable]:
+    tables = [table for grid in tally.grids for table in find_tables(legend.translated(grid))]
     if not tables:
-        raise InputError(
-            f"{path}: found no header row. It needs columns such as signal, approach, left, through "
+        raise LayoutError(
+            f"{tally.path}: found no header row. It needs columns such as signal, approach, left, through "
             "and right, or NBL, NBT and NBR."
         )
     return tables
@@ -103,6 +121,10 @@ class _TableReader:
             elif not rows.is_summary(row, table, self._find_signal):
                 rows.check_width(row, table)
                 is_used |= self._read_counts(row)
+        if is_used and (title := self._titles.unknown_class):
+            self._tally.assume(
+                f"'{title}' is taken as a class of light vehicles. If not, say so under `words`"
+            )
         if is_used:
             self._record_unused_columns()
 
@@ -145,7 +167,8 @@ class _TableReader:
             vehicles = count_in(row.cell(column))
         except ValueError as error:
             raise InputError(f"{self._table.grid.place(row.line, column)}: {error}") from None
-        return Count(vehicles, self._table, row.line, column)
+        is_blank = row.cell(column).lower() in NOTHING
+        return Count(vehicles, self._table, row.line, column, is_blank)
 
     def _record_skipped(self, row: Row) -> None:
         place = self._table.grid.place(row.line)

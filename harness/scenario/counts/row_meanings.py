@@ -1,9 +1,8 @@
 """Works out what each figure in a row counts, from the titles, the row's labels and the header."""
 
-from harness.errors import InputError
 from harness.scenario.counts.columns import AMBIGUOUS_POINT
 from harness.scenario.counts.rows import RowLabels
-from harness.scenario.counts.table import CountTable
+from harness.scenario.counts.table import CountTable, LayoutError
 from harness.scenario.counts.titles import Titles
 from harness.scenario.counts.words import (
     DAY_MINUTES,
@@ -55,7 +54,7 @@ class RowMeanings:
             if meaning.kind == NOT_VEHICLES:
                 continue
             if problem := _problem(meaning, complaints):
-                raise InputError(f"{place}: {problem}")
+                raise LayoutError(f"{place}: {problem}")
             # Figures that count the same thing must have equal meanings, however they are headed.
             kind = "" if meaning.turn == TOTAL else meaning.kind
             meanings[column] = meaning._replace(is_amount=False, kind=kind)
@@ -73,7 +72,7 @@ class RowMeanings:
             if meaning := _label_meaning(text, role):
                 merged |= meaning
             elif text and role in ("class", "movement"):
-                raise InputError(f"{place}: {_complaint(text, role)}")
+                raise LayoutError(f"{place}: {_complaint(text, role)}")
             elif text:
                 complaints.append(_complaint(text, role))
         return merged, complaints

@@ -3,7 +3,7 @@
 import re
 
 from harness.errors import InputError
-from harness.scenario.counts.cells import NO_DATA, NOTHING, is_number
+from harness.scenario.counts.cells import NO_DATA, NOTHING, is_faulty, is_number
 from harness.scenario.counts.table import TIME_ROLES, CountTable
 from harness.scenario.counts.titles import SignalFinder
 from harness.scenario.counts.words import meaning_of, plain
@@ -25,7 +25,7 @@ def labels_in(row: Row, table: CountTable) -> RowLabels:
 def is_comment(row: Row, find_signal: SignalFinder) -> bool:
     """Whether a `#` switches the row off. It does not in an id such as `#1`, or a signal's name."""
     first = row.cells[0]
-    if not first.startswith("#"):
+    if not first.startswith("#") or is_faulty(first):
         return False
     return not (first[1:].strip().isdecimal() or find_signal(first))
 
@@ -33,7 +33,7 @@ def is_comment(row: Row, find_signal: SignalFinder) -> bool:
 def is_subheading(row: Row, table: CountTable, find_signal: SignalFinder) -> bool:
     """Whether the row is text between the rows of counts."""
     cells = map(row.cell, table.counts)
-    has_figures = any(is_number(cell) or cell == NO_DATA for cell in cells)
+    has_figures = any(is_number(cell) or cell == NO_DATA or is_faulty(cell) for cell in cells)
     return not has_figures and not _has_text_for_counts(row, table, find_signal)
 
 

@@ -5,12 +5,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from harness.errors import InputError
-from harness.scenario.corridor.file import Corridor
+from harness.scenario.corridor.file import Corridor, SheetKeys
+from harness.scenario.counts.cells import NO_DATA
+from harness.scenario.counts.days import KINDS_OF_DAY
 from harness.scenario.counts.fitting import LaneFitter, TurnRates
-from harness.scenario.counts.periods import Approaches, Period, choose_period
+from harness.scenario.counts.legend import Legend
+from harness.scenario.counts.periods import Approaches, Period, choose_period, has_periods, names_of
 from harness.scenario.counts.rates import ALL_VEHICLES, ApproachKey, ApproachRates, rates_of
 from harness.scenario.counts.reader import read_tally
 from harness.scenario.counts.tally import Tally
+from harness.scenario.counts.template import with_template
+from harness.scenario.counts.words import period_key
 from harness.wording import first_few
 
 MOST_NAMED = 5
@@ -28,6 +33,8 @@ class Profile:
     """The volumes in equal parts of the duration. The list is empty if the traffic is steady."""
     description: str = ""
     """A sentence that tells the user which period of the counts this is."""
+    names: tuple[str, ...] = ()
+    """What a plan for this period may be called, as period keys, the closest match first."""
 
     def spans(self, duration_s: int) -> Iterator[tuple[int, int, Volumes]]:
         """Yields the begin, end and volumes of each bin in a run of this length.
@@ -58,11 +65,18 @@ def apply_counts(
     for tally in tallies:
         if uncounted:
             _refuse_unread(tally, uncounted)
-        warnings += _warnings_of_unread(tally)
+        warnings += _warnings_of_unread(tally) + _warnings_of_blanks(tally, corridor)
     if not approaches and not wanted:
         return Profile()
 
-    period = choose_period(approaches, wanted)
+    plans = {period_key(name) for signal in corridor.signals.values() for name in signal.plans}
+    if period_key(wanted) in plans and not has_periods(approaches):
+        warnings.append(
+            "The counts have no times or periods, so every period's plan meets the same."
+        )
+        period = Period()
+    else:
+        period = choose_period(approaches, wanted)
     fitter = LaneFitter(corridor, period)
     rates = {}
     for key, counted in approaches.items():
@@ -71,10 +85,12 @@ def apply_counts(
     for warning, movements in fitter.misfits.items():
         if movements:
             warnings.append(f"{warning}: {first_few(movements, MOST_NAMED)}.")
-    return _profile(rates, period)
+    return _profile(rates, period, names_of(period, approaches, wanted))
 
 
-def _profile(rates: dict[ApproachKey, TurnRates], period: Period) -> Profile:
+def _profile(
+    rates: dict[ApproachKey, TurnRates], period: Period, names: tuple[str, ...]
+) -> Profile:
     def volumes_at(minute: int) -> Volumes:
         return {
             key: {turn: float(vph[ALL_VEHICLES, minute]) for turn, vph in turns.items()}
@@ -83,7 +99,7 @@ def _profile(rates: dict[ApproachKey, TurnRates], period: Period) -> Profile:
 
     bins = [volumes_at(minute) for minute in range(0, period.minutes, period.step)]
     is_steady = all(volumes == bins[0] for volumes in bins)
-    return Profile(60 * period.minutes, [] if is_steady else bins, period.description)
+    return Profile(60 * period.minutes, [] if is_steady else bins, period.description, names)
 
 
 def _tallies(corridor: Corridor, path: Path) -> Iterator[Tally]:
@@ -92,27 +108,35 @@ def _tallies(corridor: Corridor, path: Path) -> Iterator[Tally]:
     def beside(name: str) -> Path:
         return path.parent / name.replace("\\", "/")
 
+    def legend_of(keys: SheetKeys) -> Legend:
+        try:
+            return Legend(keys.columns or corridor.columns, corridor.words | keys.words)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
     if corridor.counts:
         only_signal = next(iter(corridor.signals)) if len(corridor.signals) == 1 else None
-        yield read_tally(beside(corridor.counts), corridor.find_signal, only_signal)
+        yield read_tally(
+            beside(corridor.counts), legend_of(corridor), corridor.find_signal, only_signal
+        )
     for name, signal in corridor.signals.items():
         if signal.counts:
-            yield _tally_of_signal(beside(signal.counts), corridor, name)
+            yield _tally_of_signal(beside(signal.counts), legend_of(signal), corridor, name)
 
 
-def _tally_of_signal(path: Path, corridor: Corridor, name: str) -> Tally:
+def _tally_of_signal(path: Path, legend: Legend, corridor: Corridor, name: str) -> Tally:
     """Reads one signal's sheet. If the sheet has a single signal, it may call it anything."""
 
     def find_by_name(text: str) -> str | None:
         return name if corridor.find_signal(text) == name else None
 
-    tally = read_tally(path, find_by_name, name)
+    tally = read_tally(path, legend, find_by_name, name)
     if tally.series:
         # The sheet's other signals are not wanted, so they need no warning.
         tally.unknown_signals.clear()
     elif len(tally.unknown_signals) == 1:
         alias = next(iter(tally.unknown_signals))
-        return read_tally(path, {alias: name}.get, name)
+        return read_tally(path, legend, {alias: name}.get, name)
     return tally
 
 
@@ -120,9 +144,8 @@ def _split_off_day(tallies: list[Tally], wanted: str) -> tuple[str, str]:
     """Returns the day of the sheets that `wanted` begins with, if any, and the rest of `wanted`."""
     if not wanted:
         return "", ""
-    days = {when.day for tally in tallies for counts in tally.series.values() for when in counts}
-    for day in days:
-        if day and f"{wanted.lower()} ".startswith(f"{day} "):
+    for day in {*KINDS_OF_DAY}.union(*(tally.days for tally in tallies)):
+        if f"{wanted.lower()} ".startswith(f"{day} "):
             return day, wanted[len(day) :].strip()
     return "", wanted
 
@@ -161,10 +184,30 @@ def _refuse_unread(tally: Tally, uncounted: str) -> None:
         )
     if tally.unused_headings:
         heading = next(iter(tally.unused_headings))
-        raise InputError(
+        refusal = (
             f"{tally.path}: {uncounted} has no counts, and the header "
             f"'{heading:.40}' is not understood. Check its spelling."
         )
+        raise with_template(refusal, tally.grids, tally.legend)
+
+
+def _warnings_of_blanks(tally: Tally, corridor: Corridor) -> list[str]:
+    """A blank for a turn that has no lane is no news."""
+    blanks = [
+        count
+        for (signal, meaning), counts in tally.series.items()
+        if (meaning.direction, meaning.turn) in corridor.signals[signal].ways
+        for count in counts.values()
+        if count.is_blank
+    ]
+    if not blanks:
+        return []
+    first = min(blanks, key=lambda count: (count.line, count.column))
+    place = first.place.removeprefix(f"{tally.path}, ")
+    return [
+        f"{tally.path.name}: {len(blanks)} cell(s) without a figure are taken as 0, the first in {place}. "
+        f"Write {NO_DATA} where a count is missing."
+    ]
 
 
 def _warnings_of_unread(tally: Tally) -> list[str]:

@@ -2,12 +2,17 @@
 
 from dataclasses import dataclass, field
 
+from harness.errors import InputError
 from harness.scenario.counts.cells import When
 from harness.scenario.counts.words import Meaning, meaning_of
 from harness.scenario.grids import Grid, Row
 
 MOST_COLUMNS = 2000
 TIME_ROLES = ("time", "start", "end")
+
+
+class LayoutError(InputError):
+    """What a sheet's columns or labels mean is not understood. The corridor file can say it."""
 
 
 @dataclass

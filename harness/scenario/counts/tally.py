@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from harness.errors import InputError
 from harness.scenario.counts.cells import When
-from harness.scenario.counts.table import CountTable
+from harness.scenario.counts.legend import Legend
+from harness.scenario.counts.table import CountTable, LayoutError
 from harness.scenario.counts.words import Meaning
+from harness.scenario.grids import Grid
 
 
 class Count(NamedTuple):
@@ -19,6 +20,8 @@ class Count(NamedTuple):
     table: CountTable
     line: int
     column: int
+    is_blank: bool = False
+    """Whether its cell has no figure, and was taken as 0."""
 
     @property
     def place(self) -> str:
@@ -34,6 +37,9 @@ class Tally:
     """The counts of one file, and what the user should be told about how it was read."""
 
     path: Path
+    grids: list[Grid] = field(default_factory=list)
+    """The file as it came."""
+    legend: Legend = field(default_factory=lambda: Legend({}, {}))
     series: dict[tuple[str, Meaning], dict[When, Count]] = field(
         default_factory=lambda: defaultdict(dict)
     )
@@ -53,6 +59,10 @@ class Tally:
     def signals(self) -> set[str]:
         return {signal for signal, _ in self.series}
 
+    @property
+    def days(self) -> set[str]:
+        return {when.day for counts in self.series.values() for when in counts} - {""}
+
     def assume(self, sentence: str) -> None:
         self.assumptions[sentence] = None
 
@@ -64,7 +74,7 @@ class Tally:
             return
         first = counts[when]
         if first.line == count.line and first.table is count.table:
-            raise InputError(
+            raise LayoutError(
                 f"{count.place}: two columns stand for {meaning.direction} {meaning.turn}. Keep one."
             )
         # Vendors repeat the peak hour's rows under the table.
@@ -72,7 +82,7 @@ class Tally:
             first.vehicles == count.vehicles or math.isnan(count.vehicles)
         )
         if not is_repeat:
-            raise InputError(
+            raise LayoutError(
                 f"{count.place}: '{signal}' {meaning.direction} is counted twice, first in line "
                 f"{first.line}. Tell them apart with a column of times, dates, periods or classes."
             )

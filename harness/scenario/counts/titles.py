@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from harness.scenario.counts.cells import is_number
 from harness.scenario.counts.table import CountTable
-from harness.scenario.counts.words import LONGEST_TEXT, TOTAL, Meaning, meaning_of, plain
+from harness.scenario.counts.words import LIGHT, LONGEST_TEXT, TOTAL, Meaning, meaning_of, plain
 
 MOST_WORDS_OF_A_DIRECTION = 2
 
@@ -22,6 +22,12 @@ class Titles:
         self.meaning = Meaning()
         self.say_rolling = False
         """Whether a title calls the counts rolling hours."""
+        self.unknown_class = ""
+        """The title that was taken for a class, as it stands where the other tables name theirs."""
+
+    def take_as_class(self, title: str) -> None:
+        self.unknown_class = title
+        self.meaning = self.meaning._replace(kind=LIGHT, part=plain(title))
 
     def read(self, text: str) -> None:
         """Takes in one title, such as `Site: Elm & 1st` or `Trucks - 15 minute counts`."""
@@ -59,18 +65,40 @@ def _parts(title: str) -> list[str]:
     return [part for part in (title, after_colon, *pieces) if part]
 
 
+def _only_title(table: CountTable) -> str:
+    cells = [cell for row in table.titles for cell in row.cells if cell]
+    return cells[0] if len(cells) == 1 else ""
+
+
+def _names_only_a_class(table: CountTable) -> bool:
+    meaning = meaning_of(_only_title(table))
+    return bool(meaning and meaning.kind not in ("", TOTAL))
+
+
+def _unknown_title(table: CountTable, find_signal: SignalFinder) -> str:
+    """The table's one title, if that is a few plain words that mean nothing to us."""
+    title = _only_title(table)
+    is_a_few_words = re.fullmatch(r"[^\W\d]+(?:[ -][^\W\d]+){0,2}", title)
+    if not is_a_few_words or meaning_of(title) or find_signal(title):
+        return ""
+    return title
+
+
 def titles_of(tables: list[CountTable], find_signal: SignalFinder) -> list[Titles]:
     """Reads the titles of each table.
 
     A table inherits the meaning of the one above it on the same sheet. It also inherits that
-    table's signal, unless it has titles of its own.
+    table's signal, unless it has titles of its own that name more than a class.
     """
     found: list[Titles] = []
     for index, table in enumerate(tables):
         titles = Titles(find_signal)
         if index > 0 and tables[index - 1].grid is table.grid:
             titles.meaning = found[-1].meaning
-            if not table.titles:
+            follows_a_class = _names_only_a_class(tables[index - 1]) or found[-1].unknown_class
+            if follows_a_class and (name := _unknown_title(table, find_signal)):
+                titles.take_as_class(name)
+            if not table.titles or titles.unknown_class or _names_only_a_class(table):
                 titles.signal = found[-1].signal
         titles.read(table.grid.sheet)
         for row in table.titles:

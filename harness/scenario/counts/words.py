@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from harness.scenario.corridor.compass import opposite
+from harness.scenario.corridor.compass import eighths_between, opposite
 
 TOTAL = "total"
 """As a turn, this means all turns of an approach. As a class, it means all vehicles."""
@@ -26,7 +26,8 @@ TURN_WORDS = {
 CLASS_WORDS = {
     NOT_VEHICLES: "peds?|pedestrians?|crosswalks?|x ?walk",
     BICYCLES: "bikes?|bicycles?|(?:pedal )?cycl(?:es?|ists)|pc[ly]",
-    LIGHT: "light goods|lights?|cars?|autos?|passenger(?: cars?)?|pc|lg?v|motor ?(?:cycle|bike)s?|mcl?|taxis?|vans?",
+    LIGHT: "light goods|lights?|cars?|autos?|passenger(?: cars?)?|pc|lg?v|motor ?(?:cycle|bike)s?|mcl?"
+    "|taxis?|(?:work )?vans?",
     HEAVY: "(?:single unit |articulated |heavy )?trucks?|heavy goods|heav(?:y|ies)|hg?vs?"
     "|bus(?:es)?|mediums?|ogv ?[12]?|lorries|psv|coach(?:es)?",
     TOTAL: "totals?|all|combined|sum",
@@ -43,7 +44,7 @@ AMOUNT_WORDS = "volumes?|vol|counts?|flows?|vehicles?|vehs?|value|demand|traffic
 # These words may stand in a header without changing what it means.
 FILLER_WORDS = (
     f"{AMOUNT_WORDS}|turn(?:s|ing)?|movements?|tmc|approach|app|int|peak|hour|hr|only|of|per|rates?"
-    "|intervals?|data|and|in|grand|on|road|groups printed"
+    "|intervals?|data|and|in|grand|on|road|groups printed|number"
 )
 # The minutes that each unit stands for. A number in the pattern multiplies them.
 UNIT_MINUTES = {
@@ -60,7 +61,7 @@ ROLES = {
     "signal": f"(?:signal|intersection|junction|int|site|location|node){_NAME}|intid|name|id",
     "leg": "leg|arm|from leg|(?:coming|entering) from",
     "approach": "approach(?: dir(?:ection)?)?|(?:travel )?dir(?:ection)?(?: of travel)?|bound",
-    "movement": "(?:turning )?movements?|mvmt|turn(?: type)?|manoeuvre|maneuver",
+    "movement": "(?:turning )?movements?(?: type)?|mvmt|turn(?: type)?|manoeuvre|maneuver",
     "class": "(?:veh(?:icle)? )?(?:class(?:ification)?|type)|mode",
     "date": "(?:count )?date|day",
     "end": "(?:(?:time|interval|period|hour|\\d+ min\\w*) )?(?:end(?:s|ing)?|to|until)(?: time| at)?",
@@ -75,8 +76,11 @@ _BEFORE_TURN_OR_END = f"(?=(?:{'|'.join(TURN_WORDS.values())})?\\b)"
 # A direction is written as travel (`northbound`), as a leg (`from south`) or as a diagonal (`NE`).
 _TRAVEL = re.compile(f"\\b({_POINT}) ?(?:bound|bnd|b){_BEFORE_TURN_OR_END}")
 _LEG = re.compile(
-    f"\\bfrom (?:the )?({_POINT})\\b|\\b({_POINT}) (?:leg|arm)\\b|\\b({_SPELT_POINT}) approach\\b"
+    f"\\bfrom (?:the )?({_POINT})\\b|\\b({_POINT}) (?:leg|arm|appr)\\b|\\b({_SPELT_POINT}) approach\\b"
 )
+_FROM_TO = re.compile(f"\\b(?:from )?({_POINT})(?: leg)? to ({_POINT})(?: leg)?\\b")
+# The turn, by the eighths of a circle that it goes clockwise.
+_TURNS_BY_EIGHTHS = ("t", "r", "r", "r2", "u", "l2", "l", "l")
 _DIAGONAL = re.compile(f"\\b([ns][ew]){_BEFORE_TURN_OR_END}")
 
 
@@ -172,7 +176,7 @@ class _UnreadWords:
 
 
 def _meaning(words: str) -> Meaning | None:
-    direction, words = _split_direction(words)
+    direction, words = _split_direction(_FROM_TO.sub(_as_leg_and_turn, words))
     minutes, words = _split_unit(words)
     # Under a direction, some vendors write the turns as NL and NT.
     words = re.sub(r"^ *[nsew]([ltru]) *$", r"\1", words)
@@ -210,6 +214,18 @@ def _take_class(unread: _UnreadWords) -> tuple[str, str]:
     return kind, named.get(kind, "")
 
 
+def _towards(point: str) -> str:
+    """NB for `north` or `n`."""
+    return re.sub("orth|outh|ast|est| ", "", point).upper().ljust(2, "B")
+
+
+def _as_leg_and_turn(from_to: re.Match[str]) -> str:
+    """Rewrites `from north to east` as `from north l`."""
+    origin, target = from_to.groups()
+    eighths = eighths_between(opposite(_towards(origin)), _towards(target))
+    return f"from {origin} {_TURNS_BY_EIGHTHS[eighths]}"
+
+
 def _split_direction(words: str) -> tuple[str, str]:
     """Returns the direction of travel, such as NB, and the words that are left to read."""
     for pattern in (_TRAVEL, _LEG, _DIAGONAL):
@@ -217,8 +233,7 @@ def _split_direction(words: str) -> tuple[str, str]:
         if not match:
             continue
         point = next(filter(None, match.groups()))
-        initials = re.sub("orth|outh|ast|est| ", "", point).upper()
-        direction = initials.ljust(2, "B")
+        direction = _towards(point)
         if pattern is _LEG:
             direction = opposite(direction)
         # Words before the direction are kept if they mean something. Otherwise they name a street.

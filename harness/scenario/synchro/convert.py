@@ -18,8 +18,8 @@ from harness.scenario.synchro.text import Keys, corridor_text, with_common_keys
 from harness.scenario.synchro.utdf import EXPORT, SIGNAL, SynchroModel, node_id, read_model
 
 GENERAL_NOTE = (
-    "Volumes are hourly, with Growth and without PHF. Not taken over: saturation flows, lane widths, "
-    "grades, medians, curve points, detectors, bicycles, bus stops and parking"
+    "Volumes are hourly, with Growth and without PHF. Lane widths, grades, bus stops and parking count only "
+    "through SatFlow. Not taken over: medians, curve points, bicycles, and the detectors' places and sizes"
 )
 
 

@@ -1,18 +1,29 @@
 """Chooses the fullest version of a signal's timing that a corridor file accepts."""
 
+from copy import deepcopy
 from pathlib import Path
 from typing import NamedTuple
 
 from harness.errors import InputError
+from harness.scenario.corridor.compass import opposite
 from harness.scenario.corridor.file import Corridor, SignalSpec
 from harness.scenario.corridor.reading import check_signal, tidy_keys
+from harness.scenario.synchro.dropped import note_dropped_detectors
 from harness.scenario.synchro.lanes import Arm
 from harness.scenario.synchro.notes import Notes
 from harness.scenario.synchro.signals import Drawing
 from harness.scenario.synchro.text import Keys, without_defaults
 from harness.scenario.synchro.timing import MissingTimingsError, TimingReader, controllers
-from harness.scenario.synchro.utdf import SynchroModel
-from harness.scenario.synchro.walks import add_walks
+from harness.scenario.synchro.utdf import Columns, SynchroModel
+from harness.scenario.synchro.walks import (
+    People,
+    add_walks,
+    callers,
+    calls_of,
+    give_own_phases,
+    own_phases,
+    restore_recalls,
+)
 from harness.textfile import validated
 
 PLAN_KEYS = ("cycle_s", "offset_s", "offset_to", "coordinated", "free")
@@ -27,16 +38,21 @@ class TimingVersion(NamedTuple):
     """A signal's timing, whole or simplified."""
 
     keys: Keys
-    uncrossed: list[str]
-    """The approaches whose pedestrians are left out."""
+    people: People
+    """The pedestrians that take the place of the model's counts. With 0, a leg has no crossing."""
     loss: str = ""
     """The note that tells the user what was simplified, if anything was."""
 
     def added_to(self, drawn: Keys) -> Keys:
         """All keys of a signal, given those of its roads. Defaults are left out."""
         keys = drawn | self.keys
-        for direction in self.uncrossed:
-            keys[direction] = keys[direction] | {"pedestrians": 0}
+        on_exits = dict(drawn["exit_pedestrians"])
+        for leg, people in self.people.items():
+            if leg in keys:
+                keys[leg] = keys[leg] | {"pedestrians": people}
+            else:
+                on_exits[opposite(leg)] = people
+        keys["exit_pedestrians"] = {leaving: n for leaving, n in on_exits.items() if n}
         return without_defaults(keys)
 
 
@@ -51,11 +67,13 @@ class TimingChooser:
 
     def fullest_valid(self, node: str, arms: dict[str, Arm]) -> TimingVersion:
         """Raises SignalRefusedError if no version is valid."""
-        controller = self._controllers.get(node, node)
-        versions = self._versions(node, controller, arms)
         drawn = self._drawing.signal(node, arms, joined={}, is_square=False)
+        counted = {leg: drawn[leg]["pedestrians"] for leg in arms}
+        counted |= {opposite(leaving): n for leaving, n in drawn["exit_pedestrians"].items()}
         problem = ""
-        for version in versions:
+        for version in self._versions(node, arms, counted):
+            # A pedestrian recall needs its walk, which is added last.
+            recalled = _without_pedestrian_recalls(version.keys)
             try:
                 signal = _checked(node, version.added_to(drawn))
             except SignalRefusedError as error:
@@ -63,44 +81,98 @@ class TimingChooser:
                 continue
             if version.loss:
                 self._notes.add(version.loss, f"{node} ({problem})" if problem else node)
-            return self._with_walks(node, controller, signal, version)
+            version = self._with_pedestrians(node, drawn, signal, version)
+            restore_recalls(version.keys, recalled, node, self._notes)
+            return version
         raise SignalRefusedError(problem)
 
-    def _versions(self, node: str, controller: str, arms: dict[str, Arm]) -> list[TimingVersion]:
-        """The versions to try, from the fullest to the simplest."""
-        all_legs = list(arms)
+    def _records(self, node: str) -> Columns:
+        return self._model.phases.get(self._controllers.get(node, node), {})
+
+    def _versions(self, node: str, arms: dict[str, Arm], counted: People) -> list[TimingVersion]:
+        """The versions to try, from the fullest to the simplest. Each has keys of its own."""
+        controller = self._controllers.get(node, node)
+        nobody = dict.fromkeys(counted, 0.0)
         try:
             timing = TimingReader(self._model, node, controller, self._notes).keys(arms)
         except MissingTimingsError:
             loss = "[Phases] has no whole timings for these, so each road gets a stage, timed by Webster"
-            return [TimingVersion({}, all_legs, loss)]
+            return [TimingVersion({}, nobody, loss)]
         if controller != node:
             self._notes.add(
                 "Signals that share a controller each run a copy of its plan", controller, node
             )
-        return [
-            TimingVersion(timing, uncrossed=[]),
-            TimingVersion(timing, all_legs, "Pedestrians are left out"),
+        note_dropped_detectors(node, arms, self._model.lanes.get(node, {}), self._notes)
+        people = self._in_own_phases(node, timing, counted)
+        without_one_leg = [
+            TimingVersion(timing, people | {leg: 0}, f"The pedestrians of {leg} are left out")
+            for leg in counted
+            if counted[leg]
+        ]
+        versions = [
+            TimingVersion(timing, people),
+            *without_one_leg,
+            TimingVersion(timing, nobody, "Pedestrians are left out"),
             TimingVersion(
                 _without_splits(timing),
-                all_legs,
+                nobody,
                 "The splits in [Phases] cannot be used, so Webster's replace them",
             ),
             TimingVersion(
-                {}, all_legs, "[Phases] cannot be used, so each road gets a stage, timed by Webster"
+                {}, nobody, "[Phases] cannot be used, so each road gets a stage, timed by Webster"
             ),
         ]
+        return [version._replace(keys=deepcopy(version.keys)) for version in versions]
 
-    def _with_walks(
-        self, node: str, controller: str, signal: SignalSpec, version: TimingVersion
+    def _in_own_phases(self, node: str, timing: Keys, counted: People) -> People:
+        """Gives `timing` any phases for pedestrians alone. Returns those who call them, if none are counted."""
+        names = own_phases(self._model.lanes.get(node, {}), timing)
+        if not names:
+            return {}
+        legs = list(counted)
+        is_between_junctions = len(legs) == 2 and legs[0] == opposite(legs[1])
+        if is_between_junctions and not any(counted.values()):
+            legs = legs[:1]
+        give_own_phases(timing, names, legs)
+        if any(counted.values()):
+            return {}
+        calls = sum(calls_of(name, self._records(node)) for name in names)
+        if not calls:
+            self._notes.add("A phase for pedestrians that has no calls gets one an hour", node)
+            return {legs[0]: 1}
+        return dict.fromkeys(legs, round(calls / len(legs), 1))
+
+    def _with_pedestrians(
+        self, node: str, drawn: Keys, signal: SignalSpec, version: TimingVersion
     ) -> TimingVersion:
-        unfitting = add_walks(version.keys, signal, self._model.phases.get(controller, {}))
+        """Adds the pedestrians who make the calls, and the walks. Drops those whose walk may not fit."""
+        records = self._records(node)
+        if calling := callers(signal, records, node, self._notes):
+            called = version._replace(people=version.people | calling)
+            try:
+                signal = _checked(node, called.added_to(drawn))
+                version = called
+            except SignalRefusedError as error:
+                self._notes.add("PedCalls are dropped", f"{node} ({error})")
+        unfitting = add_walks(version.keys, signal, records, node, self._notes)
         for leg in unfitting:
             self._notes.add(
                 "Pedestrians are left out where their walk may not fit in the split",
                 f"{node} {leg}",
             )
-        return version._replace(uncrossed=version.uncrossed + unfitting)
+        version = version._replace(people=version.people | dict.fromkeys(unfitting, 0.0))
+        # A phase for pedestrians alone may have lost all that it served.
+        _checked(node, version.added_to(drawn))
+        return version
+
+
+def _without_pedestrian_recalls(timing: Keys) -> list[str]:
+    """Takes them off `timing`, and returns the phases that had one."""
+    phases = timing.get("phases", {})
+    recalled = [name for name, phase in phases.items() if phase["recall"] == "pedestrian"]
+    for name in recalled:
+        phases[name]["recall"] = "min"
+    return recalled
 
 
 def _without_splits(timing: Keys) -> Keys:

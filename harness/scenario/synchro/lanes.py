@@ -54,6 +54,16 @@ class Arm:
         return min(max(share, 0), 1)
 
     @property
+    def heavy_shares(self) -> dict[str, float]:
+        """Each turn's share of heavy vehicles. It is empty if those with traffic all have the same."""
+        shares = {
+            turn: min(max(round(record.number("HeavyVehicles") / 100, 3), 0), 1)
+            for turn, record in self.movements.items()
+            if self.volumes[turn]
+        }
+        return shares if len(set(shares.values())) > 1 else {}
+
+    @property
     def kerb_turn(self) -> Record | None:
         """The rightmost movement, if it is a right turn."""
         turn, record = list(self.movements.items())[-1]
@@ -72,11 +82,9 @@ class Arm:
         bays = [0.0] * len(self.lanes)
         for turn, record in self.movements.items():
             bay_count = max(int(record.number("StLanes", 1)), 0)
-            if turn == "T":
-                continue
-            # A turn's bays are its outermost lanes.
+            # A turn's bays are its outermost lanes. Through lanes are added at the kerb.
             indices = [index for index, lane in enumerate(self.lanes) if turn in lane]
-            if turn.startswith("R"):
+            if turn.startswith(("T", "R")):
                 indices.reverse()
             for index in indices[:bay_count]:
                 bays[index] = max(bays[index], record.number("Storage"))

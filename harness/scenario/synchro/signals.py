@@ -4,6 +4,7 @@ import math
 from itertools import pairwise
 from typing import NamedTuple
 
+from harness.model.driving import MANUAL
 from harness.scenario.corridor.compass import (
     TURNS,
     Point,
@@ -12,11 +13,13 @@ from harness.scenario.corridor.compass import (
     source_bearing,
     turned,
 )
+from harness.scenario.corridor.file import LEAST_SATURATION_FLOW_VPH, MOST_SATURATION_FLOW_VPH
 from harness.scenario.corridor.layout import BOUNDARY_ROAD_M, JUNCTION_RADIUS_M, SHORTEST_ROAD_M
 from harness.scenario.corridor.reading import FOOT_M, MPH_MPS
 from harness.scenario.synchro.geometry import Trace, exit_directions
 from harness.scenario.synchro.lanes import Arm
 from harness.scenario.synchro.notes import Notes
+from harness.scenario.synchro.saturation import saturation_flow_vph
 from harness.scenario.synchro.text import Keys
 from harness.scenario.synchro.utdf import Record, SynchroModel
 
@@ -89,6 +92,11 @@ class Drawing:
             f"x_{self.units.length}": x,
             f"y_{self.units.length}": y,
             "exits_deg": self._one_way_exits_deg(node, arms, exits, is_square),
+            "exit_pedestrians": {
+                direction: _pedestrians(arms, target)
+                for target, direction in exits.items()
+                if opposite(direction) not in arms and _pedestrians(arms, target)
+            },
         }
         for direction, arm in arms.items():
             place = f"{node} {direction}"
@@ -100,11 +108,25 @@ class Drawing:
                 "slip_right": arm.has_slip,
                 "right_on_red": _right_on_red(arm),
                 "heavy_share": arm.heavy_share if any(arm.volumes.values()) else None,
+                "heavy_shares": arm.heavy_shares,
+                "saturation_flow_vph": self._saturation_flow_vph(place, arm),
                 "pedestrians": _pedestrians(arms, arm.upstream),
             }
             if arm.has_slip:
                 self._notes.add("Channelled right turns may always go, yielding", place)
         return keys
+
+    def _saturation_flow_vph(self, place: str, arm: Arm) -> float | None:
+        """None if it is the default."""
+        flow_vph = saturation_flow_vph(arm)
+        possible_vph = min(max(flow_vph, LEAST_SATURATION_FLOW_VPH), MOST_SATURATION_FLOW_VPH)
+        if possible_vph != flow_vph:
+            self._notes.add(
+                f"Saturation flows are brought within {LEAST_SATURATION_FLOW_VPH:,} to "
+                f"{MOST_SATURATION_FLOW_VPH:,} veh/h a lane",
+                place,
+            )
+        return None if possible_vph == MANUAL.saturation_flow_vph else possible_vph
 
     def _one_way_exits_deg(
         self, node: str, arms: dict[str, Arm], exits: dict[str, str], is_square: bool

@@ -10,7 +10,7 @@ from harness.scenario.corridor.file import Approach, PhaseSpec, SignalSpec
 
 Keys = dict[str, Any]
 """One table of a corridor file: the corridor, a signal, an approach or a phase."""
-PHASE_TIMES = ("min_green_s", "max_green_s", "yellow_s", "all_red_s")
+PHASE_TIMES = ("min_green_s", "max_green_s", "yellow_s", "all_red_s", "walk_s")
 
 
 def with_common_keys(signals: dict[str, Keys], approach_keys: list[str]) -> Keys:
@@ -60,8 +60,11 @@ def without_defaults(
             kept[key] = without_defaults(value, Approach)
         elif key == "phases":
             kept[key] = {name: without_defaults(phase, PhaseSpec) for name, phase in value.items()}
-        elif value not in (None, []) and (value != default or key in PHASE_TIMES):
-            kept[key] = value
+        else:
+            # An empty `crosses` says that a phase has no crossing, which is not the default.
+            is_given = value is not None and (value != [] or key == "crosses")
+            if is_given and (value != default or key in PHASE_TIMES):
+                kept[key] = value
     return kept
 
 

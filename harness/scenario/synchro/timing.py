@@ -4,6 +4,7 @@ from collections import defaultdict
 
 from harness.scenario.corridor.compass import ways_text
 from harness.scenario.corridor.phasing import STANDARD_RINGS
+from harness.scenario.synchro.dropped import note_dropped_timings
 from harness.scenario.synchro.lanes import Arm
 from harness.scenario.synchro.notes import Notes
 from harness.scenario.synchro.serving import ServedWays
@@ -13,8 +14,8 @@ from harness.scenario.synchro.utdf import Record, SynchroModel
 # Synchro's codes for Control Type, Referenced To and Recall.
 PRETIMED, COORDINATED = 0, 3
 FIRST_GREEN = 3
-OFFSET_TO = {0: "last green", 1: "yellow", 2: "red"}
-RECALLS = {1: "min", 2: "min", 3: "max", 4: "min"}
+OFFSET_TO = {0: "last green", 1: "yellow", 2: "end of red"}
+RECALLS = {1: "min", 2: "pedestrian", 3: "max", 4: "pedestrian"}
 # Reference Phase holds up to two phases, with two digits for the second.
 PHASES_2_AND_6 = 206
 
@@ -67,12 +68,15 @@ class TimingReader:
         splits_s = self._splits_s()
         control = int(self._plan.number("Control Type", COORDINATED))
         served = ServedWays(self._node, arms, list(self._records), self._notes)
+        offset = self._offset(splits_s)
+        note_dropped_timings(self._node, self._plan, self._records, self._notes)
         phases = {
             str(phase): {
                 "green": ways_text(served.green[phase]),
                 "permitted": ways_text(served.permitted[phase] - served.green[phase]),
                 **self._phase_times(phase, splits_s[phase]),
                 "recall": self._recall(phase, control),
+                **self._options(phase, control, is_coordinated=phase in offset["coordinated"]),
             }
             for phase in sorted(self._records)
         }
@@ -90,7 +94,7 @@ class TimingReader:
             cycle_s = round(sum(_side_s(side, splits_s) for side in self._sides), 1)
         return {
             "cycle_s": cycle_s,
-            **self._offset(splits_s),
+            **offset,
             "free": is_free,
             "rings": self._rings(),
             "phases": phases,
@@ -169,6 +173,16 @@ class TimingReader:
             return "max"
         return RECALLS.get(int(self._records[phase].number("Recall")), "none")
 
+    def _options(self, phase: int, control: int, is_coordinated: bool) -> Keys:
+        """Its force-off and its dual entry, where they make a difference."""
+        record = self._records[phase]
+        options: Keys = {}
+        if control == COORDINATED and not is_coordinated and not record.number("InhibitMax", 1):
+            options["force_off"] = "floating"
+        if control != PRETIMED and record.has("DualEntry"):
+            options["dual_entry"] = bool(record.number("DualEntry"))
+        return options
+
     def _rings(self) -> list[str]:
         """Each ring as a text such as `2 1 | 3 4`. The list is empty if the rings are standard."""
         numbers = sorted({number for side in self._sides for number in side})
@@ -231,13 +245,10 @@ class TimingReader:
             return min(starts_s.values())
         if offset_to == "last green":
             return max(starts_s.values())
-        reds_s = {
-            phase: start_s + splits_s[phase] - self._records[phase].number("AllRed")
-            for phase, start_s in starts_s.items()
-        }
-        if offset_to == "red":
-            return min(reds_s.values())
-        return min(red_s - self._records[phase].number("Yellow") for phase, red_s in reds_s.items())
+        ends_s = {phase: start_s + splits_s[phase] for phase, start_s in starts_s.items()}
+        if offset_to == "end of red":
+            return min(ends_s.values())
+        return min(end_s - self._clearance_s(phase) for phase, end_s in ends_s.items())
 
 
 def _phase_records(model: SynchroModel, controller: str) -> dict[int, Record]:

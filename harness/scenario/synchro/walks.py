@@ -1,40 +1,106 @@
-"""Gives phases their pedestrian times, where the splits have room for them."""
+"""A signal's pedestrians: their calls, their own phase, and the walk times that the splits have room for."""
 
 import math
 
-from harness.scenario.corridor.file import PhaseSpec, SignalSpec
+from harness.scenario.corridor.compass import opposite
+from harness.scenario.corridor.file import SHORTEST_WALK_S, PhaseSpec, SignalSpec
 from harness.scenario.corridor.phasing import crossed_legs
+from harness.scenario.corridor.plans import WALK_ROUNDING_S
+from harness.scenario.synchro.lanes import phases_of
+from harness.scenario.synchro.notes import Notes
 from harness.scenario.synchro.text import Keys
 from harness.scenario.synchro.utdf import Columns, Record
 
 # The time to walk across one lane, with room for a skewed crossing.
 CROSSING_S_A_LANE = 3.5
 DEFAULT_WALK_S = 7
-# A corridor file allows walks within these limits, and clearances up to the second.
-SHORTEST_WALK_S = 4
+# A corridor file allows walks and their clearances up to this.
 LONGEST_WALK_S = 200
-# Rounding a plan to whole seconds may take this much from a walk.
-WALK_LOST_TO_ROUNDING_S = 2
+MOST_CALLS = 1000
+
+People = dict[str, float]
+"""Pedestrians per hour, by leg."""
 
 
-def add_walks(timing: Keys, signal: SignalSpec, records: Columns) -> list[str]:
+def own_phases(lanes: Columns, timing: Keys) -> list[str]:
+    """The phases for pedestrians alone, which the column PED names."""
+    numbers = phases_of(lanes.get("PED", Record()), "Phase")
+    return [str(number) for number in numbers if str(number) in timing["phases"]]
+
+
+def give_own_phases(timing: Keys, names: list[str], legs: list[str]) -> None:
+    """Pedestrians cross every leg in these phases, and none in any other."""
+    for name, phase in timing["phases"].items():
+        phase["crosses"] = legs if name in names else []
+
+
+def calls_of(phase: str, records: Columns) -> float:
+    return min(max(_record_of(phase, records).number("PedCalls"), 0), MOST_CALLS)
+
+
+def callers(signal: SignalSpec, records: Columns, node: str, notes: Notes) -> People:
+    """The pedestrians who make the calls of the phases whose legs have none. Each calls once."""
+    # With someone on every leg, the signal tells which legs each phase would serve.
+    peopled = signal.model_copy(deep=True)
+    for approach in peopled.approaches.values():
+        approach.pedestrians = 1
+    exits = {signal.exit_of(*way) for way in signal.ways}
+    peopled.exit_pedestrians = {
+        leaving: 1 for leaving in sorted(exits) if opposite(leaving) not in signal.approaches
+    }
+    people: People = {}
+    for name, phase in signal.phases.items():
+        calls = calls_of(name, records)
+        legs = crossed_legs(peopled, phase)
+        if not calls or any(leg in signal.pedestrians for leg in legs):
+            continue
+        if not legs:
+            notes.add("PedCalls are dropped where a phase has no crossing", f"{node} phase {name}")
+        for leg in legs:
+            people[leg] = round(people.get(leg, 0) + calls / len(legs), 1)
+    return people
+
+
+def add_walks(
+    timing: Keys, signal: SignalSpec, records: Columns, node: str, notes: Notes
+) -> list[str]:
     """Adds the walk times in `records` to the phases of `timing` whose splits can hold them.
 
     `signal` is the signal with that timing. Returns the legs whose walk may not fit.
     """
     unfitting = []
     for name, phase in signal.phases.items():
+        keys = timing["phases"][name]
         legs = crossed_legs(signal, phase)
-        if not legs:
-            continue
         record = _record_of(name, records)
+        if not legs and not record.number("Walk") and not record.number("DontWalk"):
+            continue
         walk_s = min(max(record.number("Walk", DEFAULT_WALK_S), SHORTEST_WALK_S), LONGEST_WALK_S)
         clearance_s = min(max(record.number("DontWalk"), 0), LONGEST_WALK_S)
-        if _fits(phase, walk_s, clearance_s, _crossing_s(signal, legs)):
-            timing["phases"][name] |= {"walk_s": walk_s, "walk_clearance_s": clearance_s}
-        else:
+        if legs and not _fits(phase, walk_s, clearance_s, _crossing_s(signal, legs)):
             unfitting += legs
+        if _fits(phase, walk_s, clearance_s, crossing_s=0):
+            keys |= {"walk_s": walk_s, "walk_clearance_s": clearance_s}
+        else:
+            notes.add(
+                "Walks that are longer than their split are dropped, so `tune` will not keep them",
+                f"{node} phase {name}",
+            )
     return unfitting
+
+
+def restore_recalls(timing: Keys, recalled: list[str], node: str, notes: Notes) -> None:
+    """Gives these phases their pedestrian recall, if they have got a walk."""
+    for name in recalled:
+        keys = timing["phases"][name]
+        if "walk_s" in keys:
+            keys["recall"] = "pedestrian"
+        else:
+            keys["recall"] = "max"
+            notes.add(
+                "Pedestrian recall without a walk that fits becomes maximum recall",
+                f"{node} phase {name}",
+            )
 
 
 def _record_of(phase: str, records: Columns) -> Record:
@@ -46,14 +112,17 @@ def _record_of(phase: str, records: Columns) -> Record:
 
 def _crossing_s(signal: SignalSpec, legs: list[str]) -> float:
     """A generous time for crossing the widest leg. Its exit may be as wide as any approach."""
-    lanes_in = max(len(signal.approaches[leg].lane_turns) for leg in legs)
-    lanes_out = max(len(approach.lane_turns) for approach in signal.approaches.values())
-    return CROSSING_S_A_LANE * (lanes_in + lanes_out)
+    lanes = {direction: len(own.lane_turns) for direction, own in signal.approaches.items()}
+    lanes_in = max(lanes.get(leg, 0) for leg in legs)
+    return CROSSING_S_A_LANE * (lanes_in + max(lanes.values()))
 
 
 def _fits(phase: PhaseSpec, walk_s: float, clearance_s: float, crossing_s: float) -> bool:
     """Whether the split holds the walk and the time to get across after it, in whole seconds."""
-    least_walk_s = max(math.ceil(walk_s) - WALK_LOST_TO_ROUNDING_S, SHORTEST_WALK_S)
-    given_s = math.ceil(clearance_s) + math.ceil(phase.yellow_s + phase.all_red_s)
-    after_walk_s = math.ceil(max(given_s, crossing_s))
-    return least_walk_s + after_walk_s <= math.floor(phase.split_s or 0)
+    if not phase.split_s:
+        return True
+    least_walk_s = max(math.ceil(walk_s) - WALK_ROUNDING_S, SHORTEST_WALK_S)
+    yellow_s = math.ceil(phase.yellow_s)
+    intergreen_s = max(math.ceil(round(phase.yellow_s + phase.all_red_s, 3)), yellow_s)
+    after_walk_s = math.ceil(max(math.ceil(clearance_s) + intergreen_s, crossing_s))
+    return least_walk_s + after_walk_s <= math.floor(phase.split_s)

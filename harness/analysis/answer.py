@@ -1,0 +1,158 @@
+"""The sentences that open a report: what the best controller changes against the baseline, and for whom."""
+
+import math
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from harness.analysis import statistics, vehicle_hours
+from harness.analysis.findings import about_seeds, cell_name
+from harness.analysis.results import Comparison
+from harness.analysis.sight import sight_of
+from harness.analysis.tables import plus_minus
+from harness.wording import counted, first_few
+
+MOST_CASES = 4
+MOST_LOSERS_NAMED = 4
+MOST_OTHERS_NAMED = 6
+
+
+class Answer(NamedTuple):
+    """That of one case, or of a day's periods together."""
+
+    case: str
+    headline: str
+    details: list[tuple[str, str]]
+    """Each is a few words that introduce it, and a sentence."""
+
+
+def answers(results: Comparison, losers: pd.DataFrame | None = None) -> tuple[list[Answer], int]:
+    """Those that the top of the page has room for, and the number of further cases."""
+    ranked = results.differences[results.differences["measure"] == results.rank_by]
+    cases = list(ranked.groupby(results.case_keys, sort=False))
+    hours = vehicle_hours.against_baseline(results, vehicle_hours.by_run(results))
+    found = over_periods(results)[:MOST_CASES]
+    for case, rows in cases[:MOST_CASES]:
+        best, *others = rows.sort_values("percent", kind="stable").itertuples()
+        headline = _change(best, results.ranked.name, results.ranked.unit, results.ranked.digits)
+        headline += _in_hours(results, _of(hours, case, best.controller), case)
+        details = [("Detection", _sights(results, best))]
+        if losers is not None:
+            details.append(("Who pays", _who_pays(best, _of(losers, case, best.controller))))
+        if others:
+            details.append(("The others", _others(others)))
+        if flags := _flags(results, case, best):
+            details.append(("Flagged", flags))
+        found.append(Answer(cell_name(results, *case), f"{headline}.", details))
+    return found, max(len(cases) - MOST_CASES, 0)
+
+
+def best_rival(results: Comparison, case: tuple[str, ...], among: set[str]) -> str | None:
+    """Which of these controllers does best against the baseline."""
+    rows = statistics.in_case(results.differences, case)
+    rows = rows[(rows["measure"] == results.rank_by) & rows["controller"].isin(among)]
+    if rows.empty:
+        return None
+    return rows.sort_values("percent", kind="stable")["controller"].iloc[0]
+
+
+def over_periods(results: Comparison) -> list[Answer]:
+    """The answers for all periods together, if the study ran several."""
+    totals = vehicle_hours.over_periods(results)
+    if totals.empty:
+        return []
+    found = []
+    changes = vehicle_hours.against_baseline(results, totals)
+    for case, rows in changes.groupby(results.case_keys, sort=False):
+        best, *others = rows.sort_values("percent", kind="stable").itertuples()
+        headline = _change(best, "delay over these periods", "vehicle-hours", digits=1)
+        details = [("The others", _others(others))] if others else []
+        found.append(Answer(cell_name(results, *case), f"{headline}.", details))
+    return found
+
+
+def _of(frame: pd.DataFrame, case: tuple[str, ...], controller: str) -> pd.DataFrame:
+    rows = statistics.in_case(frame, case)
+    return rows[rows["controller"] == controller]
+
+
+def _change(row: Any, measure: str, unit: str, digits: int) -> str:
+    if not row.difference or pd.isna(row.percent):
+        amount = plus_minus(row.difference, row.ci, digits, signed=True)
+        return f"{row.controller} differs from {row.baseline} by {amount} {unit} in {measure}"
+    direction = "lower" if row.difference < 0 else "higher"
+    amount = f"{abs(row.difference):.{digits}f} {unit}".strip()
+    return (
+        f"With {row.controller}, {measure} is {_percent(abs(row.percent))} ({amount}) {direction} than with "
+        f"{row.baseline} ({_interval(row)}{_certainty(row)})"
+    )
+
+
+def _percent(value: float, signed: bool = False) -> str:
+    return plus_minus(value, math.nan, 0 if abs(value) >= 3 else 1, signed) + "%"
+
+
+def _interval(row: Any) -> str:
+    """The interval of the difference, as a share of the baseline's mean."""
+    if pd.isna(row.ci):
+        return ""
+    spread = row.ci * row.percent / row.difference
+    low, high = (_percent(row.percent + step, signed=True) for step in (-spread, spread))
+    return f"95% interval {low} to {high}; "
+
+
+def _certainty(row: Any) -> str:
+    if row.conclusion == statistics.TOO_FEW:
+        return f"not clear over {row.seeds} seeds, {about_seeds(row.seeds_needed)}"
+    if row.conclusion in (statistics.LOWER, statistics.HIGHER):
+        return f"clear over {row.seeds} seeds"
+    return row.conclusion
+
+
+def _in_hours(results: Comparison, hours: pd.DataFrame, case: tuple[str, ...]) -> str:
+    if hours.empty:
+        return ""
+    change, spread = hours.iloc[0][["difference", "ci"]]
+    measured_s = results.measuring.measured_s(
+        statistics.in_case(results.runs, case)["duration_s"].max()
+    )
+    verb = "adds" if change > 0 else "saves"
+    length = counted(round(measured_s / 60), "minute")
+    return f", and it {verb} {plus_minus(abs(change), spread)} vehicle-hours of delay in {length}"
+
+
+def _sights(results: Comparison, row: Any) -> str:
+    sights = sight_of(results)
+    condition = getattr(row, statistics.CONDITION, "")
+    return " ".join(f"{name} {sights[name, condition]}." for name in (row.controller, row.baseline))
+
+
+def _who_pays(best: Any, losers: pd.DataFrame) -> str:
+    if best.seeds < 2:
+        return "One seed cannot tell."
+    if losers.empty:
+        return f"No movement is clearly worse off over {best.seeds} seeds."
+    names = [
+        " ".join(filter(None, [row.signal, row.approach, row.turn, f"(+{row.change_s:.1f} s)"]))
+        for row in losers.itertuples()
+    ]
+    return f"Clearly worse off are {first_few(names, MOST_LOSERS_NAMED)}."
+
+
+def _others(rows: list[Any]) -> str:
+    def summary(row: Any) -> str:
+        is_clear = row.conclusion in (statistics.LOWER, statistics.HIGHER)
+        doubt = "" if is_clear else f" ({row.conclusion})"
+        return f"{row.controller} {_percent(row.percent, signed=True)}{doubt}"
+
+    return f"{first_few([summary(row) for row in rows], MOST_OTHERS_NAMED)}."
+
+
+def _flags(results: Comparison, case: tuple[str, ...], best: Any) -> str:
+    summary = statistics.in_case(results.summary, case)
+    both = summary[summary["controller"].isin([best.controller, best.baseline])]
+    sentences = [f"{row.controller}: {row.flags}." for row in both.itertuples() if row.flags]
+    failures = statistics.in_case(results.failures, case)
+    if failures["controller"].isin([best.controller, best.baseline]).any():
+        sentences.append("This leaves out the seeds on which a run failed.")
+    return " ".join(sentences)

@@ -1,0 +1,96 @@
+"""Sets the travel times and queues that were measured on the street beside the simulated ones."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from harness.analysis import service, statistics
+from harness.analysis.findings import cell_name
+from harness.analysis.results import Comparison
+from harness.analysis.tables import Table, plus_minus
+from harness.analysis.units import length_unit
+from harness.store.stored_run import StoredRun
+
+# The usual test of a calibrated model, from FHWA's Traffic Analysis Toolbox, volume III (2004).
+ACCEPTED_TRAVEL_TIME_SHARE = 0.15
+TRAVEL_TIME, QUEUE = "travel_time_s", "queue_m"
+
+
+def observed_table(results: Comparison) -> Table | None:
+    """Only the baseline and the controllers that run a plan can stand for the street."""
+    rows = [
+        _row(results, run, entry)
+        for run in results.stored
+        if run.labels["controller"] == results.baseline or run.description.get("plan")
+        for entry in results.observed
+        if _is_about(entry, run)
+    ]
+    if not rows:
+        return None
+    runs = pd.DataFrame(rows)
+    if runs["is_counted_demand"].any():
+        runs = runs[runs["is_counted_demand"]]
+    keys = [*statistics.group_keys(runs), "measure", "place", "period", "observed"]
+    data = statistics.means(runs, keys, ["simulated"])
+    caption = (
+        "Travel times run from the first stop line to the last, and queues are 95th percentiles. "
+        f"! marks a travel time that is off by over {ACCEPTED_TRAVEL_TIME_SHARE:.0%}, the usual limit."
+    )
+    shown = pd.DataFrame([_cells(results, row) for row in data.itertuples()])
+    if shown["Case"].nunique() == 1:
+        shown = shown.drop(columns="Case")
+    return Table("observed", "Measured on the street against simulated", caption, shown, data)
+
+
+def _is_about(entry: dict[str, Any], run: StoredRun) -> bool:
+    condition = run.labels.get(statistics.CONDITION, entry["condition"])
+    is_same_case = entry["scenario"] == run.labels["scenario"] and entry["condition"] == condition
+    return is_same_case and bool(run.description["measures"].get("turns"))
+
+
+def _row(results: Comparison, run: StoredRun, entry: dict[str, Any]) -> dict[str, Any]:
+    network = results.network_of(run)
+    index_of = {}
+    for turn in network["turns"]:
+        approach = network["approaches"][turn["approach"]]
+        signal = network["signals"][approach["signal"]]["name"]
+        index_of[signal, approach["name"], turn["turn"]] = turn["index"]
+    turns = [index_of[tuple(turn)] for turn in entry["turns"]]
+    measure = TRAVEL_TIME if TRAVEL_TIME in entry else QUEUE
+    if measure == TRAVEL_TIME:
+        simulated = service.travel_time_s(run, turns)
+    else:
+        simulated = max(run.description["measures"]["turns"]["queue_p95_m"][turn] for turn in turns)
+    demand_vph = run.description["identity"]["demand"]
+    return run.labels | {
+        "measure": measure,
+        "place": entry["place"],
+        "period": entry["period"],
+        "observed": entry[measure],
+        "simulated": simulated,
+        "is_counted_demand": math.isclose(demand_vph, network["counted_total_vph"]),
+    }
+
+
+def _cells(results: Comparison, row: Any) -> dict[str, str]:
+    if row.measure == TRAVEL_TIME:
+        name, size = "Travel time (s)", 1.0
+    else:
+        unit, size = length_unit(results.networks[row.scenario])
+        name = f"Queue ({unit})"
+    difference = ""
+    if row.observed and pd.notna(row.simulated):
+        share = row.simulated / row.observed - 1
+        difference = plus_minus(100 * share, math.nan, 0, signed=True) + "%"
+        if row.measure == TRAVEL_TIME and abs(share) > ACCEPTED_TRAVEL_TIME_SHARE:
+            difference += " !"
+    return {
+        "Case": cell_name(results, *statistics.case_of(row)),
+        "Place": ", ".join(filter(None, [row.place, row.period])),
+        "Measure": name,
+        "Controller": row.controller,
+        "Street": f"{row.observed / size:.0f}",
+        "Simulated": plus_minus(row.simulated / size, row.simulated_ci / size, 0),
+        "Difference": difference,
+    }

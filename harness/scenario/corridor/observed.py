@@ -1,0 +1,93 @@
+"""The travel times and queues that a corridor file gives from the street, tied to its movements."""
+
+from collections import deque
+from itertools import pairwise
+from typing import Any
+
+from harness.errors import InputError, unknown
+from harness.scenario.corridor.compass import Way, ways_in
+from harness.scenario.corridor.file import Observed
+from harness.scenario.corridor.layout import Layout, Place
+from harness.scenario.counts.words import period_key
+
+Turn = tuple[str, str, str]
+"""A signal's name, a direction and a turn."""
+
+
+def observations(layout: Layout, period_names: tuple[str, ...]) -> list[dict[str, Any]]:
+    """Those of the period with these names, each with its `turns`. Those of other periods are checked too."""
+    found = []
+    for number, observed in enumerate(layout.corridor.observed, 1):
+        try:
+            entry = _travel_time(layout, observed) if observed.to else _queue(layout, observed)
+        except InputError as error:
+            raise InputError(f"observed.{number}: {error}") from None
+        if not observed.period or not period_names or period_key(observed.period) in period_names:
+            found.append(entry | {"period": observed.period or ""})
+    return found
+
+
+def _signal(layout: Layout, text: str | None) -> str:
+    if name := layout.corridor.find_signal(text or ""):
+        return name
+    raise unknown("signal", text or "", layout.corridor.signals)
+
+
+def _queue(layout: Layout, observed: Observed) -> dict[str, Any]:
+    name = _signal(layout, observed.at)
+    ways = sorted(ways_in(observed.movement or ""))
+    if not ways or not set(ways) <= set(layout.corridor.signals[name].ways):
+        raise InputError(f"'{name}' has no lane for '{observed.movement}'. Write one such as EB:L.")
+    return {
+        "place": f"{name} {observed.movement}",
+        "turns": [(name, *way) for way in ways],
+        "queue_m": observed.queue_m,
+    }
+
+
+def _travel_time(layout: Layout, observed: Observed) -> dict[str, Any]:
+    origin, target = _signal(layout, observed.origin), _signal(layout, observed.to)
+    return {
+        "place": f"{origin} to {target}",
+        "turns": _route(layout, origin, target),
+        "travel_time_s": observed.travel_time_s,
+    }
+
+
+def _route(layout: Layout, origin: str, target: str) -> list[Turn]:
+    """The turn at each signal on the way with the fewest. At both ends it goes straight on if it can."""
+    exits = _exits_towards(layout, origin, target)
+    turns = [_straight_or_busiest(layout, origin, layout.ways_into(*exits[0]))]
+    for came_from, (name, leaving) in pairwise(exits):
+        direction = layout.leads_to[came_from][1]
+        ways = [way for way in layout.ways_into(name, leaving) if way.direction == direction]
+        turns.append(_straight_or_busiest(layout, name, ways))
+    direction = layout.leads_to[exits[-1]][1]
+    last_ways = [way for way in layout.corridor.signals[target].ways if way.direction == direction]
+    return [*turns, _straight_or_busiest(layout, target, last_ways)]
+
+
+def _exits_towards(layout: Layout, origin: str, target: str) -> list[Place]:
+    paths: deque[tuple[str, list[Place]]] = deque([(origin, [])])
+    reached = {origin}
+    while paths:
+        name, exits = paths.popleft()
+        for place, (following, _) in layout.leads_to.items():
+            if place[0] == name and following not in reached:
+                if following == target:
+                    return [*exits, place]
+                reached.add(following)
+                paths.append((following, [*exits, place]))
+    raise InputError(f"no road leads from '{origin}' to '{target}'. Check both, and comes_from.")
+
+
+def _straight_or_busiest(layout: Layout, name: str, ways: list[Way]) -> Turn:
+    if not ways:
+        raise InputError(
+            f"no lane at '{name}' turns the way that this route goes. Split the route."
+        )
+
+    def preference(way: Way) -> tuple[bool, float]:
+        return way.turn == "T", layout.corridor.approach(name, way.direction).counts[way.turn]
+
+    return name, *max(ways, key=preference)

@@ -1,0 +1,70 @@
+"""Gives each signal the plan of the period that is run."""
+
+from pathlib import Path
+from typing import Any
+
+from harness.errors import InputError
+from harness.scenario.corridor.file import Corridor, PeriodPlan, SignalSpec
+from harness.scenario.counts.sheets import Profile
+from harness.scenario.counts.words import period_key
+from harness.textfile import validated
+from harness.wording import first_few
+
+MOST_NAMED = 5
+# The keys of a signal that a period's plan may change.
+PLAN_KEYS = ("phases", "stages", "rings", "cycle_s", "offset_s", "coordinated", "free")
+
+
+def apply_period_plans(
+    corridor: Corridor, data: dict[str, Any], profile: Profile, path: Path, warnings: list[str]
+) -> None:
+    """`data` is what the corridor was made from. The profile's description gets to name the plans."""
+    used: dict[str, None] = {}
+    without = []
+    for name, signal in corridor.signals.items():
+        plan_name = _plan_for(signal, profile)
+        if plan_name is None:
+            without.append(f"'{name}'")
+            continue
+        subject = f"{path}: signal '{name}', plan {plan_name}"
+        keys = _with_plan(data["signals"][name], signal, signal.plans[plan_name], subject)
+        planned = validated(SignalSpec, keys, subject)
+        for key in PLAN_KEYS:
+            setattr(signal, key, getattr(planned, key))
+        used[plan_name] = None
+    if used:
+        profile.description = (
+            f"{profile.description} The plan is that of {', '.join(used)}.".strip()
+        )
+    if without and any(signal.plans for signal in corridor.signals.values()):
+        lack = f"no plan for {profile.names[0].upper()}" if profile.names else "no --period"
+        warnings.append(
+            f"With {lack}, these signals run their phases' own splits, or else Webster's: "
+            f"{first_few(without, MOST_NAMED)}."
+        )
+
+
+def _plan_for(signal: SignalSpec, profile: Profile) -> str | None:
+    by_key = {period_key(name): name for name in signal.plans}
+    return next((by_key[key] for key in profile.names if key in by_key), None)
+
+
+def _with_plan(
+    keys: dict[str, Any], signal: SignalSpec, plan: PeriodPlan, subject: str
+) -> dict[str, Any]:
+    """The signal's keys as if the file had given this plan alone."""
+    if unknown := set(plan.splits_s) - set(signal.timed):
+        raise InputError(
+            f"{subject}: splits_s names '{min(unknown)}', which is none of its phases or stages. List those first."
+        )
+    planned = keys | plan.model_dump(exclude={"splits_s"}, exclude_none=True)
+    planned["offset_s"] = plan.offset_s
+    planned["phases"] = {
+        name: phase | {"split_s": plan.splits_s.get(name)}
+        for name, phase in keys.get("phases", {}).items()
+    }
+    planned["stages"] = [
+        stage | {"split_s": plan.splits_s.get(str(stage["name"]))}
+        for stage in keys.get("stages", [])
+    ]
+    return planned
