@@ -11,12 +11,14 @@ class InputError(ValueError):
     """Something that the user can fix. Its message is one line that names the cause and the fix."""
 
     def __init__(self, message: object = "", *more: object, lines: Sequence[str] = ()) -> None:
-        """`lines` are for the user to copy into a file, and follow as they are."""
+        """`lines` are for the user to copy into a file. They are shown under the message, as its notes."""
         # It may quote the user's text, which can be of any length and hold line breaks.
         line = " ".join(str(message).splitlines())
         if len(line) > LONGEST_MESSAGE:
             line = f"{line[: LONGEST_MESSAGE // 2]} ... {line[-LONGEST_MESSAGE // 2 :]}"
-        super().__init__("\n".join([line, *lines]), *more)
+        super().__init__(line, *more)
+        for note in lines:
+            self.add_note(note)
 
 
 class RunError(RuntimeError):

@@ -1,12 +1,13 @@
 """The sentences that open a report: what the best controller changes against the baseline, and for whom."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from harness.analysis import statistics, vehicle_hours
-from harness.analysis.findings import about_seeds, cell_name
+from harness.analysis.findings import cell_name
 from harness.analysis.results import Comparison
 from harness.analysis.sight import sight_of
 from harness.analysis.tables import plus_minus
@@ -26,8 +27,17 @@ class Answer(NamedTuple):
     """Each is a few words that introduce it, and a sentence."""
 
 
-def answers(results: Comparison, losers: pd.DataFrame | None = None) -> tuple[list[Answer], int]:
-    """Those that the top of the page has room for, and the number of further cases."""
+class Opening(NamedTuple):
+    """The top of the page."""
+
+    answers: Sequence[Answer] = ()
+    more_cases: int = 0
+    """How many cases it has no room for."""
+    doubts: Sequence[str] = ()
+    """Why the gain on the street may be another."""
+
+
+def opening(results: Comparison, losers: pd.DataFrame | None, doubts: list[str]) -> Opening:
     ranked = results.differences[results.differences["measure"] == results.rank_by]
     cases = list(ranked.groupby(results.case_keys, sort=False))
     hours = vehicle_hours.against_baseline(results, vehicle_hours.by_run(results))
@@ -44,7 +54,9 @@ def answers(results: Comparison, losers: pd.DataFrame | None = None) -> tuple[li
         if flags := _flags(results, case, best):
             details.append(("Flagged", flags))
         found.append(Answer(cell_name(results, *case), f"{headline}.", details))
-    return found, max(len(cases) - MOST_CASES, 0)
+    return Opening(
+        found, max(len(cases) - MOST_CASES, 0), [*doubts, *results.caveats] if found else []
+    )
 
 
 def best_rival(results: Comparison, case: tuple[str, ...], among: set[str]) -> str | None:
@@ -66,7 +78,14 @@ def over_periods(results: Comparison) -> list[Answer]:
     for case, rows in changes.groupby(results.case_keys, sort=False):
         best, *others = rows.sort_values("percent", kind="stable").itertuples()
         headline = _change(best, "delay over these periods", "vehicle-hours", digits=1)
-        details = [("The others", _others(others))] if others else []
+        details = [
+            (
+                "Time",
+                f"This adds up the runs, each of {_length(results, results.runs)}. Each period follows.",
+            )
+        ]
+        if others:
+            details.append(("The others", _others(others)))
         found.append(Answer(cell_name(results, *case), f"{headline}.", details))
     return found
 
@@ -98,12 +117,12 @@ def _interval(row: Any) -> str:
         return ""
     spread = row.ci * row.percent / row.difference
     low, high = (_percent(row.percent + step, signed=True) for step in (-spread, spread))
-    return f"95% interval {low} to {high}; "
+    return f"95% interval of the change: {low} to {high}; "
 
 
 def _certainty(row: Any) -> str:
     if row.conclusion == statistics.TOO_FEW:
-        return f"not clear over {row.seeds} seeds, {about_seeds(row.seeds_needed)}"
+        return f"not clear over {row.seeds} seeds"
     if row.conclusion in (statistics.LOWER, statistics.HIGHER):
         return f"clear over {row.seeds} seeds"
     return row.conclusion
@@ -113,18 +132,30 @@ def _in_hours(results: Comparison, hours: pd.DataFrame, case: tuple[str, ...]) -
     if hours.empty:
         return ""
     change, spread = hours.iloc[0][["difference", "ci"]]
-    measured_s = results.measuring.measured_s(
-        statistics.in_case(results.runs, case)["duration_s"].max()
-    )
     verb = "adds" if change > 0 else "saves"
-    length = counted(round(measured_s / 60), "minute")
+    length = _length(results, statistics.in_case(results.runs, case))
     return f", and it {verb} {plus_minus(abs(change), spread)} vehicle-hours of delay in {length}"
+
+
+def _length(results: Comparison, runs: pd.DataFrame) -> str:
+    minutes = sorted(
+        {round(results.measuring.measured_s(each) / 60) for each in runs["duration_s"]}
+    )
+    longest = counted(minutes[-1], "minute")
+    return f"{minutes[0]} to {longest}" if len(minutes) > 1 else longest
 
 
 def _sights(results: Comparison, row: Any) -> str:
     sights = sight_of(results)
     condition = getattr(row, statistics.CONDITION, "")
-    return " ".join(f"{name} {sights[name, condition]}." for name in (row.controller, row.baseline))
+    plans = [
+        run.description.get("plan")
+        for run in results.stored
+        if run.labels["controller"] == row.baseline
+    ]
+    is_given = all(plan and all(phase["source"] == "given" for phase in plan) for plan in plans)
+    baseline = f"{row.baseline}, which is the road's own timing plan," if is_given else row.baseline
+    return f"{row.controller} {sights[row.controller, condition]}. {baseline} {sights[row.baseline, condition]}."
 
 
 def _who_pays(best: Any, losers: pd.DataFrame) -> str:
@@ -136,7 +167,7 @@ def _who_pays(best: Any, losers: pd.DataFrame) -> str:
         " ".join(filter(None, [row.signal, row.approach, row.turn, f"(+{row.change_s:.1f} s)"]))
         for row in losers.itertuples()
     ]
-    return f"Clearly worse off are {first_few(names, MOST_LOSERS_NAMED)}."
+    return f"Clearly worse off: {first_few(names, MOST_LOSERS_NAMED)}."
 
 
 def _others(rows: list[Any]) -> str:

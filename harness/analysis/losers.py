@@ -1,5 +1,7 @@
 """Who pays for a controller's gain: the movements that are clearly worse off than under the baseline."""
 
+import math
+
 import pandas as pd
 
 from harness.analysis import statistics
@@ -34,8 +36,8 @@ def _delays(results: Comparison, turns: pd.DataFrame) -> pd.DataFrame:
     """For each run, the mean delay of each turn that anyone made, and that of all pedestrians."""
     runs = results.runs
     walkers = runs.assign(
-        delay_s=runs["pedestrian_delay_mean"],
-        count=runs["pedestrian_count"],
+        delay_s=runs.get("pedestrian_delay_mean", math.nan),
+        count=runs.get("pedestrian_count", 0),
         signal="",
         approach="",
         turn=PEDESTRIANS,

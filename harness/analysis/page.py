@@ -10,7 +10,7 @@ from jinja2 import Environment, FileSystemLoader
 from markupsafe import Markup, escape
 
 from harness.analysis import conditions, findings
-from harness.analysis.answer import Answer
+from harness.analysis.answer import Opening
 from harness.analysis.chapters import Chapter
 from harness.analysis.plots.style import looks
 from harness.analysis.ranking import rankings
@@ -67,7 +67,7 @@ def _title(results: Comparison) -> str:
 
 def page(
     results: Comparison,
-    answers: tuple[list[Answer], int],
+    opening: Opening,
     chapters: list[Chapter],
     images: dict[str, dict[str, str]],
     has_replay: bool,
@@ -91,8 +91,9 @@ def page(
     return pages.get_template("report.html.j2").render(
         results=results,
         title=_title(results),
-        answers=answers[0],
-        more_cases=answers[1],
+        answers=opening.answers,
+        more_cases=opening.more_cases,
+        doubts=opening.doubts,
         rankings=ranked,
         winners=conditions.winners(results, ranked) if results.stored else [],
         sights=what_each_saw(results),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from harness.analysis import conditions, disturbances, findings
-from harness.analysis.answer import Answer, answers, best_rival
+from harness.analysis.answer import Opening, best_rival, opening
 from harness.analysis.chapters import Chapter, Folded, Picture, contents
 from harness.analysis.delay_tables import main_tables, place_tables
 from harness.analysis.losers import losers, losers_table
@@ -69,13 +69,14 @@ def write_report(
     write_rows(results)
     traced = _traced_run(results, choice)
     chapters = list(first)
-    opening: tuple[list[Answer], int] = [], 0
+    top = Opening()
     if results.stored:
         turns = turn_rows(results)
         worse_off = losers(results, turns)
-        opening = answers(results, worse_off if len(turns) else None)
+        service = ServiceReport(results, turns)
+        top = opening(results, worse_off if len(turns) else None, service.doubts())
         chapters += _chapters(results, worse_off, traced, choice)
-        chapters += _engineers_chapters(ServiceReport(results, turns))
+        chapters += _engineers_chapters(service)
     files, images = _write_parts(folder, chapters)
     written = ["report.html", *files]
     replay = replay_page(results, traced, choice.window) if traced else None
@@ -83,7 +84,7 @@ def write_report(
         write_whole(folder / "replay.html", replay)
         written.append("replay.html")
     write_whole(
-        folder / "report.html", page(results, opening, chapters, images, has_replay=bool(replay))
+        folder / "report.html", page(results, top, chapters, images, has_replay=bool(replay))
     )
     remove_derived(folder, keep=written)
     write_whole(folder / DERIVED, "\n".join(written))

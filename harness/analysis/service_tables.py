@@ -10,9 +10,10 @@ from harness.analysis import service, statistics
 from harness.analysis.findings import cell_name
 from harness.analysis.results import Comparison
 from harness.analysis.service import ACCEPTED_GEH, ALL
-from harness.analysis.street import observed_table
+from harness.analysis.street import misses, observed_table
 from harness.analysis.tables import Table, plus_minus
 from harness.analysis.units import length_unit
+from harness.wording import first_few
 
 MOST_SECTIONS = 100
 ACCEPTED_SHARE_OF_COUNTS = 0.85
@@ -50,6 +51,36 @@ class ServiceReport:
             self._plans(),
         )
         return [table for table in tables if table and len(table.shown)]
+
+    def doubts(self) -> list[str]:
+        """Sentences for the top of the page, if the baseline's plan does not do what the street does."""
+        results = self._results
+        has_plan = any(
+            run.description.get("plan")
+            for run in results.stored
+            if run.labels["controller"] == results.baseline
+        )
+        if self._movements.empty or not has_plan:
+            return []
+        doubts = []
+        counts = self._counts().data
+        assert counts is not None
+        counts = counts[counts["controller"] == results.baseline]
+        met = (
+            (counts["geh"] < ACCEPTED_GEH)
+            .groupby([counts[key] for key in results.case_keys])
+            .mean()
+        )
+        if (met < ACCEPTED_SHARE_OF_COUNTS).any():
+            doubts.append(
+                f"Under {results.baseline} the model meets as few as {met.min():.0%} of the counts, where "
+                f"{ACCEPTED_SHARE_OF_COUNTS:.0%} is the usual test."
+            )
+        if missed := misses(results):
+            doubts.append(
+                f"Under {results.baseline} the model is far from the street at {first_few(missed, 3)}."
+            )
+        return doubts
 
     def sections(self) -> tuple[list[SignalSection], int]:
         """The signals' sections that the page has room for, and how many more there are."""
@@ -219,7 +250,16 @@ def _plan_cells(phases: list[Any]) -> dict[str, str]:
 def _split(phase: Any) -> str:
     """`2* = 58`, with spaces at which a line does not break."""
     mark = "*" if phase.coordinated else ""
-    return f"{phase.phase}{mark}\u00a0=\u00a0{phase.split_s:g}"
+    remarks = []
+    if phase.walk_s:
+        remarks.append(f"walk\u00a0{phase.walk_s:g}")
+    # Runs of earlier releases do not say.
+    if getattr(phase, "recall", "none") in ("min", "max", "pedestrian"):
+        remarks.append(f"{phase.recall}\u00a0recall")
+    if getattr(phase, "force_off", "") == "floating":
+        remarks.append("floating")
+    split = f"{phase.phase}{mark}\u00a0=\u00a0{phase.split_s:g}"
+    return f"{split} ({', '.join(remarks)})" if remarks else split
 
 
 def _signal_tables(rows: list[Any], unit: tuple[str, float]) -> Iterator[tuple[str, pd.DataFrame]]:

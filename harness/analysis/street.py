@@ -14,10 +14,31 @@ from harness.store.stored_run import StoredRun
 
 # The usual test of a calibrated model, from FHWA's Traffic Analysis Toolbox, volume III (2004).
 ACCEPTED_TRAVEL_TIME_SHARE = 0.15
+# Queues have no such test. These limits are ours.
+ACCEPTED_QUEUE_SHARE = 0.5
+ACCEPTED_QUEUE_M = 22.5
 TRAVEL_TIME, QUEUE = "travel_time_s", "queue_m"
 
 
-def observed_table(results: Comparison) -> Table | None:
+def misses(results: Comparison) -> list[str]:
+    """The places at which the baseline is far from what was measured."""
+    data = _beside_the_street(results)
+    rows = [] if data is None else data.itertuples()
+    return list(
+        dict.fromkeys(
+            str(row.place) for row in rows if row.controller == results.baseline and _is_off(row)
+        )
+    )
+
+
+def _is_off(row: Any) -> bool:
+    gap = abs(row.simulated - row.observed)
+    if row.measure == TRAVEL_TIME:
+        return gap > ACCEPTED_TRAVEL_TIME_SHARE * row.observed
+    return gap > max(ACCEPTED_QUEUE_SHARE * row.observed, ACCEPTED_QUEUE_M)
+
+
+def _beside_the_street(results: Comparison) -> pd.DataFrame | None:
     """Only the baseline and the controllers that run a plan can stand for the street."""
     rows = [
         _row(results, run, entry)
@@ -32,10 +53,17 @@ def observed_table(results: Comparison) -> Table | None:
     if runs["is_counted_demand"].any():
         runs = runs[runs["is_counted_demand"]]
     keys = [*statistics.group_keys(runs), "measure", "place", "period", "observed"]
-    data = statistics.means(runs, keys, ["simulated"])
+    return statistics.means(runs, keys, ["simulated"])
+
+
+def observed_table(results: Comparison) -> Table | None:
+    data = _beside_the_street(results)
+    if data is None:
+        return None
     caption = (
         "Travel times run from the first stop line to the last, and queues are 95th percentiles. "
-        f"! marks a travel time that is off by over {ACCEPTED_TRAVEL_TIME_SHARE:.0%}, the usual limit."
+        f"! marks a travel time that is off by over {ACCEPTED_TRAVEL_TIME_SHARE:.0%}, the usual limit, "
+        "and a queue that is off by over half and by over three cars."
     )
     shown = pd.DataFrame([_cells(results, row) for row in data.itertuples()])
     if shown["Case"].nunique() == 1:
@@ -83,8 +111,8 @@ def _cells(results: Comparison, row: Any) -> dict[str, str]:
     if row.observed and pd.notna(row.simulated):
         share = row.simulated / row.observed - 1
         difference = plus_minus(100 * share, math.nan, 0, signed=True) + "%"
-        if row.measure == TRAVEL_TIME and abs(share) > ACCEPTED_TRAVEL_TIME_SHARE:
-            difference += " !"
+    if _is_off(row):
+        difference += " !"
     return {
         "Case": cell_name(results, *statistics.case_of(row)),
         "Place": ", ".join(filter(None, [row.place, row.period])),

@@ -193,7 +193,6 @@ def _show_faults(signal: Signal, names: _MovementNames) -> None:
 def _show_stages(junction: Junction, names: _MovementNames) -> None:
     rows = [
         {
-            "No.": stage.index + 1,
             "Stage": stage.name,
             "Green (s)": f"{math.ceil(stage.min_green_s)}-{_most_green_s(stage)}",
             "Yellow": math.ceil(stage.yellow_s),
@@ -201,6 +200,7 @@ def _show_stages(junction: Junction, names: _MovementNames) -> None:
             "Next": ", ".join(junction.stages[index].name for index in stage.successors),
             "Protected": names.of(stage.movements - stage.permitted),
             "Permitted": names.of(stage.permitted),
+            "No.": stage.index + 1,
         }
         for stage in junction.stages
     ]

@@ -76,7 +76,7 @@ def run_app(commands: typer.Typer) -> None:
     try:
         commands()
     except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(f"Error: {error}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
         sys.exit(2)
     except OSError as error:
         place = f" ({error.filename})" if error.filename else ""

@@ -107,6 +107,8 @@ def describe_plan(name: str, plan: RingPlan) -> list[dict[str, Any]]:
             "yellow_s": phase.yellow_s,
             "all_red_s": phase.all_red_s,
             "walk_s": phase.walk_s,
+            "recall": phase.recall,
+            "force_off": phase.force_off,
         }
         for phase in plan.phases.values()
     ]

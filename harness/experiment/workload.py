@@ -66,7 +66,10 @@ class Workload:
         cases = sum(len(self._demand_texts(scenario)) for scenario in by_condition[0])
         _check_size(study, cases * len(self.conditions))
 
-        warnings = [warning for scenario in every for warning in scenario.warnings]
+        warnings = self._scenario_warnings()
+        self.caveats = list(
+            dict.fromkeys(text for each in every if each.site for text in each.site.caveats())
+        )
         warnings += [text for spec in self.controllers for text in spec.warnings]
         self.warnings = warnings
         self.notes = list(dict.fromkeys(scenario_notes(every)))
@@ -106,6 +109,21 @@ class Workload:
         """The options in which the conditions differ. The name of a named one counts as an option."""
         named = [CONDITION_NAME] if self.conditions[0].name else []
         return [*named, *self.study.sweeps]
+
+    def _scenario_warnings(self) -> list[str]:
+        """A warning that does not hold in every period names its own."""
+        by_period: dict[str | None, list[str]] = {}
+        for (_, period, _), scenarios in self._loaded.items():
+            by_period.setdefault(period, []).extend(
+                text for each in scenarios for text in each.warnings
+            )
+        return [
+            text
+            if all(text in others for others in by_period.values())
+            else f"{period or 'Peak hour'}: {text}"
+            for period, texts in by_period.items()
+            for text in texts
+        ]
 
     def _controllers_of(self, study: Study) -> list[ControllerSpec]:
         """Ours have other defaults for detection by loops, and some take the run's decision interval."""

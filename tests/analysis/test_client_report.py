@@ -106,7 +106,7 @@ def test_a_short_run_is_compared_with_its_own_bins_and_with_the_street(folder):
         ('"NB:L"\nqueue', '"SB:L"\nqueue', "observed.2: 'First' has no lane"),
         ("queue_ft = 100", "travel_time_s = 1", "give from, to and travel_time_s"),
         ("4 = 16", "5 = 16", "plan AM: splits_s names '5'"),
-        ("4 = 16", "4 = 26", "add up to 110 s"),
+        ("4 = 16", "4 = 26", "plan AM: its splits add up to 110 s"),
     ],
     ids=range(5),
 )
@@ -138,7 +138,10 @@ def test_it_opens_with_the_answer_marks_bad_news_and_prints_whole(folder):
         answer = page.locator(".opening").last.text_content()
         assert f"With actuated, mean delay is {gain:.0%}" in answer and "95% interval" in answer
         assert "vehicle-hours" in answer and "saw every vehicle" in answer
-        assert re.search(r"worse off are \w+ EB T", answer)
+        assert re.search(r"worse off: \w+ EB T", answer)
+        assert page.locator(
+            ".warning", has_text=re.compile("far from the street .*First to Second")
+        ).count()
         text = page.evaluate("document.body.textContent")
         assert "`" not in text and not re.search(r":\w+_c\d", text) and "Stops by class" in text
         assert page.locator("td.worst").first.text_content().endswith(" F")

@@ -62,7 +62,9 @@ def test_whatever_simulates_takes_every_option_of_a_case_with_the_same_help():
         (text,) = {own.partition(" It may be a list")[0] for own in helps}
         for function in ("compare", "run", "parallel_env", "gym_env"):
             assert name in keywords_of(function)
-            assert text in " ".join(getattr(signalbench, function).__doc__.split())
+            # An environment's interval is that of its steps, and has another default.
+            if name != "decision_s" or not function.endswith("_env"):
+                assert text in " ".join(getattr(signalbench, function).__doc__.split())
     assert set(ReportOptions.model_fields) <= set(flags_of("report")) & set(keywords_of("load"))
 
 

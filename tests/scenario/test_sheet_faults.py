@@ -228,7 +228,7 @@ def test_more_layouts(tmp_path, sheet):
 def test_a_refusal_shows_the_lines_that_make_the_sheet_readable(tmp_path, sheet, answers):
     with pytest.raises(InputError, match="filled in") as refusal:
         read(tmp_path, sheet)
-    lines = str(refusal.value).partition("\n")[2]
+    lines = "\n".join(refusal.value.__notes__)
     assert '"time"' in lines and lines.count("?") == len(answers)
     with pytest.raises(InputError, match="which is not known"):
         read(tmp_path, keys=lines)
@@ -244,3 +244,95 @@ def test_the_command_prints_those_lines_unbroken(tmp_path):
     (tmp_path / "road.toml").write_text(f'counts = "counts.csv"{ROAD}')
     said = cli("inspect", "road.toml", cwd=tmp_path, status=2).stderr
     assert tomllib.loads(said[said.index("columns =") :])["columns"]["[b]Strom 11"] == "?"
+
+
+def block(count, times=TIMES):
+    return "\n".join(
+        [f"Time,{THROUGH}", *(f"{time},{count},{count},{count},{count}" for time in times)]
+    )
+
+
+def labelled(column, counts):
+    rows = [f"{label},{time},{n},{n},{n},{n}" for label, n in counts.items() for time in TIMES]
+    return "\n".join([f"{column},Time,{THROUGH}", *rows])
+
+
+ARMS = "Time,Von,Nach,Cars\n" + "\n".join(
+    f"{t},{a},{b},100" for t in TIMES for a, b in ("AC", "CA", "BD", "DB")
+)
+ARM_KEYS = """columns = { Von = "leg", Nach = "to leg" }
+words = { A = "north", B = "east", C = "south", D = "west" }"""
+
+
+@pytest.mark.parametrize(
+    ("sheet", "keys", "period", "through", "note"),
+    [
+        (
+            labelled("Period", {"Weekday PM": 100, "Saturday": 50}),
+            "",
+            None,
+            400,
+            "'saturday' is left out",
+        ),
+        (labelled("Period", {"Existing": 100, "Future": 120}), "", "Future", 480, ""),
+        (f"Date: 3/7/2024\n{block(100)}\nDate: 3/8/2024\n{block(50)}", "", None, 300, "2 days"),
+        (block(100, [f"2024-03-05T{time}:00-05:00" for time in TIMES]), "", None, 400, ""),
+        (
+            labelled("Date", {"2024-03-05": 100, "2024-03-06": 100, "2024-03-07": 1}),
+            "",
+            None,
+            400,
+            "03-07",
+        ),
+        (labelled("Day", {"Weekday": 100, "Weekend": 50}), "", None, 400, "left out: weekend"),
+        (block(100).replace("16:15,100", "16:15,0"), "", None, 300, "'Elm' SB at 16:15"),
+        (
+            f"Cars\n{block(90)}\nBuses\n{block(10)}\nEverything\n{block(100)}",
+            "",
+            None,
+            400,
+            "the sum",
+        ),
+        (
+            f"Cars\n{block(100)}\nPlanned\n{block(170)}",
+            'words = { Planned = "ignore" }',
+            None,
+            400,
+            "",
+        ),
+        (
+            labelled("Class", {"Pkw": 100, "Lkw": 10, "Lz": 10}),
+            'words = { Pkw = "cars", Lkw = "trucks", Lz = "trucks" }',
+            None,
+            480,
+            "",
+        ),
+        (
+            wide("a,b,NBT,EBT,WBT", "60,40,1,1,1"),
+            'columns = { a = "SBT", b = "SBT", c = "SBL" }',
+            None,
+            400,
+            "no column 'c'",
+        ),
+        (ARMS, ARM_KEYS, None, 400, ""),
+    ],
+    ids=range(12),
+)
+def test_nothing_is_added_twice_or_lost(tmp_path, sheet, keys, period, through, note):
+    approach, notes = read(tmp_path, sheet, keys, period)
+    assert approach.through == through and note in notes
+
+
+@pytest.mark.parametrize(
+    ("sheet", "keys", "message"),
+    [
+        (labelled("Period", {"Existing": 100, "Future": 120}), "", "cover the same times"),
+        (f"Cars\n{block(100)}\nPlanned\n{block(170)}", "", "'Planned' stands among classes"),
+        (block(100).replace("16:15", "#REF!"), "", "line 3, column A: it holds the error"),
+        (block(100), 'columns = { SBT = "SB thruogh" }', "which is not known"),
+    ],
+    ids=range(4),
+)
+def test_what_could_be_read_in_two_ways_is_refused(tmp_path, sheet, keys, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, sheet, keys)

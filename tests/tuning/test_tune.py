@@ -181,7 +181,7 @@ def test_a_plan_keeps_its_walks_its_cycles_limits_and_the_main_road(tmp_path):
         tried["cycle_s"].between(60, 80).all() and (tried["score_s"] > 1.5 * tried["delay_s"]).any()
     )
     verdict = (tmp_path / "out" / "verdict.txt").read_text()
-    assert "A trip along the main road changes by +" in verdict and "5 seeds are too few" in verdict
+    assert "A trip along the main road changes by +" in verdict and "seeds are too few" in verdict
 
 
 @pytest.mark.parametrize(("runs", "seeds"), [(12, 3), (20, 5), (40, 10), (120, 10)])

@@ -66,6 +66,21 @@ def permitted_across_a_green(signals: dict[str, SignalSpec]) -> list[str]:
     ]
 
 
+def pedestrian_recalls(signals: dict[str, SignalSpec]) -> list[str]:
+    found = [
+        f"'{name}' {phase}"
+        for name, signal in signals.items()
+        for phase, spec in signal.timed.items()
+        if spec.recall == "pedestrian"
+    ]
+    if not found:
+        return []
+    return [
+        f"The plan serves these walks in every cycle: {named(found)}. Adaptive control skips them when nobody calls, "
+        "so part of its gain is from dropping the recall, and needs push buttons."
+    ]
+
+
 def lengthened_walks(links: dict[str, list[Way]], rules: dict[str, RightOfWay]) -> list[str]:
     """A warning, if a given walk clearance is too short to get across, and so is run longer.
 

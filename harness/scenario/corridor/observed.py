@@ -8,15 +8,22 @@ from harness.errors import InputError, unknown
 from harness.scenario.corridor.compass import Way, ways_in
 from harness.scenario.corridor.file import Observed
 from harness.scenario.corridor.layout import Layout, Place
+from harness.scenario.counts.periods import DAY_PARTS
 from harness.scenario.counts.words import period_key
 
 Turn = tuple[str, str, str]
 """A signal's name, a direction and a turn."""
 
 
-def observations(layout: Layout, period_names: tuple[str, ...]) -> list[dict[str, Any]]:
+def observations(
+    layout: Layout, period_names: tuple[str, ...], warnings: list[str]
+) -> list[dict[str, Any]]:
     """Those of the period with these names, each with its `turns`. Those of other periods are checked too."""
     found = []
+    plans = {
+        period_key(name) for signal in layout.corridor.signals.values() for name in signal.plans
+    }
+    usual_periods = plans | set(DAY_PARTS)
     for number, observed in enumerate(layout.corridor.observed, 1):
         try:
             entry = _travel_time(layout, observed) if observed.to else _queue(layout, observed)
@@ -24,6 +31,10 @@ def observations(layout: Layout, period_names: tuple[str, ...]) -> list[dict[str
             raise InputError(f"observed.{number}: {error}") from None
         if not observed.period or not period_names or period_key(observed.period) in period_names:
             found.append(entry | {"period": observed.period or ""})
+        elif period_key(observed.period) not in usual_periods:
+            warnings.append(
+                f"observed.{number} is left out, as its period '{observed.period}' is not the one that is run."
+            )
     return found
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from harness.errors import InputError
 from harness.scenario.corridor.file import Corridor, PeriodPlan, SignalSpec
+from harness.scenario.corridor.phasing import complete_phasing
 from harness.scenario.counts.sheets import Profile
 from harness.scenario.counts.words import period_key
 from harness.textfile import validated
@@ -22,15 +23,20 @@ def apply_period_plans(
     used: dict[str, None] = {}
     without = []
     for name, signal in corridor.signals.items():
+        subject = f"{path}: signal '{name}'"
+        if len({period_key(each) for each in signal.plans}) < len(signal.plans):
+            raise InputError(f"{subject}: two of its plans are for one period. Keep one.")
+        # The other periods' plans are checked too, so that a mistake shows at once.
+        planned = {
+            each: _under_plan(data["signals"][name], signal, plan, f"{subject}, plan {each}")
+            for each, plan in signal.plans.items()
+        }
         plan_name = _plan_for(signal, profile)
         if plan_name is None:
             without.append(f"'{name}'")
             continue
-        subject = f"{path}: signal '{name}', plan {plan_name}"
-        keys = _with_plan(data["signals"][name], signal, signal.plans[plan_name], subject)
-        planned = validated(SignalSpec, keys, subject)
         for key in PLAN_KEYS:
-            setattr(signal, key, getattr(planned, key))
+            setattr(signal, key, getattr(planned[plan_name], key))
         used[plan_name] = None
     if used:
         profile.description = (
@@ -49,6 +55,17 @@ def _plan_for(signal: SignalSpec, profile: Profile) -> str | None:
     return next((by_key[key] for key in profile.names if key in by_key), None)
 
 
+def _under_plan(
+    keys: dict[str, Any], signal: SignalSpec, plan: PeriodPlan, subject: str
+) -> SignalSpec:
+    planned = validated(SignalSpec, _with_plan(keys, signal, plan, subject), subject)
+    try:
+        complete_phasing(planned.model_copy(deep=True), None)
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from None
+    return planned
+
+
 def _with_plan(
     keys: dict[str, Any], signal: SignalSpec, plan: PeriodPlan, subject: str
 ) -> dict[str, Any]:
@@ -56,6 +73,10 @@ def _with_plan(
     if unknown := set(plan.splits_s) - set(signal.timed):
         raise InputError(
             f"{subject}: splits_s names '{min(unknown)}', which is none of its phases or stages. List those first."
+        )
+    if unsplit := set(signal.phases) - set(plan.splits_s):
+        raise InputError(
+            f"{subject}: splits_s lacks phase {min(unsplit)}. Give every phase its split."
         )
     planned = keys | plan.model_dump(exclude={"splits_s"}, exclude_none=True)
     planned["offset_s"] = plan.offset_s

@@ -14,6 +14,7 @@ from harness.scenario.corridor.capacity import overfull_lanes, short_of_gaps
 from harness.scenario.corridor.doubts import (
     lengthened_walks,
     named,
+    pedestrian_recalls,
     permitted_across_a_green,
     unprotected_lefts,
 )
@@ -47,7 +48,7 @@ class Site:
         try:
             self.layout = Layout(self.corridor)
             self.flows = Flows(self.layout)
-            self.observed = observations(self.layout, self.profile.names)
+            self.observed = observations(self.layout, self.profile.names, self._count_warnings)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         self.net_file, stagings, self.links = build_network(self.layout, str(path))
@@ -99,8 +100,12 @@ class Site:
             *lengthened_walks(self.links, rules),
             *self._count_warnings,
             *unbalanced,
-            *self._lefts_short_of_gaps(),
+            *self.caveats(),
         ]
+
+    def caveats(self) -> list[str]:
+        """The warnings that bear on the gain from adaptive control, which a report puts beside its answer."""
+        return [*self._lefts_short_of_gaps(), *pedestrian_recalls(self.corridor.signals)]
 
     def _lefts_short_of_gaps(self) -> list[str]:
         """Adaptive control would get credit for mending a queue that the street may not have."""

@@ -23,6 +23,10 @@ EARLIEST_MORNING = 5 * 60
 LATEST_FIRST_AFTERNOON = 7 * 60
 
 _DATE = r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}"
+# After a T or after seconds, -05:00 is a time zone and not the end of a range.
+_WITH_TIME_ZONE = (
+    rf"({_DATE})(?:t|[ ,]+(?=\d+:\d\d:\d\d))(\d+:\d\d(?::[\d.]+)?) ?[-+](?:0\d|1[0-2])(?::?[03]0)?"
+)
 _CLOCK = (
     r"(?P<hour>\d{1,2}?)(?:[:.h]?(?P<minute>\d\d))?(?::(?P<second>\d\d)(?:\.\d+)?)?"
     r" ?(?:(?P<half>[ap])\.? ?m?\.?|h)?"
@@ -62,12 +66,8 @@ def count_in(cell: str) -> float:
         return math.nan
     if cell.lower() in NOTHING:
         return 0.0
-    if cell == UNCALCULATED:
-        raise ValueError(
-            "its formula has no value yet. Open the workbook in a spreadsheet, and save it."
-        )
     if is_faulty(cell):
-        raise ValueError(f"it holds the error {cell}. Mend its formula, or write the count.")
+        raise ValueError(fault_in(cell))
     # A space or an apostrophe between digits can only separate thousands.
     digits = re.sub(r"(?<=\d)[\s'](?=\d{3}\b)", "", unwrapped(cell)).removesuffix("%").strip()
     if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", digits):
@@ -80,6 +80,13 @@ def count_in(cell: str) -> float:
 def is_faulty(cell: str) -> bool:
     """Whether a spreadsheet has an error there, such as #REF!, or a formula without a value."""
     return cell == UNCALCULATED or bool(re.fullmatch(r"#(?:N/A|[A-Z/0]+[!?])", cell))
+
+
+def fault_in(cell: str) -> str:
+    """What to tell the user of such a cell."""
+    if cell == UNCALCULATED:
+        return "its formula has no value yet. Open the workbook in a spreadsheet, and save it."
+    return f"it holds the error {cell}. Mend its formula, or write its value."
 
 
 @lru_cache(maxsize=16384)
@@ -96,7 +103,10 @@ def when_in(cell: str) -> When | None:
         fraction = float(f".{serial[2]}")
         return When(round(fraction * DAY_MINUTES), day=serial[1].lstrip("0"))
     day = ""
-    if dated := re.fullmatch(rf"({_DATE})[ t,]+(.+?)(?:z|\+\d\d:\d\d)?", text):
+    dated = re.fullmatch(_WITH_TIME_ZONE, text) or re.fullmatch(
+        rf"({_DATE})[ t,]+(.+?)(?:z|\+\d\d:\d\d)?", text
+    )
+    if dated:
         day, text = dated.groups()
     clocks = re.split(" ?(?:[-\u2013\u2014]|to) ?", text)
     if len(clocks) == 2:

@@ -12,6 +12,7 @@ from harness.scenario.counts.table import (
 )
 from harness.scenario.counts.words import (
     BICYCLES,
+    HEAVY,
     NOT_VEHICLES,
     TOTAL,
     Meaning,
@@ -185,7 +186,9 @@ def _without_redundant(table: CountTable, candidates: dict[int, Meaning]) -> dic
     for column, meaning in candidates.items():
         is_beside_times = bool(table.times) and column not in table.times
         is_grand_total = has_directions and meaning == Meaning(kind=TOTAL)
-        if not (meaning in shares_of_counts or is_beside_times or is_grand_total):
+        if meaning.is_share and meaning.kind == HEAVY and not meaning.turn:
+            table.unused[column] = table.heading(column)
+        elif not (meaning in shares_of_counts or is_beside_times or is_grand_total):
             kept[column] = meaning
     return kept
 

@@ -6,9 +6,10 @@ from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
 from statistics import median
+from typing import TypeVar
 
 from harness.errors import InputError
-from harness.scenario.counts.cells import When
+from harness.scenario.counts.cells import When, clock_text
 from harness.scenario.counts.tally import Series
 from harness.wording import first_few
 
@@ -24,12 +25,19 @@ DATE_FORMS = ("%Y %m %d", "%m %d %Y", "%d %m %Y", "%m %d %y", "%d %m %y", "%d %b
 DATE_FORMS_SPELT = ("%b %d %Y", "%B %d %Y", "%d %B %Y", "%Y%m%d")
 # Where this many vehicles are usual, none at all is no accident.
 LEAST_USUAL_VEHICLES = 10
+# A single turn needs more, and a count under this share of the usual one is as good as none.
+LEAST_USUAL_TURNERS = 40
+DEAD_SHARE = 0.1
 MOST_NAMED = 5
+
+Key = TypeVar("Key")
 
 
 def weekends_among(days: Iterable[str], place: str) -> set[str] | None:
     """None if the days have no dates. Raises InputError if that depends on how the dates are read."""
     days = set(days) - {""}
+    if days <= {"weekday", "weekend", WEEKDAYS, WEEKENDS}:
+        return days & {"weekend", WEEKENDS}
     named = {day: re.search(rf"\b(?:{'|'.join(NAMES)})", day) for day in days}
     if all(named.values()):
         return {day for day, name in named.items() if name and NAMES.index(name[0]) >= SATURDAY}
@@ -56,7 +64,10 @@ def _readings(days: set[str]) -> list[dict[str, datetime.date]]:
     if all(re.fullmatch(r"\d{5}", day) for day in days):
         return [{day: SERIAL_ZERO + datetime.timedelta(int(day)) for day in days}]
     # A workbook's date may come with a time of midnight.
-    parts = {day: " ".join(re.findall(r"[^\W_]+", re.sub(r"[ t]\d+:.*", "", day))) for day in days}
+    parts = {
+        day: " ".join(re.findall(r"[^\W_]+", re.sub(r"[ t]\d+:.*|(?<=\d)(?:st|nd|rd|th)", "", day)))
+        for day in days
+    }
     readings = []
     for form in (*DATE_FORMS, *DATE_FORMS_SPELT):
         with suppress(ValueError):
@@ -77,6 +88,7 @@ class DayChooser:
             self._weekends = weekends_among(days, place)
         self._weekends_left_out: set[str] = set()
         self._only_weekends: list[str] = []
+        self._gaps: list[str] = []
         self._dead: dict[str, dict[str, None]] = defaultdict(dict)
 
     def of(self, approach: str, series: Series) -> Series:
@@ -90,11 +102,11 @@ class DayChooser:
         # A period that the sheet names, such as Saturday, has its own days.
         for period in dict.fromkeys(meaning.period for meaning in series):
             own = {meaning: each for meaning, each in series.items() if meaning.period == period}
-            own = self._of_one_kind(approach, own)
             dead = _dead_times(own)
             for day in sorted({when.day for when in dead}):
                 self._dead[day][approach] = None
-            kept |= _only(own, _whens(own) - dead)
+            kept |= self._of_one_kind(approach, _only(own, _whens(own) - dead))
+        self._gaps += [f"{approach} at {clock_text(when.minute)}" for when in _empty_bins(kept)]
         return kept
 
     def _of_one_kind(self, approach: str, series: Series) -> Series:
@@ -123,13 +135,18 @@ class DayChooser:
                 f"These weekend days are left out: {days}; a period such as '{WEEKENDS} PM' or "
                 f"'{ALL_DAYS} PM' takes them"
             )
-        if self._only_weekends and self._weekends_left_out:
+        if self._only_weekends and (self._weekends_left_out or self._dead):
             approaches = first_few(self._only_weekends, MOST_NAMED)
             sentences.append(f"These have only weekend counts, which are used: {approaches}")
+        if self._gaps:
+            sentences.append(
+                f"These count nothing between busy bins, which is taken as true: {first_few(self._gaps, MOST_NAMED)}. "
+                "Write * where a count is missing"
+            )
         if self._dead:
             dead = [f"{day} ({first_few(list(own), 2)})" for day, own in sorted(self._dead.items())]
             sentences.append(
-                "Times at which an approach counted nothing, unlike on its other days, are left out: "
+                "Times at which an approach or a turn counted next to nothing, unlike on its other days, are left out: "
                 f"{first_few(dead, MOST_NAMED)}"
             )
         return sentences
@@ -146,24 +163,57 @@ def _only(series: Series, whens: set[When]) -> Series:
     }
 
 
-def _dead_times(series: Series) -> set[When]:
-    """The bins, and the whole days, in which the approach has no vehicle where other days have many."""
-    by_day: dict[str, float] = defaultdict(float)
-    by_time: dict[int, dict[When, float]] = defaultdict(lambda: defaultdict(float))
+def _totals(series: Series) -> dict[When, float]:
+    totals: dict[When, float] = defaultdict(float)
     for counts in series.values():
         for when, count in counts.items():
-            by_day[when.day] += count.vehicles
-            by_time[when.minute][when] += count.vehicles
-    dead = set()
-    for totals in by_time.values():
-        is_busy_time = _is_busy(totals.values())
-        for when, vehicles in totals.items():
-            is_dead_day = not by_day[when.day] and _is_busy(by_day.values())
-            if not vehicles and (is_busy_time or is_dead_day):
-                dead.add(when)
-    return dead
+            totals[when] += count.vehicles
+    return totals
 
 
-def _is_busy(totals: Iterable[float]) -> bool:
-    alive = [total for total in totals if total > 0]
-    return bool(alive) and median(alive) >= LEAST_USUAL_VEHICLES
+def _dead_times(series: Series) -> set[When]:
+    """The bins in which the approach is dead, and the whole days on which it or one of its turns is."""
+    totals = _totals(series)
+    by_minute: dict[int, dict[When, float]] = defaultdict(dict)
+    for when, vehicles in totals.items():
+        by_minute[when.minute][when] = vehicles
+    dead = {when for own in by_minute.values() for when in _dead(own, LEAST_USUAL_VEHICLES)}
+    # Days may cover different hours, so they are compared over those that all have.
+    days = {when.day for when in totals}
+    shared = {minute for minute, own in by_minute.items() if len(own) == len(days)}
+    dead_days = _dead(_by_day(totals, shared), LEAST_USUAL_VEHICLES)
+    for turn in {meaning.turn for meaning in series}:
+        of_turn = _totals({meaning: own for meaning, own in series.items() if meaning.turn == turn})
+        by_day = _by_day(of_turn, shared)
+        dead_days |= {day for day in _dead(by_day, LEAST_USUAL_TURNERS) if not by_day[day]}
+    if dead_days == days:
+        return dead
+    return dead | {when for when in totals if when.day in dead_days}
+
+
+def _by_day(totals: dict[When, float], minutes: set[int]) -> dict[str, float]:
+    by_day: dict[str, float] = defaultdict(float)
+    for when, vehicles in totals.items():
+        if when.minute in minutes:
+            by_day[when.day] += vehicles
+    return by_day
+
+
+def _dead(totals: dict[Key, float], least_usual: float) -> set[Key]:
+    alive = [total for total in totals.values() if total > 0]
+    usual = median(alive) if alive else 0
+    if usual < least_usual:
+        return set()
+    return {key for key, total in totals.items() if total < DEAD_SHARE * usual}
+
+
+def _empty_bins(series: Series) -> list[When]:
+    totals = _totals(series)
+    in_order = sorted(totals, key=lambda when: (when.day, when.minute))
+    return [
+        when
+        for before, when, after in zip(in_order, in_order[1:], in_order[2:], strict=False)
+        if when.is_timed
+        and not totals[when]
+        and min(totals[before], totals[after]) >= LEAST_USUAL_VEHICLES
+    ]

@@ -2,10 +2,21 @@
 
 from harness.errors import InputError
 from harness.scenario.counts.cells import is_number, when_in
-from harness.scenario.counts.words import meaning_of, plain, role_of
+from harness.scenario.counts.words import (
+    HEAVY,
+    LIGHT,
+    PART,
+    Meaning,
+    is_bare_point,
+    meaning_of,
+    plain,
+    role_of,
+)
 from harness.scenario.grids import Grid, Row
 
 IGNORE = "ignore"
+TO_LEG = "to leg"
+DIRECTION_WORDS = ("from", "the", "leg", "arm", "approach", "bound")
 # In the lines that a refusal shows, this is for the user to replace.
 UNKNOWN = "?"
 # The columns whose cells say what is counted.
@@ -31,31 +42,84 @@ def _has_figures(row: Row) -> bool:
     return len(filled) > MOST_CELLS_OF_A_TITLE and bool(numbers)
 
 
+def _is_understood(text: str) -> bool:
+    """In a sheet, unknown words after a direction are a street's name. Here they are a mistake."""
+    meaning = meaning_of(text)
+    if meaning is None or UNKNOWN in text:
+        return False
+    if meaning != Meaning(meaning.direction):
+        return True
+    return all(
+        is_bare_point(word) or meaning_of(word) or word in DIRECTION_WORDS
+        for word in plain(text).split()
+    )
+
+
+def _as_parts(meanings: list[str]) -> list[str]:
+    """Numbers each meaning that names a turn or a class, so that two which are the same get added up."""
+    numbered = []
+    for number, text in enumerate(meanings):
+        meaning = meaning_of(text)
+        is_countable = (
+            meaning and not role_of(text) and (meaning.turn or meaning.kind in (LIGHT, HEAVY))
+        )
+        numbered.append(f"{text} {PART}{number}" if is_countable else text)
+    return numbered
+
+
+def _with_exit_as_movement(rows: list[Row]) -> list[Row]:
+    """Rewrites a column `to leg` as one of movements, such as `north to east`."""
+    origin_column = exit_column = None
+    origin = ""
+    rewritten = []
+    for row in rows:
+        cells = list(row.cells)
+        roles = list(map(role_of, cells))
+        if TO_LEG in cells and "leg" in roles:
+            origin_column, exit_column = roles.index("leg"), cells.index(TO_LEG)
+            cells[exit_column] = "movement"
+        elif origin_column is not None and exit_column is not None and row.cell(exit_column):
+            origin = row.cell(origin_column) or origin
+            cells[exit_column] = f"{origin} to {row.cell(exit_column).removeprefix('from ')}"
+        rewritten.append(Row(row.line, cells))
+    return rewritten
+
+
 class Legend:
     def __init__(self, columns: dict[str, str] | list[str], words: dict[str, str]) -> None:
         """`columns` goes by heading, or else lists every column in order."""
         self.columns = columns
         self.words = words
-        self._in_order = columns if isinstance(columns, list) else []
+        listed = columns if isinstance(columns, list) else []
         by_heading = columns if isinstance(columns, dict) else {}
-        self.headings = {plain(heading): meaning for heading, meaning in by_heading.items()}
-        self._words = {plain(word): meaning for word, meaning in words.items()}
-        numbered = {f"column {n}": meaning for n, meaning in enumerate(self._in_order, 1)}
+        numbered = {f"column {n}": meaning for n, meaning in enumerate(listed, 1)}
         for name, meaning in (by_heading | numbered).items():
-            if UNKNOWN in meaning or not (
-                meaning == IGNORE or role_of(meaning) or meaning_of(meaning)
-            ):
+            if not (meaning in (IGNORE, TO_LEG) or role_of(meaning) or _is_understood(meaning)):
                 raise InputError(
                     f"columns gives '{name:.40}' the meaning '{meaning:.40}', which is not known. Write signal, date, "
-                    "time, approach, leg, movement, class, period, count, ignore, "
+                    "time, approach, leg, to leg, movement, class, period, count, ignore, "
                     'or a movement such as "NB left trucks".'
                 )
         for word, meaning in words.items():
-            if not meaning_of(meaning):
+            if not (meaning == IGNORE or is_bare_point(meaning) or _is_understood(meaning)):
                 raise InputError(
                     f"words gives '{word:.40}' the meaning '{meaning:.40}', which is not known. Write a direction "
-                    "such as NB or from north, a turn such as left, a class such as cars or trucks, or a period."
+                    "such as NB or from north, a turn such as left, a class such as trucks, a period, or ignore."
                 )
+        self._in_order = _as_parts(listed)
+        self.headings = dict(
+            zip(map(plain, by_heading), _as_parts(list(by_heading.values())), strict=True)
+        )
+        # Pedestrians are the class that is not read.
+        meanings = ["pedestrians" if meaning == IGNORE else meaning for meaning in words.values()]
+        self._words = dict(zip(map(plain, words), _as_parts(meanings), strict=True))
+
+    def unmatched_headings(self, grids: list[Grid]) -> list[str]:
+        if not isinstance(self.columns, dict) or not self.columns:
+            return []
+        rows = (row for grid in grids for row in grid.rows if self._is_header(row))
+        present = {plain(cell) for row in rows for cell in row.cells}
+        return [heading for heading in self.columns if plain(heading) not in present]
 
     def word(self, cell: str, role: str = "") -> str:
         """The cell in our words. A number is a code only in a column of labels, which has this `role`."""
@@ -74,7 +138,9 @@ class Legend:
             cells = list(row.cells)
             if self._is_header(row):
                 cells = [self.headings.get(plain(cell), cell) for cell in cells]
-                roles = dict(enumerate(map(role_of, cells)))
+                roles = {
+                    n: "leg" if cell == TO_LEG else role_of(cell) for n, cell in enumerate(cells)
+                }
                 ignored = {column for column, cell in enumerate(cells) if cell == IGNORE}
             if len(cells) > MOST_CELLS_OF_A_TITLE:
                 cells = ["" if column in ignored else cell for column, cell in enumerate(cells)]
@@ -83,7 +149,7 @@ class Legend:
                     self._label(cell, roles.get(column, "")) for column, cell in enumerate(cells)
                 ]
             translated.append(Row(row.line, cells))
-        return grid._replace(rows=translated, sheet=self.word(grid.sheet))
+        return grid._replace(rows=_with_exit_as_movement(translated), sheet=self.word(grid.sheet))
 
     def _label(self, cell: str, role: str) -> str:
         """A signal's name stays, even if it is one of the words."""

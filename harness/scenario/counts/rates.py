@@ -10,6 +10,7 @@ from harness.errors import InputError
 from harness.scenario.counts.bins import bin_of, days_counted, step_of, without_sums
 from harness.scenario.counts.cells import When
 from harness.scenario.counts.days import DayChooser
+from harness.scenario.counts.overlaps import without_overlaps
 from harness.scenario.counts.shares import SUM_TOLERANCE, turning_counts
 from harness.scenario.counts.tally import Count, Series, Tally
 from harness.scenario.counts.words import BICYCLES, DAY_MINUTES, HEAVY, LIGHT, TOTAL
@@ -43,13 +44,15 @@ class ApproachRates:
     """Whether the counts tell how many vehicles are heavy."""
 
 
-def rates_of(tally: Tally, day: str, notes: list[str]) -> dict[ApproachKey, ApproachRates]:
+def rates_of(
+    tally: Tally, day: str, period: str, notes: list[str]
+) -> dict[ApproachKey, ApproachRates]:
     """The rates of each approach on one day, or the mean of the days that `DayChooser` takes.
 
-    What had to be assumed is added to `notes`.
+    `period` is the key of the one that the user asks for. What had to be assumed is added to `notes`.
     """
     assumptions = list(tally.assumptions)
-    approaches = _series_by_approach(tally, day, assumptions)
+    approaches = _series_by_approach(tally, day, period, assumptions)
     whens = [when for series in approaches.values() for when in _whens(series)]
     marks_ends = tally.marks_ends
     if marks_ends is None:
@@ -81,7 +84,7 @@ def rates_of(tally: Tally, day: str, notes: list[str]) -> dict[ApproachKey, Appr
 
 
 def _series_by_approach(
-    tally: Tally, day: str, assumptions: list[str]
+    tally: Tally, day: str, period: str, assumptions: list[str]
 ) -> dict[ApproachKey, Series]:
     """Groups the day's counts by approach. A movement that has no data at all is left out."""
     counted: dict[ApproachKey, Series] = defaultdict(dict)
@@ -91,6 +94,7 @@ def _series_by_approach(
     approaches: dict[ApproachKey, Series] = defaultdict(dict)
     gaps: list[Count] = []
     for (signal, direction), series in counted.items():
+        series = without_overlaps(series, period, assumptions)
         for meaning, counts in days.of(f"'{signal}' {direction}", series).items():
             missing = [count for count in counts.values() if math.isnan(count.vehicles)]
             if len(missing) < len(counts):

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from harness.errors import InputError
 from harness.scenario.counts import rows
-from harness.scenario.counts.cells import NOTHING, count_in, is_number
+from harness.scenario.counts.cells import NOTHING, count_in, fault_in, is_faulty, is_number
+from harness.scenario.counts.classes import settle_unknown_classes
 from harness.scenario.counts.headers import find_tables
 from harness.scenario.counts.legend import MOST_CELLS_OF_A_TITLE, Legend
 from harness.scenario.counts.row_meanings import RowMeanings
@@ -40,6 +41,9 @@ def read_tally(
         _read_tables(tally, _tables_in(tally, legend), find_signal, default_signal)
     except LayoutError as error:
         raise with_template(str(error), tally.grids, legend) from None
+    settle_unknown_classes(tally)
+    if unmatched := legend.unmatched_headings(tally.grids):
+        tally.assume(f"It has no column '{unmatched[0]:.40}', which `columns` explains")
     return tally
 
 
@@ -122,9 +126,7 @@ class _TableReader:
                 rows.check_width(row, table)
                 is_used |= self._read_counts(row)
         if is_used and (title := self._titles.unknown_class):
-            self._tally.assume(
-                f"'{title}' is taken as a class of light vehicles. If not, say so under `words`"
-            )
+            self._tally.unknown_classes[title] = None
         if is_used:
             self._record_unused_columns()
 
@@ -140,6 +142,9 @@ class _TableReader:
     def _read_counts(self, row: Row) -> bool:
         """Files the row's figures. Returns whether the row was for a signal of the corridor."""
         written = rows.labels_in(row, self._table)
+        for column, label in written.items():
+            if is_faulty(label):
+                raise InputError(f"{self._table.grid.place(row.line, column)}: {fault_in(label)}")
         if not rows.has_usable_labels(written, self._table):
             if not rows.is_statistic(written):
                 self._record_skipped(row)

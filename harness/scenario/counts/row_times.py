@@ -67,7 +67,7 @@ class RowTimes:
     def _date(self, labels: RowLabels) -> str:
         columns = self._table.columns("date")
         if not columns:
-            return ""
+            return self._titles.day
         return unwrapped(labels.get(columns[0], "")).lower()
 
     def _with_half_of_day(self, when: When, labels: RowLabels, series: Hashable) -> When:

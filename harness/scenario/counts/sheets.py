@@ -60,7 +60,9 @@ def apply_counts(
     """
     tallies = list(_tallies(corridor, path))
     day, wanted = _split_off_day(tallies, (wanted or "").strip())
-    approaches = _counted_approaches(tallies, day, warnings)
+    if "," in wanted:
+        raise InputError(f"Give one period here, not '{wanted:.40}'. Only compare runs several.")
+    approaches = _counted_approaches(tallies, day, period_key(wanted), warnings)
     uncounted = _first_uncounted(corridor, approaches)
     for tally in tallies:
         if uncounted:
@@ -150,11 +152,13 @@ def _split_off_day(tallies: list[Tally], wanted: str) -> tuple[str, str]:
     return "", wanted
 
 
-def _counted_approaches(tallies: list[Tally], day: str, warnings: list[str]) -> Approaches:
+def _counted_approaches(
+    tallies: list[Tally], day: str, period: str, warnings: list[str]
+) -> Approaches:
     """The rates of all approaches. A later sheet replaces all earlier counts of its signals."""
     approaches: dict[ApproachKey, ApproachRates] = {}
     for tally in tallies:
-        newer = rates_of(tally, day, warnings)
+        newer = rates_of(tally, day, period, warnings)
         replaced = {signal for signal, _ in newer}
         approaches = {
             (signal, direction): rates

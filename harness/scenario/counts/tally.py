@@ -48,6 +48,8 @@ class Tally:
     """The signals that the corridor lacks, each with the place where it first appears."""
     unused_headings: dict[str, None] = field(default_factory=dict)
     """The headings of columns whose figures were not read, as an ordered set."""
+    unknown_classes: dict[str, None] = field(default_factory=dict)
+    """The titles and sheets whose counts were filed as light vehicles, as an ordered set."""
     skipped: list[str] = field(default_factory=list)
     """The rows and tables whose figures were not read."""
     assumptions: dict[str, None] = field(default_factory=dict)

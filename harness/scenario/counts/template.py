@@ -1,13 +1,22 @@
 """The lines that would tell us what a refused sheet means, filled in as far as we understood it."""
 
 import json
+import re
 
 from harness.errors import InputError
 from harness.scenario.corridor.compass import TURNS
 from harness.scenario.counts.cells import is_number, when_in
 from harness.scenario.counts.columns import unmerged
-from harness.scenario.counts.legend import IGNORE, UNKNOWN, WORDY_ROLES, Legend, header_and_figures
+from harness.scenario.counts.legend import (
+    IGNORE,
+    TO_LEG,
+    UNKNOWN,
+    WORDY_ROLES,
+    Legend,
+    header_and_figures,
+)
 from harness.scenario.counts.words import (
+    PART,
     TOTAL,
     Meaning,
     is_bare_point,
@@ -26,8 +35,11 @@ def with_template(refusal: str, grids: list[Grid], legend: Legend) -> InputError
     """The refusal, and under it the lines to add to the corridor file."""
     for grid in grids:
         if lines := _lines(grid, legend):
+            if UNKNOWN not in "".join(lines) and (legend.columns or legend.words):
+                break
             advice = (
-                f"Or put this beside `counts` in the corridor file, with each {UNKNOWN} filled in:"
+                f"Or say in `columns` what they mean. Put this beside "
+                f"`counts` in the corridor file, with each {UNKNOWN} filled in:"
             )
             return InputError(f"{refusal} {advice}", lines=lines)
     return InputError(refusal)
@@ -63,6 +75,8 @@ def _understood(stack: list[str], cells: list[str]) -> str:
     """A column's meaning, from its headings from top to bottom and the cells under them."""
     if stack[-1] == IGNORE or not any(cells):
         return IGNORE
+    if stack[-1] == TO_LEG:
+        return TO_LEG
     if role := role_of(stack[-1]):
         return role
     merged = Meaning()
@@ -71,7 +85,8 @@ def _understood(stack: list[str], cells: list[str]) -> str:
     if not any(merged):
         return "time" if when_in(cells[0]) and not is_number(cells[0]) else UNKNOWN
     turn = TURNS.get(merged.turn, "").replace("_", " ")
-    words = [merged.direction, turn, TOTAL if merged.kind == TOTAL else merged.part, merged.period]
+    class_words = TOTAL if merged.kind == TOTAL else re.sub(rf" ?{PART}\d+", "", merged.part)
+    words = [merged.direction, turn, class_words, merged.period]
     if merged.minutes:
         words.append(f"{merged.minutes} min")
     if merged.is_share:
@@ -85,7 +100,7 @@ def _understood(stack: list[str], cells: list[str]) -> str:
 def _unknown_words(figures: list[Row], meanings: list[str], legend: Legend) -> dict[str, str]:
     words = {}
     for column, meaning in enumerate(meanings):
-        role = role_of(meaning)
+        role = "leg" if meaning == TO_LEG else role_of(meaning)
         if role not in WORDY_ROLES or role == "period":
             continue
         for cell in dict.fromkeys(row.cell(column) for row in figures):

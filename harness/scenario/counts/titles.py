@@ -8,6 +8,7 @@ from harness.scenario.counts.table import CountTable
 from harness.scenario.counts.words import LIGHT, LONGEST_TEXT, TOTAL, Meaning, meaning_of, plain
 
 MOST_WORDS_OF_A_DIRECTION = 2
+_DAY = r"\b\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}\b|\b(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?\b"
 
 SignalFinder = Callable[[str], str | None]
 """Returns the corridor's signal that a text names, or None."""
@@ -22,6 +23,7 @@ class Titles:
         self.meaning = Meaning()
         self.say_rolling = False
         """Whether a title calls the counts rolling hours."""
+        self.day = ""
         self.unknown_class = ""
         """The title that was taken for a class, as it stands where the other tables name theirs."""
 
@@ -91,6 +93,8 @@ def titles_of(tables: list[CountTable], find_signal: SignalFinder) -> list[Title
     table's signal, unless it has titles of its own that name more than a class.
     """
     found: list[Titles] = []
+    sheets = [meaning_of(table.grid.sheet) for table in tables]
+    has_class_sheets = any(meaning and meaning.kind == LIGHT for meaning in sheets)
     for index, table in enumerate(tables):
         titles = Titles(find_signal)
         if index > 0 and tables[index - 1].grid is table.grid:
@@ -104,5 +108,30 @@ def titles_of(tables: list[CountTable], find_signal: SignalFinder) -> list[Title
         for row in table.titles:
             for cell in row.cells:
                 titles.read(cell)
+        is_unnamed = not titles.meaning.kind and not find_signal(table.grid.sheet)
+        if (
+            has_class_sheets
+            and is_unnamed
+            and not titles.meaning.period
+            and not titles.meaning.direction
+        ):
+            titles.take_as_class(table.grid.sheet)
         found.append(titles)
+    _give_days(tables, found)
     return found
+
+
+def _give_days(tables: list[CountTable], titles: list[Titles]) -> None:
+    """A title's date counts only where it alone tells two tables apart. Elsewhere it may be that of printing."""
+    days = [_day_of(table) for table in tables]
+    subjects = {(each.signal, each.meaning) for each in titles}
+    with_days = {(each.signal, each.meaning, day) for each, day in zip(titles, days, strict=True)}
+    if all(days) and len(with_days) > len(subjects):
+        for each, day in zip(titles, days, strict=True):
+            each.day = day
+
+
+def _day_of(table: CountTable) -> str:
+    texts = [table.grid.sheet, *(cell for row in table.titles for cell in row.cells)]
+    found = (re.search(_DAY, text[:LONGEST_TEXT].lower()) for text in texts)
+    return next((match[0] for match in found if match), "")

@@ -9,6 +9,8 @@ from harness.scenario.corridor.compass import eighths_between, opposite
 TOTAL = "total"
 """As a turn, this means all turns of an approach. As a class, it means all vehicles."""
 LIGHT, HEAVY, BICYCLES, NOT_VEHICLES = "light", "heavy", "bicycles", "not vehicles"
+PART = "part"
+"""With a number, this tells apart counts that a legend gives one meaning, so that they are added up."""
 DAY_MINUTES = 1440
 LONGEST_TEXT = 200
 """Only this many characters of a cell are searched for words."""
@@ -29,8 +31,8 @@ CLASS_WORDS = {
     LIGHT: "light goods|lights?|cars?|autos?|passenger(?: cars?)?|pc|lg?v|motor ?(?:cycle|bike)s?|mcl?"
     "|taxis?|(?:work )?vans?",
     HEAVY: "(?:single unit |articulated |heavy )?trucks?|heavy goods|heav(?:y|ies)|hg?vs?"
-    "|bus(?:es)?|mediums?|ogv ?[12]?|lorries|psv|coach(?:es)?",
-    TOTAL: "totals?|all|combined|sum",
+    "|bus(?:es)?|mediums?|ogv ?[12]?|lorries|psv|coach(?:es)?|semis?|tractor trailers?",
+    TOTAL: "totals?|all|combined|sum(?:mary)?",
 }
 PERIOD_WORDS = "am|pm|md|mid ?day|noon|morning|afternoon|evening|off ?peak|night|sat(?:urday)?"
 PERIOD_SYNONYMS = {
@@ -182,6 +184,7 @@ def _meaning(words: str) -> Meaning | None:
     words = re.sub(r"^ *[nsew]([ltru]) *$", r"\1", words)
 
     unread = _UnreadWords(words)
+    part_number = unread.take(f"{PART}\\d+")
     on_red = unread.take("rtor|(?:right|rt|r) (?:turns? )?on red")
     turns = [turn for turn, pattern in TURN_WORDS.items() if unread.take(pattern)]
     if on_red:
@@ -199,7 +202,7 @@ def _meaning(words: str) -> Meaning | None:
     if has_unknown_words or len(turns) > 1:
         return None
     turn = turns[0] if turns else ""
-    part = f"{class_word} {on_red}".strip()
+    part = " ".join(filter(None, [class_word, on_red, part_number]))
     meaning = Meaning(direction, turn, kind, part, period, minutes, is_share, is_amount)
     return meaning if any(meaning) else None
 

@@ -19,7 +19,8 @@ from harness.scenario.synchro.utdf import EXPORT, SIGNAL, SynchroModel, node_id,
 
 GENERAL_NOTE = (
     "Volumes are hourly, with Growth and without PHF. Lane widths, grades, bus stops and parking count only "
-    "through SatFlow. Not taken over: medians, curve points, bicycles, and the detectors' places and sizes"
+    "through the through lanes' SatFlow. Not taken over: medians, curve points, bicycles, "
+    "and the detectors' places and sizes"
 )
 
 

@@ -1,11 +1,12 @@
 """Chooses the fullest version of a signal's timing that a corridor file accepts."""
 
+from contextlib import suppress
 from copy import deepcopy
 from pathlib import Path
 from typing import NamedTuple
 
 from harness.errors import InputError
-from harness.scenario.corridor.compass import opposite
+from harness.scenario.corridor.compass import opposite, rotated
 from harness.scenario.corridor.file import Corridor, SignalSpec
 from harness.scenario.corridor.reading import check_signal, tidy_keys
 from harness.scenario.synchro.dropped import note_dropped_detectors
@@ -103,14 +104,17 @@ class TimingChooser:
                 "Signals that share a controller each run a copy of its plan", controller, node
             )
         note_dropped_detectors(node, arms, self._model.lanes.get(node, {}), self._notes)
-        people = self._in_own_phases(node, timing, counted)
+        exclusive = deepcopy(timing)
+        people = self._in_own_phases(node, exclusive, counted)
         without_one_leg = [
-            TimingVersion(timing, people | {leg: 0}, f"The pedestrians of {leg} are left out")
+            TimingVersion(timing, {leg: 0}, f"The pedestrians of {leg} are left out")
             for leg in counted
             if counted[leg]
         ]
         versions = [
-            TimingVersion(timing, people),
+            TimingVersion(exclusive, people),
+            # A phase in the column PED may run beside traffic, and then crosses only what it can.
+            TimingVersion(timing, {}),
             *without_one_leg,
             TimingVersion(timing, nobody, "Pedestrians are left out"),
             TimingVersion(
@@ -147,6 +151,10 @@ class TimingChooser:
     ) -> TimingVersion:
         """Adds the pedestrians who make the calls, and the walks. Drops those whose walk may not fit."""
         records = self._records(node)
+        for name, phase in signal.phases.items():
+            if not phase.movements and not phase.crosses and calls_of(name, records):
+                version = _with_a_crossing(node, drawn, version, name, calls_of(name, records))
+        signal = _checked(node, version.added_to(drawn))
         if calling := callers(signal, records, node, self._notes):
             called = version._replace(people=version.people | calling)
             try:
@@ -164,6 +172,28 @@ class TimingChooser:
         # A phase for pedestrians alone may have lost all that it served.
         _checked(node, version.added_to(drawn))
         return version
+
+
+def _with_a_crossing(
+    node: str, drawn: Keys, version: TimingVersion, name: str, calls: float
+) -> TimingVersion:
+    """Gives a phase without traffic, as opposite the stem of a T, a leg that can be crossed while it runs.
+
+    One that no other phase has on its right comes first.
+    """
+    signal = _checked(node, version.added_to(drawn))
+    on_the_right = {
+        rotated(way.direction, -2) for phase in signal.phases.values() for way in phase.movements
+    }
+    for leg in sorted(signal.approaches, key=lambda leg: leg in on_the_right):
+        keys = deepcopy(version.keys)
+        keys["phases"][name]["crosses"] = [leg]
+        people = version.people | {leg: max(calls, signal.pedestrians.get(leg, 0))}
+        crossing = version._replace(keys=keys, people=people)
+        with suppress(SignalRefusedError):
+            _checked(node, crossing.added_to(drawn))
+            return crossing
+    return version
 
 
 def _without_pedestrian_recalls(timing: Keys) -> list[str]:

@@ -23,6 +23,7 @@ MOST_NODES_ON_A_CONTROLLER = 8
 MOST_PHASE_DIGITS = 3
 DEFAULT_MIN_GREEN_S = 4
 DEFAULT_EXTENSION_S = 3
+SHORTEST_MAXIMUM_S = 3
 # Synchro writes tenths of a second, so times that are one tenth apart may be the same.
 SAME_TIME_S = 0.15
 
@@ -74,7 +75,7 @@ class TimingReader:
             str(phase): {
                 "green": ways_text(served.green[phase]),
                 "permitted": ways_text(served.permitted[phase] - served.green[phase]),
-                **self._phase_times(phase, splits_s[phase]),
+                **self._phase_times(phase, splits_s[phase], control),
                 "recall": self._recall(phase, control),
                 **self._options(phase, control, is_coordinated=phase in offset["coordinated"]),
             }
@@ -154,15 +155,21 @@ class TimingReader:
         # A phase that ends when it starts takes the whole cycle.
         return self._gap_s(phase, "End", phase, "Start") or self._cycle_s
 
-    def _phase_times(self, phase: int, split_s: float) -> Keys:
+    def _phase_times(self, phase: int, split_s: float, control: int) -> Keys:
         record = self._records[phase]
         green_s = round(split_s - self._clearance_s(phase), 1)
         max_green_s = record.number("MaxGreen", green_s)
         min_green_s = record.number("MinGreen", DEFAULT_MIN_GREEN_S)
+        if min_green_s > green_s + SAME_TIME_S:
+            self._notes.add("MinGreen is cut to fit the split", f"{self._node} phase {phase}")
+        # Only a free signal is held to a maximum that is shorter than its split.
+        is_free = control not in (PRETIMED, COORDINATED)
+        is_shorter = max(min_green_s, SHORTEST_MAXIMUM_S) <= max_green_s < green_s - SAME_TIME_S
+        has_own_maximum = max_green_s > green_s + SAME_TIME_S or (is_free and is_shorter)
         return {
             "split_s": split_s,
             "min_green_s": max(min(min_green_s, green_s), 1),
-            "max_green_s": max_green_s if max_green_s > green_s + SAME_TIME_S else None,
+            "max_green_s": max_green_s if has_own_maximum else None,
             "yellow_s": record.number("Yellow"),
             "all_red_s": record.number("AllRed"),
             "extension_s": record.number("VehExt", DEFAULT_EXTENSION_S),

@@ -39,7 +39,7 @@ def calls_of(phase: str, records: Columns) -> float:
 
 
 def callers(signal: SignalSpec, records: Columns, node: str, notes: Notes) -> People:
-    """The pedestrians who make the calls of the phases whose legs have none. Each calls once."""
+    """The pedestrians who make the calls of the phases whose legs have fewer. Each calls once."""
     # With someone on every leg, the signal tells which legs each phase would serve.
     peopled = signal.model_copy(deep=True)
     for approach in peopled.approaches.values():
@@ -52,12 +52,15 @@ def callers(signal: SignalSpec, records: Columns, node: str, notes: Notes) -> Pe
     for name, phase in signal.phases.items():
         calls = calls_of(name, records)
         legs = crossed_legs(peopled, phase)
-        if not calls or any(leg in signal.pedestrians for leg in legs):
+        missing = calls - sum(signal.pedestrians.get(leg, 0) for leg in legs)
+        if missing <= 0:
             continue
         if not legs:
             notes.add("PedCalls are dropped where a phase has no crossing", f"{node} phase {name}")
         for leg in legs:
-            people[leg] = round(people.get(leg, 0) + calls / len(legs), 1)
+            people[leg] = round(
+                people.get(leg, signal.pedestrians.get(leg, 0)) + missing / len(legs), 1
+            )
     return people
 
 
