@@ -15,7 +15,7 @@ from scheduler.state import STATE, Pool
 
 # Raise this when a search finds another schedule, or needs another number of updates. The controllers
 # that use it have versions of their own.
-SEARCH_VERSION = 1
+SEARCH_VERSION = 2
 DEFAULT_BUDGET = 64_000
 MOST_BUDGET = 20_000_000
 CLUSTER_GAP_S, CLUSTER_LIMIT_S = 1.0, 10.0
@@ -119,8 +119,7 @@ def search(
     time_limit_s: float | None = None,
 ) -> Outcome:
     """Runs A*. With `upper_bound`, a greedy schedule bounds it from the start."""
-    pool, work = _MEMORY.fit(problem, budget)
-    work.progress[0] = (HEURISTICS[heuristic], checks, budget, 0, 0, 0, 0, 0, 0, 0)
+    pool, work = prepared(problem, heuristic, checks, budget)
     astar.begin(problem, pool, work, upper_bound)
     if time_limit_s is None:
         astar.advance(problem, pool, work, budget)
@@ -133,6 +132,15 @@ def search(
     count = astar.finish(problem, pool, work, departures, greens)
     _, _, _, updates, _, _, _, delay, root_estimate, proven = work.progress[0].item()
     return Outcome(delay, greens[:count], departures, updates, not proven, root_estimate)
+
+
+def prepared(
+    problem: Problem, heuristic: str, checks: int, budget: int
+) -> tuple[Pool, astar.Search]:
+    """This thread's memory, set up for a search."""
+    pool, work = _MEMORY.fit(problem, budget)
+    work.progress[0] = (HEURISTICS[heuristic], checks, budget, 0, 0, 0, 0, 0, 0, 0)
+    return pool, work
 
 
 def pdwspt_errors(problem: Problem, budget: int) -> list[float] | None:

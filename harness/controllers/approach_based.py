@@ -6,6 +6,7 @@ from harness.controllers.arrivals import ArrivalModel
 from harness.controllers.connection_based import Headway, Queue, Seconds, StartupLoss
 from harness.controllers.kinds import BuiltIn
 from harness.controllers.latency import Forecast
+from harness.controllers.resting import unless_idle
 from harness.model.junction import Junction, Stage
 from harness.model.observation import Observation
 from scheduler import dp, solver
@@ -34,6 +35,7 @@ class ApproachBased(BuiltIn):
         startup_loss_s: StartupLoss = 0.88,
         full: bool = True,
         protect_queue: Queue = 10,
+        rests: bool = True,
     ) -> None:
         self.junction = junction
         self._forecast = Forecast(junction)
@@ -41,6 +43,7 @@ class ApproachBased(BuiltIn):
         self.merge_gap_s = float(merge_gap_s)
         self.cluster_limit_s = float(cluster_limit_s)
         self.full = full
+        self.rests = rests
         self.startup_loss_s = startup_loss_s
 
     def choose(self, observation: Observation) -> Stage:
@@ -56,6 +59,8 @@ class ApproachBased(BuiltIn):
         )
         stage, starts = dp.plan(problem, self.merge_gap_s, self.cluster_limit_s, self.full)
         self._planned = self.model.departures(vehicles, starts)
+        if stage == observation.stage.index and observation.can_switch and not self.rests:
+            return unless_idle(self.junction, self.model.stages, vehicles, observation.stage)
         return self.junction.stages[stage]
 
     def planned_departures(self) -> np.ndarray:

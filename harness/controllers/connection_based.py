@@ -8,6 +8,7 @@ from pydantic import Field
 from harness.controllers.arrivals import ArrivalModel
 from harness.controllers.kinds import BuiltIn, Searches
 from harness.controllers.latency import Forecast
+from harness.controllers.resting import unless_idle
 from harness.model.junction import Junction, Stage
 from harness.model.observation import Observation
 from scheduler import solver
@@ -42,6 +43,7 @@ class _ConnectionBased(BuiltIn, Searches):
         always_search: bool = False,
         time_limit_s: Seconds | None = None,
         protect_queue: Queue = 5,
+        rests: bool = True,
     ) -> None:
         self.junction = junction
         self._forecast = Forecast(junction)
@@ -53,6 +55,7 @@ class _ConnectionBased(BuiltIn, Searches):
         self.startup_loss_s = startup_loss_s
         self.upper_bound = upper_bound
         self.always_search = always_search
+        self.rests = rests
 
     def choose(self, observation: Observation) -> Stage:
         observation = self._forecast.when_acting(observation)
@@ -82,7 +85,11 @@ class _ConnectionBased(BuiltIn, Searches):
         self._planned = self.model.departures(vehicles, outcome.departures["start"])
         greens = outcome.greens
         ends_now = len(greens) > 1 and greens[0]["end"] <= 0
-        return self.junction.stages[greens[1]["stage"]] if ends_now else observation.stage
+        if ends_now:
+            return self.junction.stages[greens[1]["stage"]]
+        if observation.can_switch and not self.rests:
+            return unless_idle(self.junction, self.model.stages, vehicles, observation.stage)
+        return observation.stage
 
     def planned_departures(self) -> np.ndarray:
         return self._forecast.from_now(self._planned)
@@ -91,14 +98,14 @@ class _ConnectionBased(BuiltIn, Searches):
 class Pdwspt(_ConnectionBased):
     """The paper's A* with its PDWSPT heuristic."""
 
-    behaviour_version = 2
+    behaviour_version = 3
     heuristic = "pdwspt"
 
 
 class Eris(_ConnectionBased):
     """The same A* with the ERIS heuristic, which never overestimates."""
 
-    behaviour_version = 2
+    behaviour_version = 3
     heuristic = "eris"
 
 

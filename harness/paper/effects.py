@@ -4,32 +4,33 @@ An effect is a ratio, such as PDWSPT's delay over a rival's. Every claim expects
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
-from harness.analysis.results import Rows
 from harness.analysis.statistics import LEVEL, half_width
 from harness.paper.published import TABLE_1, TABLE_2
 
-# What can be found in one case of a claim.
-HOLDS = "holds"
-SMALLER = "clearly smaller"
-ABSENT = "absent"
-REVERSED = "reversed"
-UNDECIDED = "too little data"
-NOT_CLAIMED = "not claimed"
+# What one measurement says of a claim.
+FOR = "for"
+AGAINST = "against"
+OPEN = "open"
 
 RESAMPLES = 4000
+PAPERS_RUNS = 5
+# This many standard errors make half of an interval.
+NORMAL_WIDTH = float(ndtri((1 + LEVEL) / 2))
 
 Pair = tuple[str, str]
 """The controller or variant that a claim favours, and its rival."""
+Weights = dict[tuple[str, str], float]
+"""How much the logarithm of the ratio in each scenario and demand counts in an effect."""
 
 
 class Effect(NamedTuple):
-    """Our ratio in one case of a claim, and the paper's."""
+    """Our ratio in one set-up or group of them, and the paper's."""
 
     case: str
     ratio: float
@@ -37,102 +38,117 @@ class Effect(NamedTuple):
     high: float
     """`low` and `high` are the ends of our 95% interval. They are NaN if there is just one seed."""
     paper: float
-    left_out: int = 0
-    """The number of instances on which both searches were cut off."""
+    paper_spread: float = 0
+    """Half of the 95% interval of the logarithm of the paper's ratio."""
+    most: float = math.inf
+    """For a claim about the size of an effect, the ratio above which it is too small."""
 
     @property
     def finding(self) -> str:
-        if self.paper >= 1:
-            return NOT_CLAIMED
-        is_clear_gain = self.high < 1
-        falls_short_of_paper = self.low > self.paper
-        if not falls_short_of_paper:
-            return HOLDS if is_clear_gain else UNDECIDED
-        if self.low > 1:
-            return REVERSED
-        return SMALLER if is_clear_gain else ABSENT
+        if self.low > self.most:
+            return AGAINST
+        if self.high < 1:
+            return FOR
+        if self.low > 1 or self.falls_short:
+            return AGAINST
+        return OPEN
+
+    @property
+    def falls_short(self) -> bool:
+        """Whether our effect is clearly smaller than the paper's, given the error of both."""
+        spread = math.hypot(math.log(self.ratio / self.low), self.paper_spread)
+        return math.log(self.ratio / self.paper) > spread
 
 
-def in_the_loop(
-    results: Rows, pair: Pair, measure: str, demands: tuple[str, ...] = ("high", "low")
-) -> list[Effect]:
-    """The first controller's measure over the second's in each of Table 2's cases, paired by seed."""
-    effects = []
-    for scenario, demand in TABLE_2:
-        if demand in demands:
-            log_ratios = _log_ratios(results, scenario, demand, pair, measure)
-            paper = _papers_ratio(scenario, demand, pair, measure)
-            effects.append(_from_seeds(f"{results.title(scenario)} {demand}", log_ratios, paper))
-    return effects
+class Contrast(NamedTuple):
+    """What a claim about Table 2 compares."""
+
+    pair: Pair
+    measure: str
+    weights: Weights
+
+    @property
+    def paper(self) -> float:
+        logs = [
+            weight * _papers_log(case, self.pair, self.measure)
+            for case, weight in self.weights.items()
+        ]
+        return math.exp(sum(logs))
+
+    def log_ratios(self, runs: pd.DataFrame) -> pd.DataFrame:
+        """With a row for each seed, and a column for each value of the runs' `set_up`."""
+        favoured, rival = self.pair
+        keys = ["scenario", "demand", "seed", "set_up"]
+        values = runs.pivot(index=keys, columns="controller", values=self.measure)
+        logs = np.log(values[favoured] / values[rival])
+        total = sum(weight * logs.loc[case] for case, weight in self.weights.items())
+        return pd.Series(total).unstack("set_up")
 
 
-def growth_with_demand(results: Rows, pair: Pair) -> list[Effect]:
-    """For each scenario, the ratio of the two delays at high demand over that at low demand."""
-    effects = []
-    for scenario in results.networks:
-        ours_high = _log_ratios(results, scenario, "high", pair, "delay_mean")
-        ours_low = _log_ratios(results, scenario, "low", pair, "delay_mean")
-        paper_high = _papers_ratio(scenario, "high", pair, "delay_mean")
-        paper_low = _papers_ratio(scenario, "low", pair, "delay_mean")
-        effects.append(
-            _from_seeds(results.title(scenario), ours_high - ours_low, paper_high / paper_low)
+def mean_over_cases(
+    pair: Pair, measure: str, demands: tuple[str, ...] = ("high", "low")
+) -> Contrast:
+    """Over those of Table 2's cases at these demands in which the paper itself shows a gain."""
+    cases = [
+        case for case in TABLE_2 if case[1] in demands and _papers_log(case, pair, measure) < 0
+    ]
+    return Contrast(pair, measure, dict.fromkeys(cases, 1 / len(cases)))
+
+
+def growth_with_demand(pair: Pair) -> Contrast:
+    """The ratio of two delays at high demand over that at low, where the paper shows such growth."""
+
+    def grows(scenario: str) -> bool:
+        high, low = (
+            _papers_log((scenario, demand), pair, "delay_mean") for demand in ("high", "low")
         )
-    return effects
+        return high < low
+
+    scenarios = [scenario for scenario, demand in TABLE_2 if demand == "high" and grows(scenario)]
+    weights = {
+        (scenario, demand): sign / len(scenarios)
+        for scenario in scenarios
+        for demand, sign in (("high", 1), ("low", -1))
+    }
+    return Contrast(pair, "delay_mean", weights)
 
 
-def _log_ratios(results: Rows, scenario: str, demand: str, pair: Pair, measure: str) -> pd.Series:
-    """For each seed, the logarithm of the first controller's measure over the second's."""
-    favoured, rival = pair
-    runs = results.runs
-    in_case = runs[(runs["scenario"] == scenario) & (runs["demand"] == demand)]
-    by_seed = in_case.pivot(index="seed", columns="controller", values=measure)
-    return np.log(by_seed[favoured] / by_seed[rival])
+def _papers_log(case: tuple[str, str], pair: Pair, measure: str) -> float:
+    favoured, rival = (getattr(TABLE_2[case][name], measure) for name in pair)
+    return math.log(favoured / rival)
 
 
-def _papers_ratio(scenario: str, demand: str, pair: Pair, measure: str) -> float:
-    favoured, rival = pair
-    rows = TABLE_2[scenario, demand]
-    return getattr(rows[favoured], measure) / getattr(rows[rival], measure)
+def papers_spread(log_ratios: pd.DataFrame) -> float:
+    """The paper gives no error for its five runs, so they are taken to vary from seed to seed as ours do.
 
-
-def _from_seeds(case: str, log_ratios: pd.Series, paper: float) -> Effect:
-    """The geometric mean of the seeds' ratios, with Student's interval."""
-    finite = log_ratios.replace([np.inf, -np.inf], np.nan).dropna()
-    mean = finite.mean()
-    spread = float(half_width(finite.std(), np.array(len(finite))))
-    return Effect(case, math.exp(mean), math.exp(mean - spread), math.exp(mean + spread), paper)
-
-
-def mean_effort(searches: pd.DataFrame, pairs: list[Pair], measure: str) -> list[Effect]:
-    """For each pair of variants, the ratio of their mean `ms` or `updates`."""
-    was_cut = searches.pivot(index="instance", columns="variant", values="hit_budget")
-    column = f"{measure}_mean"
-    effects = []
-    for favoured, rival in pairs:
-        # Two searches that both ran into the limit look equal, and would swamp the means.
-        both_cut = was_cut.index[was_cut[favoured] & was_cut[rival]]
-        kept = searches[~searches["instance"].isin(both_cut)]
-        paper = getattr(TABLE_1[favoured], column) / getattr(TABLE_1[rival], column)
-        effect = _from_instances(kept, (favoured, rival), measure, np.mean, paper)
-        effects.append(effect._replace(left_out=len(both_cut)))
-    return effects
-
-
-def tenth_of_the_time(searches: pd.DataFrame, pairs: list[Pair]) -> list[Effect]:
-    """For each pair of variants, the ratio of their median times, beside the claimed tenth.
-
-    The paper's means are capped by its time limit, and show a factor of only 4 to 5.
+    Set-ups in which the two controllers never differ are left out, as the paper's do differ.
     """
-    return [_from_instances(searches, pair, "ms", np.median, paper=0.1) for pair in pairs]
+    variances = log_ratios.var()
+    variances = variances[variances > 0]
+    if variances.empty:
+        return 0.0
+    return NORMAL_WIDTH * math.sqrt(variances.mean() / PAPERS_RUNS)
 
 
-def _from_instances(
-    searches: pd.DataFrame, pair: Pair, measure: str, statistic: Callable, paper: float
-) -> Effect:
-    """Effort spans orders of magnitude, so the interval is a bootstrap over the instances."""
-    efforts = searches.pivot(index="instance", columns="variant", values=measure)
-    favoured, rival = (efforts[variant].to_numpy() for variant in pair)
-    draws = np.random.default_rng(1).integers(len(efforts), size=(RESAMPLES, len(efforts)))
-    ratios = statistic(favoured[draws], axis=1) / statistic(rival[draws], axis=1)
+def from_seeds(case: str, log_ratios: pd.Series, paper: float, paper_spread: float) -> Effect:
+    """The geometric mean of the seeds' ratios, with Student's interval."""
+    mean = log_ratios.mean()
+    spread = float(half_width(log_ratios.std(), np.array(log_ratios.count())))
+    ends = math.exp(mean - spread), math.exp(mean + spread)
+    return Effect(case, math.exp(mean), *ends, paper, paper_spread)
+
+
+def mean_updates(searches: pd.DataFrame, pair: Pair) -> Effect:
+    """The ratio of two variants' mean updates. Effort spans orders of magnitude, so the interval is a bootstrap."""
+    was_cut = searches.pivot(index="instance", columns="variant", values="hit_budget")
+    updates = searches.pivot(index="instance", columns="variant", values="updates")
+    # Two searches that both ran into the limit look equal, and would swamp the means.
+    updates = updates[~was_cut[list(pair)].all(axis="columns")]
+    favoured, rival = (updates[variant].to_numpy() for variant in pair)
+    draws = np.random.default_rng(1).integers(len(updates), size=(RESAMPLES, len(updates)))
+    ratios = favoured[draws].mean(axis=1) / rival[draws].mean(axis=1)
     low, high = np.quantile(ratios, [(1 - LEVEL) / 2, (1 + LEVEL) / 2])
-    return Effect(" / ".join(pair), statistic(favoured) / statistic(rival), low, high, paper)
+    paper = TABLE_1[pair[0]].updates_mean / TABLE_1[pair[1]].updates_mean
+    # The paper has as many instances, so its ratio is taken to be as uncertain as ours.
+    spread = math.log(high / low) / 2
+    return Effect(" / ".join(pair), favoured.mean() / rival.mean(), low, high, paper, spread)

@@ -79,7 +79,8 @@ def test_a_time_limit_returns_a_feasible_schedule():
 
 def jobs(*rows):
     return np.array(
-        [(release, length, 0, weight, stages) for release, length, weight, stages in rows], JOB
+        [(release, length, 0, weight, stages, 0, 0) for release, length, weight, stages in rows],
+        JOB,
     )
 
 
@@ -99,6 +100,56 @@ def test_pdwspt_combines_only_overlapping_vehicles_of_one_stage():
     ]
 
 
+def papers_example(cyclic=True):
+    """After the paper's section on the heuristic: stage 3 is green, and stage 1 has to wait for stage 4.
+
+    Every vehicle takes 2 s, and an intergreen 3 s. Connections 2 and 6 have green, 3 and 7 are of stage 4.
+    """
+
+    def lane(name, *arrivals_s):
+        vehicles = [{"movement": name, "arrival_s": at_s, "headway_s": 2} for at_s in arrivals_s]
+        return {"name": name, "vehicles": vehicles}
+
+    timing = {"min_green_s": 0, "max_green_s": 60, "intergreen_s": 3}
+    stages = {"3": ["2", "6"], "4": ["3", "7"], "1": ["1"]}
+    return Instance.model_validate(
+        {
+            "format": 1,
+            "stages": [{"name": name, "protected": own, **timing} for name, own in stages.items()],
+            "lanes": [lane("2", 0, 2), lane("6", 0, 2), lane("1", 0), lane("3", 0), lane("7", 0)],
+            "current_stage": "3",
+            "startup_loss_s": 0,
+            "cyclic": cyclic,
+        }
+    )
+
+
+def test_pdwspt_on_the_papers_example():
+    # Connections 1, 3 and 7 are shifted by the intergreen: 3 x 3 s. Stage 3's pairs cross by 4 s, and the pair of
+    # stage 4 cannot preempt them: 2 x 1 s. Connection 1 comes after that pair, at 6 s: 3 s.
+    assert solver.search(papers_example().to_problem(), "pdwspt").root_estimate == approx(9 + 2 + 3)
+
+
+@pytest.mark.parametrize(("cyclic", "estimate_s"), [(True, 9 + 2 * 2), (False, 9 + 2)])
+def test_pdwspt_charges_for_the_cycles_order(cyclic, estimate_s):
+    """Two wait for stage 1, and one for stage 4. By weight the two would go first."""
+    data = papers_example(cyclic).model_dump()
+    data["lanes"] = data["lanes"][2:]
+    data["stages"][1]["protected"], data["stages"][2]["protected"] = ["3"], ["1", "7"]
+    problem = Instance.model_validate(data).to_problem()
+    assert solver.search(problem, "pdwspt").root_estimate == approx(estimate_s)
+
+
+@pytest.mark.parametrize("heuristic", ["pdwspt", "eris"])
+def test_a_vehicle_is_shifted_by_the_least_time_to_switch_to_its_stage(heuristic):
+    data = papers_example().model_dump()
+    problem = Instance.model_validate(data | {"lanes": data["lanes"][2:3]}).to_problem()
+    # Stage 4 may not be skipped, and takes 7 s with its intergreen.
+    problem.stages["detour"][0, 2] = 7
+    outcome = solver.search(problem, heuristic)
+    assert outcome.root_estimate == outcome.delay == approx(3 + 7)
+
+
 def test_pdwspt_can_overestimate():
     def lane(name, movement, arrival_s, headway_s):
         vehicle = {"movement": movement, "arrival_s": arrival_s, "headway_s": headway_s}
@@ -109,14 +160,14 @@ def test_pdwspt_can_overestimate():
         {
             "format": 1,
             "stages": [{"name": m, "protected": [m], **timing} for m in "ab"],
-            "lanes": [lane("a1", "a", 0, 1), lane("a2", "a", 1, 1), lane("b", "b", 0, 1)],
+            "lanes": [lane("a1", "a", 0, 1), lane("a2", "a", 1, 1), lane("b", "b", 0.1, 1)],
             "current_stage": "a",
             "startup_loss_s": 0,
         }
     )
-    # The rule serves a1 first and pays 2; serving b, then a1 beside a2, pays 1.
-    assert solver.search(instance.to_problem(), "pdwspt").root_estimate == approx(2)
-    assert solve_instance(instance, "eris").delay_s == approx(1)
+    # The rule serves a1 first and pays 1.9; serving b, then a1 beside a2, pays 1.2.
+    assert solver.search(instance.to_problem(), "pdwspt").root_estimate == approx(1.9)
+    assert solve_instance(instance, "eris").delay_s == approx(1.2)
 
 
 def test_an_earlier_state_does_not_dominate_if_its_maximum_green_comes_too_soon():

@@ -1,0 +1,110 @@
+"""Runs the paper's four cases in every set-up of the design."""
+
+import tomllib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import pandas as pd
+import tomli_w
+
+from harness.analysis.results import Comparison
+from harness.errors import InputError
+from harness.experiment.compare import make_runs
+from harness.experiment.listener import Listener
+from harness.experiment.study_file import make_study
+from harness.experiment.workload import Workload
+from harness.files import claimed, write_whole
+from harness.paper import design
+from harness.paper.design import SetUp
+from harness.scenario.load import bundled_scenarios
+
+FILE = "sensitivity.csv"
+# What is kept of each run, beside its labels and its factors.
+COLUMNS = [
+    "delay_mean",
+    "stops_mean",
+    "budget_share",
+    "decision_ms_max",
+    "duration_s",
+    "flags",
+    "run",
+]
+LABELS = ["scenario", "demand", "controller", "seed"]
+
+Variant = tuple[str, SetUp]
+"""A controller, and the factors that reach it."""
+
+
+def workloads(
+    folder: Path, seeds: Sequence[int], jobs: int | None
+) -> Iterator[tuple[str, Workload, dict[str, Variant]]]:
+    """For each road and latency: a name, the runs, and what each of their controllers' labels stands for."""
+    groups: dict[tuple[str, bool, bool], dict[str, Variant]] = {}
+    for scenario in design.SCENARIOS:
+        for set_up in design.SET_UPS:
+            for controller in design.CONTROLLERS:
+                own = design.as_it_matters(set_up, scenario, controller)
+                label = f"{controller} {design.SET_UPS.index(own)}"
+                variants = groups.setdefault((scenario, own.has_long_greens, own.is_late), {})
+                variants[label] = (controller, own)
+    for (scenario, has_long_greens, is_late), variants in groups.items():
+        options = {
+            "scenarios": [_with_long_greens(scenario, folder) if has_long_greens else scenario],
+            "controllers": [
+                f"{label}={design.controller_text(controller, scenario, own)}"
+                for label, (controller, own) in variants.items()
+            ],
+            "latency": design.LATENCY_S if is_late else 0,
+            "duration": design.DURATION_S,
+            "seeds": list(seeds),
+            "jobs": jobs,
+        }
+        name = scenario + ("-long" if has_long_greens else "") + ("-late" if is_late else "")
+        yield name, Workload(make_study(design.PAPERS_OPTIONS | options)), variants
+
+
+def _with_long_greens(scenario: str, folder: Path) -> Path:
+    """Writes the scenario with other limits on its main road's greens. Returns its file."""
+    path = bundled_scenarios()[scenario]
+    settings = tomllib.loads(path.read_text("utf-8"))
+    road = tomllib.loads((path.parent / settings["network"]).read_text("utf-8"))
+    for signal in road["signals"].values():
+        for stage in signal["stages"]:
+            if stage["name"] == design.MAIN_STAGE:
+                stage.update(design.LONG_GREENS)
+    write_whole(folder / "long-greens.toml", tomli_w.dumps(road))
+    write_whole(folder / path.name, tomli_w.dumps(settings | {"network": "long-greens.toml"}))
+    return folder / path.name
+
+
+def run_sensitivity(
+    folder: Path, seeds: Sequence[int], jobs: int | None, listener: Listener
+) -> pd.DataFrame:
+    """A row for each run. A factor that does not reach a run is false in its row."""
+    parts = []
+    for name, workload, variants in workloads(folder, seeds, jobs):
+        listener.note(f"The set-ups of {name}:")
+        with claimed(folder / name) as scratch:
+            make_runs(workload, folder / name, scratch, listener)
+            results = Comparison(folder / name)
+        if len(results.failures):
+            raise InputError(
+                f"Runs failed, so there are no verdicts. See {folder / name / 'failures'}, and run it again."
+            )
+        runs = results.runs
+        factors = pd.DataFrame([variants[label][1] for label in runs["controller"]])
+        runs = runs.assign(controller=[variants[label][0] for label in runs["controller"]])
+        parts.append(pd.concat([runs[LABELS], factors, runs[COLUMNS]], axis="columns"))
+    return pd.concat(parts, ignore_index=True)
+
+
+def by_set_up(runs: pd.DataFrame) -> pd.DataFrame:
+    """Those rows for every set-up that they stand for, with its number in the column `set_up`."""
+    wanted = pd.DataFrame(
+        {"set_up": number, "scenario": scenario, "controller": controller}
+        | design.as_it_matters(set_up, scenario, controller)._asdict()
+        for number, set_up in enumerate(design.SET_UPS)
+        for scenario in design.SCENARIOS
+        for controller in design.CONTROLLERS
+    )
+    return wanted.merge(runs).drop(columns=list(design.FACTORS))
