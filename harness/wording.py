@@ -23,3 +23,8 @@ def first_few(names: Sequence[str], most: int) -> str:
     if len(names) > most:
         return f"{shown} and {len(names) - most} more"
     return shown
+
+
+def capitalised(text: str) -> str:
+    """Unlike `str.capitalize`, this keeps the capitals of names."""
+    return text[:1].upper() + text[1:]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from harness.analysis import statistics
 from harness.analysis.case_table import FigureColumn, case_table
-from harness.analysis.results import Comparison
+from harness.analysis.results import Comparison, Rows
 from harness.analysis.tables import Table, plus_minus
 from harness.store.stored_run import StoredRun
 
@@ -91,8 +91,11 @@ def costs(results: Comparison) -> pd.DataFrame:
 def cost_tables(results: Comparison) -> list[Table]:
     """The table of the events' costs, or none if no run has both events and an undisturbed run."""
     by_run = costs(results)
-    if by_run.empty:
-        return []
+    return [] if by_run.empty else [cost_table(results, by_run)]
+
+
+def cost_table(results: Rows, by_run: pd.DataFrame) -> Table:
+    """`by_run` has the rows of `costs`."""
     keys = statistics.group_keys(by_run)
     figures = {
         "undisturbed_delay_s": FigureColumn("Undisturbed delay (s)", 1),
@@ -114,4 +117,4 @@ def cost_tables(results: Comparison) -> list[Table]:
         f"last event's end until the queue of the next {WINDOW_S} s is within {RECOVERED_SHARE:.0%} and "
         f"{RECOVERED_VEHICLES} vehicles of that run's. Where a run ended first, it counts the runs that did not."
     )
-    return [Table("disturbances", "What the events cost", caption, shown, data)]
+    return Table("disturbances", "What the events cost", caption, shown, data)

@@ -12,7 +12,7 @@ from harness.benchmark import bare_loop, detection_cost
 from harness.benchmark.figure import Figure
 from harness.installation import ROOT
 from harness.paper.sampling import sample_instances
-from harness.paper.timing import processes
+from harness.paper.workers import processes
 from scheduler import solver
 from scheduler.instance import Instance
 

@@ -34,32 +34,39 @@ def reproduce(
         Path | None, Option(metavar="DIR", help="Default: out/paper or out/quick.")
     ] = None,
     quick: Annotated[bool, Option("--quick", help="A short version, not fit to cite.")] = False,
+    sensitivity: Annotated[
+        bool,
+        Option(
+            "--sensitivity",
+            help="Also judge the claims on delay and stops, in 32 set-ups: about two hours more.",
+        ),
+    ] = False,
     *,
     options: Study,
 ) -> None:
     """Make the paper's tables and figures, and judge its claims."""
+    from harness.analysis.results import Comparison
     from harness.paper import reproduce as paper
 
-    seeds = options.given().get("seeds")
-    workload = paper.paper_workload(quick, seeds, options.jobs)
-    budget_seeds = paper.budget_seeds(workload, has_own_seeds=bool(seeds))
+    request = paper.Request(quick, sensitivity, options.given().get("seeds"), options.jobs)
+    workload = paper.paper_workload(request)
     out = out or Path("out/quick" if quick else "out/paper")
     with claimed(out) as scratch, ShowProgress() as progress:
-        studies = paper.reproduce(workload, quick, budget_seeds, out, scratch, progress)
-        main_study, *budget_studies = studies
-        api.report(main_study)
-    if main_study.stored:
-        _show_answer(main_study, budget_studies, quick)
+        beside = paper.reproduce(request, workload, out, scratch, progress)
+        results = Comparison(out)
+        api.report(results)
+    if results.stored:
+        _show_answer(results, beside, quick)
     show_pages(out)
     if quick:
         console.print(
             "What the full runs found: results/README.md. To make them: signalbench reproduce"
         )
-    for results in studies:
-        exit_if_failed(results)
+    for study in (results, *beside.values()):
+        exit_if_failed(study)
 
 
-def _show_answer(results: "Comparison", budget_studies: list["Comparison"], quick: bool) -> None:
+def _show_answer(results: "Comparison", beside: dict[str, "Comparison"], quick: bool) -> None:
     """Sums the reproduction up in one screen.
 
     A quick one has two short seeds, which give no interval or verdict that is worth reading.
@@ -72,7 +79,7 @@ def _show_answer(results: "Comparison", budget_studies: list["Comparison"], quic
     _show_winners(cases, results.margin, quick)
     if not quick:
         _show_tally_of_claims(results)
-    _show_flagged(results, budget_studies)
+    _show_flagged(results, beside)
     console.print()
 
 
@@ -84,7 +91,7 @@ def _show_delays(cases: dict[str, "Ranking"], controllers: list[str], quick: boo
         for name, case in cases.items()
     }
     table = pd.DataFrame(delays).reindex(controllers).fillna("")
-    title = "Mean delay per vehicle, in seconds"
+    title = "Mean delay per vehicle in the paper's conditions, in seconds"
     if quick:
         title += ". A short trial: do not cite it."
     show_table(table.reset_index(names="Controller"), title)
@@ -104,26 +111,26 @@ def _show_winners(cases: dict[str, "Ranking"], margin: float, quick: bool) -> No
 
 
 def _show_tally_of_claims(results: "Comparison") -> None:
-    import pandas as pd
+    from harness.paper.chapters import ONLY_THE_SEARCH, verdicts
+    from harness.paper.claims import tally
 
-    from harness.paper.chapters import is_whole_reproduction
-    from harness.paper.claims import judge_claims, tally
+    claims = verdicts(results)
+    if claims:
+        console.print(tally(claims))
+        if not any(claim.across for claim in claims):
+            console.print(ONLY_THE_SEARCH)
 
-    if is_whole_reproduction(results):
-        searches = pd.read_csv(results.folder / "searches.csv")
-        console.print(tally(judge_claims(searches, results)))
 
-
-def _show_flagged(results: "Comparison", budget_studies: list["Comparison"]) -> None:
+def _show_flagged(results: "Comparison", beside: dict[str, "Comparison"]) -> None:
     from harness.analysis.findings import flagged_count
 
     if len(results.flagged):
         console.print(f"{flagged_count(results)}; the report lists them.")
     else:
         console.print(f"{flagged_count(results)}.")
-    for study in budget_studies:
+    for name, study in beside.items():
         if len(study.flagged):
-            console.print(f"{flagged_count(study)} in the study of the budget.")
+            console.print(f"{flagged_count(study)} in {name}/.")
 
 
 @with_flags(Study, "jobs")

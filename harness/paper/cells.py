@@ -21,3 +21,10 @@ def formatted(values: Iterable[float], form: str) -> list[str]:
 def from_to(low: str, high: str) -> str:
     """`5 to 8`, or just `5` if both ends read the same."""
     return low if low == high else f"{low} to {high}"
+
+
+def as_change(ratio: float) -> str:
+    """0.97 as a change of -3.0%, and 1.25 as +25%."""
+    change = ratio - 1
+    decimals = 1 if abs(change) < 0.1 else 0
+    return f"{change:+.{decimals}%}".replace("-", MINUS)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from harness.paper import design
-from harness.paper.cells import MINUS, from_to
+from harness.paper.cells import as_change, from_to
 from harness.paper.effects import (
     AGAINST,
     FOR,
@@ -32,7 +32,7 @@ from harness.paper.rules import (
 )
 from harness.paper.sensitivity import by_set_up
 from harness.paper.timing import TOLERANCE_S
-from harness.wording import listed
+from harness.wording import capitalised, listed
 
 # Smaller ratios are written as factors. As percentages, a thousandth and a hundredth look alike.
 SMALLEST_RATIO_AS_PERCENT = 0.5
@@ -129,7 +129,7 @@ def _on_updates(claim: str, effects: list[Effect]) -> Claim:
     if verdict == DEPENDS:
         sentence = f"it depends on the checks: {sentence}"
     evidence = f"Ratios of mean updates. {'; '.join(map(_with_interval, effects))}."
-    return Claim(claim, verdict, f"{sentence[0].upper()}{sentence[1:]}.", evidence, effects)
+    return Claim(claim, verdict, f"{capitalised(sentence)}.", evidence, effects)
 
 
 def _admissible(searches: pd.DataFrame) -> Claim:
@@ -207,13 +207,7 @@ def span(ratios: list[float], smallest: float = 1) -> str:
     """Such as `+1.0% to +12%`. If the `smallest` ratio of the sentence is small, `0.20 times`."""
     if smallest < SMALLEST_RATIO_AS_PERCENT:
         return f"{from_to(f'{min(ratios):#.2g}', f'{max(ratios):#.2g}')} times"
-    return from_to(_as_change(min(ratios)), _as_change(max(ratios)))
-
-
-def _as_change(ratio: float) -> str:
-    change = ratio - 1
-    decimals = 1 if abs(change) < 0.1 else 0
-    return f"{change:+.{decimals}%}".replace("-", MINUS)
+    return from_to(as_change(min(ratios)), as_change(max(ratios)))
 
 
 def tally(claims: list[Claim]) -> str:

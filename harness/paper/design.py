@@ -53,14 +53,58 @@ class Factor(NamedTuple):
 
     name: str
     levels: tuple[str, str]
+    short: str
+    """The second level, as a column's heading."""
+    meanings: tuple[str, str]
 
 
 FACTORS = {
-    "is_cut_off": Factor("how often searches are cut off", ("hardly ever", "12% of PDWSPT's")),
-    "is_late": Factor("the schedulers' latency", ("none", f"{LATENCY_S} s")),
-    "never_rests": Factor("resting in green", ("they rest", "they move on")),
-    "has_long_greens": Factor("St. Albert's timings", ("short greens", "Marshall's")),
-    "has_plain_rivals": Factor("the rivals' strength", ("ours", "plain ones")),
+    "is_cut_off": Factor(
+        "how often searches are cut off",
+        ("hardly ever", "12% of PDWSPT's"),
+        "cut off",
+        (
+            "A budget of 64,000 updates, which is 2 s at the paper's speed",
+            f"{TIGHT_BUDGETS['marshall']} at Marshall and {TIGHT_BUDGETS['st_albert']} at St. Albert, "
+            "which cut off about 12% of PDWSPT's searches at high demand, as 2 s would in the paper's Table 1",
+        ),
+    ),
+    "is_late": Factor(
+        "the schedulers' latency",
+        ("none", f"{LATENCY_S} s"),
+        "late",
+        ("None", f"{LATENCY_S} s, the paper's limit on a search. Actuated control is never late."),
+    ),
+    "never_rests": Factor(
+        "resting in green",
+        ("they rest", "they move on"),
+        "no resting",
+        (
+            "A scheduler keeps its green until another stage has traffic",
+            "It ends a green whose next cluster is further off than a round of the cycle",
+        ),
+    ),
+    "has_long_greens": Factor(
+        "St. Albert's timings",
+        ("short greens", "Marshall's"),
+        "long greens",
+        (
+            "The main road has 10 to 60 s of green",
+            "It has {min_green_s} to {max_green_s} s, as is usual at Marshall".format(
+                **LONG_GREENS
+            ),
+        ),
+    ),
+    "has_plain_rivals": Factor(
+        "the rivals' strength",
+        ("ours", "plain ones"),
+        "plain rivals",
+        (
+            "The full DP with the paper's clusters, and our tuned actuated control on loops",
+            "The greedy DP with its original's clusters, and actuated control on stop-bar zones "
+            "with a passage time of 1 s",
+        ),
+    ),
 }
 SET_UPS = tuple(SetUp(*levels) for levels in product((False, True), repeat=len(FACTORS)))
 TABLE_2 = SetUp()

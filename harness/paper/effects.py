@@ -138,12 +138,16 @@ def from_seeds(case: str, log_ratios: pd.Series, paper: float, paper_spread: flo
     return Effect(case, math.exp(mean), *ends, paper, paper_spread)
 
 
+def instances_that_differ(searches: pd.DataFrame, pair: Pair) -> pd.DataFrame:
+    """The pair's searches. Two that both ran into the limit look equal and would swamp the means."""
+    of_pair = searches[searches["variant"].isin(pair)]
+    return of_pair[~of_pair.groupby("instance")["hit_budget"].transform("all")]
+
+
 def mean_updates(searches: pd.DataFrame, pair: Pair) -> Effect:
     """The ratio of two variants' mean updates. Effort spans orders of magnitude, so the interval is a bootstrap."""
-    was_cut = searches.pivot(index="instance", columns="variant", values="hit_budget")
+    searches = instances_that_differ(searches, pair)
     updates = searches.pivot(index="instance", columns="variant", values="updates")
-    # Two searches that both ran into the limit look equal, and would swamp the means.
-    updates = updates[~was_cut[list(pair)].all(axis="columns")]
     favoured, rival = (updates[variant].to_numpy() for variant in pair)
     draws = np.random.default_rng(1).integers(len(updates), size=(RESAMPLES, len(updates)))
     ratios = favoured[draws].mean(axis=1) / rival[draws].mean(axis=1)

@@ -9,9 +9,11 @@ from harness.analysis.tables import Table, to_csv
 from harness.experiment.listener import Listener
 from harness.files import write_whole
 from harness.paper.cells import formatted
+from harness.paper.journal import Journal
 from harness.paper.published import TABLE_1
 from harness.paper.table1_key import has_key, searches_key
-from harness.paper.timing import ALL_CHECKS, instance_path, processes
+from harness.paper.timing import ALL_CHECKS, instance_paths
+from harness.paper.workers import processes
 from scheduler import solver
 from scheduler.instance import Instance
 from scheduler.pruning import DOMINANCE, MAXIMUM, MAY_LEAVE_CLUSTERS, MINIMUM
@@ -73,15 +75,12 @@ def run_effort(folder: Path, count: int, jobs: int | None, listener: Listener) -
     path = folder / "effort.csv"
     if has_key(path, key()):
         return
-    paths = [instance_path(folder, number) for number in range(1, count + 1)]
-    rows = []
-    listener.begin(count, "instances, with parts of the search taken out")
+    journal = Journal(folder, f"{key()}-{count}")
+    what = "instances with parts of the search taken out"
     with processes(jobs) as pool:
-        for measured in pool.map(_measure, paths, chunksize=4):
-            rows += measured
-            listener.advance()
+        measured = journal.complete(_measure, instance_paths(folder, count), pool, listener, what)
     summary = (
-        pd.DataFrame(rows)
+        pd.DataFrame(row for rows in measured for row in rows)
         .groupby("change", sort=False)
         .agg(
             instances=("updates", "size"),
@@ -92,6 +91,7 @@ def run_effort(folder: Path, count: int, jobs: int | None, listener: Listener) -
         )
     )
     write_whole(path, to_csv(summary.reset_index().assign(code=key())))
+    journal.remove()
 
 
 def effort_table(effort: pd.DataFrame) -> Table:

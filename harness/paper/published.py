@@ -70,3 +70,21 @@ TABLE_2 = {
         "actuated": Table2Row(34.98, 33.55, 1.57, 1.49),
     },
 }
+# The field test at Chicopee: the seconds under the DP and under PDWSPT.
+TABLE_3_WAITS = {
+    "Aldi": (49.0, 38.1),
+    "Mass Pike": (79.9, 82.9),
+    "Pendleton": (55.9, 50.3),
+    "Britton": (27.0, 21.0),
+    "James W.": (37.8, 38.6),
+    "Fairview": (25.5, 19.2),
+    "Marketplace": (48.6, 46.8),
+    "Abbey": (16.8, 10.2),
+    "Granby": (12.3, 9.1),
+    "Irene": (25.2, 25.9),
+    "New Ludlow": (50.6, 40.4),
+    "James E.": (4.2, 4.7),
+    "Streiber": (25.1, 18.2),
+    "Fuller": (16.6, 15.1),
+}
+TABLE_3_TRAVEL_TIME = (8 * 60 + 24, 8 * 60 + 7)

@@ -1,15 +1,20 @@
 """Makes every run and search that the paper's tables need."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import pandas as pd
 
 from harness.analysis.report import write_rows
 from harness.analysis.results import Comparison
+from harness.errors import InputError
 from harness.experiment.compare import make_runs
 from harness.experiment.listener import Listener
+from harness.experiment.study import Study
 from harness.experiment.study_file import make_study
 from harness.experiment.workload import Workload
 from harness.files import claimed
+from harness.paper import design, sensitivity
 from harness.paper.budget import budget_study
 from harness.paper.effort import run_effort
 from harness.paper.sampling import ALL_INSTANCES
@@ -19,16 +24,50 @@ from harness.paper.timing import run_timing
 QUICK_INSTANCES = 43
 QUICK_SEEDS = 2
 QUICK_DURATION_S = 400
+# The subfolders of the studies beside Table 2.
+IDEAL = "ideal"
+BUDGET = "budget"
+SET_UPS = "sensitivity"
 
 
-def paper_workload(quick: bool, seeds: str | None, jobs: int | None) -> Workload:
-    """The runs of the paper's Table 2."""
-    options: dict[str, Any] = {"scenarios": ["marshall", "st_albert"], "seeds": seeds, "jobs": jobs}
-    if quick:
-        options |= {"seeds": seeds or QUICK_SEEDS, "duration": QUICK_DURATION_S}
-    workload = Workload(make_study(options))
+class Request(NamedTuple):
+    """The options of `signalbench reproduce`."""
+
+    is_quick: bool = False
+    has_sensitivity: bool = False
+    seeds: str | None = None
+    jobs: int | None = None
+
+
+def is_quick(searches: pd.DataFrame) -> bool:
+    """Whether these searches are those of a quick trial."""
+    return searches["instance"].nunique() < ALL_INSTANCES
+
+
+def papers_study(**options: Any) -> Study:
+    """Table 2 under the paper's conditions."""
+    texts = {name: design.controller_text(name) for name in design.CONTROLLERS}
+    controllers = [name if text == name else f"{name}={text}" for name, text in texts.items()]
+    cases = {"scenarios": list(design.SCENARIOS), "controllers": controllers}
+    return make_study(cases | design.PAPERS_OPTIONS | options)
+
+
+def ideal_study(**options: Any) -> Study:
+    """Table 2 with signalbench's own defaults."""
+    cases = {"scenarios": list(design.SCENARIOS), "controllers": list(design.CONTROLLERS)}
+    return make_study(cases | options)
+
+
+def paper_workload(request: Request) -> Workload:
+    """The runs of Table 2. This is also where a request that makes no sense is refused."""
+    options: dict[str, Any] = {"seeds": request.seeds, "jobs": request.jobs}
+    if request.is_quick:
+        if request.has_sensitivity:
+            raise InputError("A quick trial gives no verdicts. Leave out --quick or --sensitivity.")
+        options |= {"seeds": request.seeds or QUICK_SEEDS, "duration": QUICK_DURATION_S}
+    workload = Workload(papers_study(**options))
     workload.is_reproduction = True
-    if quick:
+    if request.is_quick:
         workload.notes.append(
             f"This is a short trial ({len(workload.study.seeds)} seeds of {QUICK_DURATION_S} s, "
             f"{QUICK_INSTANCES} instances): do not cite it."
@@ -36,44 +75,39 @@ def paper_workload(quick: bool, seeds: str | None, jobs: int | None) -> Workload
     return workload
 
 
-def budget_seeds(workload: Workload, has_own_seeds: bool) -> list[int]:
-    """The seeds for the study of the search budget.
-
-    It has just one unless the user chose them: five would double the half hour that the default takes.
-    """
-    seeds = workload.study.seeds
-    return seeds if has_own_seeds else seeds[:1]
-
-
 def reproduce(
-    workload: Workload,
-    quick: bool,
-    starved_seeds: list[int],
-    folder: Path,
-    scratch: Path,
-    listener: Listener,
-) -> list[Comparison]:
-    """Returns the results of the workload and, unless `quick`, those of the study of the budget.
+    request: Request, workload: Workload, folder: Path, scratch: Path, listener: Listener
+) -> dict[str, Comparison]:
+    """Makes the workload in the folder, which the caller has claimed.
 
-    That study runs on `starved_seeds`. The caller has claimed the folder.
+    Returns the studies that it made beside that, by the names of their subfolders.
     """
-    jobs = workload.study.jobs
-    run_timing(folder, QUICK_INSTANCES if quick else ALL_INSTANCES, jobs, listener)
+    seeds, jobs = workload.study.seeds, workload.study.jobs
+    run_timing(folder, QUICK_INSTANCES if request.is_quick else ALL_INSTANCES, jobs, listener)
     make_runs(workload, folder, scratch, listener)
-    if quick:
-        return [Comparison(folder)]
+    if request.is_quick:
+        return {}
     run_effort(folder, ALL_INSTANCES, jobs, listener)
-    budget_results = _run_budget_study(folder / "budget", starved_seeds, jobs, listener)
-    return [Comparison(folder), budget_results]
-
-
-def _run_budget_study(
-    folder: Path, seeds: list[int], jobs: int | None, listener: Listener
-) -> Comparison:
+    listener.note("Table 2 under ideal conditions:")
+    beside = {IDEAL: _run_study(ideal_study(seeds=seeds, jobs=jobs), folder / IDEAL, listener)}
     listener.note("Delay against the search budget:")
-    workload = Workload(budget_study(seeds, jobs))
+    # One seed shows the shape. Five would add half to the time that the default takes.
+    budgets = budget_study(seeds if request.seeds else seeds[:1], jobs)
+    beside[BUDGET] = _run_study(budgets, folder / BUDGET, listener)
+    path = folder / sensitivity.FILE
+    if request.has_sensitivity:
+        own_seeds = seeds if request.seeds else design.SEEDS
+        runs = sensitivity.run_sensitivity(folder / SET_UPS, own_seeds, jobs, listener)
+        sensitivity.write(runs, path)
+    elif path.exists() and not sensitivity.is_current(path):
+        path.replace(path.with_stem(f"{path.stem}-outdated"))
+        listener.note(f"Other code made {path}, so it is set aside. --sensitivity makes it anew.")
+    return beside
+
+
+def _run_study(study: Study, folder: Path, listener: Listener) -> Comparison:
     with claimed(folder) as scratch:
-        make_runs(workload, folder, scratch, listener)
+        make_runs(Workload(study), folder, scratch, listener)
         results = Comparison(folder)
         write_rows(results)
     return results

@@ -3,11 +3,13 @@
 import tomllib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pandas as pd
 import tomli_w
 
 from harness.analysis.results import Comparison
+from harness.analysis.tables import Table, to_csv
 from harness.errors import InputError
 from harness.experiment.compare import make_runs
 from harness.experiment.listener import Listener
@@ -15,8 +17,10 @@ from harness.experiment.study_file import make_study
 from harness.experiment.workload import Workload
 from harness.files import claimed, write_whole
 from harness.paper import design
+from harness.paper.cells import from_to
 from harness.paper.design import SetUp
 from harness.scenario.load import bundled_scenarios
+from harness.wording import capitalised
 
 FILE = "sensitivity.csv"
 # What is kept of each run, beside its labels and its factors.
@@ -29,6 +33,7 @@ COLUMNS = [
     "flags",
     "run",
 ]
+SIGNIFICANT_DIGITS = 6
 LABELS = ["scenario", "demand", "controller", "seed"]
 
 Variant = tuple[str, SetUp]
@@ -108,3 +113,50 @@ def by_set_up(runs: pd.DataFrame) -> pd.DataFrame:
         for controller in design.CONTROLLERS
     )
     return wanted.merge(runs).drop(columns=list(design.FACTORS))
+
+
+def write(runs: pd.DataFrame, path: Path) -> None:
+    write_whole(path, to_csv(runs, SIGNIFICANT_DIGITS))
+
+
+def read(path: Path) -> pd.DataFrame:
+    return pd.read_csv(path, dtype={"flags": str}).fillna({"flags": ""})
+
+
+def is_current(path: Path, seeds: Sequence[int] | None = None) -> bool:
+    """Whether the file has just the runs that today's code makes on those seeds, or else on its own."""
+    runs = read(path)
+    seeds = seeds or sorted(set(runs["seed"].tolist()))
+    with TemporaryDirectory() as folder:
+        wanted = {
+            job.key
+            for _, workload, _ in workloads(Path(folder), seeds, None)
+            for job in workload.jobs
+        }
+    # The name of a run's folder ends in its key.
+    return set(runs["run"].str.split("-").str[-1]) == wanted
+
+
+def described(runs: pd.DataFrame) -> str:
+    """What the verdicts on delay and stops rest on."""
+    seeds = from_to(str(runs["seed"].min()), str(runs["seed"].max()))
+    return (
+        f"Delay and stops are judged in {len(design.SET_UPS)} set-ups, by {len(runs):,} runs of "
+        f"{runs['duration_s'].max() / 60:.0f} minutes on seeds {seeds}. "
+        f"The audit flagged {(runs['flags'] != '').sum() or 'none'} of those."
+    )
+
+
+def factors_table() -> Table:
+    rows = [
+        (
+            capitalised(factor.name),
+            factor.meanings[0],
+            f"{capitalised(factor.short)}: {factor.meanings[1]}",
+        )
+        for factor in design.FACTORS.values()
+    ]
+    shown = pd.DataFrame(
+        rows, columns=["The sources are silent on", "In Table 2", "The other level"]
+    )
+    return Table("set_ups", "The set-ups", "Each combination of these levels is a set-up.", shown)

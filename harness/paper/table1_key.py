@@ -17,7 +17,7 @@ from harness.sumo_tools import SUMO_VERSION
 from scheduler.solver import SEARCH_VERSION
 
 # Raise this when the instances are sampled, or their searches measured, in another way.
-TABLE_1_VERSION = 1
+TABLE_1_VERSION = 2
 
 
 @cache

@@ -1,13 +1,7 @@
 """Table 1: the paper's eight variants of the search on the same instances."""
 
-import multiprocessing
-import os
-import signal
-import threading
+import math
 import time
-from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -18,18 +12,20 @@ from harness.analysis.plots.solved import share_solved
 from harness.analysis.plots.style import save
 from harness.analysis.tables import Table, to_csv, write_table
 from harness.errors import InputError
-from harness.experiment.executors import all_cores
 from harness.experiment.listener import Listener
 from harness.files import write_whole
 from harness.paper.cells import formatted
+from harness.paper.journal import Journal
 from harness.paper.published import TABLE_1, Table1Row
 from harness.paper.sampling import sample_instances
 from harness.paper.table1_key import has_key, searches_key
+from harness.paper.workers import processes
 from harness.store.folder import refuse_other_formats
 from scheduler import solver
 from scheduler.instance import Instance
 from scheduler.problem import Problem
 from scheduler.pruning import DOMINANCE, MAXIMUM, MINIMUM
+from scheduler.stopwatch import search_ms
 
 # The most state updates for a search that is timed, and for the one that proves the optimum.
 BUDGET = 1_000_000
@@ -38,6 +34,11 @@ ALL_CHECKS = DOMINANCE | MAXIMUM | MINIMUM
 # The checks that the letters after the + in a variant's name stand for.
 CHECKS = {"": 0, "D": DOMINANCE, "D,M": ALL_CHECKS}
 PERCENTILES = (25, 50, 75, 95)
+# The variants take this many turns on an instance. In each, a search is repeated for about TURN_MS.
+TURNS = 3
+TURN_MS = 2
+# A longer search is timed just once, as the call from Python is a thousandth of it.
+LONGEST_REPEATED_MS = 20
 # Delays that differ by less than this count as equal.
 TOLERANCE_S = 1e-6
 
@@ -47,8 +48,8 @@ def key() -> str:
     return searches_key([list(TABLE_1), CHECKS, BUDGET, PROOF_BUDGET])
 
 
-def instance_path(folder: Path, number: int) -> Path:
-    return folder / "instances" / f"{number:04}.json"
+def instance_paths(folder: Path, count: int) -> list[Path]:
+    return [folder / "instances" / f"{number:04}.json" for number in range(1, count + 1)]
 
 
 def run_timing(folder: Path, count: int, jobs: int | None, listener: Listener) -> pd.DataFrame:
@@ -57,8 +58,10 @@ def run_timing(folder: Path, count: int, jobs: int | None, listener: Listener) -
     path = folder / "searches.csv"
     searches = _stored_searches(path, count)
     if searches is None:
-        searches = _search_all(folder, count, jobs, listener).assign(code=key())
+        journal = Journal(folder, f"{key()}-{count}")
+        searches = _search_all(folder, count, journal, jobs, listener).assign(code=key())
         write_whole(path, to_csv(searches))
+        journal.remove()
     else:
         listener.note("Table 1's searches are already stored.")
     table = table1(searches)
@@ -80,60 +83,31 @@ def _stored_searches(path: Path, count: int) -> pd.DataFrame | None:
     return searches if has_key(path, key()) else None
 
 
-def _search_all(folder: Path, count: int, jobs: int | None, listener: Listener) -> pd.DataFrame:
-    listener.note(
-        "Table 1 takes a few minutes, and starts over if stopped. Sampling its instances."
-    )
-    rows = []
+def _search_all(
+    folder: Path, count: int, journal: Journal, jobs: int | None, listener: Listener
+) -> pd.DataFrame:
+    paths = instance_paths(folder, count)
     with processes(jobs) as pool:
-        instances = sample_instances(count, pool)
-        listener.begin(len(instances), "instances")
-        for number, measured in enumerate(pool.map(_measure, instances), 1):
-            write_whole(instance_path(folder, number), instances[number - 1])
-            rows += [{"instance": number, **row} for row in measured]
-            listener.advance()
-    return pd.DataFrame(rows)
-
-
-def _start_worker() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-
-
-def _end_with_parent() -> None:
-    """A parent that is killed cannot stop its workers, so each watches for that itself."""
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
-
-
-@contextmanager
-def processes(jobs: int | None = None) -> Iterator[Executor]:
-    """A pool of workers that ignore Ctrl-C themselves, and are killed when it reaches this process."""
-    other_children = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(
-        max_workers=jobs or all_cores(),
-        mp_context=multiprocessing.get_context("spawn"),
-        initializer=_start_worker,
+        is_sampled = journal.is_begun and all(path.exists() for path in paths)
+        if not is_sampled:
+            listener.note("Sampling the instances of Table 1.")
+            for path, instance in zip(paths, sample_instances(count, pool), strict=True):
+                write_whole(path, instance)
+        measured = journal.complete(_measure, paths, pool, listener, "instances")
+    return pd.DataFrame(
+        {"instance": number, **row} for number, rows in enumerate(measured, 1) for row in rows
     )
-    try:
-        yield pool
-    except KeyboardInterrupt:
-        # Shutting down would wait for whole simulations.
-        for worker in set(multiprocessing.active_children()) - other_children:
-            worker.kill()
-        raise
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
-def _measure(instance_json: str) -> list[dict[str, Any]]:
+def _measure(path: Path) -> list[dict[str, Any]]:
     """Searches one instance with each variant, and returns a row for each."""
-    problem = Instance.model_validate_json(instance_json).to_problem()
+    problem = Instance.model_validate_json(path.read_text("utf-8")).to_problem()
     size = {"lanes": len(problem.lanes), "vehicles": len(problem.vehicles)}
     # The proof comes first, so that compiling and first touches of memory are not timed.
     proof = _proof(problem)
-    return [_timed_search(problem, variant) | size | proof for variant in TABLE_1]
+    rows = [_search(problem, variant) | size | proof for variant in TABLE_1]
+    _time_alone(problem, [row for row in rows if row["call_ms"] < LONGEST_REPEATED_MS])
+    return rows
 
 
 def _proof(problem: Problem) -> dict[str, float]:
@@ -148,18 +122,35 @@ def _proof(problem: Problem) -> dict[str, float]:
     }
 
 
-def _timed_search(problem: Problem, variant: str) -> dict[str, Any]:
+def _heuristic_and_checks(variant: str) -> tuple[str, int]:
     heuristic, _, checks = variant.partition("+")
+    return heuristic.lower(), CHECKS[checks]
+
+
+def _search(problem: Problem, variant: str) -> dict[str, Any]:
     began = time.perf_counter()
-    outcome = solver.search(problem, heuristic.lower(), CHECKS[checks], BUDGET)
-    ms = (time.perf_counter() - began) * 1000
+    outcome = solver.search(problem, *_heuristic_and_checks(variant), BUDGET)
+    call_ms = round((time.perf_counter() - began) * 1000, 4)
     return {
         "variant": variant,
-        "ms": round(ms, 4),
+        "ms": call_ms,
+        "call_ms": call_ms,
         "updates": outcome.updates,
         "hit_budget": outcome.hit_budget,
         "delay": outcome.delay,
     }
+
+
+def _time_alone(problem: Problem, rows: list[dict[str, Any]]) -> None:
+    """Sets each row's `ms`. The variants take turns, so that a slow spell of the machine meets them all."""
+    turns: dict[str, list[float]] = {row["variant"]: [] for row in rows}
+    for _ in range(TURNS):
+        for row in rows:
+            times = math.ceil(TURN_MS / row["call_ms"])
+            heuristic, checks = _heuristic_and_checks(row["variant"])
+            turns[row["variant"]].append(search_ms(problem, heuristic, checks, BUDGET, times))
+    for row in rows:
+        row["ms"] = round(float(np.median(turns[row["variant"]])), 5)
 
 
 def summarise(searches: pd.DataFrame) -> pd.DataFrame:
@@ -191,9 +182,19 @@ def table1(searches: pd.DataFrame) -> Table:
     shown["Optimal"] = formatted(data["optimal_share"], ".1%")
     caption = (
         f"{searches['instance'].nunique()} instances, at most {BUDGET:,} state updates each. "
-        "D: dominance check; M: maximum and minimum checks. The paper stopped at 5 s, on its own machine."
+        "D: dominance check; M: maximum and minimum checks. The paper stopped at 5 s, on its own machine. "
+        + _how_timed(searches)
     )
     return Table("table1", "The paper's Table 1: the search", caption, pd.DataFrame(shown), data)
+
+
+def _how_timed(searches: pd.DataFrame) -> str:
+    if "call_ms" not in searches:
+        return "Our times include the call from Python, which is most of a small search."
+    return (
+        "Our times are of the search alone, without the call from Python. "
+        f"A search of under {LONGEST_REPEATED_MS} ms is repeated, in turn with the other variants."
+    )
 
 
 def _effort_text(column: str, value: float) -> str:

@@ -11,24 +11,26 @@ import pandas as pd
 from harness.analysis import findings
 from harness.analysis.chapters import Picture
 from harness.analysis.delay_tables import road_users_table
+from harness.analysis.disturbances import cost_table
 from harness.analysis.findings import cell_name, legend, marked
 from harness.analysis.plots.demand import against_demand
 from harness.analysis.ranking import rankings
 from harness.analysis.results import Rows
+from harness.analysis.statistics import CONDITION, case_of
 from harness.analysis.tables import Table, plus_minus
-from harness.paper import chapters, claims
+from harness.paper import chapters, claim_tables, claims, sensitivity
 from harness.paper.cells import with_flag_mark
 from harness.paper.effort import effort_table
+from harness.paper.table2 import table2, table2_picture
+from harness.paper.table3 import table3, table3_summary
 from harness.paper.timing import table1
 from harness.publish.ablation import ablation_table
+from harness.publish.headline import headline_rows, headline_table
 from harness.publish.published import Published, as_rows, length_and_seeds, short_case_name
 from harness.publish.targets import targets_table
 
 Part = Table | Picture | str
 """A block is a list of these. A string is a paragraph."""
-
-# The controllers of the README's first table, in its order.
-HEADLINE = ["pdwspt", "eris", "dp", "actuated", "max-pressure", "coordinated", "lookahead"]
 
 
 def by_case(
@@ -37,11 +39,13 @@ def by_case(
     title: str = "Mean delay per vehicle (s)",
     digits: int = 1,
 ) -> Table:
-    """A row for each controller, and a column for each case."""
-    table: dict[str, dict[str, str]] = {}
+    """A row for each condition and controller, and a column for each scenario and demand."""
+    table: dict[tuple[str, str], dict[str, str]] = {}
     for row in rows.summary.itertuples():
         figure = plus_minus(getattr(row, measure), getattr(row, f"{measure}_ci"), digits)
-        cells = table.setdefault(row.controller, {"Controller": marked(row)})
+        condition = getattr(row, CONDITION, "")
+        labels = {"Condition": condition} if condition else {}
+        cells = table.setdefault((condition, row.controller), labels | {"Controller": marked(row)})
         cells[short_case_name(rows, row.scenario, row.demand)] = with_flag_mark(figure, row.flags)
     shown = pd.DataFrame(list(table.values())).fillna("")
     caption = f"{title}. {length_and_seeds(rows.runs)}; ± is the 95% interval across seeds. {legend(rows)}"
@@ -67,7 +71,7 @@ def _flags(rows: Rows) -> list[Part]:
     if rows.flagged.empty:
         return [count]
     groups = rows.summary[rows.summary["flags"] != ""]
-    cases = [cell_name(rows, row.scenario, row.demand) for row in groups.itertuples()]
+    cases = [cell_name(rows, *case_of(row)) for row in groups.itertuples()]
     shown = pd.DataFrame(
         {"Case": cases, "Controller": groups["controller"], "Flags": groups["flags"]}
     )
@@ -75,45 +79,66 @@ def _flags(rows: Rows) -> list[Part]:
     return [Table("flags", "", caption, shown)]
 
 
+def _set_ups(published: Published) -> pd.DataFrame:
+    return sensitivity.read(published.folder / "sensitivity" / "runs.csv")
+
+
 def _claims(published: Published) -> list[claims.Claim]:
-    return claims.judge_claims(published.table("search/searches.csv"), published.rows("paper"))
-
-
-def _tally(published: Published) -> list[Part]:
-    seeds = published.rows("paper").runs["seed"].nunique()
-    return [
-        f"{claims.tally(_claims(published))} These verdicts rest on {seeds} seeds. {claims.SCOPE}"
-    ]
+    return claims.judge_claims(published.table("search/searches.csv"), _set_ups(published))
 
 
 def _verdicts(published: Published) -> list[Part]:
     judged = _claims(published)
-    table = claims.claims_table(judged)
+    table = claim_tables.claims_table(judged)
     return [
-        table._replace(shown=table.shown.drop(columns="Evidence"), caption=""),
+        f"{claims.tally(judged)} {claims.SCOPE}",
         chapters.claims_picture(judged),
+        table._replace(shown=table.shown.drop(columns="Evidence"), caption=""),
     ]
 
 
-def _headline(published: Published) -> list[Part]:
-    runs = published.rows("controllers").runs
-    in_order = pd.concat([runs[runs["controller"] == name] for name in HEADLINE])
-    return [by_case(as_rows(in_order))]
+def _factors(published: Published) -> list[Part]:
+    return [
+        sensitivity.described(_set_ups(published)),
+        sensitivity.factors_table(),
+        claim_tables.levels_table(_claims(published)),
+    ]
+
+
+def _headline_in_full(published: Published) -> list[Part]:
+    rows = headline_rows(published)
+    return _delay_and_stops(rows) + _answers(rows)
+
+
+def _disturbances(published: Published) -> list[Part]:
+    table = cost_table(published.rows("disturbances"), published.table("disturbances/costs.csv"))
+    return [table._replace(shown=table.shown.drop(columns=["Scenario", "Demand"], errors="ignore"))]
+
+
+def _jinan(published: Published) -> list[Part]:
+    rows = published.rows("networks/jinan")
+    return [by_case(rows, "travel_time_mean", "Mean travel time (s)"), *_flags(rows)]
 
 
 def _table1(published: Published) -> list[Part]:
     searches = published.table("search/searches.csv")
-    return [table1(searches), chapters.solved_picture(searches)]
+    return [
+        table1(searches),
+        claim_tables.ratios_table(searches),
+        chapters.solved_picture(searches),
+    ]
 
 
 def _table2(published: Published) -> list[Part]:
-    rows = published.rows("paper")
-    table = chapters.table2(rows)
-    return [table, chapters.table2_picture(table)]
+    rows, ideal = published.rows("paper"), published.rows("paper/ideal")
+    table = table2(rows, ideal)
+    table = table._replace(caption=f"{length_and_seeds(rows.runs)}. {table.caption}")
+    return [table2_picture(table), table, claim_tables.loop_effects_table(rows, ideal)]
 
 
 def _table3(published: Published) -> list[Part]:
-    return [chapters.table3(published.rows("paper"), published.table("paper/field.csv"))]
+    waits = table3(published.rows("paper"), published.table("paper/field.csv"))
+    return [table3_summary(waits.data)]
 
 
 def _controllers(published: Published) -> list[Part]:
@@ -168,17 +193,21 @@ def _tuning_row(folder: Path) -> dict[str, str]:
 
 
 BLOCKS: dict[str, Callable[[Published], Sequence[Part]]] = {
-    "headline": _headline,
-    "tally": _tally,
+    "headline": lambda published: [headline_table(headline_rows(published))],
+    "headline-in-full": _headline_in_full,
+    "headline-flags": lambda published: _flags(headline_rows(published)),
+    "detection": lambda published: [by_case(published.rows("detection"))],
+    "detection-flags": lambda published: _flags(published.rows("detection")),
+    "disturbances": _disturbances,
+    "disturbances-flags": lambda published: _flags(published.rows("disturbances")),
+    "jinan": _jinan,
+    "tally": lambda published: [claims.tally(_claims(published))],
     "claims": _verdicts,
-    "effects": lambda published: [claims.effects_table(_claims(published))],
-    "budget": lambda published: chapters.budget_parts(published.rows("budget")),
-    "budget-flags": lambda published: _flags(published.rows("budget")),
+    "factors": _factors,
     "effort": lambda published: [effort_table(published.table("search/effort.csv"))],
     "table1": _table1,
     "table2": _table2,
     "table3": _table3,
-    "paper-means": lambda published: _delay_and_stops(published.rows("paper")),
     "paper-flags": lambda published: _flags(published.rows("paper")),
     "controllers": _controllers,
     "controllers-flags": lambda published: _flags(published.rows("controllers")),

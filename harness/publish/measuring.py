@@ -11,12 +11,14 @@ from pathlib import Path
 import pandas as pd
 
 from harness import api
+from harness.analysis.disturbances import costs
 from harness.analysis.measuring.measures import MEASURES
 from harness.analysis.measuring.sample import MeasuringOptions
 from harness.analysis.measuring.whole import how_measured
-from harness.analysis.results import LABELS, Comparison
+from harness.analysis.results import Comparison
+from harness.analysis.statistics import group_keys
 from harness.analysis.tables import to_csv
-from harness.cli.importing import import_synchro
+from harness.cli.importing import import_model
 from harness.digests import digest
 from harness.errors import InputError
 from harness.experiment.listener import Listener
@@ -24,7 +26,7 @@ from harness.experiment.study import Study
 from harness.experiment.study_file import make_study
 from harness.experiment.workload import Workload
 from harness.files import claimed, write_whole
-from harness.paper import effort, timing
+from harness.paper import design, effort, sensitivity, timing
 from harness.paper.field_measures import measure_field
 from harness.paper.sampling import ALL_INSTANCES
 from harness.paper.table1_key import has_key
@@ -37,6 +39,7 @@ from harness.tuning.tuning import tune
 
 # The folders of results/ that hold more than a study's rows, or something else.
 SEARCH = "search"
+SENSITIVITY = "sensitivity"
 PAPER = "paper"
 REPLAY = "replay"
 TUNING = "tuning"
@@ -52,11 +55,9 @@ def study_names(results: Path) -> list[str]:
     """The studies in results/, in the order in which to make them."""
     names = [path.parent.relative_to(results).as_posix() for path in results.glob("**/study.toml")]
     # Tunings come first, as other studies run their plans. The paper's study is next.
-    names.sort(key=lambda name: (not name.startswith(TUNING), name != PAPER, name))
-    # Table 1's search has no study file.
-    if (results / SEARCH).is_dir():
-        names.append(SEARCH)
-    return names
+    names.sort(key=lambda name: (not name.startswith(TUNING), not name.startswith(PAPER), name))
+    # These two have no study file.
+    return names + [name for name in (SEARCH, SENSITIVITY) if (results / name).is_dir()]
 
 
 class Measurer:
@@ -76,6 +77,8 @@ class Measurer:
         folder = self._results / name
         if name == SEARCH:
             return self._search(folder)
+        if name == SENSITIVITY:
+            return self._sensitivity(folder / "runs.csv")
         study = make_study({"scenarios": [folder / "study.toml"], "seeds": self._seeds})
         is_tuning = name.startswith(TUNING)
         # The defaults in the code come from the tunings, so a change of code does not outdate one.
@@ -103,6 +106,8 @@ class Measurer:
             )
         if folder.name == PAPER:
             write_whole(folder / "field.csv", to_csv(measure_field(made)))
+        if made.undisturbed:
+            write_whole(folder / "costs.csv", to_csv(costs(made), SIGNIFICANT_DIGITS))
         if is_replay:
             write_animation(self._work / "replay.html", folder / "replay.gif")
             shutil.copyfile(self._work / "figures" / "time-space.png", folder / "time-space.png")
@@ -123,6 +128,14 @@ class Measurer:
             shutil.copyfile(work / name, folder / name)
         return True
 
+    def _sensitivity(self, path: Path) -> bool:
+        seeds = make_study({"seeds": self._seeds}).seeds if self._seeds else design.SEEDS
+        if path.exists() and sensitivity.is_current(path, seeds):
+            return False
+        work = self._work / SENSITIVITY
+        sensitivity.write(sensitivity.run_sensitivity(work, seeds, None, self._listener), path)
+        return True
+
     def _tune(self, study: Study, folder: Path) -> None:
         controller, _ = split_parameters(study.controllers[0])
         work = self._work / TUNING / folder.name
@@ -139,13 +152,16 @@ class Measurer:
 
 
 def _find_or_import(scenario: str) -> bool:
-    """Returns whether the scenario is there, after importing it from a Synchro model if need be."""
+    """Returns whether the scenario is there, after importing it from Synchro or CityFlow if need be."""
     if scenario in bundled_scenarios():
         return True
     path = Path(scenario)
     model = path.with_suffix(".utdf.csv")
+    roadnet, flow = path.with_name("roadnet.json"), path.with_name("flow.json")
     if not path.exists() and model.exists():
-        import_synchro(model, out=path)
+        import_model(model, out=path)
+    if not path.exists() and roadnet.exists() and flow.exists():
+        import_model(roadnet, flow, out=path.parent)
     return path.exists()
 
 
@@ -162,7 +178,7 @@ def _is_published(workload: Workload, path: Path) -> bool:
     if set(runs.get("read_by", ())) != {_measuring_key(workload)}:
         return False
     # The name of a run's folder ends in its key.
-    published = runs[LABELS].assign(key=runs["run"].str.split("-").str[-1])
+    published = runs[[*group_keys(runs), "seed"]].assign(key=runs["run"].str.split("-").str[-1])
     wanted = {(*job.labels.values(), job.key) for job in workload.jobs}
     return set(published.itertuples(index=False, name=None)) == wanted
 

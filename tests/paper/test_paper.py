@@ -1,31 +1,33 @@
 import json
 import multiprocessing
+import shutil
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
 from reference import checked_delay
-from support import cli
+from support import TESTS, cli
 from typer.testing import CliRunner
 
 import signalbench
-from harness.analysis.results import Rows
 from harness.api import carry_out
 from harness.cli.main import app
 from harness.experiment.listener import Listener
 from harness.experiment.workload import Workload
-from harness.paper import budget, reproduce
-from harness.paper.claims import _judged, verdict
-from harness.paper.effects import Effect, growth_with_demand, in_the_loop, mean_effort
+from harness.paper import budget, reproduce, timing
 from harness.paper.effort import run_effort
-from harness.paper.published import TABLE_1, TABLE_2
-from harness.paper.timing import processes
+from harness.paper.published import TABLE_1
+from harness.paper.workers import processes
+from scheduler import solver
 from scheduler.instance import Instance
+from scheduler.stopwatch import search_ms
 
+RESULTS = TESTS.parent / "results"
 # The command itself, on the instances that the folder already has and on shorter runs.
 SMALL_REPRODUCTION = """
 from harness.cli.main import main
@@ -33,42 +35,6 @@ from harness.paper import reproduce
 reproduce.QUICK_INSTANCES, reproduce.QUICK_DURATION_S = 6, 200
 main()
 """
-
-
-@pytest.mark.parametrize(
-    ("low", "high", "paper", "finding"),
-    [
-        (0.85, 0.95, 0.9, "holds"),
-        (0.5, 0.6, 0.9, "holds"),
-        (0.95, 0.99, 0.9, "clearly smaller"),
-        (0.98, 1.02, 0.9, "absent"),
-        (1.01, 1.1, 0.9, "reversed"),
-        (0.85, 1.05, 0.9, "too little data"),
-        (np.nan, np.nan, 0.9, "too little data"),
-        (0.5, 0.6, 1.0, "not claimed"),
-    ],
-)
-def test_a_case_is_judged_against_the_size_of_the_papers_effect(low, high, paper, finding):
-    assert Effect("", (low + high) / 2, low, high, paper).finding == finding
-
-
-def test_a_claim_is_judged_case_by_case():
-    holds, fails, open_, unclaimed = (
-        Effect("", *figures)
-        for figures in ((0.9, 0.8, 0.95, 0.9), (1, 1, 1, 0.9), (1, 0.5, 2, 0.9), (2, 2, 2, 1.1))
-    )
-    assert verdict([holds, holds, unclaimed]) == "holds"
-    assert verdict([holds, fails]) == verdict([holds, open_]) == "holds in part"
-    assert verdict([fails, fails]) == verdict([fails, open_]) == "does not hold"
-    assert verdict([open_, unclaimed]) == "cannot tell"
-
-
-def test_each_figure_of_a_finding_stands_beside_its_own_case():
-    effects = [Effect("A", 0.86, 0.85, 0.87, 0.97), Effect("B", 0.87, 0.84, 0.9, 0.71)]
-    assert _judged("", effects).finding.replace("\u2212", "-") == (
-        "It holds at A (ours -14%, claimed -3.0%); "
-        "the effect is clearly smaller than the paper's at B (ours -13%, claimed -29%)."
-    )
 
 
 def test_an_interrupt_does_not_wait_for_the_workers():
@@ -79,39 +45,6 @@ def test_an_interrupt_does_not_wait_for_the_workers():
             time.sleep(0.01)
         raise KeyboardInterrupt
     assert sleeper.exception() and any(worker.exitcode for worker in workers)
-
-
-def test_searches_that_were_both_cut_off_do_not_dilute_an_effect():
-    efforts = {"PDWSPT": [90, 180, 270, 10**6], "ERIS": [100, 200, 300, 10**6]}
-    searches = pd.DataFrame(
-        {"instance": at, "variant": name, "updates": count, "hit_budget": count == 10**6}
-        for name, counts in efforts.items()
-        for at, count in enumerate(counts)
-    )
-    (effect,) = mean_effort(searches, [("PDWSPT", "ERIS")], "updates")
-    assert (effect.ratio, effect.left_out, effect.finding) == (approx(0.9), 1, "holds")
-
-
-def test_the_papers_own_figures_bear_out_its_claims():
-    draw = np.random.default_rng(1)
-    runs = pd.DataFrame(
-        [
-            (*case, name, seed, row[0] * draw.normal(1, 1e-4), row[2] * draw.normal(1, 1e-4))
-            for case, rows in TABLE_2.items()
-            for name, row in rows.items()
-            for seed in range(20)
-        ],
-        columns=["scenario", "demand", "controller", "seed", "delay_mean", "stops_mean"],
-    )
-    results = Rows(runs, {name: {"title": name} for name in ("marshall", "st_albert")})
-    effects = in_the_loop(results, ("pdwspt", "dp"), "stops_mean") + growth_with_demand(
-        results, ("pdwspt", "dp")
-    )
-    assert [e.ratio for e in effects] == approx([e.paper for e in effects], rel=1e-3)
-    assert effects[0].paper == 2.09 / 2.44 and effects[4].paper == approx(
-        55.15 / 65.22 * 40.89 / 39.41
-    )
-    assert [e.finding for e in effects[1:4]] == ["not claimed"] * 3
 
 
 def test_the_budget_is_marked_where_the_papers_share_is_cut_off():
@@ -172,28 +105,88 @@ def test_the_whole_paper_from_one_folder(folder):
     assert sum(line.startswith("Least delay at") for line in lines) == 4
     assert f"Report: {folder / 'report.html'}" in lines
     tables = {path.stem: pd.read_csv(path) for path in folder.glob("tables/*.csv")}
-    claims = tables["claims"].set_index("Claim")["Verdict"]
-    assert len(claims) == 17 and set(claims.filter(like="In the loop")) == {"cannot tell"}
-    assert len(tables["table2"]) == 20 and len(tables["budget"]) == 12 and len(tables["table3"])
+    assert len(tables["table2"]) == 20 and len(tables["budget"]) == 12
+    assert tables["table3"].query("place == 'Aldi'")["pdwspt_s"].item() == 38.1
+    runs = pd.read_csv(folder / "runs.csv")
+    assert set(runs["detection"]) == {"loops"} and set(runs["skipping"]) == {"marked"}
     page = (folder / "report.html").read_text()
-    assert page.count('<details class="claim">') == 17 and "against the search budget" in page
+    assert "claims" not in tables and 'class="claim"' not in page, (
+        "A quick trial gives no verdicts."
+    )
+    assert "10 of 14" in page and "against the search budget" in page
     assert "One seed shows the shape only" in page and "One seed gives no interval" in page
 
+    # With all of Table 1's searches and the set-ups' runs, the folder is a whole reproduction.
+    whole = shutil.copytree(folder, folder.with_name("whole"))
+    shutil.copy(RESULTS / "search" / "searches.csv", whole)
+    shutil.copy(RESULTS / "sensitivity" / "runs.csv", whole / "sensitivity.csv")
+    cli("report", whole)
+    published = (RESULTS / "README.md").read_text("utf-8")
+    claims = pd.read_csv(whole / "tables" / "claims.csv")
+    assert len(claims) == (whole / "report.html").read_text().count('<details class="claim">') == 17
+    assert all(f"| {row.Claim} | {row.Verdict} |" in published for row in claims.itertuples())
+
     signalbench.run("marshall", duration=200, out=folder)
-    assert not (folder / "report.html").exists() and not (folder / "tables" / "claims.md").exists()
+    assert not (folder / "report.html").exists() and not (folder / "tables" / "table2.md").exists()
+
+
+def test_table_1_goes_on_where_it_was_stopped(folder, tmp_path, monkeypatch):
+    class StopsAtTheFourth(Listener):
+        done = 0
+
+        def advance(self):
+            self.done += 1
+            if self.done == 4:
+                raise KeyboardInterrupt
+
+    instances = [path.read_text() for path in timing.instance_paths(folder, 6)]
+    monkeypatch.setattr(timing, "sample_instances", lambda *_: instances)
+    monkeypatch.setattr(timing, "processes", lambda _: ThreadPoolExecutor(1))
+    with pytest.raises(KeyboardInterrupt):
+        timing.run_timing(tmp_path, 6, 1, StopsAtTheFourth())
+    (journal,) = tmp_path.glob(".unfinished*")
+    journal.write_bytes(journal.read_bytes()[:-50])
+
+    again = cli("timing", "--instances", 6, "--jobs", 1, "--out", tmp_path)
+    assert "3 of 6 instances are already searched" in again.stderr
+    resumed, whole = (
+        pd.read_csv(place / "searches.csv").drop(columns=["ms", "call_ms"])
+        for place in (tmp_path, folder)
+    )
+    assert resumed.equals(whole) and not journal.exists()
+
+
+def test_the_stopwatch_repeats_the_whole_search(folder):
+    problem = Instance.model_validate_json(timing.instance_paths(folder, 6)[-1].read_text())
+    problem = problem.to_problem()
+    updates = solver.search(problem, "dijkstra", timing.ALL_CHECKS, 10_000).updates
+    assert search_ms(problem, "dijkstra", timing.ALL_CHECKS, 10_000, times=3) >= 0
+    assert solver._MEMORY.progress[0]["updates"] == updates > 0
 
 
 @pytest.mark.parametrize(
-    ("options", "runs"), [((), [100, 36]), (("--seeds", "2"), [40, 72]), (("--quick",), [40])]
+    ("options", "runs"),
+    [
+        ((), [100, 100, 36]),
+        (("--seeds", "2"), [40, 40, 72]),
+        (("--quick",), [40]),
+        (("--sensitivity",), [100, 100, 36, list(range(21, 29))]),
+    ],
 )
-def test_the_budget_study_has_one_seed_unless_seeds_are_given(tmp_path, monkeypatch, options, runs):
+def test_the_runs_that_each_option_asks_for(tmp_path, monkeypatch, options, runs):
     planned = []
-    for slow in ("run_timing", "run_effort"):
-        monkeypatch.setattr(reproduce, slow, lambda *_: None)
+    for slow in ("run_timing", "run_effort", "write_rows", "sensitivity.write", "Comparison"):
+        monkeypatch.setattr(f"harness.paper.reproduce.{slow}", lambda *_: None)
     monkeypatch.setattr(reproduce, "make_runs", lambda plan, *_: planned.append(len(plan.jobs)))
+    monkeypatch.setattr(
+        reproduce.sensitivity, "run_sensitivity", lambda _, seeds, *__: planned.append(list(seeds))
+    )
     # No run is made, so there is nothing to read or report.
-    monkeypatch.setattr(reproduce, "Comparison", lambda _: None)
-    monkeypatch.setattr(reproduce, "write_rows", lambda _: None)
-    monkeypatch.setattr("harness.api.report", lambda _: sys.exit())
+    monkeypatch.setattr("harness.analysis.results.Comparison", lambda _: sys.exit())
     done = CliRunner().invoke(app, ["reproduce", *options, "--out", str(tmp_path)])
     assert (done.exit_code, planned) == (0, runs)
+
+
+def test_a_quick_trial_has_no_sensitivity(tmp_path):
+    refusal = cli("reproduce", "--quick", "--sensitivity", "--out", tmp_path / "out", status=2)
+    assert "Leave out --quick" in refusal.stderr and not (tmp_path / "out").exists()

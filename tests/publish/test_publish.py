@@ -9,7 +9,7 @@ from support import STREET, TESTS
 import signalbench
 from harness.experiment.loading.registry import resolve
 from harness.experiment.study_file import make_study
-from harness.paper.budget import budget_study
+from harness.paper.reproduce import ideal_study, papers_study
 from harness.parameters import defaults, split_parameters
 from harness.publish.ablation import ablation_table
 from harness.publish.measuring import study_names
@@ -74,15 +74,15 @@ def test_the_defaults_are_what_the_tuning_chose(name, detection):
     assert winners.items() <= (defaults(controller) | given).items()
 
 
-def test_published_studies_use_seeds_from_one_and_the_budgets_of_reproduce():
+def test_published_studies_use_seeds_from_one_and_the_conditions_of_reproduce():
     studies = {
         name: make_study({"scenarios": [RESULTS / name / "study.toml"]})
         for name in study_names(RESULTS)
-        if name != "search"
+        if name not in ("search", "sensitivity")
     }
     assert all(own.seeds == list(range(1, len(own.seeds) + 1)) for own in studies.values())
-    assert len(studies["paper"].seeds) >= 20
-    assert studies["budget"] == budget_study(studies["budget"].seeds, None)
+    assert studies["paper"] == papers_study(seeds=5)
+    assert studies["paper/ideal"] == ideal_study(seeds=5)
 
 
 @pytest.mark.parametrize(("ours_s", "met"), [(70, 11), (85, 10), (95, 9), (99, 6), (110, 3)])
@@ -131,3 +131,23 @@ def test_an_ideas_worth_on_figures_worked_by_hand():
     assert ablation_table(runs).shown.to_numpy().tolist() == [
         ["Searching past the first green", "+15.0 ± 63.5", "+0.0 ± 0.0"]
     ]
+
+
+def test_a_study_with_events_publishes_their_cost_and_is_made_once(tmp_path):
+    write_study(tmp_path, "disturbances", "crossroads", 2)
+    with (tmp_path / "results" / "disturbances" / "study.toml").open("a") as file:
+        file.write("\n[conditions]\nquiet = { event = 'messages(time=10:20)' }")
+    page = tmp_path / "README.md"
+    page.write_text("<!-- make results: disturbances -->\n<!-- end -->")
+    publish(tmp_path)
+    # A fixed plan reads no messages.
+    assert "| 0.0 ± 0.0 |" in page.read_text()
+    assert "those of today's code" in publish(tmp_path)
+
+
+def test_the_readmes_table_has_the_published_means():
+    rows = pd.read_csv(RESULTS / "headline" / "runs.csv")
+    means = rows.groupby(["controller", "scenario", "demand", "condition"])["delay_mean"].mean()
+    ours = means["lookahead", "marshall", "high"]
+    readme = (RESULTS.parent / "README.md").read_text("utf-8").replace(" !", "")
+    assert f"| lookahead | {ours['perfect']:.1f} / {ours['loops']:.1f} |" in readme
