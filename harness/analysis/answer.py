@@ -154,8 +154,11 @@ def _sights(results: Comparison, row: Any) -> str:
         if run.labels["controller"] == row.baseline
     ]
     is_given = all(plan and all(phase["source"] == "given" for phase in plan) for plan in plans)
+    sight = sights[row.controller, condition]
+    if sight == sights[row.baseline, condition] and not is_given:
+        return f"Like {row.baseline}, {row.controller} {sight}."
     baseline = f"{row.baseline}, which is the road's own timing plan," if is_given else row.baseline
-    return f"{row.controller} {sights[row.controller, condition]}. {baseline} {sights[row.baseline, condition]}."
+    return f"{row.controller} {sight}. {baseline} {sights[row.baseline, condition]}."
 
 
 def _who_pays(best: Any, losers: pd.DataFrame) -> str:

@@ -32,6 +32,8 @@ from harness.publish.targets import targets_table
 Part = Table | Picture | str
 """A block is a list of these. A string is a paragraph."""
 
+MAIN_ROWS = ["actuated", "max-pressure", "dp", "pdwspt", "lookahead"]
+
 
 def by_case(
     rows: Rows,
@@ -103,6 +105,12 @@ def _factors(published: Published) -> list[Part]:
         sensitivity.factors_table(),
         claim_tables.levels_table(_claims(published)),
     ]
+
+
+def _main_rows(published: Published) -> list[Part]:
+    runs = published.rows("controllers").runs
+    in_order = pd.concat([runs[runs["controller"] == name] for name in MAIN_ROWS])
+    return [by_case(as_rows(in_order))]
 
 
 def _headline_in_full(published: Published) -> list[Part]:
@@ -193,6 +201,7 @@ def _tuning_row(folder: Path) -> dict[str, str]:
 
 
 BLOCKS: dict[str, Callable[[Published], Sequence[Part]]] = {
+    "main-rows": _main_rows,
     "headline": lambda published: [headline_table(headline_rows(published))],
     "headline-in-full": _headline_in_full,
     "headline-flags": lambda published: _flags(headline_rows(published)),

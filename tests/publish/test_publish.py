@@ -12,6 +12,7 @@ from harness.experiment.study_file import make_study
 from harness.paper.reproduce import ideal_study, papers_study
 from harness.parameters import defaults, split_parameters
 from harness.publish.ablation import ablation_table
+from harness.publish.headline import CASES, headline_rows, headline_table
 from harness.publish.measuring import study_names
 from harness.publish.pages import filled, pages
 from harness.publish.published import NETWORKS, Published
@@ -145,9 +146,22 @@ def test_a_study_with_events_publishes_their_cost_and_is_made_once(tmp_path):
     assert "those of today's code" in publish(tmp_path)
 
 
-def test_the_readmes_table_has_the_published_means():
-    rows = pd.read_csv(RESULTS / "headline" / "runs.csv")
-    means = rows.groupby(["controller", "scenario", "demand", "condition"])["delay_mean"].mean()
-    ours = means["lookahead", "marshall", "high"]
-    readme = (RESULTS.parent / "README.md").read_text("utf-8").replace(" !", "")
-    assert f"| lookahead | {ours['perfect']:.1f} / {ours['loops']:.1f} |" in readme
+def test_the_headline_on_figures_worked_by_hand(tmp_path):
+    def write(study, rows, columns):
+        same = {"title": "Road", "is_corridor": True, "flags": "", "flag_details": ""}
+        same |= {"gridlocked": False, "teleports": 0, "collisions": 0, "inside_sumo": False}
+        same |= {"scenario": "road", "duration_s": 3600}
+        (tmp_path / study).mkdir(parents=True, exist_ok=True)
+        runs = pd.DataFrame(rows, columns=[*columns, "controller", "seed", "delay_mean"])
+        runs.assign(**same).to_csv(tmp_path / study / "runs.csv", index=False)
+
+    delays = [("perfect", 1, 40), ("perfect", 2, 42), ("loops", 1, 50), ("loops", 2, 53)]
+    tuned = [(case, name, "dp", seed, delay_s) for case in CASES for name, seed, delay_s in delays]
+    write("headline", tuned, ["demand", "condition"])
+    for case in CASES:
+        write(f"headline/{case}", [(case, "plan", 1, 60), (case, "plan", 2, 62)], ["demand"])
+    shown = headline_table(headline_rows(Published(tmp_path))).shown
+    assert shown.to_numpy().tolist() == [
+        ["plan", *["61.0 / 61.0"] * 4],
+        ["dp", *["41.0 / 51.5"] * 4],
+    ]
