@@ -18,7 +18,7 @@ DETECTOR_M = 15.0
 class Coordinated(SetsLights, RunsPlan):
     """The corridor's plan, in which side phases gap out and give their time to the main road."""
 
-    behaviour_version = 2
+    behaviour_version = 3
 
     def __init__(self, signal: Signal, plan: PlanParameter = None) -> None:
         """The signal comes with its plan, already retimed by `plan`."""

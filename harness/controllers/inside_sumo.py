@@ -16,7 +16,7 @@ Positive = Annotated[float, Field(gt=0, le=1000)]
 class Fixed(InsideSumo, RunsPlan):
     """The scenario's own programs; on a corridor, its timing plan or else Webster's."""
 
-    behaviour_version = 1
+    behaviour_version = 2
 
     def __init__(self, signal: Signal, plan: PlanParameter = None) -> None:
         name = signal.junction.name

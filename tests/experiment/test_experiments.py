@@ -126,7 +126,7 @@ def test_a_failing_run_costs_only_itself(plain, tmp_path):
         "--seeds",
         1,
         "--hang-timeout",
-        20,
+        8,
     ]
     done = cli(*STUDY, *arguments, "--out", tmp_path, status=1)
     assert_frame_equal(

@@ -28,13 +28,20 @@ from scheduler.instance import Instance
 from scheduler.stopwatch import search_ms
 
 RESULTS = TESTS.parent / "results"
-# The command itself, on the instances that the folder already has and on shorter runs.
-SMALL_REPRODUCTION = """
+# The command itself, with the instances of one run in place of six, and with shorter runs.
+SMALL_COMMAND = """
 from harness.cli.main import main
-from harness.paper import reproduce
+from harness.paper import reproduce, sampling
+sampling.RUNS = [("marshall", "high")]
 reproduce.QUICK_INSTANCES, reproduce.QUICK_DURATION_S = 6, 200
 main()
 """
+EXAMPLE = TESTS.parent / "docs" / "examples" / "two_lanes.json"
+
+
+def small(*arguments):
+    command = [sys.executable, "-c", SMALL_COMMAND, *map(str, arguments)]
+    return subprocess.check_output(command, text=True)
 
 
 def test_an_interrupt_does_not_wait_for_the_workers():
@@ -63,14 +70,9 @@ def test_the_budget_is_marked_where_the_papers_share_is_cut_off():
     assert budget.marks(pd.DataFrame(curve | {"budget_share": 0.9}))["budget"].isna().all()
 
 
-@pytest.fixture(scope="module")
-def folder(tmp_path_factory):
-    out = tmp_path_factory.mktemp("paper")
-    cli("timing", "--instances", 6, "--out", out)
-    return out
-
-
-def test_the_whole_paper_from_one_folder(folder):
+def test_the_whole_paper_from_one_folder(tmp_path):
+    folder = tmp_path / "paper"
+    small("timing", "--instances", 6, "--out", folder)
     table = pd.read_csv(folder / "table1.csv")
     statistics = [
         f"{what}_{s}" for what in ("ms", "updates") for s in ("mean", "p25", "p50", "p75", "p95")
@@ -99,8 +101,7 @@ def test_the_whole_paper_from_one_folder(folder):
     starved = budget.budget_study([1], None)
     starved = starved.model_copy(update={"duration": 60, "controllers": starved.controllers[:6]})
     carry_out(Workload(starved), folder / "budget", Listener(), with_report=False)
-    command = [sys.executable, "-c", SMALL_REPRODUCTION, "reproduce", "--quick", "--seeds", "1"]
-    lines = subprocess.check_output([*command, "--out", folder], text=True).splitlines()
+    lines = small("reproduce", "--quick", "--seeds", 1, "--out", folder).splitlines()
     assert len(lines) <= 24 and not any("±" in line for line in lines)
     assert sum(line.startswith("Least delay at") for line in lines) == 4
     assert f"Report: {folder / 'report.html'}" in lines
@@ -130,7 +131,7 @@ def test_the_whole_paper_from_one_folder(folder):
     assert not (folder / "report.html").exists() and not (folder / "tables" / "table2.md").exists()
 
 
-def test_table_1_goes_on_where_it_was_stopped(folder, tmp_path, monkeypatch):
+def test_table_1_goes_on_where_it_was_stopped(tmp_path, monkeypatch):
     class StopsAtTheFourth(Listener):
         done = 0
 
@@ -139,7 +140,8 @@ def test_table_1_goes_on_where_it_was_stopped(folder, tmp_path, monkeypatch):
             if self.done == 4:
                 raise KeyboardInterrupt
 
-    instances = [path.read_text() for path in timing.instance_paths(folder, 6)]
+    example = json.loads(EXAMPLE.read_text())
+    instances = [json.dumps(example | {"startup_loss_s": loss / 4}) for loss in range(6)]
     monkeypatch.setattr(timing, "sample_instances", lambda *_: instances)
     monkeypatch.setattr(timing, "processes", lambda _: ThreadPoolExecutor(1))
     with pytest.raises(KeyboardInterrupt):
@@ -148,17 +150,15 @@ def test_table_1_goes_on_where_it_was_stopped(folder, tmp_path, monkeypatch):
     journal.write_bytes(journal.read_bytes()[:-50])
 
     again = cli("timing", "--instances", 6, "--jobs", 1, "--out", tmp_path)
-    assert "3 of 6 instances are already searched" in again.stderr
-    resumed, whole = (
-        pd.read_csv(place / "searches.csv").drop(columns=["ms", "call_ms"])
-        for place in (tmp_path, folder)
-    )
-    assert resumed.equals(whole) and not journal.exists()
+    assert "3 of 6 instances are already searched" in again.stderr and not journal.exists()
+    delays = pd.read_csv(tmp_path / "searches.csv").query("variant == 'ERIS'")["delay"]
+    paths = timing.instance_paths(tmp_path, 6)
+    assert list(delays) == approx([signalbench.solve(path).delay_s for path in paths])
+    assert delays.nunique() == 6
 
 
-def test_the_stopwatch_repeats_the_whole_search(folder):
-    problem = Instance.model_validate_json(timing.instance_paths(folder, 6)[-1].read_text())
-    problem = problem.to_problem()
+def test_the_stopwatch_repeats_the_whole_search():
+    problem = Instance.model_validate_json(EXAMPLE.read_text()).to_problem()
     updates = solver.search(problem, "dijkstra", timing.ALL_CHECKS, 10_000).updates
     assert search_ms(problem, "dijkstra", timing.ALL_CHECKS, 10_000, times=3) >= 0
     assert solver._MEMORY.progress[0]["updates"] == updates > 0
