@@ -253,7 +253,7 @@ def _split(phase: Any) -> str:
     remarks = []
     if phase.walk_s:
         remarks.append(f"walk\u00a0{phase.walk_s:g}")
-    # Runs of earlier releases do not say.
+    # A phase that has the default, or is of an earlier release, does not say.
     if getattr(phase, "recall", "none") in ("min", "max", "pedestrian"):
         remarks.append(f"{phase.recall}\u00a0recall")
     if getattr(phase, "force_off", "") == "floating":

@@ -107,8 +107,9 @@ def describe_plan(name: str, plan: RingPlan) -> list[dict[str, Any]]:
             "yellow_s": phase.yellow_s,
             "all_red_s": phase.all_red_s,
             "walk_s": phase.walk_s,
-            "recall": phase.recall,
-            "force_off": phase.force_off,
+            # These two stand only where a plan sets them.
+            **({"recall": phase.recall} if phase.recall != "none" else {}),
+            **({"force_off": phase.force_off} if phase.force_off != "fixed" else {}),
         }
         for phase in plan.phases.values()
     ]

@@ -96,7 +96,7 @@ def test_the_tutorial_runs_as_written(tmp_path):
         for line in lines
         if line.startswith("signalbench ") and "mill_road" in line
     ]
-    commands[-1] += ["--seeds", 1, "--duration", 1800]
+    commands[-1] += ["--seeds", 1]
     said = [cli(*command, cwd=tmp_path) for command in commands]
     assert len(said) == 2 and "peak hour, 16:30-17:30" in said[0].stdout
     out = tmp_path / "out" / "mill_road"
