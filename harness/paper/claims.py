@@ -180,6 +180,8 @@ def _in_the_loop(claim: str, contrast: Contrast, runs: pd.DataFrame) -> Claim:
     if verdict in (DEPENDS, CONCEDED) and across.factors:
         dependences = [_dependence(name, across) for name in across.factors]
         sentences.append(f"It depends on {listed(dependences)}.")
+    if verdict == FAILS and "eris" in contrast.pair:
+        sentences.append("This is against our reconstruction of ERIS, and not the real one.")
     if verdict == NOT_TESTED:
         sentences.append("Our seeds are too few to decide it, or to say what it depends on.")
     if verdict == HOLDS and across.overall.falls_short:

@@ -61,12 +61,12 @@ class Factor(NamedTuple):
 FACTORS = {
     "is_cut_off": Factor(
         "how often searches are cut off",
-        ("hardly ever", "12% of PDWSPT's"),
+        ("hardly ever", "often"),
         "cut off",
         (
             "A budget of 64,000 updates, which is 2 s at the paper's speed",
             f"{TIGHT_BUDGETS['marshall']} at Marshall and {TIGHT_BUDGETS['st_albert']} at St. Albert, "
-            "which cut off about 12% of PDWSPT's searches at high demand, as 2 s would in the paper's Table 1",
+            "meant to cut off 12% of PDWSPT's searches at high demand, as 2 s would in the paper's Table 1",
         ),
     ),
     "is_late": Factor(
@@ -86,7 +86,7 @@ FACTORS = {
     ),
     "has_long_greens": Factor(
         "St. Albert's timings",
-        ("short greens", "Marshall's"),
+        ("short greens", "long greens"),
         "long greens",
         (
             "The main road has 10 to 60 s of green",
