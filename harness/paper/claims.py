@@ -34,6 +34,7 @@ from harness.paper.sensitivity import by_set_up
 from harness.paper.timing import TOLERANCE_S
 from harness.wording import capitalised, listed
 
+TITLES = {"marshall": "Marshall", "st_albert": "St. Albert"}
 # Smaller ratios are written as factors. As percentages, a thousandth and a hundredth look alike.
 SMALLEST_RATIO_AS_PERCENT = 0.5
 SCOPE = (
@@ -53,6 +54,7 @@ IN_THE_LOOP = {
     },
     "The gain over the DP grows with demand": growth_with_demand(("pdwspt", "dp")),
     "The gain over ERIS grows with demand": growth_with_demand(("pdwspt", "eris")),
+    "The gain over Dijkstra grows with demand": growth_with_demand(("pdwspt", "dijkstra")),
     "PDWSPT has less delay than actuated at high demand": mean_over_cases(
         ("pdwspt", "actuated"), "delay_mean", ("high",)
     ),
@@ -77,6 +79,22 @@ class Claim(NamedTuple):
     """Set for a claim about the controller in a simulation."""
 
 
+BEYOND_OUR_MEANS = [
+    Claim(
+        "PDWSPT needs less time than the DP",
+        NOT_TESTED,
+        "Our DP is a reconstruction, and the paper gives no times for its own.",
+        "The paper's abstract makes this claim.",
+    ),
+    Claim(
+        "PDWSPT has less delay than the DP in the field",
+        NOT_TESTED,
+        "We have no model of that road.",
+        "Table 3 has the same measures on our two corridors.",
+    ),
+]
+
+
 def judge_claims(searches: pd.DataFrame, sensitivity: pd.DataFrame | None) -> list[Claim]:
     """`searches` has the rows behind Table 1. Without `sensitivity`, only the search is judged."""
     claims = _of_the_search(searches)
@@ -84,12 +102,15 @@ def judge_claims(searches: pd.DataFrame, sensitivity: pd.DataFrame | None) -> li
         return claims
     runs = by_set_up(sensitivity)
     in_the_loop = [_in_the_loop(claim, contrast, runs) for claim, contrast in IN_THE_LOOP.items()]
-    return [*claims, _real_time(sensitivity), *in_the_loop]
+    return [*claims, _real_time(sensitivity), *in_the_loop, *BEYOND_OUR_MEANS]
 
 
 def _of_the_search(searches: pd.DataFrame) -> list[Claim]:
     savings = [mean_updates(searches, pair) for pair in AGAINST_DIJKSTRA]
     savings = [effect._replace(most=SIZE_TOLERANCE * effect.paper) for effect in savings]
+    checks = _on_updates(
+        "The checks save updates", [mean_updates(searches, pair) for pair in MORE_CHECKS]
+    )
     return [
         _on_updates(
             "PDWSPT needs fewer updates than ERIS",
@@ -102,8 +123,8 @@ def _of_the_search(searches: pd.DataFrame) -> list[Claim]:
             "Table 1 has the times of both, as we wrote them.",
         ),
         _on_updates("A heuristic saves most of the search's effort", savings),
-        _on_updates(
-            "The checks save updates", [mean_updates(searches, pair) for pair in MORE_CHECKS]
+        checks._replace(
+            finding=f"{checks.finding} Our forms of the checks differ from the paper's."
         ),
         _admissible(searches),
     ]
@@ -127,7 +148,7 @@ def _on_updates(claim: str, effects: list[Effect]) -> Claim:
             )
     sentence = "; ".join(clauses)
     if verdict == DEPENDS:
-        sentence = f"it depends on the checks: {sentence}"
+        sentence = f"it depends on the variants compared: {sentence}"
     evidence = f"Ratios of mean updates. {'; '.join(map(_with_interval, effects))}."
     return Claim(claim, verdict, f"{capitalised(sentence)}.", evidence, effects)
 
@@ -137,19 +158,20 @@ def _admissible(searches: pd.DataFrame) -> Claim:
     proven = searches[searches["variant"] == "PDWSPT+D,M"].dropna(subset="optimum")
     is_over_at_root = proven["pdwspt_error_at_root"] > TOLERANCE_S
     is_over_on_path = proven["pdwspt_error_largest"] > TOLERANCE_S
-    finished = proven[~proven["hit_budget"]]
-    losses_s = finished["delay"] - finished["optimum"]
+    finished = searches[searches["variant"].str.startswith("PDWSPT") & ~searches["hit_budget"]]
+    losses_s = (finished["delay"] - finished["optimum"]).groupby(finished["instance"]).max()
     losses_s = losses_s[losses_s > TOLERANCE_S]
     finding = (
-        f"It overestimates in {is_over_on_path.sum()} of {len(proven):,} instances, "
-        f"and the search then misses the optimum in {len(losses_s) or 'none'} of them."
+        f"It overestimates in at least {is_over_on_path.sum()} of {len(proven):,} instances. "
+        f"With some set of checks, a finished search misses the optimum in {len(losses_s) or 'none'}."
     )
     evidence = (
-        "These are the instances with a proven optimum. "
+        "These are the instances with a proven optimum, without the cycle's order. We check the "
+        "estimate along one optimal schedule. "
         f"In {is_over_at_root.sum()} it overestimates at the root."
     )
     if len(losses_s):
-        percents = 100 * losses_s / proven["optimum"][losses_s.index]
+        percents = 100 * losses_s / proven.set_index("instance")["optimum"][losses_s.index]
         evidence += (
             f" The cost is {losses_s.mean():.1f} s ({percents.mean():.1f}%) on average "
             f"and {losses_s.max():.1f} s at most."
@@ -165,7 +187,8 @@ def _real_time(sensitivity: pd.DataFrame) -> Claim:
         claim="A schedule is ready every second",
         # A slow decision of ours would say nothing of the paper's code, or of its machine.
         verdict=HOLDS if longest_ms < 1000 else NOT_TESTED,
-        finding=f"The longest decision in {len(runs)} runs took {longest_ms:.0f} ms.",
+        finding=f"The longest decision in {len(runs)} runs took {longest_ms:.0f} ms. "
+        "That is our search, which needs far fewer updates than the paper's.",
         evidence="This is the time of our own code, with a search in every second.",
     )
 
@@ -175,7 +198,8 @@ def _in_the_loop(claim: str, contrast: Contrast, runs: pd.DataFrame) -> Claim:
     verdict = CONCEDED if claim == CONCESSION else verdict_in_the_loop(across)
     ratios = [effect.ratio for effect in across.set_ups]
     sentences = [
-        f"Ours is {span(ratios)} across the set-ups, and the paper's {span([contrast.paper])}."
+        f"{_where(contrast)} is {span(ratios)} across the set-ups, {span([across.overall.ratio])} "
+        f"on average, and the paper's {span([contrast.paper])}."
     ]
     if verdict in (DEPENDS, CONCEDED) and across.factors:
         dependences = [_dependence(name, across) for name in across.factors]
@@ -193,6 +217,19 @@ def _in_the_loop(claim: str, contrast: Contrast, runs: pd.DataFrame) -> Claim:
         f"The ratio over {_with_interval(across.overall)}. The cases are {cases}."
     )
     return Claim(claim, verdict, " ".join(sentences), evidence, across.set_ups, across)
+
+
+def _where(contrast: Contrast) -> str:
+    """Begins a sentence, and names the cases unless they are of both corridors."""
+    scenarios, demands = (set(names) for names in zip(*contrast.weights, strict=True))
+    is_whole = len(contrast.weights) == len(design.SCENARIOS) * len(demands)
+    if is_whole:
+        return "Ours"
+    if len(scenarios) == 1 and len(demands) > 1:
+        places = [TITLES[scenarios.pop()]]
+    else:
+        places = [f"{TITLES[scenario]} {demand}" for scenario, demand in contrast.weights]
+    return f"At {listed(places)}, where the paper shows it, ours"
 
 
 def _dependence(name: str, across: Across) -> str:
@@ -226,4 +263,10 @@ def tally(claims: list[Claim]) -> str:
         for verdict, forms in verbs.items()
         if count[verdict]
     ]
-    return f"Of {count.total()} claims, {listed(parts)}."
+    text = f"Of {count.total()} claims, {listed(parts)}."
+    against_eris = [each for each in claims if each.verdict == FAILS and "ERIS" in each.claim]
+    if against_eris:
+        text += (
+            f" Of those that do not hold, {len(against_eris)} rest on our reconstruction of ERIS."
+        )
+    return text

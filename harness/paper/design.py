@@ -73,7 +73,11 @@ FACTORS = {
         "the schedulers' latency",
         ("none", f"{LATENCY_S} s"),
         "late",
-        ("None", f"{LATENCY_S} s, the paper's limit on a search. Actuated control is never late."),
+        (
+            "None",
+            f"{LATENCY_S} s for every decision: the worst case, as that is the paper's limit on a search. "
+            "Actuated control is never late.",
+        ),
     ),
     "never_rests": Factor(
         "resting in green",

@@ -124,7 +124,7 @@ def test_the_whole_paper_from_one_folder(tmp_path):
     cli("report", whole)
     published = (RESULTS / "README.md").read_text("utf-8")
     claims = pd.read_csv(whole / "tables" / "claims.csv")
-    assert len(claims) == (whole / "report.html").read_text().count('<details class="claim">') == 17
+    assert len(claims) == (whole / "report.html").read_text().count('<details class="claim">') == 20
     assert all(f"| {row.Claim} | {row.Verdict} |" in published for row in claims.itertuples())
 
     signalbench.run("marshall", duration=200, out=folder)

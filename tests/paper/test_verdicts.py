@@ -98,6 +98,20 @@ def test_one_set_up_against_a_claim_keeps_it_from_holding(searches):
     assert judged(searches, runs)[LESS_DELAY].verdict == "depends"
 
 
+def test_a_miss_of_the_optimum_counts_under_any_set_of_checks(searches):
+    exact = searches.assign(delay=searches["optimum"], hit_budget=False)
+    is_missed = (exact["instance"] == 20) & exact["variant"].isin(["PDWSPT", "PDWSPT+D"])
+    exact.loc[is_missed, "delay"] += 3
+    claim = judged(exact, None)["The heuristic never overestimates"]
+    assert claim.finding.endswith("misses the optimum in 1.") and "3.0 s at most" in claim.evidence
+
+
+def test_a_verdict_names_its_cases_if_it_leaves_some_out(searches):
+    claims = judged(searches, runs_of())
+    assert claims[LESS_DELAY].finding.startswith("Ours is")
+    assert claims["PDWSPT has fewer stops than the DP"].finding.startswith("At Marshall high,")
+
+
 def test_one_seed_decides_nothing(searches):
     claims = judged(searches, runs_of(seeds=[21])).values()
     assert {claim.verdict for claim in claims if claim.across} == {"not tested", "conceded"}
