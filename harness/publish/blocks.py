@@ -138,9 +138,7 @@ def _table1(published: Published) -> list[Part]:
 
 
 def _table2(published: Published) -> list[Part]:
-    rows = published.rows("paper")
-    has_ideal = (published.folder / "paper" / "ideal" / "runs.csv").exists()
-    ideal = published.rows("paper/ideal") if has_ideal else None
+    rows, ideal = published.rows("paper"), published.rows("paper/ideal")
     table = table2(rows, ideal)
     table = table._replace(caption=f"{length_and_seeds(rows.runs)}. {table.caption}")
     return [table2_picture(table), table, claim_tables.loop_effects_table(rows, ideal)]
