@@ -123,7 +123,7 @@ def _interval(row: Any) -> str:
 def _certainty(row: Any) -> str:
     if row.conclusion == statistics.TOO_FEW:
         return f"not clear over {row.seeds} seeds"
-    if row.conclusion in (statistics.LOWER, statistics.HIGHER):
+    if row.conclusion in statistics.CLEAR:
         return f"clear over {row.seeds} seeds"
     return row.conclusion
 
@@ -175,7 +175,7 @@ def _who_pays(best: Any, losers: pd.DataFrame) -> str:
 
 def _others(rows: list[Any]) -> str:
     def summary(row: Any) -> str:
-        is_clear = row.conclusion in (statistics.LOWER, statistics.HIGHER)
+        is_clear = row.conclusion in statistics.CLEAR
         doubt = "" if is_clear else f" ({row.conclusion})"
         return f"{row.controller} {_percent(row.percent, signed=True)}{doubt}"
 

@@ -131,7 +131,7 @@ def _change(percent: float) -> str:
 def _conclusion(row: Any) -> str:
     if row.conclusion == statistics.TOO_FEW:
         return f"{row.conclusion}: {about_seeds(row.seeds_needed)}"
-    if row.conclusion in (statistics.LOWER, statistics.HIGHER):
+    if row.conclusion in statistics.CLEAR:
         return f"clearly {row.conclusion}"
     return row.conclusion
 

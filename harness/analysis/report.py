@@ -34,6 +34,7 @@ from harness.errors import InputError
 from harness.files import write_whole
 from harness.store.folder import DERIVED, remove_derived
 from harness.store.stored_run import StoredRun
+from harness.wording import capitalised
 
 # A figure with a panel for each case shows at most this many.
 MOST_PANELS = 6
@@ -153,8 +154,7 @@ def _condition_pictures(results: Comparison) -> Iterator[Picture]:
         caption = "Whiskers are 95% confidence intervals across seeds."
         if len(sweeps) > MOST_PANELS:
             caption += f" Shown for {MOST_PANELS} of {len(sweeps)} cases; the tables have them all."
-        noun = results.ranked.noun
-        title = f"{noun[0].upper()}{noun[1:]} against {conditions.option_title(option)}"
+        title = f"{capitalised(results.ranked.noun)} against {conditions.option_title(option)}"
         yield Picture(f"by-{option}", title, caption, against_option(results, sweeps[:MOST_PANELS]))
 
 

@@ -8,6 +8,7 @@ from pydantic import AfterValidator
 from harness.analysis.measuring.sample import MeasuringOptions
 from harness.errors import unknown
 from harness.options import Help, read_by
+from harness.wording import capitalised
 
 MARGIN = 0.02
 SMALLEST_SHARE = 0.0001
@@ -47,7 +48,7 @@ class RankedMeasure(NamedTuple):
     @property
     def axis(self) -> str:
         title = f"mean {self.title}" if self.is_mean else self.title
-        return title[0].upper() + title[1:]
+        return capitalised(title)
 
 
 RANKED = {

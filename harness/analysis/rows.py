@@ -4,11 +4,16 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
+
 from harness.analysis import audit
 from harness.store.migrations import decision_interval_s, settings_of
 
 # These do not decide what happens on the road, or are no single value.
 NO_COLUMN = ("trace", "occupancy")
+
+# Rows that are kept without their runs have this many.
+SIGNIFICANT_DIGITS = 6
 
 
 def row_of(
@@ -39,3 +44,8 @@ def _option_columns(options: dict[str, Any]) -> dict[str, Any]:
         if name not in NO_COLUMN:
             columns[name] = math.nan if value in (None, "") else value
     return columns
+
+
+def run_keys(runs: pd.DataFrame) -> pd.Series:
+    """The key of each row's run, in which the name of its folder ends."""
+    return runs["run"].str.split("-").str[-1]

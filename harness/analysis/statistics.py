@@ -25,6 +25,7 @@ TESTED = ("delay_mean", "stops_mean")
 # A pair's verdict says whether the controller's mean differs from the baseline's.
 LOWER = "lower"
 HIGHER = "higher"
+CLEAR = (LOWER, HIGHER)
 UNCLEAR = "no clear difference"
 ONE_SEED = "one seed cannot tell"
 # Its conclusion is the verdict, unless the pair is within the margin or is still undecided.

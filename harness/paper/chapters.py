@@ -38,18 +38,16 @@ def paper_chapters(results: Comparison) -> list[Chapter]:
         return []
     searches = pd.read_csv(results.folder / "searches.csv")
     chapters = [_tables_chapter(results, searches), _budget_chapter(results)]
-    if claims := verdicts(results):
-        chapters.insert(0, _claims_chapter(claims, results.folder))
+    if not reproduce.is_quick(searches):
+        chapters.insert(0, _claims_chapter(searches, _sensitivity(results.folder)))
     return chapters
 
 
 def verdicts(results: Comparison) -> list[Claim]:
-    """The claims that the folder's searches and runs can judge. A quick trial judges none."""
+    """The claims that the folder of a full reproduction can judge."""
     if not is_whole_reproduction(results):
         return []
     searches = pd.read_csv(results.folder / "searches.csv")
-    if reproduce.is_quick(searches):
-        return []
     return judge_claims(searches, _sensitivity(results.folder))
 
 
@@ -66,11 +64,12 @@ def _side_study(results: Comparison, name: str) -> Comparison | None:
     return study if study.failures.empty else None
 
 
-def _claims_chapter(claims: list[Claim], folder: Path) -> Chapter:
+def _claims_chapter(searches: pd.DataFrame, runs: pd.DataFrame | None) -> Chapter:
+    """`runs` are those of the set-ups, if they were made."""
+    claims = judge_claims(searches, runs)
     cases = claim_tables.effects_table(claims)
     parts: list[Table | Picture | Verdicts | Folded]
     parts = [Verdicts((claim_tables.claims_table(claims),)), claims_picture(claims)]
-    runs = _sensitivity(folder)
     if runs is None:
         basis = ONLY_THE_SEARCH
     else:

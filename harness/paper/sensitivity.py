@@ -9,6 +9,7 @@ import pandas as pd
 import tomli_w
 
 from harness.analysis.results import Comparison
+from harness.analysis.rows import SIGNIFICANT_DIGITS, run_keys
 from harness.analysis.tables import Table, to_csv
 from harness.errors import InputError
 from harness.experiment.compare import make_runs
@@ -33,7 +34,6 @@ COLUMNS = [
     "flags",
     "run",
 ]
-SIGNIFICANT_DIGITS = 6
 LABELS = ["scenario", "demand", "controller", "seed"]
 
 Variant = tuple[str, SetUp]
@@ -133,8 +133,7 @@ def is_current(path: Path, seeds: Sequence[int] | None = None) -> bool:
             for _, workload, _ in workloads(Path(folder), seeds, None)
             for job in workload.jobs
         }
-    # The name of a run's folder ends in its key.
-    return set(runs["run"].str.split("-").str[-1]) == wanted
+    return set(run_keys(runs)) == wanted
 
 
 def described(runs: pd.DataFrame) -> str:

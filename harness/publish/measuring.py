@@ -16,6 +16,7 @@ from harness.analysis.measuring.measures import MEASURES
 from harness.analysis.measuring.sample import MeasuringOptions
 from harness.analysis.measuring.whole import how_measured
 from harness.analysis.results import Comparison
+from harness.analysis.rows import SIGNIFICANT_DIGITS, run_keys
 from harness.analysis.statistics import group_keys
 from harness.analysis.tables import to_csv
 from harness.cli.importing import import_model
@@ -48,7 +49,6 @@ PARAMETER_RUNS = 300
 PLAN_RUNS = 120
 # What is published of a tuning, besides its winner.
 TUNING_FILES = ("verdict.txt", "trials.csv", "search.png")
-SIGNIFICANT_DIGITS = 6
 
 
 def study_names(results: Path) -> list[str]:
@@ -177,8 +177,7 @@ def _is_published(workload: Workload, path: Path) -> bool:
     runs = read_runs(path)
     if set(runs.get("read_by", ())) != {_measuring_key(workload)}:
         return False
-    # The name of a run's folder ends in its key.
-    published = runs[[*group_keys(runs), "seed"]].assign(key=runs["run"].str.split("-").str[-1])
+    published = runs[[*group_keys(runs), "seed"]].assign(key=run_keys(runs))
     wanted = {(*job.labels.values(), job.key) for job in workload.jobs}
     return set(published.itertuples(index=False, name=None)) == wanted
 

@@ -19,7 +19,7 @@ def paired_differences(results: Comparison, cases: list[tuple[str, ...]]) -> Fig
         rows = statistics.in_case(delays, case)
         for y, row in enumerate(rows.itertuples()):
             style = styles[row.controller]
-            if row.verdict not in (statistics.LOWER, statistics.HIGHER):
+            if row.verdict not in statistics.CLEAR:
                 style = style | {"markerfacecolor": "white"}
             ax.errorbar(row.difference, y, xerr=row.ci, **style)
         ax.axvline(0, color="black", linewidth=0.8)
