@@ -7,6 +7,10 @@ import numpy as np
 
 DetectorKind = Literal["presence", "count", "advance", "button"]
 
+# Nearer to the stop line than this, an advance loop would say no more than the zone does.
+NEAREST_ADVANCE_M = 15.0
+FARTHEST_ADVANCE_M = 1000.0
+
 # What one detector says in one second.
 READING = np.dtype(
     [

@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from harness.model.detectors import FARTHEST_ADVANCE_M, NEAREST_ADVANCE_M
 from harness.scenario.corridor.compass import (
     DIRECTIONS,
     TURN_PATTERN,
@@ -76,7 +77,7 @@ class Approach(Strict):
     bays_m: list[Annotated[float, Field(ge=0, le=2000)]] = []
     lanes_upstream: int | None = Field(None, ge=1, le=MOST_LANES)
     length_m: float = Field(250, ge=50, le=5000)
-    advance_m: float | None = Field(None, ge=15, le=1000)
+    advance_m: float | None = Field(None, ge=NEAREST_ADVANCE_M, le=FARTHEST_ADVANCE_M)
     slip_right: bool = False
     right_on_red: bool | None = None
     exits: dict[str, Direction] = {}

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from harness.model.detectors import Detector, DetectorKind
+from harness.model.detectors import NEAREST_ADVANCE_M, Detector, DetectorKind
 from harness.model.feeds import Feed, FeedEdge
 from harness.model.junction import Junction, Lane
 from harness.model.network import Network
@@ -18,8 +18,6 @@ ADVANCE_M = 60.0
 FROM_ROAD_START_M = 6.0
 # The loop on the stop line begins this much before it, so that it belongs to the approach's lane.
 BEFORE_LINE_M = 0.1
-# Nearer to the stop line than this, an advance loop would say no more than the zone does.
-NEAREST_ADVANCE_M = 15.0
 
 ZoneLength = Annotated[float, Field(ge=5, le=40)]
 Layout = list[tuple[Detector, ...]]

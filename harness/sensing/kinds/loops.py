@@ -4,12 +4,14 @@ from typing import Annotated
 
 from pydantic import Field
 
-from harness.sensing.detectors.layout import NEAREST_ADVANCE_M, ZONE_M, ZoneLength
+from harness.model.detectors import FARTHEST_ADVANCE_M, NEAREST_ADVANCE_M
+from harness.sensing.detectors.layout import ZONE_M, ZoneLength
 from harness.sensing.detectors.pulses import Errors
 from harness.sensing.detectors.sensor import DetectorSensor
 from harness.sensing.sensor import SensorSetup
 
 ErrorShare = Annotated[float, Field(ge=0, le=0.5)]
+AdvanceDistance = Annotated[float, Field(ge=NEAREST_ADVANCE_M, le=FARTHEST_ADVANCE_M)]
 
 
 class Loops(DetectorSensor):
@@ -21,7 +23,7 @@ class Loops(DetectorSensor):
     def __init__(
         self,
         setup: SensorSetup,
-        advance_m: Annotated[float, Field(ge=NEAREST_ADVANCE_M, le=1000)] | None = None,
+        advance_m: AdvanceDistance | None = None,
         zone_m: ZoneLength = ZONE_M,
         miss: ErrorShare = 0.0,
         extra: ErrorShare = 0.0,
