@@ -26,13 +26,12 @@ from harness.paper.table3 import table3, table3_summary
 from harness.paper.timing import table1
 from harness.publish.ablation import ablation_table
 from harness.publish.headline import headline_rows, headline_table
+from harness.publish.headline_plot import headline_picture
 from harness.publish.published import Published, as_rows, length_and_seeds, short_case_name
-from harness.publish.targets import targets_table
+from harness.publish.targets import street_targets_table, targets_table
 
 Part = Table | Picture | str
 """A block is a list of these. A string is a paragraph."""
-
-MAIN_ROWS = ["actuated", "max-pressure", "dp", "pdwspt", "lookahead"]
 
 
 def by_case(
@@ -107,10 +106,9 @@ def _factors(published: Published) -> list[Part]:
     ]
 
 
-def _main_rows(published: Published) -> list[Part]:
-    runs = published.rows("controllers").runs
-    in_order = pd.concat([runs[runs["controller"] == name] for name in MAIN_ROWS])
-    return [by_case(as_rows(in_order))]
+def _headline(published: Published) -> list[Part]:
+    rows = headline_rows(published)
+    return [headline_table(rows), headline_picture(rows)]
 
 
 def _headline_in_full(published: Published) -> list[Part]:
@@ -201,8 +199,7 @@ def _tuning_row(folder: Path) -> dict[str, str]:
 
 
 BLOCKS: dict[str, Callable[[Published], Sequence[Part]]] = {
-    "main-rows": _main_rows,
-    "headline": lambda published: [headline_table(headline_rows(published))],
+    "headline": _headline,
     "headline-in-full": _headline_in_full,
     "headline-flags": lambda published: _flags(headline_rows(published)),
     "detection": lambda published: [by_case(published.rows("detection"))],
@@ -229,6 +226,7 @@ BLOCKS: dict[str, Callable[[Published], Sequence[Part]]] = {
     "networks-flags": lambda published: _flags(published.networks()),
     "road-users": _road_users,
     "targets": lambda published: [targets_table(published)],
+    "street-targets": lambda published: [street_targets_table(published)],
     "ablation": lambda published: [ablation_table(published.rows("lookahead").runs)],
     "ablation-cases": _ablation_cases,
     "tuning": _tuning,

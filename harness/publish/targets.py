@@ -15,6 +15,7 @@ from harness.analysis import statistics
 from harness.analysis.audit import summarise_flags
 from harness.analysis.results import CELL
 from harness.analysis.tables import Table
+from harness.model.flags import STARVATION
 from harness.paper.cells import MINUS
 from harness.publish.published import Published, as_rows, seed_range, short_case_name
 from harness.wording import listed
@@ -36,6 +37,16 @@ class Target(NamedTuple):
 
 
 def targets_table(published: Published) -> Table:
+    """The targets for perfect detection."""
+    return _table(targets(published), published.rows("controllers").runs)
+
+
+def street_targets_table(published: Published) -> Table:
+    """The targets for a street's detectors, with 1 s of latency."""
+    return _table(street_targets(published), published.rows("detection").runs)
+
+
+def _table(judged: Iterator[Target], runs: pd.DataFrame) -> Table:
     rows = [
         {
             "Where": target.where,
@@ -43,11 +54,10 @@ def targets_table(published: Published) -> Table:
             "Measured": target.measured,
             "Met": "yes" if target.is_met else "NO",
         }
-        for target in targets(published)
+        for target in judged
     ]
-    seeds = seed_range(published.rows("controllers").runs)
     caption = (
-        f"Seeds {seeds}. Percentages are lookahead's change against the strongest "
+        f"Seeds {seed_range(runs)}. Percentages are lookahead's change against the strongest "
         "rival that the target covers. Clearly better means not practically the same, and is corrected "
         "by Holm's method for every pair of controllers in the case; clearly worse is not corrected."
     )
@@ -55,7 +65,7 @@ def targets_table(published: Published) -> Table:
 
 
 def targets(published: Published) -> Iterator[Target]:
-    """Judges every target on the published runs."""
+    """Judges the targets for perfect detection on the published runs."""
     papers_cases = published.rows("controllers").runs
     overload = published.rows("overload").runs
     sensing = published.rows("sensing").runs
@@ -73,10 +83,45 @@ def targets(published: Published) -> Iterator[Target]:
     yield _decision_time(pd.concat([papers_cases, overload, real, sensing]))
 
 
+def street_targets(published: Published) -> Iterator[Target]:
+    """Judges the targets for each kind of detection on the published runs."""
+    kinds = published.rows("detection").runs.drop(columns=statistics.CONDITION)
+    for where, judge, runs in (
+        ("Loops", _on_loops, kinds[kinds["detection"] == "loops"]),
+        ("Cameras", _on_cameras, kinds[kinds["detection"] == "camera"]),
+        ("Stop-bar zones", _on_poor_detectors, kinds[kinds["detection"] == "stop-bar"]),
+        ("Loops that miscount", _on_poor_detectors, published.rows("detection/miscounts").runs),
+    ):
+        for target in judge(where, runs):
+            yield _with_flags(target, runs)
+
+
+def _on_loops(where: str, runs: pd.DataFrame) -> Iterator[Target]:
+    tests = _against_actuated(runs)
+    yield _clearly_ahead(where, "Clearly ahead of actuated in each case", tests)
+    yield _on_average(where, "actuated", tests, percent=10)
+
+
+def _on_cameras(where: str, runs: pd.DataFrame) -> Iterator[Target]:
+    yield _on_average(where, "actuated", _against_actuated(runs), percent=12)
+
+
+def _on_poor_detectors(where: str, runs: pd.DataFrame) -> Iterator[Target]:
+    tests = _against_actuated(runs)
+    target = _in_every_case(
+        where,
+        "Never clearly worse than actuated, and nobody starved",
+        shown=tests,
+        misses=_clearly_worse(tests),
+    )
+    has_starved = _our_runs(runs)["flags"].str.contains(STARVATION).any()
+    yield target._replace(is_met=target.is_met and not has_starved)
+
+
 def _in_overload(runs: pd.DataFrame) -> Iterator[Target]:
     where = "Overload"
     delay = _against_rivals(runs)
-    worse = delay[delay["difference"] > delay["ci"].fillna(0)]
+    worse = _clearly_worse(delay)
     measured = "Never." if worse.empty else f"{_changes(worse)}."
     yield Target(where, "Never clearly worse than another", measured, worse.empty)
     yield _on_average(where, "the best other", _strongest_rivals(delay), percent=10)
@@ -92,9 +137,8 @@ def _in_overload(runs: pd.DataFrame) -> Iterator[Target]:
 
 def _in_the_papers_cases(runs: pd.DataFrame) -> Iterator[Target]:
     where = "The paper's cases"
-    tests = _against_rivals(runs)
-    yield _clearly_ahead(where, "Clearly the least delay in each", tests)
-    yield _on_average(where, "actuated", tests[tests["baseline"] == "actuated"], percent=20)
+    yield _clearly_ahead(where, "Clearly the least delay in each", _against_rivals(runs))
+    yield _on_average(where, "actuated", _against_actuated(runs), percent=20)
 
 
 def _on_real_networks(runs: pd.DataFrame) -> Iterator[Target]:
@@ -131,11 +175,10 @@ def _at_lemgo(runs: pd.DataFrame) -> Iterator[Target]:
 
 
 def _with_poor_sensing(runs: pd.DataFrame) -> Iterator[Target]:
-    tests = _against_rivals(runs)
     yield _clearly_ahead(
         "80% detected, turns unknown",
         "Clearly ahead of actuated in each case",
-        tests[tests["baseline"] == "actuated"],
+        _against_actuated(runs),
     )
 
 
@@ -173,6 +216,15 @@ def _against_rivals(runs: pd.DataFrame, measure: str = "delay_mean") -> pd.DataF
         tests.append(statistics.paired(in_case, pairs, measure).assign(case=case))
     table = pd.concat(tests, ignore_index=True)
     return table[(table["controller"] == OURS) & (table["baseline"] != PER_PERSON)]
+
+
+def _against_actuated(runs: pd.DataFrame) -> pd.DataFrame:
+    tests = _against_rivals(runs)
+    return tests[tests["baseline"] == "actuated"]
+
+
+def _clearly_worse(tests: pd.DataFrame) -> pd.DataFrame:
+    return tests[tests["difference"] > tests["ci"].fillna(0)]
 
 
 def _strongest_rivals(tests: pd.DataFrame, more_is_better: bool = False) -> pd.DataFrame:

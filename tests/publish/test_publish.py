@@ -13,12 +13,16 @@ from harness.paper.reproduce import ideal_study, papers_study
 from harness.parameters import defaults, split_parameters
 from harness.publish.ablation import ablation_table
 from harness.publish.headline import CASES, headline_rows, headline_table
+from harness.publish.headline_plot import changes
 from harness.publish.measuring import study_names
 from harness.publish.pages import filled, pages
 from harness.publish.published import NETWORKS, Published
-from harness.publish.targets import targets
+from harness.publish.targets import street_targets, targets
 
 RESULTS = TESTS.parent / "results"
+SAME_IN_EACH_ROW = {"scenario": "road", "title": "Road", "is_corridor": True}
+SAME_IN_EACH_ROW |= {"flags": "", "flag_details": "", "gridlocked": False, "inside_sumo": False}
+SAME_IN_EACH_ROW |= {"teleports": 0, "collisions": 0, "duration_s": 3600, "stops_mean": 1}
 
 
 def publish(clone, *arguments, status=0):
@@ -118,6 +122,37 @@ def test_the_targets_on_figures_worked_by_hand(tmp_path, ours_s, met):
     assert [t.where for t in judged if "gridlock" in t.measured] == ["Overload"] * 3
 
 
+@pytest.mark.parametrize(
+    ("ours_s", "flags", "met"),
+    [
+        (85, "", [True, True, True, True, True]),
+        (85, "starvation", [True, True, True, False, False]),
+        (89, "", [True, True, False, True, True]),
+        (95, "", [True, False, False, True, True]),
+        (110, "", [False, False, False, False, False]),
+    ],
+)
+def test_the_street_targets_on_figures_worked_by_hand(tmp_path, ours_s, flags, met):
+    """`actuated` has 100 s. The runs with perfect detection would meet no target."""
+
+    def write(study, delays):
+        runs = pd.DataFrame(
+            {"detection": kind, "controller": name, "seed": seed, "delay_mean": s + s * seed / 100}
+            for kind, lookahead_s in delays.items()
+            for name, s in (("actuated", 100), ("lookahead", lookahead_s))
+            for seed in range(1, 6)
+        )
+        if len(delays) > 1:
+            runs["condition"] = runs["detection"]
+        (tmp_path / study).mkdir()
+        runs = runs.assign(**SAME_IN_EACH_ROW).assign(demand="1x", flags=flags)
+        runs.to_csv(tmp_path / study / "runs.csv", index=False)
+
+    write("detection", {"perfect": 500, "camera": ours_s, "loops": ours_s, "stop-bar": ours_s})
+    write("detection/miscounts", {"loops(miss=0.05,extra=0.05)": ours_s})
+    assert [target.is_met for target in street_targets(Published(tmp_path))] == met
+
+
 def test_an_ideas_worth_on_figures_worked_by_hand():
     """Seed 1 loses 10% and 30% in the two cases, and seed 2 loses 0% and 20%. So the seeds' values
     are 20 and 10, and Student's interval is 12.706 times 5."""
@@ -148,20 +183,24 @@ def test_a_study_with_events_publishes_their_cost_and_is_made_once(tmp_path):
 
 def test_the_headline_on_figures_worked_by_hand(tmp_path):
     def write(study, rows, columns):
-        same = {"title": "Road", "is_corridor": True, "flags": "", "flag_details": ""}
-        same |= {"gridlocked": False, "teleports": 0, "collisions": 0, "inside_sumo": False}
-        same |= {"scenario": "road", "duration_s": 3600}
         (tmp_path / study).mkdir(parents=True, exist_ok=True)
         runs = pd.DataFrame(rows, columns=[*columns, "controller", "seed", "delay_mean"])
-        runs.assign(**same).to_csv(tmp_path / study / "runs.csv", index=False)
+        runs.assign(**SAME_IN_EACH_ROW).to_csv(tmp_path / study / "runs.csv", index=False)
 
     delays = [("perfect", 1, 40), ("perfect", 2, 42), ("loops", 1, 50), ("loops", 2, 53)]
     tuned = [(case, name, "dp", seed, delay_s) for case in CASES for name, seed, delay_s in delays]
+    tuned += [(case, name, "actuated", seed, 50) for case in CASES for name, seed, _ in delays]
     write("headline", tuned, ["demand", "condition"])
     for case in CASES:
         write(f"headline/{case}", [(case, "plan", 1, 60), (case, "plan", 2, 62)], ["demand"])
-    shown = headline_table(headline_rows(Published(tmp_path))).shown
-    assert shown.to_numpy().tolist() == [
+    rows = headline_rows(Published(tmp_path))
+    assert headline_table(rows).shown.to_numpy().tolist() == [
         ["plan", *["61.0 / 61.0"] * 4],
         ["dp", *["41.0 / 51.5"] * 4],
+        ["actuated", *["50.0 / 50.0"] * 4],
     ]
+    # With two seeds, Student's interval is 12.706 times half the gap between their differences.
+    drawn = changes(rows).set_index(["demand", "controller", "condition"]).sort_index()
+    dp = drawn.loc[(CASES[0], "dp"), ["percent", "percent_ci"]]
+    assert list(dp.loc["perfect"]) == pytest.approx([-18, 25.41], abs=0.01)
+    assert list(dp.loc["loops"]) == pytest.approx([3, 38.12], abs=0.01)
