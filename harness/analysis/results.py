@@ -60,7 +60,7 @@ class Rows:
         self.baseline = baseline or next(usual, self.controllers[0])
         if self.baseline not in self.controllers:
             raise unknown("baseline", self.baseline, self.controllers)
-        self.failures = pd.DataFrame(columns=FAILURE_COLUMNS)
+        self.failures = _failure_rows([], has_conditions=statistics.CONDITION in runs)
 
     @property
     def ranked(self) -> RankedMeasure:
@@ -117,8 +117,7 @@ class Comparison(Rows):
         if self.rank_by not in runs:
             # No run is stored, or none is of a release that has the measure.
             runs[self.rank_by] = math.nan
-        columns = [*FAILURE_COLUMNS, statistics.CONDITION] if self.varied else FAILURE_COLUMNS
-        self.failures = pd.DataFrame(failures, columns=columns).fillna("")
+        self.failures = _failure_rows(failures, has_conditions=bool(self.varied))
         self._case_networks: dict[tuple[str, str], dict[str, Any]] = {}
 
     def network_of(self, run: StoredRun) -> dict[str, Any]:
@@ -171,6 +170,12 @@ class Comparison(Rows):
         ].sum()
         totals = totals.assign(delay=totals["delay_s"] / totals["vehicles"]).reset_index()
         return statistics.means(totals, groups, ["vehicles", "delay", "queue_mean"])
+
+
+def _failure_rows(failures: list[dict[str, Any]], has_conditions: bool) -> pd.DataFrame:
+    """A failure is labelled as a run is, so that both can be picked by case."""
+    columns = [*FAILURE_COLUMNS, statistics.CONDITION] if has_conditions else FAILURE_COLUMNS
+    return pd.DataFrame(failures, columns=columns).fillna("")
 
 
 def _read_runs(folder: Path, index: dict[str, Any]) -> tuple[list[StoredRun], list[dict[str, Any]]]:
