@@ -25,7 +25,7 @@ from harness.paper.table2 import table2, table2_picture
 from harness.paper.table3 import table3, table3_summary
 from harness.paper.timing import table1
 from harness.publish.ablation import ablation_table
-from harness.publish.headline import headline_rows, headline_table
+from harness.publish.headline import each_run_once, headline_rows, headline_table
 from harness.publish.headline_plot import headline_picture
 from harness.publish.published import Published, as_rows, length_and_seeds, short_case_name
 from harness.publish.targets import street_targets_table, targets_table
@@ -201,7 +201,7 @@ def _tuning_row(folder: Path) -> dict[str, str]:
 BLOCKS: dict[str, Callable[[Published], Sequence[Part]]] = {
     "headline": _headline,
     "headline-in-full": _headline_in_full,
-    "headline-flags": lambda published: _flags(headline_rows(published)),
+    "headline-flags": lambda published: _flags(each_run_once(headline_rows(published))),
     "detection": lambda published: [by_case(published.rows("detection"))],
     "detection-flags": lambda published: _flags(published.rows("detection")),
     "disturbances": _disturbances,

@@ -17,8 +17,15 @@ def headline_rows(published: Published) -> Rows:
     """A plan keeps its own detectors, so its runs stand in both conditions."""
     tuned = published.rows("headline").runs
     plans = pd.concat(published.rows(f"headline/{case}").runs for case in CASES)
-    in_each = [plans.assign(**{CONDITION: name}) for name in tuned[CONDITION].unique()]
-    return as_rows(pd.concat([*in_each, tuned], ignore_index=True))
+    parts = []
+    for condition, controllers in tuned.groupby(CONDITION, sort=False):
+        parts += [plans.assign(**{CONDITION: condition}), controllers]
+    return as_rows(pd.concat(parts, ignore_index=True))
+
+
+def each_run_once(rows: Rows) -> Rows:
+    """For counting: a plan's runs stand in the first condition only."""
+    return as_rows(rows.runs.drop_duplicates("run"))
 
 
 def headline_table(rows: Rows) -> Table:

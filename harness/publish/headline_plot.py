@@ -52,6 +52,8 @@ def _figure(rows: Rows) -> Figure:
         ax.set_title(short_case_name(rows, scenario, demand))
         ax.set_xlabel(f"Delay against {rows.baseline}")
         ax.tick_params(labelleft=ax is axes[0])
+    # A gain needs a tick to be read against, so the axis starts at one.
+    axes[0].set_xlim(left=axes[0].get_xticks()[0])
     add_legend(figure, {TITLES[condition]: look for condition, look in LOOKS.items()})
     return figure
 

@@ -12,7 +12,8 @@ from harness.experiment.study_file import make_study
 from harness.paper.reproduce import ideal_study, papers_study
 from harness.parameters import defaults, split_parameters
 from harness.publish.ablation import ablation_table
-from harness.publish.headline import CASES, headline_rows, headline_table
+from harness.publish.blocks import BLOCKS
+from harness.publish.headline import CASES, each_run_once, headline_rows, headline_table
 from harness.publish.headline_plot import changes
 from harness.publish.measuring import study_names
 from harness.publish.pages import filled, pages
@@ -185,6 +186,7 @@ def test_the_headline_on_figures_worked_by_hand(tmp_path):
     def write(study, rows, columns):
         (tmp_path / study).mkdir(parents=True, exist_ok=True)
         runs = pd.DataFrame(rows, columns=[*columns, "controller", "seed", "delay_mean"])
+        runs["run"] = [f"{study}-{number}" for number in runs.index]
         runs.assign(**SAME_IN_EACH_ROW).to_csv(tmp_path / study / "runs.csv", index=False)
 
     delays = [("perfect", 1, 40), ("perfect", 2, 42), ("loops", 1, 50), ("loops", 2, 53)]
@@ -199,6 +201,10 @@ def test_the_headline_on_figures_worked_by_hand(tmp_path):
         ["dp", *["41.0 / 51.5"] * 4],
         ["actuated", *["50.0 / 50.0"] * 4],
     ]
+    answers = BLOCKS["headline-in-full"](Published(tmp_path))[2:]
+    assert ["dp has the least" in answer for answer in answers].count(True) == 4
+    assert ["actuated has the least" in answer for answer in answers].count(True) == 4
+    assert len(each_run_once(rows).runs) == len(tuned) + 2 * len(CASES)
     # With two seeds, Student's interval is 12.706 times half the gap between their differences.
     drawn = changes(rows).set_index(["demand", "controller", "condition"]).sort_index()
     dp = drawn.loc[(CASES[0], "dp"), ["percent", "percent_ci"]]

@@ -67,7 +67,7 @@ def test_crossing_greens_in_a_program_are_warned_of_and_called_its_own(tmp_path,
     out = tmp_path / "out"
     said = cli("compare", config, "--controllers", "fixed,actuated", "--seeds", 1, "--out", out)
     assert ("links 0 and 1, which cross" in said.stderr) == is_flagged
-    for row in rows(out).fillna("").itertuples():
+    for row in rows(out)[["flags", "flag_details"]].astype("string").fillna("").itertuples():
         assert (flags.CROSSING_GREENS in row.flags) == is_flagged
         assert ("as in the scenario's own program" in row.flag_details) == is_flagged
 
