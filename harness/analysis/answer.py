@@ -122,6 +122,9 @@ def _interval(row: Any) -> str:
 
 def _certainty(row: Any) -> str:
     if row.conclusion == statistics.TOO_FEW:
+        excludes_zero = abs(row.difference) > row.ci
+        if excludes_zero:
+            return f"not clear over {row.seeds} seeds, allowing for the number of comparisons"
         return f"not clear over {row.seeds} seeds"
     if row.conclusion in statistics.CLEAR:
         return f"clear over {row.seeds} seeds"

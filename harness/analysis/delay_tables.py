@@ -17,6 +17,7 @@ from harness.model.road_users import ROAD_USERS, occupancies
 # What follows a ±: the confidence interval across seeds, or the standard deviation across vehicles.
 SpreadKind = Literal["ci", "sd"]
 MOST_DEMANDS_SIDE_BY_SIDE = 2
+UNFINISHED_NOTE = "Unfinished vehicles had not arrived at the end; their delay so far counts."
 INTERVAL_NOTE = "± is the 95% confidence interval across seeds."
 
 
@@ -93,7 +94,7 @@ def _add_flags(cells: dict[str, str], row: Any, with_demand: bool) -> None:
 
 
 def _summary(results: Rows) -> Table:
-    caption = f"Means per vehicle. {INTERVAL_NOTE} {legend(results)}"
+    caption = f"Means per vehicle. {INTERVAL_NOTE} {UNFINISHED_NOTE} {legend(results)}"
     return Table("summary", "Mean delay and stops", caption, paper_layout(results), results.summary)
 
 

@@ -94,6 +94,8 @@ class Comparison(Rows):
         index = read_index(folder)
         self.folder = folder
         self.notes = list(index["notes"])
+        self.notice: str = index.get("notice", "")
+        """What the report says before any figure."""
         self.caveats: list[str] = index.get("caveats", [])
         """Those of the notes that bear on a gain over the timing plan."""
         self.observed: list[dict[str, Any]] = index.get("observed", [])

@@ -20,7 +20,7 @@ from harness.model.plans.plan import Phase, RingPlan
 from harness.parameters import split_list
 from harness.scenario.corridor.capacity import degree_of_saturation
 from harness.scenario.corridor.lighting import CROSSING
-from harness.scenario.corridor.reading import MPH_MPS
+from harness.scenario.corridor.reading import FOOT_M, MPH_MPS
 from harness.scenario.corridor.site import Site
 from harness.scenario.load import load_scenario
 from harness.scenario.protocol import ProtocolOptions
@@ -74,16 +74,20 @@ def inspect(
             _show_network_signal(signal)
         save(stage_diagram(signal), out, _drawing_name(number, signal))
         if detectors := layout[number - 1]:
-            _show_advance_loops(signal, detectors)
+            _show_advance_loops(signal, detectors, site)
             figure = detector_diagram(loaded.network, signal, detectors)
             save(figure, out / "detectors", _drawing_name(number, signal))
     save(network_drawing(loaded.network, loaded.title), out, "network")
     console.print(f"\nDrawings: {out}")
 
 
-def _show_advance_loops(signal: Signal, detectors: Iterable[Detector]) -> None:
+def _show_advance_loops(signal: Signal, detectors: Iterable[Detector], site: Site | None) -> None:
+    unit, unit_m = ("ft", FOOT_M) if site and site.is_in_feet else ("m", 1.0)
     distances_m = {d.approach: d.distance_m for d in detectors if d.kind == "advance"}
-    places = [f"{edge.removeprefix(f'{signal.id}.')} {m:.0f} m" for edge, m in distances_m.items()]
+    places = [
+        f"{edge.removeprefix(f'{signal.id}.')} {m / unit_m:.0f} {unit}"
+        for edge, m in distances_m.items()
+    ]
     if places:
         console.print(f"Advance loops, before the stop line: {', '.join(places)}.")
 
@@ -247,6 +251,8 @@ def _plan_title(site: Site, name: str, plan: RingPlan) -> str:
         sentences.append(f"That is your offset of {given.offset_s:g} s to the {given.offset_to}.")
     if plan.is_free:
         sentences.append("Under coordinated it runs free.")
+    if any(phase.walk_s for phase in plan.phases.values()):
+        sentences.append("The time to cross includes the yellow and the all-red.")
     return " ".join(sentences)
 
 

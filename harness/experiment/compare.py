@@ -164,6 +164,7 @@ def _list_runs(
         "rank_by": study.rank_by,
         "measuring": study.part(MeasuringOptions).model_dump(exclude_defaults=True),
         "notes": workload.notes + workload.warnings,
+        "notice": workload.notice,
         "caveats": workload.caveats,
         "observed": workload.observed,
         "varied": workload.varied,

@@ -45,6 +45,8 @@ class Workload:
         """
         self.study = study
         self.is_reproduction = False
+        self.notice = ""
+        """What the report says before any figure."""
         self._is_single = single
         self._backend = "gui" if gui else study.backend
         options = dict(study.part(ConditionOptions)) if adds_undisturbed and not single else None

@@ -68,10 +68,11 @@ def paper_workload(request: Request) -> Workload:
     workload = Workload(papers_study(**options))
     workload.is_reproduction = True
     if request.is_quick:
-        workload.notes.append(
+        workload.notice = (
             f"This is a short trial ({len(workload.study.seeds)} seeds of {QUICK_DURATION_S} s, "
             f"{QUICK_INSTANCES} instances): do not cite it."
         )
+        workload.notes.append(workload.notice)
     return workload
 
 

@@ -90,7 +90,9 @@ def _search_all(
     with processes(jobs) as pool:
         is_sampled = journal.is_begun and all(path.exists() for path in paths)
         if not is_sampled:
-            listener.note("Sampling the instances of Table 1.")
+            listener.note(
+                "Sampling the instances of Table 1. Only this step starts over if stopped."
+            )
             for path, instance in zip(paths, sample_instances(count, pool), strict=True):
                 write_whole(path, instance)
         measured = journal.complete(_measure, paths, pool, listener, "instances")

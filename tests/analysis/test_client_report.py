@@ -3,6 +3,7 @@
 import base64
 import io
 import re
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -11,6 +12,7 @@ from pypdf import PdfReader
 from pytest import approx
 from support import cli
 
+from harness.analysis import answer, statistics
 from harness.analysis.results import Comparison
 from harness.errors import InputError
 from harness.scenario.load import load_scenario
@@ -186,3 +188,10 @@ def test_the_diagram_has_the_baseline_beside_the_best_in_feet(folder):
     assert (
         "NB crossing" in PdfReader(folder / "figures" / "signal-timing.pdf").pages[0].extract_text()
     )
+
+
+@pytest.mark.parametrize(("ci", "excludes_zero"), [(1.5, True), (2.5, False)])
+def test_an_unclear_change_says_why_if_its_interval_excludes_zero(ci, excludes_zero):
+    row = SimpleNamespace(conclusion=statistics.TOO_FEW, difference=-2.0, ci=ci, seeds=2)
+    said = answer._certainty(row)
+    assert said.startswith("not clear") and ("number of comparisons" in said) == excludes_zero

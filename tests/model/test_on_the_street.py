@@ -99,6 +99,7 @@ def test_the_tutorial_runs_as_written(tmp_path):
     commands[-1] += ["--seeds", 1]
     said = [cli(*command, cwd=tmp_path) for command in commands]
     assert len(said) == 2 and "peak hour, 16:30-17:30" in said[0].stdout
+    assert "WB 1002 ft" in said[0].stdout and "includes the yellow" in said[0].stdout
     out = tmp_path / "out" / "mill_road"
     assert rows(out)["flags"].isna().all()
     assert {"stop-bar", "loops", "camera"} <= set(rows(out)["detection"])

@@ -114,6 +114,7 @@ def test_the_whole_paper_from_one_folder(tmp_path):
     assert "claims" not in tables and 'class="claim"' not in page, (
         "A quick trial gives no verdicts."
     )
+    assert page.index("do not cite it") < page.index('class="headline"')
     assert "10 of 14" in page and "against the search budget" in page
     assert "One seed shows the shape only" in page and "One seed gives no interval" in page
 

@@ -141,5 +141,5 @@ def test_a_flagged_winner_is_never_named_without_its_flag(tmp_path):
     said = cli("compare", config, "--controllers", f"fixed,{cheat}", "--seeds", 2, "--out", out)
     verdict = "(flagged: short all-red in 2 of 2 runs) has the least mean delay"
     assert verdict in said.stdout and verdict in (out / "report.html").read_text()
-    assert "Unfinished" in said.stdout
+    assert "Unfinished" in said.stdout and "their delay so far counts" in said.stdout
     assert list(rows(out)["flags"].fillna("")) == ["", "", *[flags.SHORT_ALL_RED] * 2]
