@@ -8,6 +8,7 @@ from typing import Annotated
 
 from typer import Option
 
+from harness.analysis.units import feet_or_metres
 from harness.cli.display import console, show_rows
 from harness.cli.flags import with_flags
 from harness.cli.scenarios import Name
@@ -20,7 +21,7 @@ from harness.model.plans.plan import Phase, RingPlan
 from harness.parameters import split_list
 from harness.scenario.corridor.capacity import degree_of_saturation
 from harness.scenario.corridor.lighting import CROSSING
-from harness.scenario.corridor.reading import FOOT_M, MPH_MPS
+from harness.scenario.corridor.reading import MPH_MPS
 from harness.scenario.corridor.site import Site
 from harness.scenario.load import load_scenario
 from harness.scenario.protocol import ProtocolOptions
@@ -82,7 +83,7 @@ def inspect(
 
 
 def _show_advance_loops(signal: Signal, detectors: Iterable[Detector], site: Site | None) -> None:
-    unit, unit_m = ("ft", FOOT_M) if site and site.is_in_feet else ("m", 1.0)
+    unit, unit_m = feet_or_metres(bool(site and site.is_in_feet))
     distances_m = {d.approach: d.distance_m for d in detectors if d.kind == "advance"}
     places = [
         f"{edge.removeprefix(f'{signal.id}.')} {m / unit_m:.0f} {unit}"
@@ -234,7 +235,10 @@ def _show_plan(site: Site, name: str, plan: RingPlan) -> None:
         if has_walks:
             row["Walk + to cross"] = _walk(plan.phases[phase["phase"]])
         rows.append(row)
-    show_rows(rows, _plan_title(site, name, plan))
+    title = _plan_title(site, name, plan)
+    if has_walks:
+        title += " The time to cross includes the yellow and the all-red."
+    show_rows(rows, title)
 
 
 def _plan_title(site: Site, name: str, plan: RingPlan) -> str:
@@ -251,8 +255,6 @@ def _plan_title(site: Site, name: str, plan: RingPlan) -> str:
         sentences.append(f"That is your offset of {given.offset_s:g} s to the {given.offset_to}.")
     if plan.is_free:
         sentences.append("Under coordinated it runs free.")
-    if any(phase.walk_s for phase in plan.phases.values()):
-        sentences.append("The time to cross includes the yellow and the all-red.")
     return " ".join(sentences)
 
 
