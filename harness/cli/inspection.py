@@ -56,6 +56,7 @@ def inspect(
     level = loaded.demand(str(options.demand or loaded.default_demands[0]))
     layout = detector_layout(loaded.network, SensingOptions(detection=detection))
     site = loaded.site
+    is_in_feet = bool(site and site.is_in_feet)
     if site:
         console.print(
             f"{loaded.title}: {level.amount:,.0f} veh/h enter. {site.profile.description}"
@@ -75,15 +76,15 @@ def inspect(
             _show_network_signal(signal)
         save(stage_diagram(signal), out, _drawing_name(number, signal))
         if detectors := layout[number - 1]:
-            _show_advance_loops(signal, detectors, site)
-            figure = detector_diagram(loaded.network, signal, detectors)
+            _show_advance_loops(signal, detectors, is_in_feet)
+            figure = detector_diagram(loaded.network, signal, detectors, is_in_feet)
             save(figure, out / "detectors", _drawing_name(number, signal))
-    save(network_drawing(loaded.network, loaded.title), out, "network")
+    save(network_drawing(loaded.network, loaded.title, is_in_feet), out, "network")
     console.print(f"\nDrawings: {out}")
 
 
-def _show_advance_loops(signal: Signal, detectors: Iterable[Detector], site: Site | None) -> None:
-    unit, unit_m = feet_or_metres(bool(site and site.is_in_feet))
+def _show_advance_loops(signal: Signal, detectors: Iterable[Detector], is_in_feet: bool) -> None:
+    unit, unit_m = feet_or_metres(is_in_feet)
     distances_m = {d.approach: d.distance_m for d in detectors if d.kind == "advance"}
     places = [
         f"{edge.removeprefix(f'{signal.id}.')} {m / unit_m:.0f} {unit}"

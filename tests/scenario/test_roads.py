@@ -12,7 +12,11 @@ from pytest import approx
 from support import MILL_ROAD, STREET, cli, tool
 
 import signalbench
+from harness.analysis.plots.detectors import detector_diagram
+from harness.analysis.plots.whole_network import network_drawing
 from harness.scenario.load import load_scenario
+from harness.sensing.detectors.sensor import detector_layout
+from harness.sensing.sensor import SensingOptions
 from harness.tuning.sheet import timing_sheet
 
 FIVE_LEGS = """
@@ -136,6 +140,22 @@ def test_a_road_in_feet_has_its_queues_in_feet(tmp_path):
         assert heading in (tmp_path / path.stem / "report.html").read_text()
     page = (tmp_path / MILL_ROAD.stem / "report.html").read_text()
     assert re.search(r"EB L</td>\s*<td[^>]*>150<", page)
+
+
+@pytest.mark.filterwarnings("ignore:The counts do not balance")
+def test_a_road_in_feet_is_drawn_in_feet():
+    network = load_scenario(str(MILL_ROAD)).network
+    first, second = network.signals[:2]
+    ax = network_drawing(network, "Mill Road", is_in_feet=True).axes[0]
+    drawn = math.dist(*(number.get_position() for number in ax.texts[:2]))
+    assert drawn * 0.3048 == approx(math.dist(first.position, second.position))
+    assert ax.get_xlabel() == "East (ft)"
+
+    detectors = detector_layout(network, SensingOptions(detection="loops"))[0]
+    strips = detector_diagram(network, first, detectors, is_in_feet=True).axes
+    farthest = max(max(line.get_xdata()) for strip in strips for line in strip.lines)
+    assert farthest * 0.3048 == approx(max(detector.distance_m for detector in detectors))
+    assert strips[-1].get_xlabel().endswith("(ft)")
 
 
 def test_a_retimed_offset_is_shown_as_the_file_marks_it(tmp_path):

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from harness.analysis.plots.style import add_legend, panels, shortened, styled
+from harness.analysis.units import feet_or_metres
 from harness.model.detectors import Detector
 from harness.model.feeds import Feed
 from harness.model.network import Network, Signal
@@ -24,17 +25,20 @@ TURN_ORDER = "ULTR"
 
 
 @styled
-def detector_diagram(network: Network, signal: Signal, detectors: Sequence[Detector]) -> Figure:
+def detector_diagram(
+    network: Network, signal: Signal, detectors: Sequence[Detector], is_in_feet: bool = False
+) -> Figure:
     """A strip for each approach, with the stop line at the right and the kerb at the bottom."""
+    unit, unit_m = feet_or_metres(is_in_feet)
     on_roads = [detector for detector in detectors if detector.kind != "button"]
     approaches = list(dict.fromkeys(detector.approach for detector in on_roads))
     figure, axes = panels(max(len(approaches), 1), columns=1, size=(8, 1.3))
     for ax, approach in zip(axes, approaches, strict=False):
         own = [detector for detector in on_roads if detector.approach == approach]
-        _draw_approach(ax, network.feeds[approach], own)
+        _draw_approach(ax, network.feeds[approach], own, unit_m)
         _name_lanes(ax, signal, network.feeds[approach])
         ax.set_title(shortened(approach.removeprefix(f"{signal.id}."), 60), loc="left")
-    axes[-1].set_xlabel("Metres before the stop line")
+    axes[-1].set_xlabel(f"Distance before the stop line ({unit})")
     title = shortened(signal.junction.name, 50)
     if buttons := len(detectors) - len(on_roads):
         title += f", with a button at each of its crossings ({buttons})"
@@ -44,18 +48,21 @@ def detector_diagram(network: Network, signal: Signal, detectors: Sequence[Detec
     return figure
 
 
-def _draw_approach(ax: Axes, feed: Feed, detectors: list[Detector]) -> None:
+def _draw_approach(ax: Axes, feed: Feed, detectors: list[Detector], unit_m: float) -> None:
     rows = {lane: row for edge in feed.edges for row, lane in enumerate(edge.shapes)}
     for edge in feed.edges:
         lanes = np.arange(len(edge.shapes))
-        ax.hlines(lanes, edge.end_m, edge.start_m, color="#dddddd", linewidth=10, zorder=1)
+        end, start = edge.end_m / unit_m, edge.start_m / unit_m
+        ax.hlines(lanes, end, start, color="#dddddd", linewidth=10, zorder=1)
     for detector in detectors:
         ends_m = [detector.distance_m]
         if detector.kind == "presence":
             ends_m.append(detector.distance_m - detector.length_m)
         heights = [rows[detector.road_lane]] * len(ends_m)
-        ax.plot(ends_m, heights, solid_capstyle="butt", clip_on=False, **LOOKS[detector.kind])
-    ax.set_xlim(max(detector.distance_m for detector in detectors) + MARGIN_M, -2)
+        ends = np.array(ends_m) / unit_m
+        ax.plot(ends, heights, solid_capstyle="butt", clip_on=False, **LOOKS[detector.kind])
+    farthest_m = max(detector.distance_m for detector in detectors)
+    ax.set_xlim((farthest_m + MARGIN_M) / unit_m, -2 / unit_m)
     ax.set_ylim(-0.7, max(rows.values()) + 0.7)
 
 
