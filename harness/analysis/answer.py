@@ -173,7 +173,7 @@ def _who_pays(best: Any, losers: pd.DataFrame) -> str:
         " ".join(filter(None, [row.signal, row.approach, row.turn, f"(+{row.change_s:.1f} s)"]))
         for row in losers.itertuples()
     ]
-    return f"Clearly worse off: {first_few(names, MOST_LOSERS_NAMED)}."
+    return f"Clearly worse off over {best.seeds} seeds: {first_few(names, MOST_LOSERS_NAMED)}."
 
 
 def _others(rows: list[Any]) -> str:

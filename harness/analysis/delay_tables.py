@@ -93,8 +93,13 @@ def _add_flags(cells: dict[str, str], row: Any, with_demand: bool) -> None:
         cells["Flags"] = flags
 
 
+def means_caption(results: Rows) -> str:
+    """The caption of `paper_layout`, in the report and in the terminal."""
+    return f"Means per vehicle. {INTERVAL_NOTE} {UNFINISHED_NOTE} {legend(results)}"
+
+
 def _summary(results: Rows) -> Table:
-    caption = f"Means per vehicle. {INTERVAL_NOTE} {UNFINISHED_NOTE} {legend(results)}"
+    caption = means_caption(results)
     return Table("summary", "Mean delay and stops", caption, paper_layout(results), results.summary)
 
 

@@ -108,9 +108,7 @@ def show_results(results: "Comparison") -> None:
 
     if not results.stored:
         return
-    notes = [delay_tables.INTERVAL_NOTE, delay_tables.UNFINISHED_NOTE, findings.legend(results)]
-    heading = f"Means per vehicle; {' '.join(notes)}"
-    show_table(delay_tables.paper_layout(results), heading)
+    show_table(delay_tables.paper_layout(results), delay_tables.means_caption(results))
     for table in delay_tables.road_users(results) + disturbances.cost_tables(results):
         show_table(table.shown, table.caption)
     console.print()

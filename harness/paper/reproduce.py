@@ -19,6 +19,7 @@ from harness.paper.budget import budget_study
 from harness.paper.effort import run_effort
 from harness.paper.sampling import ALL_INSTANCES
 from harness.paper.timing import run_timing
+from harness.wording import counted
 
 # A quick reproduction has one instance for each number of vehicles, and a few short runs.
 QUICK_INSTANCES = 43
@@ -68,8 +69,9 @@ def paper_workload(request: Request) -> Workload:
     workload = Workload(papers_study(**options))
     workload.is_reproduction = True
     if request.is_quick:
+        seeds = counted(len(workload.study.seeds), "seed")
         workload.notice = (
-            f"This is a short trial ({len(workload.study.seeds)} seeds of {QUICK_DURATION_S} s, "
+            f"This is a short trial ({seeds} of {QUICK_DURATION_S} s, "
             f"{QUICK_INSTANCES} instances): do not cite it."
         )
         workload.notes.append(workload.notice)

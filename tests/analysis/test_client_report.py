@@ -140,7 +140,7 @@ def test_it_opens_with_the_answer_marks_bad_news_and_prints_whole(folder):
         answer = page.locator(".opening").last.text_content()
         assert f"With actuated, mean delay is {gain:.0%}" in answer and "95% interval" in answer
         assert "vehicle-hours" in answer and "saw every vehicle" in answer
-        assert re.search(r"worse off: \w+ EB T", answer)
+        assert re.search(r"worse off over \d+ seeds: \w+ EB T", answer)
         assert page.locator(
             ".warning", has_text=re.compile("far from the street .*First to Second")
         ).count()

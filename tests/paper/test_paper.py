@@ -111,6 +111,7 @@ def test_the_whole_paper_from_one_folder(tmp_path):
     runs = pd.read_csv(folder / "runs.csv")
     assert set(runs["detection"]) == {"loops"} and set(runs["skipping"]) == {"marked"}
     page = (folder / "report.html").read_text()
+    assert "a short trial (1 seed of" in page
     assert "claims" not in tables and 'class="claim"' not in page, (
         "A quick trial gives no verdicts."
     )
