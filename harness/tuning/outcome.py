@@ -19,6 +19,7 @@ from harness.parameters import split_parameters
 from harness.store.stored_run import StoredRun
 from harness.tuning.bench import DEFAULTS, LEAST_DELAY_S, Scored, Setting
 from harness.tuning.limits import MainRoad
+from harness.tuning.starting_plans import common_cycle_s
 from harness.wording import listed
 
 # The label of the winner in the runs that confirm it.
@@ -146,10 +147,10 @@ def write_outcome(
 
 
 def _shown_parameters(setting: Setting) -> dict[str, Any]:
-    """A timing plan has too many numbers for a table, so its longest cycle stands for it."""
+    """A timing plan has too many numbers for a table, so its common cycle stands for it."""
     timings = setting.parameters.get("plan")
     if isinstance(timings, dict):
-        return {"cycle_s": max(timing["cycle_s"] for timing in timings.values())}
+        return {"cycle_s": common_cycle_s([timing["cycle_s"] for timing in timings.values()])}
     return setting.parameters
 
 

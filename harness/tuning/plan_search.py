@@ -18,7 +18,13 @@ from harness.scenario.load import Scenario
 from harness.store.stored_run import StoredRun
 from harness.tuning.bench import FIRST_SEED, Bench, Scored, Setting
 from harness.tuning.limits import NO_LIMITS, MainRoad, PlanLimits
-from harness.tuning.starting_plans import PlansBySignal, StartingPlans, greens_s, shared_out
+from harness.tuning.starting_plans import (
+    PlansBySignal,
+    StartingPlans,
+    greens_s,
+    in_step,
+    shared_out,
+)
 
 
 class _Spread(NamedTuple):
@@ -136,11 +142,12 @@ class _Evolution:
         self._limits = limits
         self._scorer = scorer
         self._random = np.random.default_rng(FIRST_SEED)
-        self._start_cycle_s = max(plan.cycle_s for plan in start.values())
+        sharing = in_step(start)
+        self._start_cycle_s = max(plan.cycle_s for plan in sharing)
         # On a shorter common cycle, some signal would have to leave it to hold its minimums.
         self._shortest_cycle_s = max(
             Splitter(plan.sides).shortest_s
-            for plan in start.values()
+            for plan in sharing
             if plan.cycle_s == self._start_cycle_s
         )
         self._has_several_signals = len(start) > 1

@@ -2,9 +2,10 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from statistics import multimode
 
 import numpy as np
 import pandas as pd
@@ -46,6 +47,27 @@ def shared_out(
         cycle_s=cycle_s,
         offset_s=round(plan.offset_s) % cycle_s,
     )
+
+
+def common_cycle_s(cycles_s: Sequence[float]) -> float:
+    """The cycle that most signals run, or the longer one in which they run twice."""
+    usual_s = max(multimode(cycles_s))
+    return 2 * usual_s if 2 * usual_s in cycles_s else usual_s
+
+
+def in_step(plans: PlansBySignal) -> list[RingPlan]:
+    """The plans whose minimum greens and walks the common cycle must hold.
+
+    A signal that runs free, or is too large for the present common cycle, is not among them.
+    It would force a long cycle on the whole road.
+    """
+    sharing = [plan for plan in plans.values() if not plan.is_free] or list(plans.values())
+    cycle_s = common_cycle_s([plan.cycle_s for plan in sharing])
+    return [
+        plan
+        for plan in sharing
+        if plan.cycle_s <= cycle_s or Splitter(plan.sides).shortest_s <= cycle_s
+    ]
 
 
 def check_room(name: str, plan: RingPlan, limits: PlanLimits) -> None:
@@ -122,7 +144,7 @@ class StartingPlans:
 
         The cycles are rounded to even seconds, so two may fall together.
         """
-        plans = self.existing.values()
+        plans = in_step(self.existing)
         shortest_s = max(Splitter(plan.sides).shortest_s for plan in plans)
         existing_s = max(plan.cycle_s for plan in plans)
         longest_s = max(LONGEST_CYCLE_S, shortest_s + LEAST_CYCLE_RANGE_S, existing_s)

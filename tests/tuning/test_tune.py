@@ -1,5 +1,6 @@
 import math
 import re
+import shutil
 import signal
 import subprocess
 import time
@@ -10,7 +11,7 @@ import pandas as pd
 import pytest
 from crossroads import crossroads, flow
 from pytest import approx
-from support import COMMAND, STREET, cli, light_recorder, own, recorded_lights, spells
+from support import COMMAND, MILL_ROAD, STREET, cli, light_recorder, own, recorded_lights, spells
 
 import signalbench
 from harness.model.plans.stage_plans import stage_plan
@@ -18,7 +19,7 @@ from harness.scenario.load import load_scenario
 from harness.tuning.bench import run_score
 from harness.tuning.plan_search import _Evolution
 from harness.tuning.ranges import BUILT_IN_RANGES
-from harness.tuning.starting_plans import greens_s, shared_out
+from harness.tuning.starting_plans import common_cycle_s, greens_s, in_step, shared_out
 from harness.tuning.tuning import _parameter_search, split_budget
 
 
@@ -182,6 +183,39 @@ def test_a_plan_keeps_its_walks_its_cycles_limits_and_the_main_road(tmp_path):
     )
     verdict = (tmp_path / "out" / "verdict.txt").read_text()
     assert "A trip along the main road changes by +" in verdict and "seeds are too few" in verdict
+
+
+def road_with_a_large_signal(folder, keys):
+    """Mill Road runs 90 s, but the minimum green of School Lane needs a cycle of over 120 s."""
+    road = MILL_ROAD.read_text().replace("offset_s = 36", f"cycle_s = 140\n{keys}")
+    road = road.replace("split_s = 66", "split_s = 116, min_green_s = 110, max_green_s = 120")
+    (folder / "road.toml").write_text(road)
+    shutil.copy(MILL_ROAD.with_suffix(".csv"), folder)
+    return folder / "road.toml"
+
+
+@pytest.mark.filterwarnings("ignore:The counts do not balance")
+def test_a_signal_that_is_too_large_for_the_common_cycle_is_out_of_step(tmp_path):
+    scenario = load_scenario(str(road_with_a_large_signal(tmp_path, "")))
+    plans = scenario.plans(scenario.demand("1x"), None)
+    assert [plan.cycle_s for plan in in_step(plans)] == [90, 90]
+
+
+@pytest.mark.parametrize(
+    ("cycles_s", "common_s"), [([90, 90, 140], 90), ([45, 45, 90], 90), ([60, 100], 100)]
+)
+def test_the_common_cycle(cycles_s, common_s):
+    assert common_cycle_s(cycles_s) == common_s
+
+
+def test_a_large_free_signal_does_not_lengthen_the_roads_cycle(tmp_path):
+    road_with_a_large_signal(tmp_path, "free = true")
+    options = ["--runs", 18, "--duration", 120, "--out", "out"]
+    cli("tune", "road.toml", "--controller", "coordinated", *options, cwd=tmp_path)
+    assert pd.read_csv(tmp_path / "out" / "trials.csv")["cycle_s"].max() < 120
+    timings = tomllib.loads((tmp_path / "out" / "plan.toml").read_text())["signals"]
+    assert timings["Oak Street"]["cycle_s"] == timings["Station Road"]["cycle_s"] < 120
+    assert timings["School Lane"]["cycle_s"] > 120
 
 
 @pytest.mark.parametrize(("runs", "seeds"), [(12, 3), (20, 5), (40, 10), (120, 10)])
