@@ -3,7 +3,7 @@
 from xml.etree import ElementTree
 
 import pytest
-from support import spells, tool
+from support import cli, spells, tool
 
 from harness.errors import InputError
 from harness.model.plans.machine import Calls, RingMachine
@@ -165,3 +165,16 @@ def test_stated_walks_bind_without_pedestrians(tmp_path):
         )
     with pytest.raises(InputError, match="need 7 s of walk and 25 s"):
         junction(tmp_path, p4="walk_s = 7, walk_clearance_s = 20")
+
+
+def test_the_report_says_that_walks_without_pedestrians_favour_adaptive_control(tmp_path):
+    junction(tmp_path, p4="walk_s = 7, walk_clearance_s = 11")
+    road, out = tmp_path / "road.toml", tmp_path / "out"
+    options = ("--controllers", "coordinated,actuated", "--seeds", 1, "--duration", 1800)
+    done = cli("compare", road, *options, "--out", out)
+    assert "No pedestrians are given for these walks: 'c' 4." in done.stdout + done.stderr
+    assert "which overstates its gain" in (out / "report.html").read_text()
+
+    # Phase 4 runs south, beside the leg on which eastbound traffic arrives.
+    road.write_text(road.read_text().replace("EB = { ", "EB = { pedestrians = 20, "))
+    assert load_scenario(str(road)).site.caveats() == []

@@ -6,7 +6,7 @@ from itertools import permutations
 from harness.model.right_of_way import WALKING_SPEED_MPS, RightOfWay
 from harness.scenario.corridor.compass import Way, opposite, ways_in
 from harness.scenario.corridor.file import SignalSpec
-from harness.scenario.corridor.phasing import combined, crossing_roads
+from harness.scenario.corridor.phasing import combined, crossed_legs, crossing_roads
 
 MOST_NAMED = 4
 
@@ -78,6 +78,23 @@ def pedestrian_recalls(signals: dict[str, SignalSpec]) -> list[str]:
     return [
         f"The plan serves these walks in every cycle: {named(found)}. Adaptive control skips them when nobody calls, "
         "so part of its gain is from dropping the recall, and needs push buttons."
+    ]
+
+
+def unused_walks(signals: dict[str, SignalSpec]) -> list[str]:
+    """A warning, if a plan must keep room for walks that no simulated pedestrian will call."""
+    found = []
+    for name, signal in signals.items():
+        for phase, spec in signal.timed.items():
+            # A recalled walk has its own warning.
+            is_on_call = spec.states_walk and spec.recall != "pedestrian"
+            if is_on_call and not crossed_legs(signal, spec):
+                found.append(f"'{name}' {phase}")
+    if not found:
+        return []
+    return [
+        f"No pedestrians are given for these walks: {named(found)}. Any plan keeps room for them and adaptive "
+        "control does not, which overstates its gain. Give the pedestrians, or leave out the walks' times."
     ]
 
 

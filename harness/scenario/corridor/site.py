@@ -17,6 +17,7 @@ from harness.scenario.corridor.doubts import (
     pedestrian_recalls,
     permitted_across_a_green,
     unprotected_lefts,
+    unused_walks,
 )
 from harness.scenario.corridor.drivers import Drivers, driving_on
 from harness.scenario.corridor.file import SheetKeys
@@ -105,7 +106,8 @@ class Site:
 
     def caveats(self) -> list[str]:
         """The warnings that bear on the gain from adaptive control, which a report puts beside its answer."""
-        return [*self._lefts_short_of_gaps(), *pedestrian_recalls(self.corridor.signals)]
+        signals = self.corridor.signals
+        return [*self._lefts_short_of_gaps(), *pedestrian_recalls(signals), *unused_walks(signals)]
 
     def _lefts_short_of_gaps(self) -> list[str]:
         """Adaptive control would get credit for mending a queue that the street may not have."""
