@@ -174,8 +174,7 @@ def _road_users(published: Published) -> list[Part]:
     return [table._replace(shown=table.shown.drop(columns=["Scenario", "Demand"]))]
 
 
-def _ablation_cases(published: Published) -> list[Part]:
-    rows = published.rows("lookahead")
+def _delay_and_flags(rows: Rows) -> list[Part]:
     return [by_case(rows), *_flags(rows)]
 
 
@@ -202,8 +201,8 @@ BLOCKS: dict[str, Callable[[Published], Sequence[Part]]] = {
     "headline": _headline,
     "headline-in-full": _headline_in_full,
     "headline-flags": lambda published: _flags(each_run_once(headline_rows(published))),
-    "detection": lambda published: [by_case(published.rows("detection"))],
-    "detection-flags": lambda published: _flags(published.rows("detection")),
+    "detection": lambda published: _delay_and_flags(published.rows("detection")),
+    "miscounts": lambda published: _delay_and_flags(published.rows("detection/miscounts")),
     "disturbances": _disturbances,
     "disturbances-flags": lambda published: _flags(published.rows("disturbances")),
     "jinan": _jinan,
@@ -228,6 +227,6 @@ BLOCKS: dict[str, Callable[[Published], Sequence[Part]]] = {
     "targets": lambda published: [targets_table(published)],
     "street-targets": lambda published: [street_targets_table(published)],
     "ablation": lambda published: [ablation_table(published.rows("lookahead").runs)],
-    "ablation-cases": _ablation_cases,
+    "ablation-cases": lambda published: _delay_and_flags(published.rows("lookahead")),
     "tuning": _tuning,
 }
