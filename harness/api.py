@@ -9,26 +9,26 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from harness.analysis.report_options import ReportOptions
-from harness.errors import InputError, RunError, needing_extra, unknown
-from harness.experiment.listener import Listener
-from harness.experiment.study import CompareOptions, PathLike, RunOptions, Study
-from harness.experiment.study_file import make_study
-from harness.keywords import with_keywords
-from harness.learning.environment_options import EnvironmentOptions, GymOptions
-from harness.textfile import read_json, validated
+from signalbench.harness.analysis.report_options import ReportOptions
+from signalbench.harness.errors import InputError, RunError, needing_extra, unknown
+from signalbench.harness.experiment.listener import Listener
+from signalbench.harness.experiment.study import CompareOptions, PathLike, RunOptions, Study
+from signalbench.harness.experiment.study_file import make_study
+from signalbench.harness.keywords import with_keywords
+from signalbench.harness.learning.environment_options import EnvironmentOptions, GymOptions
+from signalbench.harness.textfile import read_json, validated
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from harness.analysis.report import TraceChoice
-    from harness.analysis.results import Comparison
-    from harness.experiment.workload import Workload
-    from harness.learning.gym_env import SignalEnv
-    from harness.learning.parallel_env import SignalsEnv
-    from harness.store.stored_run import StoredRun
-    from scheduler.instance import Instance
-    from scheduler.schedule import Schedule
+    from signalbench.harness.analysis.report import TraceChoice
+    from signalbench.harness.analysis.results import Comparison
+    from signalbench.harness.experiment.workload import Workload
+    from signalbench.harness.learning.gym_env import SignalEnv
+    from signalbench.harness.learning.parallel_env import SignalsEnv
+    from signalbench.harness.store.stored_run import StoredRun
+    from signalbench.scheduler.instance import Instance
+    from signalbench.scheduler.schedule import Schedule
 
 # A controller's file imports `signalbench` in every run, so pandas, Numba and SUMO wait until needed.
 
@@ -53,21 +53,21 @@ class Results:
     @cached_property
     def trips(self) -> "pd.DataFrame":
         """One row for each vehicle of each run, warm-up included. It is read when first used."""
-        from harness.analysis.details import trips
+        from signalbench.harness.analysis.details import trips
 
         return trips(self._stored)
 
     @cached_property
     def passages(self) -> "pd.DataFrame":
         """The same for each vehicle at each signal."""
-        from harness.analysis.details import passages
+        from signalbench.harness.analysis.details import passages
 
         return passages(self._stored)
 
     @cached_property
     def recorded(self) -> "pd.DataFrame":
         """One row for each time that a controller called `record`, with a column for each figure."""
-        from harness.analysis.details import recorded
+        from signalbench.harness.analysis.details import recorded
 
         return recorded(self._stored)
 
@@ -82,7 +82,7 @@ def compare(scenarios: PathLike | Iterable[PathLike], options: CompareOptions) -
         scenarios: Each is a bundled name such as "marshall", a corridor's .toml or a .sumocfg. A study
             file may be given alone, and the other arguments then override its keys.
     """
-    from harness.experiment.workload import Workload
+    from signalbench.harness.experiment.workload import Workload
 
     workload = Workload(make_study(options.given(Study) | {"scenarios": scenarios}))
     results = _study(workload, options.out, with_report=True)
@@ -100,7 +100,7 @@ def run(scenario: PathLike, options: RunOptions) -> "pd.Series":
     Args:
         scenario: A bundled name such as "marshall", a corridor's .toml or a .sumocfg.
     """
-    from harness.experiment.workload import one_run
+    from signalbench.harness.experiment.workload import one_run
 
     workload = one_run(scenario, options)
     results = _study(workload, options.out, with_report=workload.study.trace)
@@ -119,7 +119,7 @@ def load(folder: PathLike, options: ReportOptions) -> Results:
     Args:
         folder: The `out` of a `compare` or a `run`.
     """
-    from harness.analysis.results import Comparison
+    from signalbench.harness.analysis.results import Comparison
 
     return _results(Comparison(Path(folder).resolve(), options.given()))
 
@@ -135,7 +135,7 @@ def parallel_env(
             uniform layout it may be a list, from which each episode draws one.
     """
     with needing_extra("learning"):
-        from harness.learning.parallel_env import SignalsEnv
+        from signalbench.harness.learning.parallel_env import SignalsEnv
 
     return SignalsEnv(scenario, options)
 
@@ -149,7 +149,7 @@ def gym_env(scenario: PathLike | Iterable[PathLike], options: GymOptions) -> "Si
             uniform layout it may be a list, from which each episode draws one.
     """
     with needing_extra("learning"):
-        from harness.learning.gym_env import SignalEnv
+        from signalbench.harness.learning.gym_env import SignalEnv
 
     return SignalEnv(scenario, options)
 
@@ -171,10 +171,10 @@ def solve(
         budget: The most state updates. After them, the best schedule so far is completed greedily.
         time_limit_s: The same as a time, which makes the result depend on the machine.
     """
-    from scheduler.heuristics import HEURISTICS
-    from scheduler.instance import solve_instance
-    from scheduler.pruning import CHECKS
-    from scheduler.solver import MOST_BUDGET
+    from signalbench.scheduler.heuristics import HEURISTICS
+    from signalbench.scheduler.instance import solve_instance
+    from signalbench.scheduler.pruning import CHECKS
+    from signalbench.scheduler.solver import MOST_BUDGET
 
     if heuristic not in HEURISTICS:
         raise unknown("heuristic", heuristic, HEURISTICS)
@@ -188,7 +188,7 @@ def solve(
 
 
 def _instance(source: PathLike | Mapping[str, Any]) -> "Instance":
-    from scheduler.instance import Instance
+    from signalbench.scheduler.instance import Instance
 
     if isinstance(source, Mapping):
         return validated(Instance, dict(source), "Instance")
@@ -201,7 +201,7 @@ class _Warner(Listener):
 
 
 def _study(workload: "Workload", out: PathLike | None, with_report: bool) -> Results:
-    from harness.analysis.findings import audit_lines, sumo_warnings
+    from signalbench.harness.analysis.findings import audit_lines, sumo_warnings
 
     with ExitStack() as stack:
         if out is None:
@@ -232,12 +232,12 @@ def carry_out(
     workload: "Workload", folder: Path, listener: Listener, with_report: bool
 ) -> "Comparison":
     """Makes the runs that the folder lacks, and writes its rows or its whole report."""
-    from harness.analysis.report import write_rows
-    from harness.analysis.results import Comparison
-    from harness.experiment.compare import make_runs
-    from harness.experiment.pilot import after_pilot
-    from harness.files import claimed
-    from harness.store.folder import remove_derived
+    from signalbench.harness.analysis.report import write_rows
+    from signalbench.harness.analysis.results import Comparison
+    from signalbench.harness.experiment.compare import make_runs
+    from signalbench.harness.experiment.pilot import after_pilot
+    from signalbench.harness.files import claimed
+    from signalbench.harness.store.folder import remove_derived
 
     with claimed(folder) as scratch:
         make_runs(after_pilot(workload, folder, scratch, listener), folder, scratch, listener)
@@ -251,7 +251,7 @@ def carry_out(
 
 
 def report(results: "Comparison", trace: "TraceChoice | None" = None) -> Path:
-    from harness.analysis.report import write_report
-    from harness.paper.chapters import paper_chapters
+    from signalbench.harness.analysis.report import write_report
+    from signalbench.harness.paper.chapters import paper_chapters
 
     return write_report(results, trace, paper_chapters(results))

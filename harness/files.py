@@ -8,7 +8,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from harness.errors import InputError
+from signalbench.harness.errors import InputError
 
 SCRATCH = ".scratch"
 

@@ -8,7 +8,10 @@ from functools import cache
 from importlib.metadata import PackageNotFoundError, distribution, version
 from pathlib import Path
 
+# It holds harness/, scheduler/ and the bundled roads: the top of a clone, or the installed package.
 ROOT = Path(__file__).resolve().parents[1]
+# The folder from which `signalbench` is imported.
+IMPORT_ROOT = ROOT if (ROOT / "signalbench").is_dir() else ROOT.parent
 PACKAGES = ("signalbench", "eclipse-sumo", "numba", "numpy")
 COMMIT_DIGITS = 10
 # It is set in the processes that make runs.

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import update_wrapper
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
-from harness.options import Group, Options, help_of
+from signalbench.harness.options import Group, Options, help_of
 
 Keywords = ParamSpec("Keywords")
 First = TypeVar("First")

@@ -12,9 +12,9 @@ from typing import Any, Self, TypeVar, cast
 from pydantic import PlainValidator
 from pydantic.fields import FieldInfo
 
-from harness.errors import InputError
-from harness.parameters import split_list
-from harness.textfile import Strict
+from signalbench.harness.errors import InputError
+from signalbench.harness.parameters import split_list
+from signalbench.harness.textfile import Strict
 
 Group = TypeVar("Group", bound="Options")
 

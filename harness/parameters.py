@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from harness.errors import InputError, unknown
+from signalbench.harness.errors import InputError, unknown
 
 # A name, then brackets whose values may hold one more level of brackets.
 WITH_PARAMETERS = re.compile(r"(.*?[\w-])\s*\(([^()]*(?:\([^()]*\)[^()]*)*)\)")

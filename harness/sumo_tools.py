@@ -8,7 +8,7 @@ from pathlib import Path
 
 import sumo
 
-from harness.errors import InputError
+from signalbench.harness.errors import InputError
 
 SUMO_VERSION = version("eclipse-sumo")
 

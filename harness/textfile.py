@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from harness.errors import InputError
+from signalbench.harness.errors import InputError
 
 MAX_TEXT_BYTES = 2**20
 DEEPEST_NESTING, LARGEST_INTEGER = 32, 2**63

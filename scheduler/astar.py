@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.compiled import compiled, compiled_inline
-from scheduler.greedy import complete_greedily
-from scheduler.heap import drop_first, push
-from scheduler.heuristics import estimate, group_conflicting_lanes
-from scheduler.problem import Problem, has, headway_in
-from scheduler.pruning import (
+from signalbench.scheduler.compiled import compiled, compiled_inline
+from signalbench.scheduler.greedy import complete_greedily
+from signalbench.scheduler.heap import drop_first, push
+from signalbench.scheduler.heuristics import estimate, group_conflicting_lanes
+from signalbench.scheduler.problem import Problem, has, headway_in
+from signalbench.scheduler.pruning import (
     DOMINANCE,
     EQUIVALENCE,
     MAXIMUM,
@@ -19,8 +19,8 @@ from scheduler.pruning import (
     minimum_check,
     survives,
 )
-from scheduler.state import Pool, copy_state
-from scheduler.transition import (
+from signalbench.scheduler.state import Pool, copy_state
+from signalbench.scheduler.transition import (
     EPSILON,
     head_stages,
     make_root,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from scheduler.compiled import compiled, compiled_allocating, compiled_inline
-from scheduler.default_rule import finish
-from scheduler.greens import (
+from signalbench.scheduler.compiled import compiled, compiled_allocating, compiled_inline
+from signalbench.scheduler.default_rule import finish
+from signalbench.scheduler.greens import (
     BEFORE,
     MOST_GREENS,
     NODE,

@@ -20,22 +20,28 @@ Versions = dict[tuple[str, str], list[Any]]
 """The argument types of compiled functions, by each one's module and name."""
 
 ROOT = Path(__file__).resolve().parents[1]
+OUR_IMPORT = re.compile(r"^from (signalbench\.[\w.]+) import (\([^)]*|.*)", re.MULTILINE)
 _FUNCTIONS: dict[tuple[str, str], Any] = {}
 _SETTING_LOCK = threading.Lock()
 
 
+def _path(module: str) -> Path:
+    stem = ROOT.joinpath(*module.split(".")[1:])
+    return stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")
+
+
 @cache
 def _source(module: str) -> bytes:
-    path = ROOT / f"{module.replace('.', '/')}.py"
-    return path.read_bytes() if path.is_file() else b""
+    """It fails for a module that is not there, as all versions of that would share one cache."""
+    return _path(module).read_bytes()
 
 
 def _imported_by(module: str) -> list[str]:
-    """The names in its `from a import b` lines, as `a` and as `a.b`, which may be a module too."""
-    lines = re.findall(r"^from ([\w.]+) import ([\w, ]*)", _source(module).decode(), re.MULTILINE)
+    """Our modules in its `from a import b` lines: each `a`, and `a.b` where that is a module too."""
     names = []
-    for origin, imported in lines:
-        names += [origin, *(f"{origin}.{name.strip()}" for name in imported.split(","))]
+    for origin, imported in OUR_IMPORT.findall(_source(module).decode()):
+        inner = (f"{origin}.{name}" for name in re.findall(r"\w+", imported))
+        names += [origin, *(name for name in inner if _path(name).is_file())]
     return names
 
 

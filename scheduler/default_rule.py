@@ -2,8 +2,8 @@
 
 import math
 
-from scheduler.compiled import compiled, compiled_inline
-from scheduler.greens import (
+from signalbench.scheduler.compiled import compiled, compiled_inline
+from signalbench.scheduler.greens import (
     BeamProblem,
     PartialPlans,
     charge,
@@ -17,7 +17,7 @@ from scheduler.greens import (
     serve,
     switch,
 )
-from scheduler.problem import NEVER, has
+from signalbench.scheduler.problem import NEVER, has
 
 
 @compiled

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.compiled import compiled, compiled_allocating, compiled_inline
-from scheduler.problem import NEVER, Problem, has, headway_in, switch_time
+from signalbench.scheduler.compiled import compiled, compiled_allocating, compiled_inline
+from signalbench.scheduler.problem import NEVER, Problem, has, headway_in, switch_time
 
 # `start` is when the plan lets it begin to cross.
 CLUSTER = np.dtype(

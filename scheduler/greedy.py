@@ -1,10 +1,10 @@
 """The one greedy rule that completes a schedule when the budget ends, and gives upper bounds."""
 
-from scheduler.compiled import compiled
-from scheduler.problem import NEVER, Problem, has
-from scheduler.pruning import minimum_check
-from scheduler.state import Pool, copy_state
-from scheduler.transition import (
+from signalbench.scheduler.compiled import compiled
+from signalbench.scheduler.problem import NEVER, Problem, has
+from signalbench.scheduler.pruning import minimum_check
+from signalbench.scheduler.state import Pool, copy_state
+from signalbench.scheduler.transition import (
     head_stages,
     is_cut_off,
     may_enter,

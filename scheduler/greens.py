@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.compiled import compiled, compiled_inline
-from scheduler.problem import NEVER, has, kept_by, leads_to, switch_time
+from signalbench.scheduler.compiled import compiled, compiled_inline
+from signalbench.scheduler.problem import NEVER, has, kept_by, leads_to, switch_time
 
 # A vehicle, or the share of one that is expected.
 PARCEL = np.dtype(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scheduler.compiled import compiled_inline
+from signalbench.scheduler.compiled import compiled_inline
 
 ENTRY = np.dtype([("f", "f8"), ("h", "f4"), ("state", "i4")])
 

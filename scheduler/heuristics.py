@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from scheduler.compiled import compiled, compiled_inline
-from scheduler.problem import NEVER, Problem, has, kept_by, leads_to, switch_time
-from scheduler.state import Pool
-from scheduler.transition import EPSILON, head_stages
+from signalbench.scheduler.compiled import compiled, compiled_inline
+from signalbench.scheduler.problem import NEVER, Problem, has, kept_by, leads_to, switch_time
+from signalbench.scheduler.state import Pool
+from signalbench.scheduler.transition import EPSILON, head_stages
 
 DIJKSTRA, ERIS, PDWSPT = 0, 1, 2
 HEURISTICS = {"pdwspt": PDWSPT, "eris": ERIS, "dijkstra": DIJKSTRA}

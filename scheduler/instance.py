@@ -8,10 +8,10 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from scheduler import solver
-from scheduler.problem import VEHICLE, Problem, stage_rows
-from scheduler.pruning import CHECKS
-from scheduler.schedule import Crossing, Green, Schedule
+from signalbench.scheduler import solver
+from signalbench.scheduler.problem import VEHICLE, Problem, stage_rows
+from signalbench.scheduler.pruning import CHECKS
+from signalbench.scheduler.schedule import Crossing, Green, Schedule
 
 MOST_STAGES, MOST_LANES, MOST_VEHICLES_A_LANE = 32, 32, 200
 

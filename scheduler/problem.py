@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheduler import cycle
-from scheduler.compiled import compiled, compiled_inline
+from signalbench.scheduler import cycle
+from signalbench.scheduler.compiled import compiled, compiled_inline
 
 MOST_STAGES = 64
 STAGE = np.dtype(

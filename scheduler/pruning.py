@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from scheduler.compiled import compiled_inline
-from scheduler.problem import Problem, has
-from scheduler.state import Pool
-from scheduler.transition import EPSILON, clears_within_green, is_cut_off
+from signalbench.scheduler.compiled import compiled_inline
+from signalbench.scheduler.problem import Problem, has
+from signalbench.scheduler.state import Pool
+from signalbench.scheduler.transition import EPSILON, clears_within_green, is_cut_off
 
 MAXIMUM, MINIMUM, DOMINANCE, EQUIVALENCE = 1, 2, 4, 8
 CHECKS = {

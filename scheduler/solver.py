@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheduler import astar
-from scheduler.heap import ENTRY
-from scheduler.heuristics import HEURISTICS, JOB, pdwspt
-from scheduler.problem import LANE, Problem, index_problem
-from scheduler.pruning import ALL_CHECKS
-from scheduler.state import STATE, Pool
+from signalbench.scheduler import astar
+from signalbench.scheduler.heap import ENTRY
+from signalbench.scheduler.heuristics import HEURISTICS, JOB, pdwspt
+from signalbench.scheduler.problem import LANE, Problem, index_problem
+from signalbench.scheduler.pruning import ALL_CHECKS
+from signalbench.scheduler.state import STATE, Pool
 
 # Raise this when a search finds another schedule, or needs another number of updates. The controllers
 # that use it have versions of their own.

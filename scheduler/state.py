@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.compiled import compiled_inline
+from signalbench.scheduler.compiled import compiled_inline
 
 STATE = np.dtype(
     [

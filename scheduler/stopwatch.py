@@ -2,11 +2,11 @@
 
 import time
 
-from scheduler.astar import Search, advance, begin
-from scheduler.compiled import compiled
-from scheduler.problem import Problem
-from scheduler.solver import prepared
-from scheduler.state import Pool
+from signalbench.scheduler.astar import Search, advance, begin
+from signalbench.scheduler.compiled import compiled
+from signalbench.scheduler.problem import Problem
+from signalbench.scheduler.solver import prepared
+from signalbench.scheduler.state import Pool
 
 
 def search_ms(problem: Problem, heuristic: str, checks: int, budget: int, times: int) -> float:

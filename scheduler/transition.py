@@ -1,8 +1,16 @@
 """The paper's Algorithm 1, `updateState`, and the rules that say which moves exist."""
 
-from scheduler.compiled import compiled, compiled_inline
-from scheduler.problem import NEVER, Problem, has, headway_in, kept_by, leads_to, switch_time
-from scheduler.state import Pool
+from signalbench.scheduler.compiled import compiled, compiled_inline
+from signalbench.scheduler.problem import (
+    NEVER,
+    Problem,
+    has,
+    headway_in,
+    kept_by,
+    leads_to,
+    switch_time,
+)
+from signalbench.scheduler.state import Pool
 
 # Sums of the same times in another order must compare as equal.
 EPSILON = 1e-9

@@ -3,9 +3,9 @@
 import blank_figures
 import pytest
 
-from harness.analysis import report
-from harness.experiment import compare
-from harness.experiment.workers.worker import WorkerPool
+from signalbench.harness.analysis import report
+from signalbench.harness.experiment import compare
+from signalbench.harness.experiment.workers.worker import WorkerPool
 
 # These test how processes start and end.
 WITH_OWN_WORKERS = ("experiment", "cli")

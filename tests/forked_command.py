@@ -12,12 +12,12 @@ from pathlib import Path
 
 import blank_figures
 
-IMPORTED = ["harness.cli.main", "harness.analysis.report"]
+IMPORTED = ["signalbench.harness.cli.main", "signalbench.harness.analysis.report"]
 
 
 def _be_the_command(arguments, cwd, environment, outputs):
-    from harness.analysis import report
-    from harness.cli.main import main
+    from signalbench.harness.analysis import report
+    from signalbench.harness.cli.main import main
 
     if blank_figures.SWITCH in environment:
         report.save = blank_figures.save_blank

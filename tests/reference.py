@@ -4,7 +4,7 @@ import math
 import random
 from functools import cache
 
-from scheduler.instance import Instance
+from signalbench.scheduler.instance import Instance
 
 TOLERANCE = 1e-6
 

@@ -11,13 +11,13 @@ import pandas as pd
 import sumo
 from forked_command import run_forked
 
-from harness.sumo_tools import run_tool
+from signalbench.harness.sumo_tools import run_tool
 
 TESTS = Path(__file__).parent
 EXAMPLES = TESTS.parent / "docs" / "examples"
 STREET = EXAMPLES / "main_street.toml"
 MILL_ROAD = EXAMPLES / "mill_road.toml"
-COMMAND = [sys.executable, "-m", "harness.cli.main"]
+COMMAND = [sys.executable, "-m", "signalbench.harness.cli.main"]
 GAMES = Path(sumo.SUMO_HOME) / "tools" / "game"
 
 

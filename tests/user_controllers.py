@@ -72,9 +72,9 @@ class Saboteur:
     """Plants a fault in the harness of its own run, for the audit to find."""
 
     def __init__(self, junction, fault):
-        from harness.model.lights import Lights
-        from harness.simulation import outputs
-        from harness.simulation.head import SignalHead
+        from signalbench.harness.model.lights import Lights
+        from signalbench.harness.simulation import outputs
+        from signalbench.harness.simulation.head import SignalHead
 
         self.stages, self.fault = junction.stages, fault
         lawful, read = Lights.transition, outputs.Outputs

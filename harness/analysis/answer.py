@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from harness.analysis import statistics, vehicle_hours
-from harness.analysis.findings import cell_name
-from harness.analysis.results import Comparison
-from harness.analysis.sight import sight_of
-from harness.analysis.tables import plus_minus
-from harness.wording import counted, first_few
+from signalbench.harness.analysis import statistics, vehicle_hours
+from signalbench.harness.analysis.findings import cell_name
+from signalbench.harness.analysis.results import Comparison
+from signalbench.harness.analysis.sight import sight_of
+from signalbench.harness.analysis.tables import plus_minus
+from signalbench.harness.wording import counted, first_few
 
 MOST_CASES = 4
 MOST_LOSERS_NAMED = 4

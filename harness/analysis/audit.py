@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING, Any
 
-from harness.model import flags
-from harness.model.flags import Flag
-from harness.wording import counted
+from signalbench.harness.model import flags
+from signalbench.harness.model.flags import Flag
+from signalbench.harness.wording import counted
 
 if TYPE_CHECKING:
     import pandas as pd

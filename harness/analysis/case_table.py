@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from harness.analysis.results import Rows
-from harness.analysis.tables import plus_minus
+from signalbench.harness.analysis.results import Rows
+from signalbench.harness.analysis.tables import plus_minus
 
 
 class FigureColumn(NamedTuple):

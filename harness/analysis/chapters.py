@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
-from harness.analysis.tables import Table
+from signalbench.harness.analysis.tables import Table
 
 
 class Picture(NamedTuple):

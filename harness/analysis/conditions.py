@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from harness.analysis import statistics
-from harness.analysis.findings import cell_name
-from harness.analysis.ranking import Ranking
-from harness.analysis.results import CELL, Rows
-from harness.store.folder import CONDITION_NAME
-from harness.wording import listed
+from signalbench.harness.analysis import statistics
+from signalbench.harness.analysis.findings import cell_name
+from signalbench.harness.analysis.ranking import Ranking
+from signalbench.harness.analysis.results import CELL, Rows
+from signalbench.harness.store.folder import CONDITION_NAME
+from signalbench.harness.wording import listed
 
 
 class Sweep(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from harness.store.stored_run import StoredRun
+from signalbench.harness.store.stored_run import StoredRun
 
 THROUGH = "T"
 # This stands for the next approach of a vehicle that passes no further signal.

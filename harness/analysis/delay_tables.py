@@ -5,14 +5,14 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from harness.analysis import statistics
-from harness.analysis.case_table import FigureColumn, case_table
-from harness.analysis.findings import about_seeds, cell_name, legend, marked
-from harness.analysis.measuring.measures import MEASURES
-from harness.analysis.report_options import RANKED
-from harness.analysis.results import Comparison, Rows
-from harness.analysis.tables import Table, plus_minus
-from harness.model.road_users import ROAD_USERS, occupancies
+from signalbench.harness.analysis import statistics
+from signalbench.harness.analysis.case_table import FigureColumn, case_table
+from signalbench.harness.analysis.findings import about_seeds, cell_name, legend, marked
+from signalbench.harness.analysis.measuring.measures import MEASURES
+from signalbench.harness.analysis.report_options import RANKED
+from signalbench.harness.analysis.results import Comparison, Rows
+from signalbench.harness.analysis.tables import Table, plus_minus
+from signalbench.harness.model.road_users import ROAD_USERS, occupancies
 
 # What follows a ±: the confidence interval across seeds, or the standard deviation across vehicles.
 SpreadKind = Literal["ci", "sd"]

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from harness.analysis.results import LABELS
-from harness.store.stored_run import StoredRun
+from signalbench.harness.analysis.results import LABELS
+from signalbench.harness.store.stored_run import StoredRun
 
 
 def trips(runs: Sequence[StoredRun]) -> pd.DataFrame:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from harness.analysis import statistics
-from harness.analysis.case_table import FigureColumn, case_table
-from harness.analysis.results import Comparison, Rows
-from harness.analysis.tables import Table, plus_minus
-from harness.store.stored_run import StoredRun
+from signalbench.harness.analysis import statistics
+from signalbench.harness.analysis.case_table import FigureColumn, case_table
+from signalbench.harness.analysis.results import Comparison, Rows
+from signalbench.harness.analysis.tables import Table, plus_minus
+from signalbench.harness.store.stored_run import StoredRun
 
 # Queues rise and fall with the lights, so they are compared over about two cycles.
 WINDOW_S = 180

@@ -4,11 +4,11 @@ from typing import Any
 
 import pandas as pd
 
-from harness.analysis import statistics
-from harness.analysis.case_table import controller_label
-from harness.analysis.measuring.sample import MeasuringOptions
-from harness.analysis.results import Comparison, Rows
-from harness.wording import counted
+from signalbench.harness.analysis import statistics
+from signalbench.harness.analysis.case_table import controller_label
+from signalbench.harness.analysis.measuring.sample import MeasuringOptions
+from signalbench.harness.analysis.results import Comparison, Rows
+from signalbench.harness.wording import counted
 
 # Beyond these limits, filling the empty roads and cutting off the last trips weigh too much.
 SHORTEST_RUN_S = 900

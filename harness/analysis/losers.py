@@ -4,11 +4,11 @@ import math
 
 import pandas as pd
 
-from harness.analysis import statistics
-from harness.analysis.case_table import case_table
-from harness.analysis.results import Comparison
-from harness.analysis.service import PLACE
-from harness.analysis.tables import Table, plus_minus
+from signalbench.harness.analysis import statistics
+from signalbench.harness.analysis.case_table import case_table
+from signalbench.harness.analysis.results import Comparison
+from signalbench.harness.analysis.service import PLACE
+from signalbench.harness.analysis.tables import Table, plus_minus
 
 PEDESTRIANS = "pedestrians"
 

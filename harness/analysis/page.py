@@ -9,15 +9,15 @@ import pandas as pd
 from jinja2 import Environment, FileSystemLoader
 from markupsafe import Markup, escape
 
-from harness.analysis import conditions, findings
-from harness.analysis.answer import Opening
-from harness.analysis.chapters import Chapter
-from harness.analysis.plots.style import looks
-from harness.analysis.ranking import rankings
-from harness.analysis.results import Comparison
-from harness.analysis.sight import shared_terms, unequal_rates, what_each_saw
-from harness.analysis.tables import in_pieces, is_figures, plus_minus, to_csv, to_latex
-from harness.wording import first_few, listed
+from signalbench.harness.analysis import conditions, findings
+from signalbench.harness.analysis.answer import Opening
+from signalbench.harness.analysis.chapters import Chapter
+from signalbench.harness.analysis.plots.style import looks
+from signalbench.harness.analysis.ranking import rankings
+from signalbench.harness.analysis.results import Comparison
+from signalbench.harness.analysis.sight import shared_terms, unequal_rates, what_each_saw
+from signalbench.harness.analysis.tables import in_pieces, is_figures, plus_minus, to_csv, to_latex
+from signalbench.harness.wording import first_few, listed
 
 # The page cuts a table off after the first number of rows, and folds it away after the second.
 MOST_ROWS_SHOWN = 600

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from harness.analysis import statistics
-from harness.analysis.findings import about_seeds, cell_name
-from harness.analysis.report_options import RankedMeasure
-from harness.analysis.results import Rows
-from harness.analysis.tables import plus_minus
-from harness.wording import listed
+from signalbench.harness.analysis import statistics
+from signalbench.harness.analysis.findings import about_seeds, cell_name
+from signalbench.harness.analysis.report_options import RankedMeasure
+from signalbench.harness.analysis.results import Rows
+from signalbench.harness.analysis.tables import plus_minus
+from signalbench.harness.wording import listed
 
 
 class Place(NamedTuple):

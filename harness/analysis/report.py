@@ -6,35 +6,35 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from harness.analysis import conditions, disturbances, findings
-from harness.analysis.answer import Opening, best_rival, opening
-from harness.analysis.chapters import Chapter, Folded, Picture, contents
-from harness.analysis.delay_tables import main_tables, place_tables
-from harness.analysis.losers import losers, losers_table
-from harness.analysis.page import data_url, page
-from harness.analysis.plots.conditions import against_option
-from harness.analysis.plots.decision_times import decision_times
-from harness.analysis.plots.demand import against_demand
-from harness.analysis.plots.differences import paired_differences
-from harness.analysis.plots.distribution import delay_distribution
-from harness.analysis.plots.disturbance import SMOOTHING_S, queue_over_time
-from harness.analysis.plots.network_map import delay_map
-from harness.analysis.plots.signal_timing import signal_timing
-from harness.analysis.plots.style import save
-from harness.analysis.plots.time_space import middle_window, time_space
-from harness.analysis.replay.page import on_same_traffic, replay_page
-from harness.analysis.results import Comparison
-from harness.analysis.service import turn_rows
-from harness.analysis.service_tables import ServiceReport
-from harness.analysis.statistics import case_of
-from harness.analysis.tables import Table, to_csv, write_table
-from harness.analysis.vehicle_hours import hours_table
-from harness.analysis.window import Window
-from harness.errors import InputError
-from harness.files import write_whole
-from harness.store.folder import DERIVED, remove_derived
-from harness.store.stored_run import StoredRun
-from harness.wording import capitalised
+from signalbench.harness.analysis import conditions, disturbances, findings
+from signalbench.harness.analysis.answer import Opening, best_rival, opening
+from signalbench.harness.analysis.chapters import Chapter, Folded, Picture, contents
+from signalbench.harness.analysis.delay_tables import main_tables, place_tables
+from signalbench.harness.analysis.losers import losers, losers_table
+from signalbench.harness.analysis.page import data_url, page
+from signalbench.harness.analysis.plots.conditions import against_option
+from signalbench.harness.analysis.plots.decision_times import decision_times
+from signalbench.harness.analysis.plots.demand import against_demand
+from signalbench.harness.analysis.plots.differences import paired_differences
+from signalbench.harness.analysis.plots.distribution import delay_distribution
+from signalbench.harness.analysis.plots.disturbance import SMOOTHING_S, queue_over_time
+from signalbench.harness.analysis.plots.network_map import delay_map
+from signalbench.harness.analysis.plots.signal_timing import signal_timing
+from signalbench.harness.analysis.plots.style import save
+from signalbench.harness.analysis.plots.time_space import middle_window, time_space
+from signalbench.harness.analysis.replay.page import on_same_traffic, replay_page
+from signalbench.harness.analysis.results import Comparison
+from signalbench.harness.analysis.service import turn_rows
+from signalbench.harness.analysis.service_tables import ServiceReport
+from signalbench.harness.analysis.statistics import case_of
+from signalbench.harness.analysis.tables import Table, to_csv, write_table
+from signalbench.harness.analysis.vehicle_hours import hours_table
+from signalbench.harness.analysis.window import Window
+from signalbench.harness.errors import InputError
+from signalbench.harness.files import write_whole
+from signalbench.harness.store.folder import DERIVED, remove_derived
+from signalbench.harness.store.stored_run import StoredRun
+from signalbench.harness.wording import capitalised
 
 # A figure with a panel for each case shows at most this many.
 MOST_PANELS = 6

@@ -5,10 +5,10 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import AfterValidator
 
-from harness.analysis.measuring.sample import MeasuringOptions
-from harness.errors import unknown
-from harness.options import Help, read_by
-from harness.wording import capitalised
+from signalbench.harness.analysis.measuring.sample import MeasuringOptions
+from signalbench.harness.errors import unknown
+from signalbench.harness.options import Help, read_by
+from signalbench.harness.wording import capitalised
 
 MARGIN = 0.02
 SMALLEST_SHARE = 0.0001

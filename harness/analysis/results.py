@@ -9,16 +9,16 @@ from typing import Any
 
 import pandas as pd
 
-from harness.analysis import audit, statistics
-from harness.analysis.measuring.sample import MeasuringOptions
-from harness.analysis.measuring.whole import current_measures
-from harness.analysis.report_options import MARGIN, RANKED, RankedMeasure, ReportOptions
-from harness.analysis.rows import row_of
-from harness.errors import InputError, unknown
-from harness.store.folder import RUNS, Damaged, read_index, read_run
-from harness.store.migrations import measuring_options
-from harness.store.stored_run import StoredRun
-from harness.textfile import validated
+from signalbench.harness.analysis import audit, statistics
+from signalbench.harness.analysis.measuring.sample import MeasuringOptions
+from signalbench.harness.analysis.measuring.whole import current_measures
+from signalbench.harness.analysis.report_options import MARGIN, RANKED, RankedMeasure, ReportOptions
+from signalbench.harness.analysis.rows import row_of
+from signalbench.harness.errors import InputError, unknown
+from signalbench.harness.store.folder import RUNS, Damaged, read_index, read_run
+from signalbench.harness.store.migrations import measuring_options
+from signalbench.harness.store.stored_run import StoredRun
+from signalbench.harness.textfile import validated
 
 LABELS = ["scenario", "demand", "controller", "seed"]
 FAILURE_COLUMNS = [*LABELS, "reason", "log", "traceback"]

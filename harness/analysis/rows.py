@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from harness.analysis import audit
-from harness.store.migrations import decision_interval_s, settings_of
+from signalbench.harness.analysis import audit
+from signalbench.harness.store.migrations import decision_interval_s, settings_of
 
 # These do not decide what happens on the road, or are no single value.
 NO_COLUMN = ("trace", "occupancy")

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harness.analysis import statistics
-from harness.analysis.corridor import Stop, main_routes
-from harness.analysis.results import Comparison
-from harness.scenario.corridor.compass import TURNS
-from harness.store.stored_run import StoredRun
+from signalbench.harness.analysis import statistics
+from signalbench.harness.analysis.corridor import Stop, main_routes
+from signalbench.harness.analysis.results import Comparison
+from signalbench.harness.scenario.corridor.compass import TURNS
+from signalbench.harness.store.stored_run import StoredRun
 
 # The Highway Capacity Manual's upper limits of control delay for the levels A to E.
 SERVICE_LIMITS_S = (10, 20, 35, 55, 80)

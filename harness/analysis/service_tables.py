@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from harness.analysis import service, statistics
-from harness.analysis.findings import cell_name
-from harness.analysis.results import Comparison
-from harness.analysis.service import ACCEPTED_GEH, ALL
-from harness.analysis.street import misses, observed_table
-from harness.analysis.tables import Table, plus_minus
-from harness.analysis.units import length_unit
-from harness.wording import first_few
+from signalbench.harness.analysis import service, statistics
+from signalbench.harness.analysis.findings import cell_name
+from signalbench.harness.analysis.results import Comparison
+from signalbench.harness.analysis.service import ACCEPTED_GEH, ALL
+from signalbench.harness.analysis.street import misses, observed_table
+from signalbench.harness.analysis.tables import Table, plus_minus
+from signalbench.harness.analysis.units import length_unit
+from signalbench.harness.wording import first_few
 
 MOST_SECTIONS = 100
 ACCEPTED_SHARE_OF_COUNTS = 0.85

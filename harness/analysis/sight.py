@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from harness.analysis.results import Comparison
-from harness.parameters import split_parameters
-from harness.wording import listed
+from signalbench.harness.analysis.results import Comparison
+from signalbench.harness.parameters import split_parameters
+from signalbench.harness.wording import listed
 
 KINDS = {
     "loops": "had counts and presence at the stop bar and at an advance point, with no turns",

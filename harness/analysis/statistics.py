@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr, stdtrit
 
-from harness.analysis.audit import summarise_flags
-from harness.analysis.measuring.measures import MEASURES
-from harness.analysis.report_options import MARGIN
+from signalbench.harness.analysis.audit import summarise_flags
+from signalbench.harness.analysis.measuring.measures import MEASURES
+from signalbench.harness.analysis.report_options import MARGIN
 
 LEVEL = 0.95
 CASE = ["scenario", "demand"]

@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from harness.analysis import service, statistics
-from harness.analysis.findings import cell_name
-from harness.analysis.results import Comparison
-from harness.analysis.tables import Table, plus_minus
-from harness.analysis.units import length_unit
-from harness.store.stored_run import StoredRun
+from signalbench.harness.analysis import service, statistics
+from signalbench.harness.analysis.findings import cell_name
+from signalbench.harness.analysis.results import Comparison
+from signalbench.harness.analysis.tables import Table, plus_minus
+from signalbench.harness.analysis.units import length_unit
+from signalbench.harness.store.stored_run import StoredRun
 
 # The usual test of a calibrated model, from FHWA's Traffic Analysis Toolbox, volume III (2004).
 ACCEPTED_TRAVEL_TIME_SHARE = 0.15

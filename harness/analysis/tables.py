@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from harness.files import write_whole
+from signalbench.harness.files import write_whole
 
 # Widths on the report's page, in letters.
 PAGE_LETTERS = 135

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from harness.scenario.corridor.reading import FOOT_M
+from signalbench.harness.scenario.corridor.reading import FOOT_M
 
 
 def length_unit(network: dict[str, Any]) -> tuple[str, float]:

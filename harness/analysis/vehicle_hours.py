@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from harness.analysis import statistics
-from harness.analysis.case_table import case_table
-from harness.analysis.conditions import shown
-from harness.analysis.results import CELL, Rows
-from harness.analysis.tables import Table, plus_minus
+from signalbench.harness.analysis import statistics
+from signalbench.harness.analysis.case_table import case_table
+from signalbench.harness.analysis.conditions import shown
+from signalbench.harness.analysis.results import CELL, Rows
+from signalbench.harness.analysis.tables import Table, plus_minus
 
 HOURS = "vehicle_hours"
 PERIOD = "period"

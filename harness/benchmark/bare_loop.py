@@ -9,15 +9,15 @@ from pathlib import Path
 from statistics import median
 from xml.etree.ElementTree import Element, SubElement
 
-from harness.benchmark.figure import Figure, on_one_core
-from harness.controllers.actuated import Actuated
-from harness.scenario.load import Scenario, load_scenario
-from harness.scenario.write import write_config, write_scenario
-from harness.simulation.connection import running_sumo
-from harness.simulation.outputs import request_outputs
-from harness.simulation.run import Simulated, simulate
-from harness.simulation.settings import Settings
-from harness.simulation.setup import RunSetup
+from signalbench.harness.benchmark.figure import Figure, on_one_core
+from signalbench.harness.controllers.actuated import Actuated
+from signalbench.harness.scenario.load import Scenario, load_scenario
+from signalbench.harness.scenario.write import write_config, write_scenario
+from signalbench.harness.simulation.connection import running_sumo
+from signalbench.harness.simulation.outputs import request_outputs
+from signalbench.harness.simulation.run import Simulated, simulate
+from signalbench.harness.simulation.settings import Settings
+from signalbench.harness.simulation.setup import RunSetup
 
 DURATION_S, SEED, PAIRS = 1800, 1, 5
 TARGET = "1.35 times at most"

@@ -5,12 +5,12 @@ import time
 from pathlib import Path
 from statistics import median
 
-from harness.benchmark.figure import Figure, on_one_core
-from harness.controllers.lookahead import Lookahead
-from harness.scenario.load import Scenario, load_scenario
-from harness.simulation.run import simulate
-from harness.simulation.settings import Settings
-from harness.simulation.setup import RunSetup
+from signalbench.harness.benchmark.figure import Figure, on_one_core
+from signalbench.harness.controllers.lookahead import Lookahead
+from signalbench.harness.scenario.load import Scenario, load_scenario
+from signalbench.harness.simulation.run import simulate
+from signalbench.harness.simulation.settings import Settings
+from signalbench.harness.simulation.setup import RunSetup
 
 DURATION_S, SEED, PAIRS = 900, 1, 5
 # Long enough to load the compiled code.

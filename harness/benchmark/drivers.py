@@ -12,12 +12,12 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from harness.benchmark.figure import Figure
-from harness.model.driving import MANUAL, Driving
-from harness.scenario.load import load_scenario
-from harness.scenario.write import write_config, write_scenario
-from harness.sumo_tools import run_tool
-from harness.wording import counted
+from signalbench.harness.benchmark.figure import Figure
+from signalbench.harness.model.driving import MANUAL, Driving
+from signalbench.harness.scenario.load import load_scenario
+from signalbench.harness.scenario.write import write_config, write_scenario
+from signalbench.harness.sumo_tools import run_tool
+from signalbench.harness.wording import counted
 
 SEED = 1
 CYCLE_S = 90

@@ -16,17 +16,17 @@ from xml.etree.ElementTree import Element, SubElement
 
 import pandas as pd
 
-from harness import api
-from harness.benchmark.figure import Figure
-from harness.installation import ROOT
-from harness.scenario.xmlfile import serialise
-from harness.store.folder import INDEX, RUNS
-from harness.sumo_tools import run_tool
+from signalbench.harness import api
+from signalbench.harness.benchmark.figure import Figure
+from signalbench.harness.installation import IMPORT_ROOT
+from signalbench.harness.scenario.xmlfile import serialise
+from signalbench.harness.store.folder import INDEX, RUNS
+from signalbench.harness.sumo_tools import run_tool
 
 # This runs our command line, and prints the peak memory of its process as the last word.
 MEASURED_COMMAND = (
-    "import atexit; from harness.experiment.record import peak_memory_mb as peak;"
-    "atexit.register(lambda: print(peak())); from harness.cli.main import main; main()"
+    "import atexit; from signalbench.harness.experiment.record import peak_memory_mb as peak;"
+    "atexit.register(lambda: print(peak())); from signalbench.harness.cli.main import main; main()"
 )
 COMPARE = ("compare", "marshall", "--controllers", "pdwspt", "--demand", "high")
 GRID_S = 900
@@ -109,7 +109,7 @@ def _command(*arguments: object) -> _TimeAndMemory:
     began = time.perf_counter()
     done = subprocess.run(
         [sys.executable, "-P", "-c", MEASURED_COMMAND, *map(str, arguments)],
-        env=os.environ | {"PYTHONPATH": str(ROOT)},
+        env=os.environ | {"PYTHONPATH": str(IMPORT_ROOT)},
         capture_output=True,
         text=True,
         check=True,

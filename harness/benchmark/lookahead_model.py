@@ -12,16 +12,16 @@ from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
-from harness.controllers.kinds import InsideSumo
-from harness.controllers.lookahead import Lookahead
-from harness.model.junction import Junction, Stage
-from harness.model.network import Signal
-from harness.model.observation import Observation
-from harness.scenario.load import Scenario, load_scenario
-from harness.simulation.outputs import Trip
-from harness.simulation.run import simulate
-from harness.simulation.settings import Settings
-from harness.simulation.setup import RunSetup
+from signalbench.harness.controllers.kinds import InsideSumo
+from signalbench.harness.controllers.lookahead import Lookahead
+from signalbench.harness.model.junction import Junction, Stage
+from signalbench.harness.model.network import Signal
+from signalbench.harness.model.observation import Observation
+from signalbench.harness.scenario.load import Scenario, load_scenario
+from signalbench.harness.simulation.outputs import Trip
+from signalbench.harness.simulation.run import simulate
+from signalbench.harness.simulation.settings import Settings
+from signalbench.harness.simulation.setup import RunSetup
 
 SEEDS = (1, 2, 3)
 # Lateness is shown apart for the departures that were planned this many seconds ahead.

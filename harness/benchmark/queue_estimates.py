@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from harness.analysis.plots.style import add_legend, panels, save, styled
-from harness.controllers.actuated import Actuated
-from harness.scenario.load import Scenario, load_scenario
-from harness.simulation.run import Run
-from harness.simulation.settings import Settings
-from harness.simulation.setup import RunSetup
+from signalbench.harness.analysis.plots.style import add_legend, panels, save, styled
+from signalbench.harness.controllers.actuated import Actuated
+from signalbench.harness.scenario.load import Scenario, load_scenario
+from signalbench.harness.simulation.run import Run
+from signalbench.harness.simulation.settings import Settings
+from signalbench.harness.simulation.setup import RunSetup
 
 SEED = 1
 DEMANDS = {"light": "low", "heavy": "high", "overloaded": "5500"}

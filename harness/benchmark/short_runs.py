@@ -12,13 +12,13 @@ from statistics import median
 
 import numpy as np
 
-from harness import api
-from harness.benchmark.figure import Figure, on_one_core
-from harness.benchmark.speed import ROUNDS
-from harness.installation import ROOT
-from harness.scenario.load import load_scenario
-from harness.scenario.write import write_config, write_scenario
-from harness.sumo_tools import environment, run_tool
+from signalbench.harness import api
+from signalbench.harness.benchmark.figure import Figure, on_one_core
+from signalbench.harness.benchmark.speed import ROUNDS
+from signalbench.harness.installation import IMPORT_ROOT
+from signalbench.harness.scenario.load import load_scenario
+from signalbench.harness.scenario.write import write_config, write_scenario
+from signalbench.harness.sumo_tools import environment, run_tool
 
 RUNS = 20
 # Memory is measured after each of these numbers of episodes.
@@ -128,8 +128,16 @@ def _plain_sumo_s(name: str, seed: int) -> float:
 
 def _command_s(*arguments: str) -> float:
     with tempfile.TemporaryDirectory() as out:
-        command = [sys.executable, "-P", "-m", "harness.cli.main", *arguments, "--out", out]
-        variables = os.environ | {"PYTHONPATH": str(ROOT)}
+        command = [
+            sys.executable,
+            "-P",
+            "-m",
+            "signalbench.harness.cli.main",
+            *arguments,
+            "--out",
+            out,
+        ]
+        variables = os.environ | {"PYTHONPATH": str(IMPORT_ROOT)}
         began = time.perf_counter()
         subprocess.run(command, env=variables, capture_output=True, check=True)
         return time.perf_counter() - began

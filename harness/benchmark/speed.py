@@ -7,14 +7,14 @@ import time
 from collections.abc import Iterator
 from statistics import median
 
-from harness import api
-from harness.benchmark import bare_loop, detection_cost
-from harness.benchmark.figure import Figure
-from harness.installation import ROOT
-from harness.paper.sampling import sample_instances
-from harness.paper.workers import processes
-from scheduler import solver
-from scheduler.instance import Instance
+from signalbench.harness import api
+from signalbench.harness.benchmark import bare_loop, detection_cost
+from signalbench.harness.benchmark.figure import Figure
+from signalbench.harness.installation import IMPORT_ROOT
+from signalbench.harness.paper.sampling import sample_instances
+from signalbench.harness.paper.workers import processes
+from signalbench.scheduler import solver
+from signalbench.scheduler.instance import Instance
 
 INSTANCES, INTERPRETED_BUDGET, ROUNDS = 215, 200, 3
 DECISION_TARGETS_MS = {"pdwspt": 20, "lookahead": 1}
@@ -36,7 +36,7 @@ def _search_figures() -> Iterator[Figure]:
     interpreted = subprocess.run(
         [sys.executable, "-P", "-m", __name__],
         input="".join(instances),
-        env=os.environ | {"NUMBA_DISABLE_JIT": "1", "PYTHONPATH": str(ROOT)},
+        env=os.environ | {"NUMBA_DISABLE_JIT": "1", "PYTHONPATH": str(IMPORT_ROOT)},
         capture_output=True,
         text=True,
         check=True,

@@ -14,12 +14,12 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedCo
 from rich.table import Table
 from rich.text import Text
 
-from harness.experiment.listener import Listener
+from signalbench.harness.experiment.listener import Listener
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from harness.analysis.results import Comparison
+    from signalbench.harness.analysis.results import Comparison
 
 MOST_FAILURES_SHOWN = 5
 # A log has no width of its own, so its tables may be this wide.
@@ -72,7 +72,7 @@ class ShowProgress(Listener):
 
 def show_table(frame: "pd.DataFrame", title: str = "") -> None:
     """Prints a blank line, the title if there is one, and the table."""
-    from harness.analysis.tables import is_figures
+    from signalbench.harness.analysis.tables import is_figures
 
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for name, column in frame.items():
@@ -96,7 +96,7 @@ def show_rows(rows: Sequence[Any], title: str = "", columns: list[str] | None = 
 
 def show_results(results: "Comparison") -> None:
     """Prints the means, each case's ranking, and what the audit found."""
-    from harness.analysis import (
+    from signalbench.harness.analysis import (
         answer,
         conditions,
         delay_tables,
@@ -136,7 +136,7 @@ def show_pages(folder: Path) -> None:
 
 def exit_if_failed(results: "Comparison") -> None:
     """If any run failed, prints the first few reasons and ends the command with status 1."""
-    from harness.analysis.findings import run_name
+    from signalbench.harness.analysis.findings import run_name
 
     failures = results.failures
     if failures.empty:

@@ -5,16 +5,22 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from harness import api
-from harness.analysis.report_options import ReportOptions
-from harness.cli.display import ShowProgress, console, exit_if_failed, show_pages, show_results
-from harness.cli.flags import with_flags
-from harness.errors import InputError
-from harness.experiment.study import RunOptions, StudyOptions
-from harness.experiment.study_file import make_study
-from harness.experiment.workload import Workload, one_run
-from harness.files import claimed
-from harness.store.folder import read_index
+from signalbench.harness import api
+from signalbench.harness.analysis.report_options import ReportOptions
+from signalbench.harness.cli.display import (
+    ShowProgress,
+    console,
+    exit_if_failed,
+    show_pages,
+    show_results,
+)
+from signalbench.harness.cli.flags import with_flags
+from signalbench.harness.errors import InputError
+from signalbench.harness.experiment.study import RunOptions, StudyOptions
+from signalbench.harness.experiment.study_file import make_study
+from signalbench.harness.experiment.workload import Workload, one_run
+from signalbench.harness.files import claimed
+from signalbench.harness.store.folder import read_index
 
 Out = Annotated[Path, Option(metavar="DIR", help="The results folder.")]
 SCENARIO_HELP = "marshall, st_albert, crossroads, a corridor's .toml or a .sumocfg"
@@ -62,8 +68,8 @@ def report(
 
     An option that is left out has the value that the folder's last compare or run gave it.
     """
-    from harness.analysis.report import TraceChoice
-    from harness.analysis.results import Comparison
+    from signalbench.harness.analysis.report import TraceChoice
+    from signalbench.harness.analysis.results import Comparison
 
     # Claiming a folder would create it, so first see that it holds results.
     read_index(folder)

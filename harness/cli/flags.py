@@ -8,9 +8,9 @@ from typing import Annotated, Any, Union, get_args, get_origin
 from pydantic.fields import FieldInfo
 from typer import Option
 
-from harness.experiment.conditions import LISTS_THEMSELVES, NEVER_SPLIT
-from harness.experiment.study import ConditionOptions, StudyOptions
-from harness.options import Options, help_of
+from signalbench.harness.experiment.conditions import LISTS_THEMSELVES, NEVER_SPLIT
+from signalbench.harness.experiment.study import ConditionOptions, StudyOptions
+from signalbench.harness.options import Options, help_of
 
 Command = Callable[..., None]
 # A study file's version is no choice of the user's, and its named conditions are tables.

@@ -6,11 +6,11 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from harness.cli.display import console, messages
-from harness.errors import InputError
-from harness.files import holds_other_content, write_whole
-from harness.scenario.load import CONFIG
-from harness.wording import counted
+from signalbench.harness.cli.display import console, messages
+from signalbench.harness.errors import InputError
+from signalbench.harness.files import holds_other_content, write_whole
+from signalbench.harness.scenario.load import CONFIG
+from signalbench.harness.wording import counted
 
 
 def import_model(
@@ -42,7 +42,7 @@ def import_model(
 
 
 def import_synchro(model: Path, nodes: str | None = None, out: Path | None = None) -> None:
-    from harness.scenario.synchro.convert import import_model
+    from signalbench.harness.scenario.synchro.convert import import_model
 
     if out is None:
         stem = model.name.partition(".")[0] or "corridor"
@@ -62,7 +62,7 @@ def import_synchro(model: Path, nodes: str | None = None, out: Path | None = Non
 
 
 def _import_cityflow(roadnet: Path, flow: Path, out: Path) -> None:
-    from harness.scenario.cityflow.convert import import_cityflow
+    from signalbench.harness.scenario.cityflow.convert import import_cityflow
 
     if out.is_file():
         raise InputError(f"--out {out} is a file. Give a folder.")

@@ -8,25 +8,25 @@ from typing import Annotated
 
 from typer import Option
 
-from harness.analysis.units import feet_or_metres
-from harness.cli.display import console, show_rows
-from harness.cli.flags import with_flags
-from harness.cli.scenarios import Name
-from harness.experiment.description import describe_plan
-from harness.experiment.study import RunOptions
-from harness.model.detectors import Detector
-from harness.model.junction import Junction, Stage
-from harness.model.network import Signal
-from harness.model.plans.plan import Phase, RingPlan
-from harness.parameters import split_list
-from harness.scenario.corridor.capacity import degree_of_saturation
-from harness.scenario.corridor.lighting import CROSSING
-from harness.scenario.corridor.reading import MPH_MPS
-from harness.scenario.corridor.site import Site
-from harness.scenario.load import load_scenario
-from harness.scenario.protocol import ProtocolOptions
-from harness.sensing.sensor import SensingOptions
-from harness.textfile import validated
+from signalbench.harness.analysis.units import feet_or_metres
+from signalbench.harness.cli.display import console, show_rows
+from signalbench.harness.cli.flags import with_flags
+from signalbench.harness.cli.scenarios import Name
+from signalbench.harness.experiment.description import describe_plan
+from signalbench.harness.experiment.study import RunOptions
+from signalbench.harness.model.detectors import Detector
+from signalbench.harness.model.junction import Junction, Stage
+from signalbench.harness.model.network import Signal
+from signalbench.harness.model.plans.plan import Phase, RingPlan
+from signalbench.harness.parameters import split_list
+from signalbench.harness.scenario.corridor.capacity import degree_of_saturation
+from signalbench.harness.scenario.corridor.lighting import CROSSING
+from signalbench.harness.scenario.corridor.reading import MPH_MPS
+from signalbench.harness.scenario.corridor.site import Site
+from signalbench.harness.scenario.load import load_scenario
+from signalbench.harness.scenario.protocol import ProtocolOptions
+from signalbench.harness.sensing.sensor import SensingOptions
+from signalbench.harness.textfile import validated
 
 KMH_PER_MPS = 3.6
 # The turns from left to right, and then the pedestrians.
@@ -43,11 +43,11 @@ def inspect(
     options: RunOptions,
 ) -> None:
     """Show and draw the roads, and each signal's lanes, stages, volumes, plan and detectors."""
-    from harness.analysis.plots.detectors import detector_diagram
-    from harness.analysis.plots.stages import stage_diagram
-    from harness.analysis.plots.style import save
-    from harness.analysis.plots.whole_network import network_drawing
-    from harness.sensing.detectors.sensor import detector_layout
+    from signalbench.harness.analysis.plots.detectors import detector_diagram
+    from signalbench.harness.analysis.plots.stages import stage_diagram
+    from signalbench.harness.analysis.plots.style import save
+    from signalbench.harness.analysis.plots.whole_network import network_drawing
+    from signalbench.harness.sensing.detectors.sensor import detector_layout
 
     protocol = validated(ProtocolOptions, options.given(ProtocolOptions), "Options")
     loaded = load_scenario(scenario, period=options.period, protocol=protocol)

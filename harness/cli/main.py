@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
-from harness.cli import experiments, importing, inspection, paper, scenarios, tuning
-from harness.errors import InputError
-from harness.installation import versions
+from signalbench.harness.cli import experiments, importing, inspection, paper, scenarios, tuning
+from signalbench.harness.errors import InputError
+from signalbench.harness.installation import versions
 
 app = typer.Typer(
     help="Compare traffic signal controllers in SUMO over seeded runs.",

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from harness import api
-from harness.cli.display import (
+from signalbench.harness import api
+from signalbench.harness.cli.display import (
     ShowProgress,
     console,
     exit_if_failed,
@@ -14,18 +14,18 @@ from harness.cli.display import (
     show_rows,
     show_table,
 )
-from harness.cli.experiments import Out
-from harness.cli.flags import with_flags
-from harness.experiment.study import Study
-from harness.experiment.study_file import make_study
-from harness.files import claimed
-from harness.paper.sampling import ALL_INSTANCES
-from harness.wording import listed
+from signalbench.harness.cli.experiments import Out
+from signalbench.harness.cli.flags import with_flags
+from signalbench.harness.experiment.study import Study
+from signalbench.harness.experiment.study_file import make_study
+from signalbench.harness.files import claimed
+from signalbench.harness.paper.sampling import ALL_INSTANCES
+from signalbench.harness.wording import listed
 
 if TYPE_CHECKING:
-    from harness.analysis.ranking import Ranking
-    from harness.analysis.results import Comparison
-    from scheduler.schedule import Schedule
+    from signalbench.harness.analysis.ranking import Ranking
+    from signalbench.harness.analysis.results import Comparison
+    from signalbench.scheduler.schedule import Schedule
 
 
 @with_flags(Study, "seeds", "jobs")
@@ -45,8 +45,8 @@ def reproduce(
     options: Study,
 ) -> None:
     """Make the paper's tables and figures, and judge its claims."""
-    from harness.analysis.results import Comparison
-    from harness.paper import reproduce as paper
+    from signalbench.harness.analysis.results import Comparison
+    from signalbench.harness.paper import reproduce as paper
 
     request = paper.Request(quick, sensitivity, options.given().get("seeds"), options.jobs)
     workload = paper.paper_workload(request)
@@ -71,7 +71,7 @@ def _show_answer(results: "Comparison", beside: dict[str, "Comparison"], quick: 
 
     A quick one has two short seeds, which give no interval or verdict that is worth reading.
     """
-    from harness.analysis.ranking import rankings
+    from signalbench.harness.analysis.ranking import rankings
 
     cases = {f"{results.title(case.scenario)} {case.demand}": case for case in rankings(results)}
     _show_delays(cases, results.controllers, quick)
@@ -111,8 +111,8 @@ def _show_winners(cases: dict[str, "Ranking"], margin: float, quick: bool) -> No
 
 
 def _show_tally_of_claims(results: "Comparison") -> None:
-    from harness.paper.chapters import ONLY_THE_SEARCH, verdicts
-    from harness.paper.claims import tally
+    from signalbench.harness.paper.chapters import ONLY_THE_SEARCH, verdicts
+    from signalbench.harness.paper.claims import tally
 
     claims = verdicts(results)
     if claims:
@@ -122,7 +122,7 @@ def _show_tally_of_claims(results: "Comparison") -> None:
 
 
 def _show_flagged(results: "Comparison", beside: dict[str, "Comparison"]) -> None:
-    from harness.analysis.findings import flagged_count
+    from signalbench.harness.analysis.findings import flagged_count
 
     if len(results.flagged):
         console.print(f"{flagged_count(results)}; the report lists them.")
@@ -141,7 +141,7 @@ def timing(
     options: Study,
 ) -> None:
     """Make the paper's Table 1: eight variants of the search on sampled instances."""
-    from harness.paper.timing import run_timing, table1
+    from signalbench.harness.paper.timing import run_timing, table1
 
     jobs = make_study(options.given()).jobs
     with claimed(out), ShowProgress() as progress:
@@ -161,8 +161,8 @@ def solve(
     out: Annotated[Path, Option(metavar="DIR", help="Where the chart goes.")] = Path("out/solve"),
 ) -> None:
     """Schedule one intersection without SUMO, and draw the schedule."""
-    from harness.analysis.plots.gantt import gantt
-    from harness.analysis.plots.style import save
+    from signalbench.harness.analysis.plots.gantt import gantt
+    from signalbench.harness.analysis.plots.style import save
 
     names = [name.strip() for name in checks.split(",") if name.strip() not in ("", "none")]
     schedule = api.solve(
@@ -223,8 +223,8 @@ def benchmark(
     ] = None,
 ) -> None:
     """Measure speed and memory on this machine, beside the targets."""
-    from harness.benchmark import drivers as capacities
-    from harness.benchmark import growth, short_runs, speed
+    from signalbench.harness.benchmark import drivers as capacities
+    from signalbench.harness.benchmark import growth, short_runs, speed
 
     if drivers:
         figures = capacities.figures()

@@ -6,21 +6,21 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from harness.cli.display import console, messages
-from harness.cli.experiments import SCENARIO_HELP
-from harness.cli.flags import with_flags
-from harness.controllers.kinds import InsideSumo
-from harness.errors import InputError
-from harness.experiment.loading.registry import BUILT_IN, built_in
-from harness.experiment.study import RunOptions, SeedOptions
-from harness.files import claimed, holds_other_content
-from harness.parameters import defaults
-from harness.scenario.load import CONFIG, bundled_scenarios, load_scenario
-from harness.scenario.protocol import ProtocolOptions
-from harness.scenario.write import write_config, write_scenario
-from harness.simulation.settings import DurationOptions
-from harness.textfile import validated
-from harness.wording import counted
+from signalbench.harness.cli.display import console, messages
+from signalbench.harness.cli.experiments import SCENARIO_HELP
+from signalbench.harness.cli.flags import with_flags
+from signalbench.harness.controllers.kinds import InsideSumo
+from signalbench.harness.errors import InputError
+from signalbench.harness.experiment.loading.registry import BUILT_IN, built_in
+from signalbench.harness.experiment.study import RunOptions, SeedOptions
+from signalbench.harness.files import claimed, holds_other_content
+from signalbench.harness.parameters import defaults
+from signalbench.harness.scenario.load import CONFIG, bundled_scenarios, load_scenario
+from signalbench.harness.scenario.protocol import ProtocolOptions
+from signalbench.harness.scenario.write import write_config, write_scenario
+from signalbench.harness.simulation.settings import DurationOptions
+from signalbench.harness.textfile import validated
+from signalbench.harness.wording import counted
 
 Name = Annotated[str, Argument(help=SCENARIO_HELP)]
 # The width of the names in the lists of controllers and scenarios.

@@ -5,11 +5,11 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from harness.cli.display import ShowProgress, console, show_table
-from harness.cli.experiments import SCENARIO_HELP, Out
-from harness.cli.flags import with_flags
-from harness.experiment.study import TuneOptions
-from harness.experiment.study_file import make_study
+from signalbench.harness.cli.display import ShowProgress, console, show_table
+from signalbench.harness.cli.experiments import SCENARIO_HELP, Out
+from signalbench.harness.cli.flags import with_flags
+from signalbench.harness.experiment.study import TuneOptions
+from signalbench.harness.experiment.study_file import make_study
 
 
 @with_flags(TuneOptions)
@@ -39,8 +39,8 @@ def tune(
     options: TuneOptions,
 ) -> None:
     """Search a controller's parameters, or a plan's cycle, splits and offsets, for the least delay."""
-    from harness.tuning import tuning
-    from harness.tuning.limits import PlanLimits
+    from signalbench.harness.tuning import tuning
+    from signalbench.harness.tuning.limits import PlanLimits
 
     study = make_study(options.given() | {"scenarios": scenarios, "controllers": controller})
     ranges = ",".join(vary or [])

@@ -7,13 +7,13 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from harness.controllers.arrivals import cannot_stop
-from harness.controllers.kinds import BuiltIn
-from harness.controllers.latency import Forecast
-from harness.controllers.stages import movements_by_stage
-from harness.model.junction import Junction, Stage
-from harness.model.observation import STALLED_AFTER_S, Observation
-from scheduler.compiled import compiled
+from signalbench.harness.controllers.arrivals import cannot_stop
+from signalbench.harness.controllers.kinds import BuiltIn
+from signalbench.harness.controllers.latency import Forecast
+from signalbench.harness.controllers.stages import movements_by_stage
+from signalbench.harness.model.junction import Junction, Stage
+from signalbench.harness.model.observation import STALLED_AFTER_S, Observation
+from signalbench.scheduler.compiled import compiled
 
 # The bits of a movement's detector.
 CALLS, NEEDS_PROTECTION = 1, 2

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from harness.controllers.arrivals import ArrivalModel
-from harness.controllers.connection_based import Headway, Queue, Seconds, StartupLoss
-from harness.controllers.kinds import BuiltIn
-from harness.controllers.latency import Forecast
-from harness.controllers.resting import unless_idle
-from harness.model.junction import Junction, Stage
-from harness.model.observation import Observation
-from scheduler import dp, solver
+from signalbench.harness.controllers.arrivals import ArrivalModel
+from signalbench.harness.controllers.connection_based import Headway, Queue, Seconds, StartupLoss
+from signalbench.harness.controllers.kinds import BuiltIn
+from signalbench.harness.controllers.latency import Forecast
+from signalbench.harness.controllers.resting import unless_idle
+from signalbench.harness.model.junction import Junction, Stage
+from signalbench.harness.model.observation import Observation
+from signalbench.scheduler import dp, solver
 
 
 class ApproachBased(BuiltIn):

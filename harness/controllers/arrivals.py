@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from harness.model.driving import MANUAL
-from harness.model.junction import Junction, safe_min_green_s
-from harness.model.observation import STALLED_AFTER_S, Observation
-from scheduler.compiled import compiled, compiled_allocating
-from scheduler.problem import VEHICLE, stage_rows
+from signalbench.harness.model.driving import MANUAL
+from signalbench.harness.model.junction import Junction, safe_min_green_s
+from signalbench.harness.model.observation import STALLED_AFTER_S, Observation
+from signalbench.scheduler.compiled import compiled, compiled_allocating
+from signalbench.scheduler.problem import VEHICLE, stage_rows
 
 # What the planners know of a movement. Sets of stages are bit masks.
 RULE = np.dtype(

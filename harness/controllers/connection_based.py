@@ -5,13 +5,13 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from harness.controllers.arrivals import ArrivalModel
-from harness.controllers.kinds import BuiltIn, Searches
-from harness.controllers.latency import Forecast
-from harness.controllers.resting import unless_idle
-from harness.model.junction import Junction, Stage
-from harness.model.observation import Observation
-from scheduler import solver
+from signalbench.harness.controllers.arrivals import ArrivalModel
+from signalbench.harness.controllers.kinds import BuiltIn, Searches
+from signalbench.harness.controllers.latency import Forecast
+from signalbench.harness.controllers.resting import unless_idle
+from signalbench.harness.model.junction import Junction, Stage
+from signalbench.harness.model.observation import Observation
+from signalbench.scheduler import solver
 
 Seconds = Annotated[float, Field(ge=0, le=300)]
 Headway = Annotated[float, Field(ge=0.5, le=10)]

@@ -5,11 +5,11 @@ from collections.abc import Collection
 
 import numpy as np
 
-from harness.controllers.kinds import RunsPlan, SetsLights
-from harness.model.network import Signal
-from harness.model.plans.machine import Calls, RingMachine
-from harness.model.plans.plan import Phase, RingPlan
-from harness.model.plans.timings import PlanParameter
+from signalbench.harness.controllers.kinds import RunsPlan, SetsLights
+from signalbench.harness.model.network import Signal
+from signalbench.harness.model.plans.machine import Calls, RingMachine
+from signalbench.harness.model.plans.plan import Phase, RingPlan
+from signalbench.harness.model.plans.timings import PlanParameter
 
 # The length of the presence detector at each stop line.
 DETECTOR_M = 15.0

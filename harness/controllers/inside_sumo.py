@@ -4,11 +4,11 @@ from typing import Annotated
 
 from pydantic import Field
 
-from harness.controllers.kinds import InsideSumo, RunsPlan
-from harness.controllers.sumo_programs import adaptive_program
-from harness.model.network import Signal
-from harness.model.plans.stage_plans import stage_plan, stage_program
-from harness.model.plans.timings import PlanParameter, retimed
+from signalbench.harness.controllers.kinds import InsideSumo, RunsPlan
+from signalbench.harness.controllers.sumo_programs import adaptive_program
+from signalbench.harness.model.network import Signal
+from signalbench.harness.model.plans.stage_plans import stage_plan, stage_program
+from signalbench.harness.model.plans.timings import PlanParameter, retimed
 
 Positive = Annotated[float, Field(gt=0, le=1000)]
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from harness.model.junction import Junction
-from harness.model.observation import Observation
-from scheduler.compiled import compiled_allocating
+from signalbench.harness.model.junction import Junction
+from signalbench.harness.model.observation import Observation
+from signalbench.scheduler.compiled import compiled_allocating
 
 
 class Forecast:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple, get_type_hints
 import numpy as np
 from pydantic import Field
 
-from harness.controllers.arrivals import (
+from signalbench.harness.controllers.arrivals import (
     PROTECT_QUEUE,
     gap_headways,
     lane_end,
@@ -16,15 +16,15 @@ from harness.controllers.arrivals import (
     sort_out_lane,
     stage_table,
 )
-from harness.controllers.kinds import BuiltIn
-from harness.controllers.latency import Forecast
-from harness.controllers.uncertain import movement_sources, split_by_certainty
-from harness.model.junction import Junction, Stage
-from harness.model.observation import Observation
-from harness.model.road_users import DEFAULT_OCCUPANCY
-from scheduler.beam import search
-from scheduler.compiled import compiled, compiled_allocating
-from scheduler.greens import BEFORE, MOST_GREENS, PARCEL, BeamProblem
+from signalbench.harness.controllers.kinds import BuiltIn
+from signalbench.harness.controllers.latency import Forecast
+from signalbench.harness.controllers.uncertain import movement_sources, split_by_certainty
+from signalbench.harness.model.junction import Junction, Stage
+from signalbench.harness.model.observation import Observation
+from signalbench.harness.model.road_users import DEFAULT_OCCUPANCY
+from signalbench.scheduler.beam import search
+from signalbench.scheduler.compiled import compiled, compiled_allocating
+from signalbench.scheduler.greens import BEFORE, MOST_GREENS, PARCEL, BeamProblem
 
 Amount = Annotated[float, Field(ge=0, le=1000)]
 Positive = Annotated[float, Field(gt=0, le=1e9)]

@@ -5,12 +5,12 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from harness.controllers.kinds import BuiltIn
-from harness.controllers.latency import Forecast
-from harness.controllers.stages import movements_by_stage
-from harness.model.junction import Junction, Stage
-from harness.model.observation import STALLED_AFTER_S, Observation
-from scheduler.compiled import compiled_allocating
+from signalbench.harness.controllers.kinds import BuiltIn
+from signalbench.harness.controllers.latency import Forecast
+from signalbench.harness.controllers.stages import movements_by_stage
+from signalbench.harness.model.junction import Junction, Stage
+from signalbench.harness.model.observation import STALLED_AFTER_S, Observation
+from signalbench.scheduler.compiled import compiled_allocating
 
 Amount = Annotated[float, Field(ge=0, le=1000)]
 

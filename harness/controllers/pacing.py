@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from harness.parameters import defaults
+from signalbench.harness.parameters import defaults
 
 LONGEST_INTERVAL_S = 3600
 # Sums of the same times in another order must compare as equal.

@@ -9,11 +9,11 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from harness.controllers.kinds import BuiltIn, PicksAnyStage
-from harness.controllers.pacing import Interval, KeepsInterval, next_decision_s
-from harness.controllers.stages import movements_by_stage
-from harness.model.junction import Junction, Stage
-from harness.model.observation import Observation
+from signalbench.harness.controllers.kinds import BuiltIn, PicksAnyStage
+from signalbench.harness.controllers.pacing import Interval, KeepsInterval, next_decision_s
+from signalbench.harness.controllers.stages import movements_by_stage
+from signalbench.harness.model.junction import Junction, Stage
+from signalbench.harness.model.observation import Observation
 
 Observations = Mapping[str, Observation]
 # Pressures that differ by less than this are the same.

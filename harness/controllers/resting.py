@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from harness.model.junction import Junction, Stage
+from signalbench.harness.model.junction import Junction, Stage
 
 
 def unless_idle(

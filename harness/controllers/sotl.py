@@ -5,9 +5,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from harness.controllers.kinds import BuiltIn
-from harness.model.junction import Junction, Stage
-from harness.model.observation import Observation
+from signalbench.harness.controllers.kinds import BuiltIn
+from signalbench.harness.model.junction import Junction, Stage
+from signalbench.harness.model.observation import Observation
 
 Vehicles = Annotated[int, Field(ge=0, le=10_000)]
 

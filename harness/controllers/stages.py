@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from harness.model.junction import Junction
+from signalbench.harness.model.junction import Junction
 
 
 def movements_by_stage(junction: Junction) -> np.ndarray:

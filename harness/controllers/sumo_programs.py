@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from itertools import pairwise
 from xml.etree.ElementTree import Element, SubElement
 
-from harness.model.junction import Stage, safe_min_green_s
-from harness.model.network import Signal
-from harness.model.plans.stage_plans import single_ring
+from signalbench.harness.model.junction import Stage, safe_min_green_s
+from signalbench.harness.model.network import Signal
+from signalbench.harness.model.plans.stage_plans import single_ring
 
 
 def adaptive_program(signal: Signal, kind: str, settings: Mapping[str, float]) -> Element:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from harness.controllers.arrivals import cannot_stop
-from harness.model.junction import Junction
-from scheduler.compiled import compiled_allocating
+from signalbench.harness.controllers.arrivals import cannot_stop
+from signalbench.harness.model.junction import Junction
+from signalbench.scheduler.compiled import compiled_allocating
 
 # For each movement: its approach, and whether no signal upstream announces its traffic.
 SOURCE = np.dtype([("approach", "i8"), ("is_unannounced", "?")], align=True)

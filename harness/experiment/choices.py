@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from harness.options import as_list
+from signalbench.harness.options import as_list
 
 MOST_SEEDS = 10_000
 MOST_DEMANDS = 1000

@@ -4,24 +4,24 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from harness.analysis.measuring.sample import MeasuringOptions
-from harness.experiment.choices import Labelled
-from harness.experiment.executors import (
+from signalbench.harness.analysis.measuring.sample import MeasuringOptions
+from signalbench.harness.experiment.choices import Labelled
+from signalbench.harness.experiment.executors import (
     Outcomes,
     all_cores,
     run_for_debugging,
     run_locally,
     run_on_cluster,
 )
-from harness.experiment.job import Job
-from harness.experiment.listener import Listener
-from harness.experiment.reuse import StoredRuns
-from harness.experiment.study_file import study_text
-from harness.experiment.workers.channel import Failure
-from harness.experiment.workers.worker import WorkerPool
-from harness.experiment.workload import Workload
-from harness.files import move_whole, write_whole
-from harness.store.folder import (
+from signalbench.harness.experiment.job import Job
+from signalbench.harness.experiment.listener import Listener
+from signalbench.harness.experiment.reuse import StoredRuns
+from signalbench.harness.experiment.study_file import study_text
+from signalbench.harness.experiment.workers.channel import Failure
+from signalbench.harness.experiment.workers.worker import WorkerPool
+from signalbench.harness.experiment.workload import Workload
+from signalbench.harness.files import move_whole, write_whole
+from signalbench.harness.store.folder import (
     EVENTS,
     RUNS,
     TRACE,

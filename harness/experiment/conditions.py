@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 from itertools import product
 from typing import Any, NamedTuple
 
-from harness.experiment.choices import read_sweep
-from harness.options import Options
-from harness.parameters import split_list
+from signalbench.harness.experiment.choices import read_sweep
+from signalbench.harness.options import Options
+from signalbench.harness.parameters import split_list
 
 # These take a list of their own, so only a named condition can vary them.
 LISTS_THEMSELVES = ("signals", "occupancy", "stages", "event")

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from harness.model.network import Signal
-from harness.model.plans.plan import RingPlan
-from harness.model.roads import Roads
-from harness.scenario.corridor.compass import Way
-from harness.scenario.corridor.roads import storage_m
-from harness.scenario.corridor.site import Site
-from harness.scenario.load import Scenario
+from signalbench.harness.model.network import Signal
+from signalbench.harness.model.plans.plan import RingPlan
+from signalbench.harness.model.roads import Roads
+from signalbench.harness.scenario.corridor.compass import Way
+from signalbench.harness.scenario.corridor.roads import storage_m
+from signalbench.harness.scenario.corridor.site import Site
+from signalbench.harness.scenario.load import Scenario
 
 CROSSING = "P"
 

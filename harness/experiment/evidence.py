@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from harness.digests import digest, file_digest
-from harness.experiment.loading.registry import ControllerSpec
+from signalbench.harness.digests import digest, file_digest
+from signalbench.harness.experiment.loading.registry import ControllerSpec
 
 ABSENT = "absent"
 FOLDER = "folder"

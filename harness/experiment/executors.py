@@ -11,14 +11,14 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
-from harness.errors import InputError
-from harness.experiment.evidence import Checker, Evidence
-from harness.experiment.job import Job
-from harness.experiment.make_run import in_this_process, in_worker
-from harness.experiment.workers.channel import LOG, Failure
-from harness.experiment.workers.worker import WorkerPool
-from harness.scenario.load import Scenario
-from harness.store.folder import read_run
+from signalbench.harness.errors import InputError
+from signalbench.harness.experiment.evidence import Checker, Evidence
+from signalbench.harness.experiment.job import Job
+from signalbench.harness.experiment.make_run import in_this_process, in_worker
+from signalbench.harness.experiment.workers.channel import LOG, Failure
+from signalbench.harness.experiment.workers.worker import WorkerPool
+from signalbench.harness.scenario.load import Scenario
+from signalbench.harness.store.folder import read_run
 
 Outcomes = Generator[tuple[Job, Path | Failure], None, None]
 CONNECT_TIMEOUT_S, IDLE_NOTICE_S = 15, 60

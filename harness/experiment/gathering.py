@@ -13,17 +13,17 @@ from pathlib import Path
 from types import CodeType, FrameType
 from typing import Any
 
-from harness.experiment.evidence import (
+from signalbench.harness.experiment.evidence import (
     Evidence,
     listing_of,
     state_of,
     values_digest,
     variable_digest,
 )
-from harness.experiment.loading.code import is_users
-from harness.experiment.loading.named_files import places_of
-from harness.experiment.loading.registry import ControllerSpec
-from harness.experiment.workers.worker import SET_FOR_WORKERS
+from signalbench.harness.experiment.loading.code import is_users
+from signalbench.harness.experiment.loading.named_files import places_of
+from signalbench.harness.experiment.loading.registry import ControllerSpec
+from signalbench.harness.experiment.workers.worker import SET_FOR_WORKERS
 
 # Python's audit events whose outcome nobody can check afterwards.
 DOUBTFUL_EVENTS = {

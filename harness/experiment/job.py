@@ -5,16 +5,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from harness.analysis.measuring.sample import MeasuringOptions
-from harness.digests import digest
-from harness.experiment.conditions import Condition
-from harness.experiment.loading.registry import ControllerSpec
-from harness.scenario.load import Demand
-from harness.sensing.sensor import find_sensor
-from harness.simulation.run import ENGINE_VERSION
-from harness.simulation.settings import Settings
-from harness.store.keys import Identity, run_key
-from harness.sumo_tools import SUMO_VERSION
+from signalbench.harness.analysis.measuring.sample import MeasuringOptions
+from signalbench.harness.digests import digest
+from signalbench.harness.experiment.conditions import Condition
+from signalbench.harness.experiment.loading.registry import ControllerSpec
+from signalbench.harness.scenario.load import Demand
+from signalbench.harness.sensing.sensor import find_sensor
+from signalbench.harness.simulation.run import ENGINE_VERSION
+from signalbench.harness.simulation.settings import Settings
+from signalbench.harness.store.keys import Identity, run_key
+from signalbench.harness.sumo_tools import SUMO_VERSION
 
 DEFAULT_SETTINGS = Settings().model_dump(mode="json")
 LONGEST_LABEL_IN_NAME = 32

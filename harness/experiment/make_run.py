@@ -10,22 +10,22 @@ from pathlib import Path
 
 import numpy as np
 
-from harness.errors import InputError
-from harness.experiment.gathering import Gatherer
-from harness.experiment.job import Job, sensor_identity
-from harness.experiment.loading.registry import behaviour_version
-from harness.experiment.loading.user_code import kept_apart
-from harness.experiment.record import store_run
-from harness.experiment.workers import logs
-from harness.experiment.workers.channel import LOG, Alive, Channel, Failure
-from harness.scenario.load import Scenario
-from harness.scenario.sumo.config import OUTPUTS
-from harness.simulation.audit.sumo_warnings import serious_warnings
-from harness.simulation.connection import SumoError
-from harness.simulation.guard import ControllerError, seed_generators
-from harness.simulation.run import ENGINE_VERSION, Run
-from harness.simulation.setup import RunSetup
-from harness.sumo_tools import SUMO_VERSION, explain
+from signalbench.harness.errors import InputError
+from signalbench.harness.experiment.gathering import Gatherer
+from signalbench.harness.experiment.job import Job, sensor_identity
+from signalbench.harness.experiment.loading.registry import behaviour_version
+from signalbench.harness.experiment.loading.user_code import kept_apart
+from signalbench.harness.experiment.record import store_run
+from signalbench.harness.experiment.workers import logs
+from signalbench.harness.experiment.workers.channel import LOG, Alive, Channel, Failure
+from signalbench.harness.scenario.load import Scenario
+from signalbench.harness.scenario.sumo.config import OUTPUTS
+from signalbench.harness.simulation.audit.sumo_warnings import serious_warnings
+from signalbench.harness.simulation.connection import SumoError
+from signalbench.harness.simulation.guard import ControllerError, seed_generators
+from signalbench.harness.simulation.run import ENGINE_VERSION, Run
+from signalbench.harness.simulation.setup import RunSetup
+from signalbench.harness.sumo_tools import SUMO_VERSION, explain
 
 RECORD = "record"
 SIGN_OF_LIFE_EVERY_S = 0.2

@@ -6,11 +6,11 @@ runs that are reported, so their intervals are as honest as if it had been fixed
 
 from pathlib import Path
 
-from harness.analysis.results import Comparison
-from harness.analysis.statistics import seeds_for_precision
-from harness.experiment.compare import make_runs
-from harness.experiment.listener import Listener
-from harness.experiment.workload import Workload
+from signalbench.harness.analysis.results import Comparison
+from signalbench.harness.analysis.statistics import seeds_for_precision
+from signalbench.harness.experiment.compare import make_runs
+from signalbench.harness.experiment.listener import Listener
+from signalbench.harness.experiment.workload import Workload
 
 FIRST_PILOT_SEED, PILOT_SEEDS, FEWEST_SEEDS = 101, 5, 5
 

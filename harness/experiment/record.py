@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from harness.analysis.measuring.whole import how_measured, measure_run
-from harness.experiment.description import describe_network, describe_plan
-from harness.experiment.job import Job
-from harness.files import write_whole
-from harness.installation import versions
-from harness.scenario.load import Scenario
-from harness.simulation.event_log import EventLog
-from harness.simulation.events.written import read_event
-from harness.simulation.outputs import Trip, Walk
-from harness.simulation.recording import Recording
-from harness.simulation.run import Simulated
-from harness.store.folder import EVENTS
-from harness.store.record import RunRecord, as_columns, write_recorded, write_run
+from signalbench.harness.analysis.measuring.whole import how_measured, measure_run
+from signalbench.harness.experiment.description import describe_network, describe_plan
+from signalbench.harness.experiment.job import Job
+from signalbench.harness.files import write_whole
+from signalbench.harness.installation import versions
+from signalbench.harness.scenario.load import Scenario
+from signalbench.harness.simulation.event_log import EventLog
+from signalbench.harness.simulation.events.written import read_event
+from signalbench.harness.simulation.outputs import Trip, Walk
+from signalbench.harness.simulation.recording import Recording
+from signalbench.harness.simulation.run import Simulated
+from signalbench.harness.store.folder import EVENTS
+from signalbench.harness.store.record import RunRecord, as_columns, write_recorded, write_run
 
 PASSAGE_COLUMNS = (
     "vehicle",
@@ -72,7 +72,7 @@ def store_run(
 def _write_event_log(folder: Path, log: EventLog) -> None:
     import pandas as pd  # Slow to import, and most runs do without it.
 
-    from harness.analysis.tables import to_csv
+    from signalbench.harness.analysis.tables import to_csv
 
     events = pd.DataFrame(log.events, columns=["TimeStamp", "DeviceId", "EventId", "Parameter"])
     times = pd.Timestamp(FIRST_DAY) + pd.to_timedelta(events["TimeStamp"] * 100, unit="ms")

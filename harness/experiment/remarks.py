@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from harness.experiment.loading.registry import ControllerSpec
-from harness.experiment.study import Study
-from harness.scenario.load import Scenario
-from harness.simulation.events.written import Detectors, Messages, read_event
-from harness.simulation.settings import Settings
-from harness.wording import listed
+from signalbench.harness.experiment.loading.registry import ControllerSpec
+from signalbench.harness.experiment.study import Study
+from signalbench.harness.scenario.load import Scenario
+from signalbench.harness.simulation.events.written import Detectors, Messages, read_event
+from signalbench.harness.simulation.settings import Settings
+from signalbench.harness.wording import listed
 
 
 def scenario_notes(scenarios: list[Scenario]) -> list[str]:

@@ -3,10 +3,10 @@
 from collections import Counter
 from pathlib import Path
 
-from harness.experiment.evidence import Checker, Evidence
-from harness.experiment.job import DEFAULT_SETTINGS, Job
-from harness.store.folder import read_run
-from harness.store.keys import changes
+from signalbench.harness.experiment.evidence import Checker, Evidence
+from signalbench.harness.experiment.job import DEFAULT_SETTINGS, Job
+from signalbench.harness.store.folder import read_run
+from signalbench.harness.store.keys import changes
 
 MOST_REASONS_NAMED = 3
 

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field, ValidationError, model_validator
 
-from harness.analysis.measuring.sample import MeasuringOptions
-from harness.analysis.report_options import ReportOptions, read_share
-from harness.experiment.choices import (
+from signalbench.harness.analysis.measuring.sample import MeasuringOptions
+from signalbench.harness.analysis.report_options import ReportOptions, read_share
+from signalbench.harness.experiment.choices import (
     LARGEST_SEED,
     MOST_SEEDS,
     read_controllers,
@@ -22,11 +22,11 @@ from harness.experiment.choices import (
     read_scenarios,
     read_seeds,
 )
-from harness.experiment.conditions import MOST_CONDITIONS, checked, several_values
-from harness.options import Help, Options, read_by
-from harness.scenario.load import Scenario
-from harness.scenario.protocol import ProtocolOptions
-from harness.simulation.settings import Settings
+from signalbench.harness.experiment.conditions import MOST_CONDITIONS, checked, several_values
+from signalbench.harness.options import Help, Options, read_by
+from signalbench.harness.scenario.load import Scenario
+from signalbench.harness.scenario.protocol import ProtocolOptions
+from signalbench.harness.simulation.settings import Settings
 
 PathLike = str | os.PathLike[str]
 ControllerLike = str | type | tuple[str | type, Mapping[str, Any]]

@@ -8,11 +8,11 @@ from typing import Any
 
 import tomli_w
 
-from harness.errors import InputError
-from harness.experiment.choices import Labelled, split_label
-from harness.experiment.conditions import NO_VALUE
-from harness.experiment.study import Study
-from harness.textfile import read_toml, validated
+from signalbench.harness.errors import InputError
+from signalbench.harness.experiment.choices import Labelled, split_label
+from signalbench.harness.experiment.conditions import NO_VALUE
+from signalbench.harness.experiment.study import Study
+from signalbench.harness.textfile import read_toml, validated
 
 # These say how the runs are made on one day and machine, so a study file does not keep them.
 ONE_COMMAND_ONLY = ("jobs", "cluster", "rerun", "debug", "max_seeds")

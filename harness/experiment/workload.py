@@ -5,24 +5,28 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from harness.analysis.measuring.sample import MeasuringOptions
-from harness.digests import digest
-from harness.errors import InputError, unknown
-from harness.experiment.conditions import Condition, conditions_of
-from harness.experiment.job import Job, sensor_identity
-from harness.experiment.loading.registry import ControllerSpec, resolve
-from harness.experiment.remarks import options_out_of_reach, order_warnings, scenario_notes
-from harness.experiment.study import ConditionOptions, RunOptions, SeedOptions, Study
-from harness.experiment.study_file import make_study
-from harness.model.road_users import DEFAULT_OCCUPANCY
-from harness.scenario.load import CONFIG, Demand, Scenario, load_scenario
-from harness.scenario.protocol import ProtocolOptions
-from harness.scenario.sumo.survey import is_on
-from harness.sensing.detectors.sensor import is_by_loops
-from harness.simulation.events.scheduling import events_of
-from harness.simulation.settings import Settings
-from harness.store.folder import CONDITION_NAME
-from harness.textfile import validated
+from signalbench.harness.analysis.measuring.sample import MeasuringOptions
+from signalbench.harness.digests import digest
+from signalbench.harness.errors import InputError, unknown
+from signalbench.harness.experiment.conditions import Condition, conditions_of
+from signalbench.harness.experiment.job import Job, sensor_identity
+from signalbench.harness.experiment.loading.registry import ControllerSpec, resolve
+from signalbench.harness.experiment.remarks import (
+    options_out_of_reach,
+    order_warnings,
+    scenario_notes,
+)
+from signalbench.harness.experiment.study import ConditionOptions, RunOptions, SeedOptions, Study
+from signalbench.harness.experiment.study_file import make_study
+from signalbench.harness.model.road_users import DEFAULT_OCCUPANCY
+from signalbench.harness.scenario.load import CONFIG, Demand, Scenario, load_scenario
+from signalbench.harness.scenario.protocol import ProtocolOptions
+from signalbench.harness.scenario.sumo.survey import is_on
+from signalbench.harness.sensing.detectors.sensor import is_by_loops
+from signalbench.harness.simulation.events.scheduling import events_of
+from signalbench.harness.simulation.settings import Settings
+from signalbench.harness.store.folder import CONDITION_NAME
+from signalbench.harness.textfile import validated
 
 MOST_RUNS = 100_000
 

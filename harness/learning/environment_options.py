@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from typing import Annotated
 
-from harness.experiment.study import CaseOptions, ControllerLike, GuiOptions
-from harness.learning.views import DECISION_S, Observe, Reward
-from harness.options import Help
+from signalbench.harness.experiment.study import CaseOptions, ControllerLike, GuiOptions
+from signalbench.harness.learning.views import DECISION_S, Observe, Reward
+from signalbench.harness.options import Help
 
 
 class EnvironmentOptions(CaseOptions, GuiOptions):

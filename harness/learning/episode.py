@@ -8,19 +8,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.analysis.audit import whole_run
-from harness.analysis.measuring.whole import measure_overall
-from harness.analysis.rows import row_of
-from harness.controllers.pacing import next_decision_s
-from harness.experiment.job import Job
-from harness.experiment.make_run import EXPECTED_ERRORS, failure_of, start_run
-from harness.experiment.record import describe_run, record_of
-from harness.experiment.workers.channel import Alive, Channel, Failure
-from harness.model.detectors import READING
-from harness.model.junction import Junction
-from harness.model.observation import MOVEMENT, VEHICLE, Observation
-from harness.scenario.load import Scenario
-from harness.simulation.run import Run, Simulated
+from signalbench.harness.analysis.audit import whole_run
+from signalbench.harness.analysis.measuring.whole import measure_overall
+from signalbench.harness.analysis.rows import row_of
+from signalbench.harness.controllers.pacing import next_decision_s
+from signalbench.harness.experiment.job import Job
+from signalbench.harness.experiment.make_run import EXPECTED_ERRORS, failure_of, start_run
+from signalbench.harness.experiment.record import describe_run, record_of
+from signalbench.harness.experiment.workers.channel import Alive, Channel, Failure
+from signalbench.harness.model.detectors import READING
+from signalbench.harness.model.junction import Junction
+from signalbench.harness.model.observation import MOVEMENT, VEHICLE, Observation
+from signalbench.harness.scenario.load import Scenario
+from signalbench.harness.simulation.run import Run, Simulated
 
 
 class FlatObservation(NamedTuple):

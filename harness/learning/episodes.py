@@ -14,15 +14,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.errors import InputError, RunError, unknown
-from harness.experiment.choices import LARGEST_SEED
-from harness.experiment.workers.channel import Failure
-from harness.experiment.workers.worker import Worker
-from harness.learning.environment_options import EnvironmentOptions
-from harness.learning.episode import Episode, Sight
-from harness.learning.grounds import Ground, environment_workload
-from harness.learning.views import View
-from harness.model.observation import Observation
+from signalbench.harness.errors import InputError, RunError, unknown
+from signalbench.harness.experiment.choices import LARGEST_SEED
+from signalbench.harness.experiment.workers.channel import Failure
+from signalbench.harness.experiment.workers.worker import Worker
+from signalbench.harness.learning.environment_options import EnvironmentOptions
+from signalbench.harness.learning.episode import Episode, Sight
+from signalbench.harness.learning.grounds import Ground, environment_workload
+from signalbench.harness.learning.views import View
+from signalbench.harness.model.observation import Observation
 
 # Training must not meet the traffic of the small seeds on which policies are judged.
 FIRST_DRAWN_SEED = 1_000_000

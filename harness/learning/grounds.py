@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from harness.errors import InputError
-from harness.experiment.job import Job, sensor_identity
-from harness.experiment.study import Study
-from harness.experiment.study_file import make_study
-from harness.experiment.workload import Workload
-from harness.learning.environment_options import EnvironmentOptions, GymOptions
-from harness.learning.views import View
-from harness.scenario.load import Scenario
-from harness.simulation.staffing import junctions_of
+from signalbench.harness.errors import InputError
+from signalbench.harness.experiment.job import Job, sensor_identity
+from signalbench.harness.experiment.study import Study
+from signalbench.harness.experiment.study_file import make_study
+from signalbench.harness.experiment.workload import Workload
+from signalbench.harness.learning.environment_options import EnvironmentOptions, GymOptions
+from signalbench.harness.learning.views import View
+from signalbench.harness.scenario.load import Scenario
+from signalbench.harness.simulation.staffing import junctions_of
 
 
 class Ground:

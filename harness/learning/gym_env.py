@@ -5,9 +5,9 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from harness.learning.environment_options import GymOptions
-from harness.learning.episodes import Episodes
-from harness.model.junction import Junction
+from signalbench.harness.learning.environment_options import GymOptions
+from signalbench.harness.learning.episodes import Episodes
+from signalbench.harness.model.junction import Junction
 
 
 class SignalEnv(gymnasium.Env):

@@ -6,10 +6,10 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
-from harness.errors import InputError, unknown
-from harness.learning.environment_options import EnvironmentOptions
-from harness.learning.episodes import Episodes
-from harness.model.junction import Junction
+from signalbench.harness.errors import InputError, unknown
+from signalbench.harness.learning.environment_options import EnvironmentOptions
+from signalbench.harness.learning.episodes import Episodes
+from signalbench.harness.model.junction import Junction
 
 ByAgent = dict[str, Any]
 

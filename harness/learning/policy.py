@@ -4,12 +4,12 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from harness.controllers.kinds import BuiltIn
-from harness.controllers.pacing import KeepsInterval, next_decision_s
-from harness.errors import unknown
-from harness.learning.views import DECISION_S, Observe, View
-from harness.model.junction import Junction, Stage
-from harness.model.observation import Observation
+from signalbench.harness.controllers.kinds import BuiltIn
+from signalbench.harness.controllers.pacing import KeepsInterval, next_decision_s
+from signalbench.harness.errors import unknown
+from signalbench.harness.learning.views import DECISION_S, Observe, View
+from signalbench.harness.model.junction import Junction, Stage
+from signalbench.harness.model.observation import Observation
 
 
 class _Trained(BuiltIn, KeepsInterval):

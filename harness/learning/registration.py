@@ -3,7 +3,7 @@
 import os
 from importlib.util import find_spec
 
-from harness.installation import WORKER_VARIABLE
+from signalbench.harness.installation import WORKER_VARIABLE
 
 ENVIRONMENT_ID = "signalbench/Signal-v0"
 

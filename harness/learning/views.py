@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from harness.errors import InputError, unknown
-from harness.model.detectors import READING
-from harness.model.junction import Junction, Stage
-from harness.model.observation import MOVEMENT, VEHICLE, Observation
+from signalbench.harness.errors import InputError, unknown
+from signalbench.harness.model.detectors import READING
+from signalbench.harness.model.junction import Junction, Stage
+from signalbench.harness.model.observation import MOVEMENT, VEHICLE, Observation
 
 DECISION_S = 5.0
 LAYOUTS = ("own", "uniform")

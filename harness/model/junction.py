@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
-from harness.model.detectors import Detector
-from harness.model.driving import MANUAL, Driving
-from scheduler.cycle import kept_by, leads_to
+from signalbench.harness.model.detectors import Detector
+from signalbench.harness.model.driving import MANUAL, Driving
+from signalbench.scheduler.cycle import kept_by, leads_to
 
 # A movement that turns green keeps it this long, whatever the minimum of its stage.
 MOVEMENT_MIN_GREEN_S = 4

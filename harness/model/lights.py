@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Protocol
 
-from harness.model.right_of_way import GOING, RightOfWay
+from signalbench.harness.model.right_of_way import GOING, RightOfWay
 
 
 class TimedStage(Protocol):

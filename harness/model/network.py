@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from harness.model.feeds import Feed, MapLane, Shape
-from harness.model.junction import Junction
-from harness.model.lights import Lights
-from harness.model.plans.plan import RingPlan
+from signalbench.harness.model.feeds import Feed, MapLane, Shape
+from signalbench.harness.model.junction import Junction
+from signalbench.harness.model.lights import Lights
+from signalbench.harness.model.plans.plan import RingPlan
 
 LONGEST_DURATION_S = 7 * 86400
 

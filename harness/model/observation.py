@@ -4,9 +4,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from harness.model.detectors import NO_READINGS
-from harness.model.junction import Lane, Stage
-from harness.model.road_users import DEFAULT_OCCUPANCY, ROAD_USERS
+from signalbench.harness.model.detectors import NO_READINGS
+from signalbench.harness.model.junction import Lane, Stage
+from signalbench.harness.model.road_users import DEFAULT_OCCUPANCY, ROAD_USERS
 
 QUEUE_SPEED_MPS = 2.0
 # Each lane's longest queue is noted once in this time.

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator
 
-from harness.options import Help, Options
+from signalbench.harness.options import Help, Options
 
 DEFAULT_OCCUPANCY = {
     "car": 1.3,

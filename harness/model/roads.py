@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from harness.model.junction import Movement
-from harness.model.network import Network
+from signalbench.harness.model.junction import Movement
+from signalbench.harness.model.network import Network
 
 ROAD_MOVEMENT = np.dtype(
     [

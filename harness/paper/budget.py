@@ -8,13 +8,13 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from harness.analysis import statistics
-from harness.analysis.results import Rows
-from harness.analysis.tables import Table, plus_minus
-from harness.experiment.study import Study
-from harness.experiment.study_file import make_study
-from harness.paper.cells import formatted, with_flag_mark
-from harness.paper.published import TABLE_1
+from signalbench.harness.analysis import statistics
+from signalbench.harness.analysis.results import Rows
+from signalbench.harness.analysis.tables import Table, plus_minus
+from signalbench.harness.experiment.study import Study
+from signalbench.harness.experiment.study_file import make_study
+from signalbench.harness.paper.cells import formatted, with_flag_mark
+from signalbench.harness.paper.published import TABLE_1
 
 # Each controller, and its row in the paper's Table 1.
 VARIANTS = {"pdwspt": "PDWSPT+D,M", "eris": "ERIS+D,M", "dijkstra": "Dijkstra+D,M"}

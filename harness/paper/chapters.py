@@ -4,20 +4,20 @@ from pathlib import Path
 
 import pandas as pd
 
-from harness.analysis.chapters import Chapter, Folded, Picture, Verdicts
-from harness.analysis.plots.budget import against_budget
-from harness.analysis.plots.effects import claim_effects
-from harness.analysis.plots.solved import share_solved
-from harness.analysis.results import Comparison, Rows
-from harness.analysis.tables import Table
-from harness.paper import budget, claim_tables, reproduce, sensitivity
-from harness.paper.claims import SCOPE, Claim, judge_claims, tally
-from harness.paper.effort import effort_table
-from harness.paper.field_measures import measure_field
-from harness.paper.table2 import table2, table2_picture
-from harness.paper.table3 import table3, table3_summary
-from harness.paper.timing import table1
-from harness.store.folder import INDEX
+from signalbench.harness.analysis.chapters import Chapter, Folded, Picture, Verdicts
+from signalbench.harness.analysis.plots.budget import against_budget
+from signalbench.harness.analysis.plots.effects import claim_effects
+from signalbench.harness.analysis.plots.solved import share_solved
+from signalbench.harness.analysis.results import Comparison, Rows
+from signalbench.harness.analysis.tables import Table
+from signalbench.harness.paper import budget, claim_tables, reproduce, sensitivity
+from signalbench.harness.paper.claims import SCOPE, Claim, judge_claims, tally
+from signalbench.harness.paper.effort import effort_table
+from signalbench.harness.paper.field_measures import measure_field
+from signalbench.harness.paper.table2 import table2, table2_picture
+from signalbench.harness.paper.table3 import table3, table3_summary
+from signalbench.harness.paper.timing import table1
+from signalbench.harness.store.folder import INDEX
 
 WHY_THE_BUDGET = "Our search needs far fewer steps (updates) than the paper's, so in Table 2 it is seldom cut off."
 ONLY_THE_SEARCH = (

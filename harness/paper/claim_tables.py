@@ -2,14 +2,25 @@
 
 import pandas as pd
 
-from harness.analysis.results import Rows
-from harness.analysis.tables import Table
-from harness.paper import design
-from harness.paper.cells import as_change
-from harness.paper.claims import AGAINST_DIJKSTRA, AGAINST_ERIS, IN_THE_LOOP, MORE_CHECKS, Claim
-from harness.paper.effects import Contrast, from_seeds, instances_that_differ, mean_updates
-from harness.paper.published import TABLE_1
-from harness.wording import capitalised
+from signalbench.harness.analysis.results import Rows
+from signalbench.harness.analysis.tables import Table
+from signalbench.harness.paper import design
+from signalbench.harness.paper.cells import as_change
+from signalbench.harness.paper.claims import (
+    AGAINST_DIJKSTRA,
+    AGAINST_ERIS,
+    IN_THE_LOOP,
+    MORE_CHECKS,
+    Claim,
+)
+from signalbench.harness.paper.effects import (
+    Contrast,
+    from_seeds,
+    instances_that_differ,
+    mean_updates,
+)
+from signalbench.harness.paper.published import TABLE_1
+from signalbench.harness.wording import capitalised
 
 RULES = (
     "A claim about delay or stops holds, or does not hold, only if it does so across the set-ups. "

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from harness.paper import design
-from harness.paper.cells import as_change, from_to
-from harness.paper.effects import (
+from signalbench.harness.paper import design
+from signalbench.harness.paper.cells import as_change, from_to
+from signalbench.harness.paper.effects import (
     AGAINST,
     FOR,
     OPEN,
@@ -18,7 +18,7 @@ from harness.paper.effects import (
     mean_over_cases,
     mean_updates,
 )
-from harness.paper.rules import (
+from signalbench.harness.paper.rules import (
     CONCEDED,
     DEPENDS,
     FAILS,
@@ -30,9 +30,9 @@ from harness.paper.rules import (
     verdict_in_the_loop,
     verdict_on_the_search,
 )
-from harness.paper.sensitivity import by_set_up
-from harness.paper.timing import TOLERANCE_S
-from harness.wording import capitalised, listed
+from signalbench.harness.paper.sensitivity import by_set_up
+from signalbench.harness.paper.timing import TOLERANCE_S
+from signalbench.harness.wording import capitalised, listed
 
 TITLES = {"marshall": "Marshall", "st_albert": "St. Albert"}
 # Smaller ratios are written as factors. As percentages, a thousandth and a hundredth look alike.

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from harness.analysis.statistics import LEVEL, half_width
-from harness.paper.published import TABLE_1, TABLE_2
+from signalbench.harness.analysis.statistics import LEVEL, half_width
+from signalbench.harness.paper.published import TABLE_1, TABLE_2
 
 # What one measurement says of a claim.
 FOR = "for"

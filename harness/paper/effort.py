@@ -5,18 +5,18 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from harness.analysis.tables import Table, to_csv
-from harness.experiment.listener import Listener
-from harness.files import write_whole
-from harness.paper.cells import formatted
-from harness.paper.journal import Journal
-from harness.paper.published import TABLE_1
-from harness.paper.table1_key import has_key, searches_key
-from harness.paper.timing import ALL_CHECKS, instance_paths
-from harness.paper.workers import processes
-from scheduler import solver
-from scheduler.instance import Instance
-from scheduler.pruning import DOMINANCE, MAXIMUM, MAY_LEAVE_CLUSTERS, MINIMUM
+from signalbench.harness.analysis.tables import Table, to_csv
+from signalbench.harness.experiment.listener import Listener
+from signalbench.harness.files import write_whole
+from signalbench.harness.paper.cells import formatted
+from signalbench.harness.paper.journal import Journal
+from signalbench.harness.paper.published import TABLE_1
+from signalbench.harness.paper.table1_key import has_key, searches_key
+from signalbench.harness.paper.timing import ALL_CHECKS, instance_paths
+from signalbench.harness.paper.workers import processes
+from signalbench.scheduler import solver
+from signalbench.scheduler.instance import Instance
+from signalbench.scheduler.pruning import DOMINANCE, MAXIMUM, MAY_LEAVE_CLUSTERS, MINIMUM
 
 # This is the paper's 5 s at its 32 updates a millisecond, so that both means are capped alike.
 BUDGET = 160_000

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from harness.analysis.corridor import Stop, main_routes
-from harness.analysis.results import Comparison
-from harness.store.stored_run import StoredRun
+from signalbench.harness.analysis.corridor import Stop, main_routes
+from signalbench.harness.analysis.results import Comparison
+from signalbench.harness.store.stored_run import StoredRun
 
 END_TO_END = "End-to-end travel time"
 

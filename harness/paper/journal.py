@@ -6,7 +6,7 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
-from harness.experiment.listener import Listener
+from signalbench.harness.experiment.listener import Listener
 
 Row = dict[str, Any]
 

@@ -5,21 +5,21 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from harness.analysis.report import write_rows
-from harness.analysis.results import Comparison
-from harness.errors import InputError
-from harness.experiment.compare import make_runs
-from harness.experiment.listener import Listener
-from harness.experiment.study import Study
-from harness.experiment.study_file import make_study
-from harness.experiment.workload import Workload
-from harness.files import claimed
-from harness.paper import design, sensitivity
-from harness.paper.budget import budget_study
-from harness.paper.effort import run_effort
-from harness.paper.sampling import ALL_INSTANCES
-from harness.paper.timing import run_timing
-from harness.wording import counted
+from signalbench.harness.analysis.report import write_rows
+from signalbench.harness.analysis.results import Comparison
+from signalbench.harness.errors import InputError
+from signalbench.harness.experiment.compare import make_runs
+from signalbench.harness.experiment.listener import Listener
+from signalbench.harness.experiment.study import Study
+from signalbench.harness.experiment.study_file import make_study
+from signalbench.harness.experiment.workload import Workload
+from signalbench.harness.files import claimed
+from signalbench.harness.paper import design, sensitivity
+from signalbench.harness.paper.budget import budget_study
+from signalbench.harness.paper.effort import run_effort
+from signalbench.harness.paper.sampling import ALL_INSTANCES
+from signalbench.harness.paper.timing import run_timing
+from signalbench.harness.wording import counted
 
 # A quick reproduction has one instance for each number of vehicles, and a few short runs.
 QUICK_INSTANCES = 43

@@ -7,9 +7,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from harness.analysis.statistics import LEVEL, holm
-from harness.paper import design
-from harness.paper.effects import AGAINST, FOR, Contrast, Effect, from_seeds, papers_spread
+from signalbench.harness.analysis.statistics import LEVEL, holm
+from signalbench.harness.paper import design
+from signalbench.harness.paper.effects import (
+    AGAINST,
+    FOR,
+    Contrast,
+    Effect,
+    from_seeds,
+    papers_spread,
+)
 
 HOLDS = "holds"
 DEPENDS = "depends"

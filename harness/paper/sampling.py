@@ -10,16 +10,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.controllers.actuated import Actuated
-from harness.controllers.arrivals import ArrivalModel
-from harness.model.junction import Junction, Stage
-from harness.model.observation import Observation
-from harness.scenario.load import load_scenario
-from harness.simulation.run import simulate
-from harness.simulation.settings import Settings
-from harness.simulation.setup import RunSetup
-from scheduler.instance import Instance
-from scheduler.solver import HEADWAY_S
+from signalbench.harness.controllers.actuated import Actuated
+from signalbench.harness.controllers.arrivals import ArrivalModel
+from signalbench.harness.model.junction import Junction, Stage
+from signalbench.harness.model.observation import Observation
+from signalbench.harness.scenario.load import load_scenario
+from signalbench.harness.simulation.run import simulate
+from signalbench.harness.simulation.settings import Settings
+from signalbench.harness.simulation.setup import RunSetup
+from signalbench.scheduler.instance import Instance
+from signalbench.scheduler.solver import HEADWAY_S
 
 ALL_INSTANCES = 1200
 # An instance is taken only if its numbers of occupied lanes and of vehicles lie in these ranges.

@@ -8,20 +8,20 @@ from tempfile import TemporaryDirectory
 import pandas as pd
 import tomli_w
 
-from harness.analysis.results import Comparison
-from harness.analysis.rows import SIGNIFICANT_DIGITS, run_keys
-from harness.analysis.tables import Table, to_csv
-from harness.errors import InputError
-from harness.experiment.compare import make_runs
-from harness.experiment.listener import Listener
-from harness.experiment.study_file import make_study
-from harness.experiment.workload import Workload
-from harness.files import claimed, write_whole
-from harness.paper import design
-from harness.paper.cells import from_to
-from harness.paper.design import SetUp
-from harness.scenario.load import bundled_scenarios
-from harness.wording import capitalised
+from signalbench.harness.analysis.results import Comparison
+from signalbench.harness.analysis.rows import SIGNIFICANT_DIGITS, run_keys
+from signalbench.harness.analysis.tables import Table, to_csv
+from signalbench.harness.errors import InputError
+from signalbench.harness.experiment.compare import make_runs
+from signalbench.harness.experiment.listener import Listener
+from signalbench.harness.experiment.study_file import make_study
+from signalbench.harness.experiment.workload import Workload
+from signalbench.harness.files import claimed, write_whole
+from signalbench.harness.paper import design
+from signalbench.harness.paper.cells import from_to
+from signalbench.harness.paper.design import SetUp
+from signalbench.harness.scenario.load import bundled_scenarios
+from signalbench.harness.wording import capitalised
 
 FILE = "sensitivity.csv"
 # What is kept of each run, beside its labels and its factors.

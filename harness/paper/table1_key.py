@@ -5,16 +5,16 @@ from pathlib import Path
 
 import pandas as pd
 
-from harness.controllers.actuated import Actuated
-from harness.controllers.connection_based import Pdwspt
-from harness.digests import digest
-from harness.paper import sampling
-from harness.parameters import defaults
-from harness.scenario.load import load_scenario
-from harness.sensing.kinds.perfect import Perfect
-from harness.simulation.run import ENGINE_VERSION
-from harness.sumo_tools import SUMO_VERSION
-from scheduler.solver import SEARCH_VERSION
+from signalbench.harness.controllers.actuated import Actuated
+from signalbench.harness.controllers.connection_based import Pdwspt
+from signalbench.harness.digests import digest
+from signalbench.harness.paper import sampling
+from signalbench.harness.parameters import defaults
+from signalbench.harness.scenario.load import load_scenario
+from signalbench.harness.sensing.kinds.perfect import Perfect
+from signalbench.harness.simulation.run import ENGINE_VERSION
+from signalbench.harness.sumo_tools import SUMO_VERSION
+from signalbench.scheduler.solver import SEARCH_VERSION
 
 # Raise this when the instances are sampled, or their searches measured, in another way.
 TABLE_1_VERSION = 2

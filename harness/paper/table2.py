@@ -2,14 +2,14 @@
 
 import pandas as pd
 
-from harness.analysis.chapters import Picture
-from harness.analysis.findings import cell_name, legend
-from harness.analysis.plots.beside_paper import beside_paper
-from harness.analysis.results import Rows
-from harness.analysis.tables import Table, plus_minus
-from harness.paper import design
-from harness.paper.cells import with_flag_mark
-from harness.paper.published import TABLE_2, Table2Row
+from signalbench.harness.analysis.chapters import Picture
+from signalbench.harness.analysis.findings import cell_name, legend
+from signalbench.harness.analysis.plots.beside_paper import beside_paper
+from signalbench.harness.analysis.results import Rows
+from signalbench.harness.analysis.tables import Table, plus_minus
+from signalbench.harness.paper import design
+from signalbench.harness.paper.cells import with_flag_mark
+from signalbench.harness.paper.published import TABLE_2, Table2Row
 
 PAPER_COLUMNS = [f"paper_{name}" for name in Table2Row._fields]
 PAPERS_CONDITIONS = (

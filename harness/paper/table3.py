@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from harness.analysis import statistics
-from harness.analysis.results import Rows
-from harness.analysis.tables import Table, plus_minus
-from harness.paper.cells import as_change
-from harness.paper.field_measures import END_TO_END
-from harness.paper.published import TABLE_3_TRAVEL_TIME, TABLE_3_WAITS
+from signalbench.harness.analysis import statistics
+from signalbench.harness.analysis.results import Rows
+from signalbench.harness.analysis.tables import Table, plus_minus
+from signalbench.harness.paper.cells import as_change
+from signalbench.harness.paper.field_measures import END_TO_END
+from signalbench.harness.paper.published import TABLE_3_TRAVEL_TIME, TABLE_3_WAITS
 
 FIELD_TEST = "Chicopee SB, the paper's field test"
 MEASURE = (

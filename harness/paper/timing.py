@@ -8,24 +8,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harness.analysis.plots.solved import share_solved
-from harness.analysis.plots.style import save
-from harness.analysis.tables import Table, to_csv, write_table
-from harness.errors import InputError
-from harness.experiment.listener import Listener
-from harness.files import write_whole
-from harness.paper.cells import formatted
-from harness.paper.journal import Journal
-from harness.paper.published import TABLE_1, Table1Row
-from harness.paper.sampling import sample_instances
-from harness.paper.table1_key import has_key, searches_key
-from harness.paper.workers import processes
-from harness.store.folder import refuse_other_formats
-from scheduler import solver
-from scheduler.instance import Instance
-from scheduler.problem import Problem
-from scheduler.pruning import DOMINANCE, MAXIMUM, MINIMUM
-from scheduler.stopwatch import search_ms
+from signalbench.harness.analysis.plots.solved import share_solved
+from signalbench.harness.analysis.plots.style import save
+from signalbench.harness.analysis.tables import Table, to_csv, write_table
+from signalbench.harness.errors import InputError
+from signalbench.harness.experiment.listener import Listener
+from signalbench.harness.files import write_whole
+from signalbench.harness.paper.cells import formatted
+from signalbench.harness.paper.journal import Journal
+from signalbench.harness.paper.published import TABLE_1, Table1Row
+from signalbench.harness.paper.sampling import sample_instances
+from signalbench.harness.paper.table1_key import has_key, searches_key
+from signalbench.harness.paper.workers import processes
+from signalbench.harness.store.folder import refuse_other_formats
+from signalbench.scheduler import solver
+from signalbench.scheduler.instance import Instance
+from signalbench.scheduler.problem import Problem
+from signalbench.scheduler.pruning import DOMINANCE, MAXIMUM, MINIMUM
+from signalbench.scheduler.stopwatch import search_ms
 
 # The most state updates for a search that is timed, and for the one that proves the optimum.
 BUDGET = 1_000_000

@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from harness.cli.display import ShowProgress, console
-from harness.cli.main import run_app
-from harness.errors import InputError, unknown
-from harness.publish.measuring import Measurer, study_names
-from harness.publish.pages import fill_pages
+from signalbench.harness.cli.display import ShowProgress, console
+from signalbench.harness.cli.main import run_app
+from signalbench.harness.errors import InputError, unknown
+from signalbench.harness.publish.measuring import Measurer, study_names
+from signalbench.harness.publish.pages import fill_pages
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 

@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from harness.analysis import statistics
-from harness.analysis.results import CELL
-from harness.analysis.tables import Table, plus_minus
-from harness.parameters import split_parameters
-from harness.publish.published import length_and_seeds
-from harness.publish.targets import OURS
+from signalbench.harness.analysis import statistics
+from signalbench.harness.analysis.results import CELL
+from signalbench.harness.analysis.tables import Table, plus_minus
+from signalbench.harness.parameters import split_parameters
+from signalbench.harness.publish.published import length_and_seeds
+from signalbench.harness.publish.targets import OURS
 
 MEASURES = {"delay_mean": "Delay (%)", "stops_mean": "Stops (%)"}
 # The idea that each parameter can switch off.

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from PIL import Image
 
-from harness.errors import InputError
+from signalbench.harness.errors import InputError
 
 WINDOW = {"width": 880, "height": 400}
 # The film has a frame for each of these simulated seconds.

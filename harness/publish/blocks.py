@@ -8,27 +8,32 @@ from pathlib import Path
 
 import pandas as pd
 
-from harness.analysis import findings
-from harness.analysis.chapters import Picture
-from harness.analysis.delay_tables import road_users_table
-from harness.analysis.disturbances import cost_table
-from harness.analysis.findings import cell_name, legend, marked
-from harness.analysis.plots.demand import against_demand
-from harness.analysis.ranking import rankings
-from harness.analysis.results import Rows
-from harness.analysis.statistics import CONDITION, case_of
-from harness.analysis.tables import Table, plus_minus
-from harness.paper import chapters, claim_tables, claims, sensitivity
-from harness.paper.cells import with_flag_mark
-from harness.paper.effort import effort_table
-from harness.paper.table2 import table2, table2_picture
-from harness.paper.table3 import table3, table3_summary
-from harness.paper.timing import table1
-from harness.publish.ablation import ablation_table
-from harness.publish.headline import each_run_once, headline_rows, headline_table
-from harness.publish.headline_plot import headline_picture
-from harness.publish.published import Published, as_rows, length_and_seeds, short_case_name
-from harness.publish.targets import street_targets_table, targets_table
+from signalbench.harness.analysis import findings
+from signalbench.harness.analysis.chapters import Picture
+from signalbench.harness.analysis.delay_tables import road_users_table
+from signalbench.harness.analysis.disturbances import cost_table
+from signalbench.harness.analysis.findings import cell_name, legend, marked
+from signalbench.harness.analysis.plots.demand import against_demand
+from signalbench.harness.analysis.ranking import rankings
+from signalbench.harness.analysis.results import Rows
+from signalbench.harness.analysis.statistics import CONDITION, case_of
+from signalbench.harness.analysis.tables import Table, plus_minus
+from signalbench.harness.paper import chapters, claim_tables, claims, sensitivity
+from signalbench.harness.paper.cells import with_flag_mark
+from signalbench.harness.paper.effort import effort_table
+from signalbench.harness.paper.table2 import table2, table2_picture
+from signalbench.harness.paper.table3 import table3, table3_summary
+from signalbench.harness.paper.timing import table1
+from signalbench.harness.publish.ablation import ablation_table
+from signalbench.harness.publish.headline import each_run_once, headline_rows, headline_table
+from signalbench.harness.publish.headline_plot import headline_picture
+from signalbench.harness.publish.published import (
+    Published,
+    as_rows,
+    length_and_seeds,
+    short_case_name,
+)
+from signalbench.harness.publish.targets import street_targets_table, targets_table
 
 Part = Table | Picture | str
 """A block is a list of these. A string is a paragraph."""

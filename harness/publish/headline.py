@@ -2,12 +2,17 @@
 
 import pandas as pd
 
-from harness.analysis.findings import legend
-from harness.analysis.results import Rows
-from harness.analysis.statistics import CONDITION
-from harness.analysis.tables import Table
-from harness.paper.cells import with_flag_mark
-from harness.publish.published import Published, as_rows, length_and_seeds, short_case_name
+from signalbench.harness.analysis.findings import legend
+from signalbench.harness.analysis.results import Rows
+from signalbench.harness.analysis.statistics import CONDITION
+from signalbench.harness.analysis.tables import Table
+from signalbench.harness.paper.cells import with_flag_mark
+from signalbench.harness.publish.published import (
+    Published,
+    as_rows,
+    length_and_seeds,
+    short_case_name,
+)
 
 # Each case has a plan of its own, and so a study in results/headline/.
 CASES = ("marshall-high", "marshall-low", "st_albert-high", "st_albert-low")

@@ -7,12 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from harness.analysis.chapters import Picture
-from harness.analysis.plots.style import add_legend, label_rows, panels, styled
-from harness.analysis.results import Rows
-from harness.analysis.statistics import CASE, CONDITION
-from harness.paper.cells import MINUS
-from harness.publish.published import short_case_name
+from signalbench.harness.analysis.chapters import Picture
+from signalbench.harness.analysis.plots.style import add_legend, label_rows, panels, styled
+from signalbench.harness.analysis.results import Rows
+from signalbench.harness.analysis.statistics import CASE, CONDITION
+from signalbench.harness.paper.cells import MINUS
+from signalbench.harness.publish.published import short_case_name
 
 # By the names that results/headline/study.toml gives its conditions.
 TITLES = {"perfect": "perfect sensing", "loops": "loops, with 1 s of latency"}

@@ -10,33 +10,33 @@ from pathlib import Path
 
 import pandas as pd
 
-from harness import api
-from harness.analysis.disturbances import costs
-from harness.analysis.measuring.measures import MEASURES
-from harness.analysis.measuring.sample import MeasuringOptions
-from harness.analysis.measuring.whole import how_measured
-from harness.analysis.results import Comparison
-from harness.analysis.rows import SIGNIFICANT_DIGITS, run_keys
-from harness.analysis.statistics import group_keys
-from harness.analysis.tables import to_csv
-from harness.cli.importing import import_model
-from harness.digests import digest
-from harness.errors import InputError
-from harness.experiment.listener import Listener
-from harness.experiment.study import Study
-from harness.experiment.study_file import make_study
-from harness.experiment.workload import Workload
-from harness.files import claimed, write_whole
-from harness.paper import design, effort, sensitivity, timing
-from harness.paper.field_measures import measure_field
-from harness.paper.sampling import ALL_INSTANCES
-from harness.paper.table1_key import has_key
-from harness.parameters import split_parameters
-from harness.publish.animation import write_animation
-from harness.publish.published import read_runs
-from harness.scenario.load import bundled_scenarios
-from harness.tuning.ranges import BUILT_IN_RANGES
-from harness.tuning.tuning import tune
+from signalbench.harness import api
+from signalbench.harness.analysis.disturbances import costs
+from signalbench.harness.analysis.measuring.measures import MEASURES
+from signalbench.harness.analysis.measuring.sample import MeasuringOptions
+from signalbench.harness.analysis.measuring.whole import how_measured
+from signalbench.harness.analysis.results import Comparison
+from signalbench.harness.analysis.rows import SIGNIFICANT_DIGITS, run_keys
+from signalbench.harness.analysis.statistics import group_keys
+from signalbench.harness.analysis.tables import to_csv
+from signalbench.harness.cli.importing import import_model
+from signalbench.harness.digests import digest
+from signalbench.harness.errors import InputError
+from signalbench.harness.experiment.listener import Listener
+from signalbench.harness.experiment.study import Study
+from signalbench.harness.experiment.study_file import make_study
+from signalbench.harness.experiment.workload import Workload
+from signalbench.harness.files import claimed, write_whole
+from signalbench.harness.paper import design, effort, sensitivity, timing
+from signalbench.harness.paper.field_measures import measure_field
+from signalbench.harness.paper.sampling import ALL_INSTANCES
+from signalbench.harness.paper.table1_key import has_key
+from signalbench.harness.parameters import split_parameters
+from signalbench.harness.publish.animation import write_animation
+from signalbench.harness.publish.published import read_runs
+from signalbench.harness.scenario.load import bundled_scenarios
+from signalbench.harness.tuning.ranges import BUILT_IN_RANGES
+from signalbench.harness.tuning.tuning import tune
 
 # The folders of results/ that hold more than a study's rows, or something else.
 SEARCH = "search"

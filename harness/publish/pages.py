@@ -4,13 +4,13 @@ import os
 import re
 from pathlib import Path
 
-from harness.analysis.chapters import Picture
-from harness.analysis.plots.style import save
-from harness.analysis.tables import Table, markdown_text, to_markdown
-from harness.errors import unknown
-from harness.files import write_whole
-from harness.publish.blocks import BLOCKS, Part
-from harness.publish.published import Published
+from signalbench.harness.analysis.chapters import Picture
+from signalbench.harness.analysis.plots.style import save
+from signalbench.harness.analysis.tables import Table, markdown_text, to_markdown
+from signalbench.harness.errors import unknown
+from signalbench.harness.files import write_whole
+from signalbench.harness.publish.blocks import BLOCKS, Part
+from signalbench.harness.publish.published import Published
 
 MARKED = re.compile(
     r"(?P<opening><!-- make results: (?P<block>[\w-]+) -->\n).*?(?P<closing><!-- end -->)",

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from harness.analysis.findings import cell_name
-from harness.analysis.results import Rows
-from harness.paper.cells import from_to
+from signalbench.harness.analysis.findings import cell_name
+from signalbench.harness.analysis.results import Rows
+from signalbench.harness.paper.cells import from_to
 
 # The real networks, each of which is a study in results/networks/.
 NETWORKS = ("cologne1", "ingolstadt7", "chattanooga", "lemgo", "grand_ave")

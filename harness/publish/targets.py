@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from harness.analysis import statistics
-from harness.analysis.audit import summarise_flags
-from harness.analysis.results import CELL
-from harness.analysis.tables import Table
-from harness.model.flags import STARVATION
-from harness.paper.cells import MINUS
-from harness.publish.published import Published, as_rows, seed_range, short_case_name
-from harness.wording import listed
+from signalbench.harness.analysis import statistics
+from signalbench.harness.analysis.audit import summarise_flags
+from signalbench.harness.analysis.results import CELL
+from signalbench.harness.analysis.tables import Table
+from signalbench.harness.model.flags import STARVATION
+from signalbench.harness.paper.cells import MINUS
+from signalbench.harness.publish.published import Published, as_rows, seed_range, short_case_name
+from signalbench.harness.wording import listed
 
 # Labels that the study files give to controllers and to a demand.
 OURS = "lookahead"

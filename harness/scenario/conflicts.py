@@ -10,7 +10,7 @@ from typing import Any
 
 from sumolib.geomhelper import intersectsAtLengths2D
 
-from harness.model.right_of_way import RightOfWay
+from signalbench.harness.model.right_of_way import RightOfWay
 
 Request = tuple[Any, int]
 """A node, and the index of a row in that node's table of right of way."""

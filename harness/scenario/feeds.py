@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from harness.model.feeds import Feed, FeedEdge, MapLane
-from harness.scenario.conflicts import inner_lanes
+from signalbench.harness.model.feeds import Feed, FeedEdge, MapLane
+from signalbench.harness.scenario.conflicts import inner_lanes
 
 # A road is followed no farther than this. From so far away, a count says little about an arrival.
 LONGEST_FEED_M = 1000

@@ -10,8 +10,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from harness.errors import InputError
-from harness.textfile import decoded, read_bytes
+from signalbench.harness.errors import InputError
+from signalbench.harness.textfile import decoded, read_bytes
 
 MAX_SHEET_BYTES = 64 * 2**20
 MAX_UNPACKED_BYTES = 8 * MAX_SHEET_BYTES

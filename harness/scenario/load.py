@@ -9,24 +9,22 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
-from harness.digests import digest
-from harness.errors import InputError, unknown
-from harness.model.network import LONGEST_DURATION_S, Network
-from harness.model.plans.plan import RingPlan
-from harness.model.plans.stage_plans import stage_plan
-from harness.model.plans.timings import Timings, retimed
-from harness.scenario.corridor.site import Site
-from harness.scenario.network import read_network
-from harness.scenario.protocol import ProtocolOptions
-from harness.scenario.sumo.config import SumoFiles
-from harness.scenario.sumo.phases import seconds
-from harness.scenario.sumo.restaging import Restager
-from harness.scenario.sumo.survey import begin_time, is_on, survey
-from harness.textfile import Strict, read_toml, validated
+from signalbench.harness.digests import digest
+from signalbench.harness.errors import InputError, unknown
+from signalbench.harness.installation import ROOT
+from signalbench.harness.model.network import LONGEST_DURATION_S, Network
+from signalbench.harness.model.plans.plan import RingPlan
+from signalbench.harness.model.plans.stage_plans import stage_plan
+from signalbench.harness.model.plans.timings import Timings, retimed
+from signalbench.harness.scenario.corridor.site import Site
+from signalbench.harness.scenario.network import read_network
+from signalbench.harness.scenario.protocol import ProtocolOptions
+from signalbench.harness.scenario.sumo.config import SumoFiles
+from signalbench.harness.scenario.sumo.phases import seconds
+from signalbench.harness.scenario.sumo.restaging import Restager
+from signalbench.harness.scenario.sumo.survey import begin_time, is_on, survey
+from signalbench.harness.textfile import Strict, read_toml, validated
 
-PACKAGE = Path(__file__).resolve().parents[1]
-# A wheel carries the corridors inside the package; a checkout has them at its top.
-BUNDLED = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.parent
 MOST_VEHICLES_PER_HOUR = 200_000
 MOST_SCALE = 100
 MOST_WARNINGS = 12
@@ -161,7 +159,7 @@ def _is_serious(guess: str) -> bool:
 
 
 def bundled_scenarios() -> dict[str, Path]:
-    return {path.stem: path for path in sorted((BUNDLED / "scenarios").glob("*.toml"))}
+    return {path.stem: path for path in sorted((ROOT / "scenarios").glob("*.toml"))}
 
 
 def load_scenario(

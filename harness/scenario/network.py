@@ -10,15 +10,20 @@ from typing import Any, NamedTuple
 
 import sumolib
 
-from harness.errors import InputError
-from harness.model.driving import SUMO_DEFAULT, Driving
-from harness.model.junction import Junction, Lane, Movement, Stage
-from harness.model.network import Link, Network, Shape, Signal
-from harness.model.right_of_way import GOING, YIELDING, RightOfWay
-from harness.scenario.conflicts import Conflicts, crossing_lane, inner_lanes, only_way_on
-from harness.scenario.feeds import feed_of, map_lanes
-from harness.scenario.staging import StagePlan, Stager, lights_of
-from harness.scenario.surroundings import add_surroundings
+from signalbench.harness.errors import InputError
+from signalbench.harness.model.driving import SUMO_DEFAULT, Driving
+from signalbench.harness.model.junction import Junction, Lane, Movement, Stage
+from signalbench.harness.model.network import Link, Network, Shape, Signal
+from signalbench.harness.model.right_of_way import GOING, YIELDING, RightOfWay
+from signalbench.harness.scenario.conflicts import (
+    Conflicts,
+    crossing_lane,
+    inner_lanes,
+    only_way_on,
+)
+from signalbench.harness.scenario.feeds import feed_of, map_lanes
+from signalbench.harness.scenario.staging import StagePlan, Stager, lights_of
+from signalbench.harness.scenario.surroundings import add_surroundings
 
 # Our turn for each of the directions that SUMO gives a connection.
 TURN_LETTERS = {"l": "L", "L": "L", "s": "T", "r": "R", "R": "R", "t": "U", "T": "U"}

@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from harness.errors import InputError
-from harness.model.right_of_way import GOING
-from harness.options import Help, Options, as_list
-from harness.scenario.staging import StagePlan
+from signalbench.harness.errors import InputError
+from signalbench.harness.model.right_of_way import GOING
+from signalbench.harness.options import Help, Options, as_list
+from signalbench.harness.scenario.staging import StagePlan
 
 MOST_STAGES = 32
 

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from harness.model.driving import Driving
-from harness.model.lights import Lights
-from harness.model.right_of_way import RightOfWay
+from signalbench.harness.model.driving import Driving
+from signalbench.harness.model.lights import Lights
+from signalbench.harness.model.right_of_way import RightOfWay
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
-from harness.model.junction import Exit, Neighbour
-from harness.model.network import Signal
-from harness.scenario.conflicts import inner_lanes, only_way_on
-from harness.scenario.feeds import carries_vehicles
+from signalbench.harness.model.junction import Exit, Neighbour
+from signalbench.harness.model.network import Signal
+from signalbench.harness.scenario.conflicts import inner_lanes, only_way_on
+from signalbench.harness.scenario.feeds import carries_vehicles
 
 
 def add_surroundings(net: Any, signals: list[Signal]) -> None:

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement
 
-from harness.model.plans.plan import RingPlan
-from harness.model.plans.pretimed import static_program
-from harness.scenario.corridor.demand import draw_traffic
-from harness.scenario.corridor.drivers import Drivers
-from harness.scenario.load import CONFIG, Demand, Scenario
-from harness.scenario.sumo.config import OUTPUTS
-from harness.scenario.xmlfile import serialise
+from signalbench.harness.model.plans.plan import RingPlan
+from signalbench.harness.model.plans.pretimed import static_program
+from signalbench.harness.scenario.corridor.demand import draw_traffic
+from signalbench.harness.scenario.corridor.drivers import Drivers
+from signalbench.harness.scenario.load import CONFIG, Demand, Scenario
+from signalbench.harness.scenario.sumo.config import OUTPUTS
+from signalbench.harness.scenario.xmlfile import serialise
 
 
 def write_scenario(

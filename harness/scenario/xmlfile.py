@@ -6,8 +6,8 @@ import zlib
 from pathlib import Path
 from xml.etree import ElementTree
 
-from harness.errors import InputError
-from harness.textfile import read_bytes
+from signalbench.harness.errors import InputError
+from signalbench.harness.textfile import read_bytes
 
 MAX_XML_BYTES = 256 * 2**20
 GZIP_MAGIC = b"\x1f\x8b"

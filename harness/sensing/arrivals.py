@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.model.observation import MOVEMENT, QUEUE_SPEED_MPS, VEHICLE
-from harness.model.road_users import CAR, PEDESTRIAN, occupancies
-from harness.model.truth import STOP_BAR_M, Truth
-from harness.sensing.exits import sense_exits
-from harness.sensing.queues import STALL_CLOCKS, find_blockers, time_stalls
-from harness.sensing.sensor import Report, SensorSetup
-from scheduler.compiled import compiled, compiled_allocating
+from signalbench.harness.model.observation import MOVEMENT, QUEUE_SPEED_MPS, VEHICLE
+from signalbench.harness.model.road_users import CAR, PEDESTRIAN, occupancies
+from signalbench.harness.model.truth import STOP_BAR_M, Truth
+from signalbench.harness.sensing.exits import sense_exits
+from signalbench.harness.sensing.queues import STALL_CLOCKS, find_blockers, time_stalls
+from signalbench.harness.sensing.sensor import Report, SensorSetup
+from signalbench.scheduler.compiled import compiled, compiled_allocating
 
 ACCELERATION_MPS2 = 2.2
 SLOWEST_MPS = 0.1

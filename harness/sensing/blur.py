@@ -7,9 +7,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from harness.model.roads import Roads
-from harness.model.truth import Truth
-from harness.options import Help, Options
+from signalbench.harness.model.roads import Roads
+from signalbench.harness.model.truth import Truth
+from signalbench.harness.options import Help, Options
 
 
 class BlurOptions(Options):

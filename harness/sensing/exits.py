@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from harness.model.observation import QUEUE_SPEED_MPS
-from harness.model.truth import CAR_LENGTH_M, CAR_SPACING_M
-from scheduler.compiled import compiled, compiled_allocating
+from signalbench.harness.model.observation import QUEUE_SPEED_MPS
+from signalbench.harness.model.truth import CAR_LENGTH_M, CAR_SPACING_M
+from signalbench.scheduler.compiled import compiled, compiled_allocating
 
 # What is within range on one of SUMO's lanes, counted from the lane's start.
 LANE_LOAD = np.dtype(

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.model.junction import Junction
-from harness.model.observation import VEHICLE
-from harness.model.road_users import CAR, DEFAULT_OCCUPANCY, PEDESTRIAN, ROAD_USERS
-from harness.model.roads import Roads
-from harness.model.truth import Truth
-from harness.sensing.detectors.sensor import DetectorSensor
-from harness.sensing.sensor import Report, Sensor
+from signalbench.harness.model.junction import Junction
+from signalbench.harness.model.observation import VEHICLE
+from signalbench.harness.model.road_users import CAR, DEFAULT_OCCUPANCY, PEDESTRIAN, ROAD_USERS
+from signalbench.harness.model.roads import Roads
+from signalbench.harness.model.truth import Truth
+from signalbench.harness.sensing.detectors.sensor import DetectorSensor
+from signalbench.harness.sensing.sensor import Report, Sensor
 
 NONE: frozenset[int] = frozenset()
 

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from harness.model.detectors import NO_READINGS
-from harness.model.truth import Truth
-from harness.sensing.blur import Blur
-from harness.sensing.detectors.sensor import DetectorSensor
-from harness.sensing.failures import Failures
-from harness.sensing.links import Links
-from harness.sensing.messages import Post
-from harness.sensing.neighbours import Neighbours
-from harness.sensing.sensor import Report, Sensor, SensorSetup, make_sensor
+from signalbench.harness.model.detectors import NO_READINGS
+from signalbench.harness.model.truth import Truth
+from signalbench.harness.sensing.blur import Blur
+from signalbench.harness.sensing.detectors.sensor import DetectorSensor
+from signalbench.harness.sensing.failures import Failures
+from signalbench.harness.sensing.links import Links
+from signalbench.harness.sensing.messages import Post
+from signalbench.harness.sensing.neighbours import Neighbours
+from signalbench.harness.sensing.sensor import Report, Sensor, SensorSetup, make_sensor
 
 
 class Inbox:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from harness.model.roads import Roads
-from harness.sensing.neighbours import PULLING_AWAY_S
-from scheduler.compiled import compiled_allocating
+from signalbench.harness.model.roads import Roads
+from signalbench.harness.sensing.neighbours import PULLING_AWAY_S
+from signalbench.scheduler.compiled import compiled_allocating
 
 # Until this many have left both ends, the link is taken to neither gain nor lose traffic.
 PRIOR_VEHICLES = 30

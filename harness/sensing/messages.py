@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.sensing.blur import steady_draw
+from signalbench.harness.sensing.blur import steady_draw
 
 
 class Disruption(NamedTuple):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from harness.model.roads import Roads
-from harness.model.truth import Passage
-from scheduler.compiled import compiled_allocating
+from signalbench.harness.model.roads import Roads
+from signalbench.harness.model.truth import Passage
+from signalbench.scheduler.compiled import compiled_allocating
 
 # From an exit of one signal to a movement of the next: how many went that way, and their mean time.
 ROUTE = np.dtype([("exit", "i8"), ("movement", "i8"), ("count", "f8"), ("travel_s", "f8")])

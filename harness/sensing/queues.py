@@ -6,9 +6,9 @@
 
 import numpy as np
 
-from harness.model.observation import NO_GAP_AFTER_S
-from harness.model.truth import STOP_BAR_M
-from scheduler.compiled import compiled, compiled_allocating
+from signalbench.harness.model.observation import NO_GAP_AFTER_S
+from signalbench.harness.model.truth import STOP_BAR_M
+from signalbench.scheduler.compiled import compiled, compiled_allocating
 
 # No queue reaches a vehicle that stands this far behind the next one.
 QUEUE_GAP_M = 20.0

@@ -7,16 +7,16 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Protocol, Self
 import numpy as np
 from pydantic import Field
 
-from harness.errors import InputError, unknown
-from harness.model.detectors import NO_READINGS
-from harness.model.road_users import OccupancyOptions
-from harness.model.roads import Roads
-from harness.model.truth import Passage, Truth
-from harness.options import Help
-from harness.parameters import check_names, checked_values, defaults, split_parameters
-from harness.sensing import kinds
-from harness.sensing.blur import BlurOptions
-from harness.wording import listed
+from signalbench.harness.errors import InputError, unknown
+from signalbench.harness.model.detectors import NO_READINGS
+from signalbench.harness.model.road_users import OccupancyOptions
+from signalbench.harness.model.roads import Roads
+from signalbench.harness.model.truth import Passage, Truth
+from signalbench.harness.options import Help
+from signalbench.harness.parameters import check_names, checked_values, defaults, split_parameters
+from signalbench.harness.sensing import kinds
+from signalbench.harness.sensing.blur import BlurOptions
+from signalbench.harness.wording import listed
 
 SENSOR_MEMBERS = ("behaviour_version", "may_miss_calls", "report")
 

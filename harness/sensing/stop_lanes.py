@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from harness.model.observation import STALLED_AFTER_S
-from harness.model.roads import Roads
-from scheduler.compiled import compiled
+from signalbench.harness.model.observation import STALLED_AFTER_S
+from signalbench.harness.model.roads import Roads
+from signalbench.scheduler.compiled import compiled
 
 MOST_TURNS = 8
 # From the map alone: how much traffic a turn is taken to have, beside the others from its lane.

@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from harness.model.roads import Roads
-from harness.model.truth import Caller
-from harness.simulation.connection import Sumo
+from signalbench.harness.model.roads import Roads
+from signalbench.harness.model.truth import Caller
+from signalbench.harness.simulation.connection import Sumo
 
 # A vehicle that finds the road clear for this long and does not enter is waiting for a light.
 HELD_AFTER_S = 3

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.scenario.sumo.config import OUTPUTS
-from harness.simulation.audit.meddling import reporting, watch_libsumo
-from harness.sumo_tools import binary, environment
+from signalbench.harness.scenario.sumo.config import OUTPUTS
+from signalbench.harness.simulation.audit.meddling import reporting, watch_libsumo
+from signalbench.harness.sumo_tools import binary, environment
 
 CONNECT_TRIES, CONNECT_WAIT_S = 2400, 0.05
 

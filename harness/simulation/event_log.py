@@ -4,13 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.model.network import Signal
-from harness.model.roads import Roads
-from harness.model.truth import Truth
-from harness.sensing.detectors.layout import Equipment, lay_out
-from harness.sensing.detectors.pulses import EVENT, Errors, Pulses
-from harness.sensing.detectors.sensor import DetectorSensor
-from harness.simulation.lamps import green_movements
+from signalbench.harness.model.network import Signal
+from signalbench.harness.model.roads import Roads
+from signalbench.harness.model.truth import Truth
+from signalbench.harness.sensing.detectors.layout import Equipment, lay_out
+from signalbench.harness.sensing.detectors.pulses import EVENT, Errors, Pulses
+from signalbench.harness.sensing.detectors.sensor import DetectorSensor
+from signalbench.harness.simulation.lamps import green_movements
 
 # The Indiana enumerations.
 BEGIN_GREEN = 1

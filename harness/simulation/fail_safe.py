@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from harness.model.junction import LONGEST_WAIT_S, Junction
+from signalbench.harness.model.junction import LONGEST_WAIT_S, Junction
 
 # Nobody knows how many wait at a dead detector, so its green has a fixed length.
 BLIND_GREEN_S = 20

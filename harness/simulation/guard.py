@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.controllers.kinds import Announcer
-from harness.controllers.pacing import KeepsInterval
-from harness.model.junction import Junction, Stage
-from harness.model.observation import Observation
-from harness.sensing.inbox import Inbox
-from harness.simulation import journal
-from harness.simulation.audit.meddling import MeddlingWatch
+from signalbench.harness.controllers.kinds import Announcer
+from signalbench.harness.controllers.pacing import KeepsInterval
+from signalbench.harness.model.junction import Junction, Stage
+from signalbench.harness.model.observation import Observation
+from signalbench.harness.sensing.inbox import Inbox
+from signalbench.harness.simulation import journal
+from signalbench.harness.simulation.audit.meddling import MeddlingWatch
 
 
 class ControllerError(RuntimeError):

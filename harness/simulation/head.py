@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.model.junction import LONGEST_WAIT_S, MOVEMENT_MIN_GREEN_S, Junction, Stage
-from harness.model.lights import Lights
-from harness.model.right_of_way import GOING
+from signalbench.harness.model.junction import LONGEST_WAIT_S, MOVEMENT_MIN_GREEN_S, Junction, Stage
+from signalbench.harness.model.lights import Lights
+from signalbench.harness.model.right_of_way import GOING
 
 CLOCK_TOLERANCE_S = 1e-6
 

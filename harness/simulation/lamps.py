@@ -5,10 +5,10 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from harness.model.network import Signal
-from harness.model.right_of_way import GOING
-from harness.model.roads import Roads
-from harness.simulation.connection import Sumo
+from signalbench.harness.model.network import Signal
+from signalbench.harness.model.right_of_way import GOING
+from signalbench.harness.model.roads import Roads
+from signalbench.harness.simulation.connection import Sumo
 
 OUR_PROGRAM = "signalbench"
 FOR_EVER_S = 1e8

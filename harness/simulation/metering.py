@@ -4,10 +4,10 @@ from math import inf
 
 import numpy as np
 
-from harness.model.observation import QUEUE_SPEED_MPS, QUEUE_WINDOW_S
-from harness.model.truth import CAR_LENGTH_M, CAR_SPACING_M, STOP_BAR_M
-from harness.simulation.recording import Recording
-from scheduler.compiled import compiled, compiled_allocating
+from signalbench.harness.model.observation import QUEUE_SPEED_MPS, QUEUE_WINDOW_S
+from signalbench.harness.model.truth import CAR_LENGTH_M, CAR_SPACING_M, STOP_BAR_M
+from signalbench.harness.simulation.recording import Recording
+from signalbench.scheduler.compiled import compiled, compiled_allocating
 
 # Above this share of its own speed a vehicle is cruising. Dawdling is not the signal's doing.
 CRUISING_SHARE = 0.85

@@ -7,15 +7,15 @@ from functools import partial
 from typing import Any, NamedTuple, Protocol
 from xml.etree.ElementTree import Element
 
-from harness.controllers.kinds import SetsLights
-from harness.controllers.pacing import next_decision_s
-from harness.model.junction import Junction, Stage
-from harness.model.lights import Lights
-from harness.model.observation import Observation
-from harness.sensing.inbox import Inbox
-from harness.simulation.fail_safe import FailSafe
-from harness.simulation.guard import JointGuard, OneSignalGuard, Oversight
-from harness.simulation.head import CLOCK_TOLERANCE_S, SignalHead
+from signalbench.harness.controllers.kinds import SetsLights
+from signalbench.harness.controllers.pacing import next_decision_s
+from signalbench.harness.model.junction import Junction, Stage
+from signalbench.harness.model.lights import Lights
+from signalbench.harness.model.observation import Observation
+from signalbench.harness.sensing.inbox import Inbox
+from signalbench.harness.simulation.fail_safe import FailSafe
+from signalbench.harness.simulation.guard import JointGuard, OneSignalGuard, Oversight
+from signalbench.harness.simulation.head import CLOCK_TOLERANCE_S, SignalHead
 
 
 class SignalOperator(Protocol):

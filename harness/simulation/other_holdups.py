@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from harness.simulation.connection import Sumo
-from harness.simulation.stop_lines import is_inside_junction
+from signalbench.harness.simulation.connection import Sumo
+from signalbench.harness.simulation.stop_lines import is_inside_junction
 
 # SUMO's states of a link that gives way: minor, equal rank, stop, all-way stop and zipper.
 GIVING_WAY = "m=swZ"

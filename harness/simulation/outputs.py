@@ -8,8 +8,8 @@ from xml.etree import ElementTree
 
 from sumolib.miscutils import parseTime
 
-from harness.errors import InputError
-from harness.scenario.sumo.config import OUTPUTS
+from signalbench.harness.errors import InputError
+from signalbench.harness.scenario.sumo.config import OUTPUTS
 
 OUR_FILES = {
     "tripinfo-output": "signalbench-trips",

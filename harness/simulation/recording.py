@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from harness.model.flags import Flag
-from harness.model.roads import Roads
-from harness.model.truth import Passage
-from harness.simulation.event_log import EventLog
+from signalbench.harness.model.flags import Flag
+from signalbench.harness.model.roads import Roads
+from signalbench.harness.model.truth import Passage
+from signalbench.harness.simulation.event_log import EventLog
 
 
 @dataclass

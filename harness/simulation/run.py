@@ -5,26 +5,32 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from harness.controllers.kinds import Searches
-from harness.errors import InputError
-from harness.model.flags import Flag
-from harness.model.junction import Stage
-from harness.model.observation import Observation
-from harness.model.plans.plan import RingPlan
-from harness.scenario.write import write_config, write_scenario
-from harness.simulation.audit.control import audit_control
-from harness.simulation.audit.ledger import Ledger
-from harness.simulation.audit.lights import audit_lights
-from harness.simulation.audit.meddling import MeddlingWatch
-from harness.simulation.connection import running_sumo
-from harness.simulation.events.scheduling import events_of
-from harness.simulation.guard import Oversight, seed_generators
-from harness.simulation.journal import Journal
-from harness.simulation.outputs import Trip, Walk, gather_strays, read_outputs, request_outputs
-from harness.simulation.recording import Recording
-from harness.simulation.setup import RunSetup
-from harness.simulation.staffing import Staffing, asked_signals
-from harness.simulation.stepping import Simulation
+from signalbench.harness.controllers.kinds import Searches
+from signalbench.harness.errors import InputError
+from signalbench.harness.model.flags import Flag
+from signalbench.harness.model.junction import Stage
+from signalbench.harness.model.observation import Observation
+from signalbench.harness.model.plans.plan import RingPlan
+from signalbench.harness.scenario.write import write_config, write_scenario
+from signalbench.harness.simulation.audit.control import audit_control
+from signalbench.harness.simulation.audit.ledger import Ledger
+from signalbench.harness.simulation.audit.lights import audit_lights
+from signalbench.harness.simulation.audit.meddling import MeddlingWatch
+from signalbench.harness.simulation.connection import running_sumo
+from signalbench.harness.simulation.events.scheduling import events_of
+from signalbench.harness.simulation.guard import Oversight, seed_generators
+from signalbench.harness.simulation.journal import Journal
+from signalbench.harness.simulation.outputs import (
+    Trip,
+    Walk,
+    gather_strays,
+    read_outputs,
+    request_outputs,
+)
+from signalbench.harness.simulation.recording import Recording
+from signalbench.harness.simulation.setup import RunSetup
+from signalbench.harness.simulation.staffing import Staffing, asked_signals
+from signalbench.harness.simulation.stepping import Simulation
 
 # Raise this when the same scenario, controller and seed give other trips, lights, flags or records.
 # No stored run is then reused. Sensors and controllers have versions of their own.

@@ -5,11 +5,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from harness.controllers.pacing import Interval
-from harness.model.network import LONGEST_DURATION_S
-from harness.options import Help, Options, as_list
-from harness.sensing.sensor import SensingOptions
-from harness.simulation.events.written import EXAMPLE, checked_events
+from signalbench.harness.controllers.pacing import Interval
+from signalbench.harness.model.network import LONGEST_DURATION_S
+from signalbench.harness.options import Help, Options, as_list
+from signalbench.harness.sensing.sensor import SensingOptions
+from signalbench.harness.simulation.events.written import EXAMPLE, checked_events
 
 MOST_LATENCY_S = 10
 

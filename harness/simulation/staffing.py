@@ -5,15 +5,15 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from harness.controllers.kinds import InsideSumo, RunsPlan, SetsLights, is_joint
-from harness.controllers.pacing import own_interval_s
-from harness.model.junction import Junction
-from harness.model.network import Network
-from harness.model.plans.plan import RingPlan
-from harness.parameters import asks_for_seed
-from harness.sensing.detectors.sensor import detector_layout
-from harness.simulation.guard import Guard, Oversight
-from harness.simulation.operators import (
+from signalbench.harness.controllers.kinds import InsideSumo, RunsPlan, SetsLights, is_joint
+from signalbench.harness.controllers.pacing import own_interval_s
+from signalbench.harness.model.junction import Junction
+from signalbench.harness.model.network import Network
+from signalbench.harness.model.plans.plan import RingPlan
+from signalbench.harness.parameters import asks_for_seed
+from signalbench.harness.sensing.detectors.sensor import detector_layout
+from signalbench.harness.simulation.guard import Guard, Oversight
+from signalbench.harness.simulation.operators import (
     BehindHead,
     ControllerBehindHead,
     Hiring,
@@ -23,8 +23,8 @@ from harness.simulation.operators import (
     Team,
     TeamMember,
 )
-from harness.simulation.settings import Settings
-from harness.simulation.setup import RunSetup
+from signalbench.harness.simulation.settings import Settings
+from signalbench.harness.simulation.setup import RunSetup
 
 
 def junctions_of(network: Network, settings: Settings) -> list[Junction]:

@@ -3,24 +3,24 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from harness.model.roads import Roads
-from harness.model.truth import Truth
-from harness.sensing.inbox import Inbox
-from harness.sensing.sensor import SensorSetup
-from harness.simulation.audit.blocking import BlockingWatch
-from harness.simulation.audit.ledger import Ledger
-from harness.simulation.audit.starvation import StarvationWatch
-from harness.simulation.callers import Callers
-from harness.simulation.connection import Sumo
-from harness.simulation.event_log import EventLogger
-from harness.simulation.events.timetable import Event, Timetable, World
-from harness.simulation.lamps import Lamps
-from harness.simulation.metering import Meter
-from harness.simulation.operators import SelfTimed, SignalOperator
-from harness.simulation.recording import Recording
-from harness.simulation.setup import RunSetup
-from harness.simulation.tracing import Tracer
-from harness.simulation.tracking import Tracker
+from signalbench.harness.model.roads import Roads
+from signalbench.harness.model.truth import Truth
+from signalbench.harness.sensing.inbox import Inbox
+from signalbench.harness.sensing.sensor import SensorSetup
+from signalbench.harness.simulation.audit.blocking import BlockingWatch
+from signalbench.harness.simulation.audit.ledger import Ledger
+from signalbench.harness.simulation.audit.starvation import StarvationWatch
+from signalbench.harness.simulation.callers import Callers
+from signalbench.harness.simulation.connection import Sumo
+from signalbench.harness.simulation.event_log import EventLogger
+from signalbench.harness.simulation.events.timetable import Event, Timetable, World
+from signalbench.harness.simulation.lamps import Lamps
+from signalbench.harness.simulation.metering import Meter
+from signalbench.harness.simulation.operators import SelfTimed, SignalOperator
+from signalbench.harness.simulation.recording import Recording
+from signalbench.harness.simulation.setup import RunSetup
+from signalbench.harness.simulation.tracing import Tracer
+from signalbench.harness.simulation.tracking import Tracker
 
 # Without an end time a run lasts until the roads are empty, which a jam may never let happen.
 LONGEST_OPEN_RUN_S = 2 * 86400

@@ -3,9 +3,9 @@
 from itertools import pairwise
 from math import inf
 
-from harness.model.network import Link
-from harness.model.roads import Roads
-from harness.simulation.connection import Sumo
+from signalbench.harness.model.network import Link
+from signalbench.harness.model.roads import Roads
+from signalbench.harness.simulation.connection import Sumo
 
 # Where the stop line is for a vehicle that has entered the junction.
 JUST_BEHIND_M = -0.01

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from harness.model.roads import Roads
-from harness.simulation.connection import Sumo
+from signalbench.harness.model.roads import Roads
+from signalbench.harness.simulation.connection import Sumo
 
 TRACE = np.dtype([("time_s", "f4"), ("vehicle", "i4"), ("movement", "i4"), ("distance_m", "f4")])
 POSITION = np.dtype(

@@ -9,13 +9,13 @@ from math import inf, nan
 
 import numpy as np
 
-from harness.model.road_users import ROAD_USERS, road_user
-from harness.model.roads import Numbering, Roads
-from harness.model.truth import STOP_BAR_M, TRAFFIC, Passage
-from harness.simulation.connection import Sumo
-from harness.simulation.other_holdups import GiveWays, ScheduledStops
-from harness.simulation.stop_lines import StopLines, is_inside_junction
-from scheduler.compiled import compiled
+from signalbench.harness.model.road_users import ROAD_USERS, road_user
+from signalbench.harness.model.roads import Numbering, Roads
+from signalbench.harness.model.truth import STOP_BAR_M, TRAFFIC, Passage
+from signalbench.harness.simulation.connection import Sumo
+from signalbench.harness.simulation.other_holdups import GiveWays, ScheduledStops
+from signalbench.harness.simulation.stop_lines import StopLines, is_inside_junction
+from signalbench.scheduler.compiled import compiled
 
 # What is kept of a vehicle from one tick to the next.
 TRACK = np.dtype(

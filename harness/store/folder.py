@@ -9,9 +9,9 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
-from harness.digests import DIGITS
-from harness.errors import InputError
-from harness.files import move_whole, write_whole
+from signalbench.harness.digests import DIGITS
+from signalbench.harness.errors import InputError
+from signalbench.harness.files import move_whole, write_whole
 
 FORMAT = 1
 INDEX = "index.json"

@@ -6,7 +6,7 @@ Our own code counts by its behaviour versions, never by its text.
 from collections.abc import Mapping
 from typing import Any
 
-from harness.digests import digest
+from signalbench.harness.digests import digest
 
 Identity = dict[str, Any]
 # A trace only adds a file to the run. The detection counts as the identity's sensor, however it is spelt.

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.store.folder import FORMAT, RECORDED, TRACE
+from signalbench.harness.store.folder import FORMAT, RECORDED, TRACE
 
 Columns = dict[str, np.ndarray]
 """A table, as an array for each column."""

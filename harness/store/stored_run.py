@@ -15,8 +15,8 @@ from zipfile import BadZipFile
 import numpy as np
 import pandas as pd
 
-from harness.store.folder import RECORDED, TRACE, Damaged
-from harness.store.record import Columns, RunRecord
+from signalbench.harness.store.folder import RECORDED, TRACE, Damaged
+from signalbench.harness.store.record import Columns, RunRecord
 
 # These would be taken for numbers, or for missing values.
 TEXT_COLUMNS = ("vehicle", "person", "state")

@@ -8,17 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.analysis.audit import SEPARATOR
-from harness.analysis.results import Comparison
-from harness.errors import InputError
-from harness.experiment.choices import Labelled
-from harness.experiment.compare import make_runs
-from harness.experiment.listener import Listener
-from harness.experiment.workers.worker import WorkerPool
-from harness.experiment.workload import Workload
-from harness.model import flags
-from harness.store.stored_run import StoredRun
-from harness.tuning.limits import MainRoad
+from signalbench.harness.analysis.audit import SEPARATOR
+from signalbench.harness.analysis.results import Comparison
+from signalbench.harness.errors import InputError
+from signalbench.harness.experiment.choices import Labelled
+from signalbench.harness.experiment.compare import make_runs
+from signalbench.harness.experiment.listener import Listener
+from signalbench.harness.experiment.workers.worker import WorkerPool
+from signalbench.harness.experiment.workload import Workload
+from signalbench.harness.model import flags
+from signalbench.harness.store.stored_run import StoredRun
+from signalbench.harness.tuning.limits import MainRoad
 
 # Studies count their seeds from 1, so a winner is judged on traffic that it was not tuned on.
 FIRST_SEED = 101

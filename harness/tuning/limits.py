@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.analysis.corridor import main_routes
-from harness.analysis.service import turns_of
-from harness.errors import InputError
-from harness.store.stored_run import StoredRun
+from signalbench.harness.analysis.corridor import main_routes
+from signalbench.harness.analysis.service import turns_of
+from signalbench.harness.errors import InputError
+from signalbench.harness.store.stored_run import StoredRun
 
 # A plan file takes no other cycles.
 SHORTEST_CYCLE_S = 10

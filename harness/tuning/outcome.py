@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harness.analysis.plots.search import search_history
-from harness.analysis.plots.style import save
-from harness.analysis.results import CELL, Comparison
-from harness.analysis.statistics import half_width
-from harness.analysis.tables import to_csv
-from harness.files import write_whole
-from harness.model.plans.timings import Timings, plan_text
-from harness.parameters import split_parameters
-from harness.store.stored_run import StoredRun
-from harness.tuning.bench import DEFAULTS, LEAST_DELAY_S, Scored, Setting
-from harness.tuning.limits import MainRoad
-from harness.tuning.starting_plans import common_cycle_s
-from harness.wording import listed
+from signalbench.harness.analysis.plots.search import search_history
+from signalbench.harness.analysis.plots.style import save
+from signalbench.harness.analysis.results import CELL, Comparison
+from signalbench.harness.analysis.statistics import half_width
+from signalbench.harness.analysis.tables import to_csv
+from signalbench.harness.files import write_whole
+from signalbench.harness.model.plans.timings import Timings, plan_text
+from signalbench.harness.parameters import split_parameters
+from signalbench.harness.store.stored_run import StoredRun
+from signalbench.harness.tuning.bench import DEFAULTS, LEAST_DELAY_S, Scored, Setting
+from signalbench.harness.tuning.limits import MainRoad
+from signalbench.harness.tuning.starting_plans import common_cycle_s
+from signalbench.harness.wording import listed
 
 # The label of the winner in the runs that confirm it.
 TUNED = "tuned"

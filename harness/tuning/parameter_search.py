@@ -11,8 +11,8 @@ from optuna.distributions import (
     IntDistribution,
 )
 
-from harness.tuning.bench import FIRST_SEED, Bench, Scored, Setting
-from harness.tuning.ranges import Range
+from signalbench.harness.tuning.bench import FIRST_SEED, Bench, Scored, Setting
+from signalbench.harness.tuning.ranges import Range
 
 # The size of a batch depends on the budget alone, so the search is the same on any number of cores.
 LEAST_BATCHES = 12

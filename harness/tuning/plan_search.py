@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.errors import InputError
-from harness.model.plans.timings import Timings, timing_of
-from harness.scenario.corridor.splits import Splitter
-from harness.scenario.load import Scenario
-from harness.store.stored_run import StoredRun
-from harness.tuning.bench import FIRST_SEED, Bench, Scored, Setting
-from harness.tuning.limits import NO_LIMITS, MainRoad, PlanLimits
-from harness.tuning.starting_plans import (
+from signalbench.harness.errors import InputError
+from signalbench.harness.model.plans.timings import Timings, timing_of
+from signalbench.harness.scenario.corridor.splits import Splitter
+from signalbench.harness.scenario.load import Scenario
+from signalbench.harness.store.stored_run import StoredRun
+from signalbench.harness.tuning.bench import FIRST_SEED, Bench, Scored, Setting
+from signalbench.harness.tuning.limits import NO_LIMITS, MainRoad, PlanLimits
+from signalbench.harness.tuning.starting_plans import (
     PlansBySignal,
     StartingPlans,
     greens_s,

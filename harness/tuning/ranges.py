@@ -3,8 +3,8 @@
 import math
 from typing import Any, Literal, NamedTuple
 
-from harness.errors import InputError
-from harness.parameters import literal, split_list
+from signalbench.harness.errors import InputError
+from signalbench.harness.parameters import literal, split_list
 
 # The ranges that `tune` searches unless it is given --vary, in the form that --vary takes.
 _SHARED_MODEL = "headway_s=1:3,critical_gap_s=3:7,protect_queue=2:20"

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from harness.model.plans.timings import Timings
-from harness.scenario.corridor.plans import sheet_offset_s
-from harness.scenario.load import Demand, Scenario
+from signalbench.harness.model.plans.timings import Timings
+from signalbench.harness.scenario.corridor.plans import sheet_offset_s
+from signalbench.harness.scenario.load import Demand, Scenario
 
 
 def timing_sheet(scenario: Scenario, demand: Demand, timings: Timings) -> pd.DataFrame:

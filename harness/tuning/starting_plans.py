@@ -10,17 +10,17 @@ from statistics import multimode
 import numpy as np
 import pandas as pd
 
-from harness.errors import InputError
-from harness.model.driving import SUMO_DEFAULT
-from harness.model.plans.plan import RingPlan
-from harness.model.plans.stage_plans import stage_plan
-from harness.model.plans.timings import Timings
-from harness.scenario.corridor.capacity import LaneGroup
-from harness.scenario.corridor.splits import LONGEST_CYCLE_S, Splitter
-from harness.scenario.corridor.webster import flow_ratios
-from harness.scenario.load import Demand, Scenario
-from harness.store.stored_run import StoredRun
-from harness.tuning.limits import NO_LIMITS, PlanLimits
+from signalbench.harness.errors import InputError
+from signalbench.harness.model.driving import SUMO_DEFAULT
+from signalbench.harness.model.plans.plan import RingPlan
+from signalbench.harness.model.plans.stage_plans import stage_plan
+from signalbench.harness.model.plans.timings import Timings
+from signalbench.harness.scenario.corridor.capacity import LaneGroup
+from signalbench.harness.scenario.corridor.splits import LONGEST_CYCLE_S, Splitter
+from signalbench.harness.scenario.corridor.webster import flow_ratios
+from signalbench.harness.scenario.load import Demand, Scenario
+from signalbench.harness.store.stored_run import StoredRun
+from signalbench.harness.tuning.limits import NO_LIMITS, PlanLimits
 
 # The starting cycles are taken from a range that is at least this wide.
 LEAST_CYCLE_RANGE_S = 20

@@ -7,22 +7,22 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from harness.analysis.findings import cautions
-from harness.analysis.report import write_report
-from harness.analysis.results import Comparison
-from harness.errors import InputError, needing_extra
-from harness.experiment.choices import split_label
-from harness.experiment.listener import Listener
-from harness.experiment.loading.registry import resolve
-from harness.experiment.study import Study
-from harness.experiment.workers.worker import WorkerPool
-from harness.experiment.workload import Workload
-from harness.files import claimed
-from harness.model.plans.timings import Timings
-from harness.parameters import defaults, split_parameters
-from harness.tuning.bench import DEFAULTS, FAILED, FIRST_SEED, Bench, Progress, Setting
-from harness.tuning.limits import NO_LIMITS, PlanLimits
-from harness.tuning.outcome import (
+from signalbench.harness.analysis.findings import cautions
+from signalbench.harness.analysis.report import write_report
+from signalbench.harness.analysis.results import Comparison
+from signalbench.harness.errors import InputError, needing_extra
+from signalbench.harness.experiment.choices import split_label
+from signalbench.harness.experiment.listener import Listener
+from signalbench.harness.experiment.loading.registry import resolve
+from signalbench.harness.experiment.study import Study
+from signalbench.harness.experiment.workers.worker import WorkerPool
+from signalbench.harness.experiment.workload import Workload
+from signalbench.harness.files import claimed
+from signalbench.harness.model.plans.timings import Timings
+from signalbench.harness.parameters import defaults, split_parameters
+from signalbench.harness.tuning.bench import DEFAULTS, FAILED, FIRST_SEED, Bench, Progress, Setting
+from signalbench.harness.tuning.limits import NO_LIMITS, PlanLimits
+from signalbench.harness.tuning.outcome import (
     ENOUGH_SEEDS,
     TUNED,
     controller_text,
@@ -30,9 +30,9 @@ from harness.tuning.outcome import (
     write_outcome,
     write_plan,
 )
-from harness.tuning.ranges import BUILT_IN_RANGES, FORMS, parse_ranges
-from harness.tuning.sheet import timing_sheet
-from harness.tuning.starting_plans import check_room
+from signalbench.harness.tuning.ranges import BUILT_IN_RANGES, FORMS, parse_ranges
+from signalbench.harness.tuning.sheet import timing_sheet
+from signalbench.harness.tuning.starting_plans import check_room
 
 # This share of the trials confirms the winner, on a number of seeds within these limits.
 CONFIRMING_SHARE = 0.2
@@ -170,7 +170,7 @@ def _workload_to_retime(study: Study, vary: str) -> Workload:
 
 def _plan_search(workload: Workload, timings: Timings | None, limits: PlanLimits) -> Search:
     """Checks the limits as far as that needs no run."""
-    from harness.tuning.plan_search import search_plan
+    from signalbench.harness.tuning.plan_search import search_plan
 
     limits.check()
     (scenario,) = workload.scenarios.values()
@@ -186,7 +186,7 @@ def _plan_search(workload: Workload, timings: Timings | None, limits: PlanLimits
 def _parameter_search(controller: str, vary: str, detection: str) -> Search:
     """Checks the ranges, so that bad ones are refused before any run is made."""
     with needing_extra("tune"):
-        from harness.tuning.parameter_search import search_parameters
+        from signalbench.harness.tuning.parameter_search import search_parameters
 
     name, given = split_parameters(controller)
     live = resolve(controller, detection=detection).live

@@ -12,10 +12,10 @@ from pypdf import PdfReader
 from pytest import approx
 from support import cli
 
-from harness.analysis import answer, statistics
-from harness.analysis.results import Comparison
-from harness.errors import InputError
-from harness.scenario.load import load_scenario
+from signalbench.harness.analysis import answer, statistics
+from signalbench.harness.analysis.results import Comparison
+from signalbench.harness.errors import InputError
+from signalbench.harness.scenario.load import load_scenario
 
 SIGNAL = """
 [signals.{name}]

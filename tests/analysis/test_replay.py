@@ -12,8 +12,8 @@ from PIL import Image
 from pytest import approx
 from support import STREET, cli
 
-from harness.analysis.replay import page as replay
-from harness.analysis.results import Comparison
+from signalbench.harness.analysis.replay import page as replay
+from signalbench.harness.analysis.results import Comparison
 
 MOVING, STANDING = (0xF4, 0xF7, 0xFA), (0x4F, 0xB4, 0xFF)
 

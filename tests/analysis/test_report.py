@@ -8,11 +8,11 @@ from pytest import approx
 from support import EXAMPLES, STREET, cli
 
 import signalbench
-from harness.analysis.plots.demand import against_demand
-from harness.analysis.plots.style import short_names
-from harness.analysis.plots.time_space import time_space
-from harness.analysis.results import Comparison, Rows
-from harness.analysis.tables import in_pieces, to_csv, to_latex, to_markdown
+from signalbench.harness.analysis.plots.demand import against_demand
+from signalbench.harness.analysis.plots.style import short_names
+from signalbench.harness.analysis.plots.time_space import time_space
+from signalbench.harness.analysis.results import Comparison, Rows
+from signalbench.harness.analysis.tables import in_pieces, to_csv, to_latex, to_markdown
 
 AWKWARD = "=A1 <img src=x> & 50% $x_1$ | {b}"
 BOXES_THAT_SCROLL = """[...document.querySelectorAll(".scroll, .picture, .card")].filter(box =>

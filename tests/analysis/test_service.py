@@ -11,10 +11,10 @@ from pytest import approx
 from support import cli
 
 import signalbench
-from harness.analysis.measuring.sample import MeasuringOptions, Sample
-from harness.analysis.measuring.turns import TURN_COLUMNS, measure_turns
-from harness.analysis.service import geh, level_of_service
-from harness.store.record import RunRecord
+from signalbench.harness.analysis.measuring.sample import MeasuringOptions, Sample
+from signalbench.harness.analysis.measuring.turns import TURN_COLUMNS, measure_turns
+from signalbench.harness.analysis.service import geh, level_of_service
+from signalbench.harness.store.record import RunRecord
 
 CYCLE_S = 90
 

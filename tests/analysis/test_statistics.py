@@ -8,9 +8,9 @@ from scipy import stats
 from support import STREET, cli
 
 import signalbench
-from harness.analysis import statistics
-from harness.analysis.ranking import rankings
-from harness.analysis.results import Rows
+from signalbench.harness.analysis import statistics
+from signalbench.harness.analysis.ranking import rankings
+from signalbench.harness.analysis.results import Rows
 
 pytestmark = pytest.mark.quick
 

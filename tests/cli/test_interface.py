@@ -12,9 +12,9 @@ from pytest import approx
 from support import EXAMPLES, TESTS, cli
 
 import signalbench
-from harness.experiment.choices import read_seeds
-from harness.experiment.study_file import make_study
-from harness.sumo_tools import explain
+from signalbench.harness.experiment.choices import read_seeds
+from signalbench.harness.experiment.study_file import make_study
+from signalbench.harness.sumo_tools import explain
 
 INSTANCE = EXAMPLES / "two_lanes.json"
 
@@ -78,14 +78,6 @@ def test_the_command_refuses_in_one_line():
 
 def test_the_version_names_sumos_too():
     assert re.match(r"signalbench \d.*eclipse-sumo 1\.28", cli("--version", cold=True).stdout)
-
-
-@pytest.mark.parametrize("name", ["scheduler.py", "harness.py"])
-def test_a_users_file_that_hides_our_package_is_named(tmp_path, name):
-    (tmp_path / name).write_text("")
-    (tmp_path / "script.py").write_text("import signalbench")
-    done = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True)
-    assert f"{tmp_path / name} hides" in done.stderr
 
 
 def test_backslashes_in_sumos_arguments_stay(tmp_path):

@@ -9,9 +9,9 @@ import typer
 from support import STREET
 
 import signalbench
-from harness.analysis.report_options import ReportOptions
-from harness.cli.main import app
-from harness.experiment.study import CaseOptions
+from signalbench.harness.analysis.report_options import ReportOptions
+from signalbench.harness.cli.main import app
+from signalbench.harness.experiment.study import CaseOptions
 
 pytestmark = pytest.mark.quick
 FUNCTIONS = ("compare", "run", "load", "parallel_env", "gym_env", "solve")

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from harness.controllers.max_pressure import MaxPressure
-from harness.controllers.published_pressure import AdvancedPressure, ClassicPressure
-from harness.controllers.sotl import Sotl
-from harness.model.junction import Exit, Junction, Lane, Movement, Stage
-from harness.model.observation import MOVEMENT, VEHICLE, Observation
+from signalbench.harness.controllers.max_pressure import MaxPressure
+from signalbench.harness.controllers.published_pressure import AdvancedPressure, ClassicPressure
+from signalbench.harness.controllers.sotl import Sotl
+from signalbench.harness.model.junction import Exit, Junction, Lane, Movement, Stage
+from signalbench.harness.model.observation import MOVEMENT, VEHICLE, Observation
 
 pytestmark = pytest.mark.quick
 

@@ -8,16 +8,16 @@ from pytest import approx
 from support import EXAMPLES, STREET, audit_links, light_recorder, recorded_lights, spells
 
 import signalbench
-from harness.controllers.arrivals import ArrivalModel
-from harness.experiment.loading.registry import BUILT_IN, built_in
-from harness.model.observation import MOVEMENT, VEHICLE, Observation
-from harness.model.roads import Roads
-from harness.model.truth import TRAFFIC, Truth
-from harness.scenario.load import load_scenario
-from harness.sensing.sensor import SensorSetup, make_sensor
-from harness.simulation.settings import Settings
-from scheduler import dp
-from scheduler.instance import Instance
+from signalbench.harness.controllers.arrivals import ArrivalModel
+from signalbench.harness.experiment.loading.registry import BUILT_IN, built_in
+from signalbench.harness.model.observation import MOVEMENT, VEHICLE, Observation
+from signalbench.harness.model.roads import Roads
+from signalbench.harness.model.truth import TRAFFIC, Truth
+from signalbench.harness.scenario.load import load_scenario
+from signalbench.harness.sensing.sensor import SensorSetup, make_sensor
+from signalbench.harness.simulation.settings import Settings
+from signalbench.scheduler import dp
+from signalbench.scheduler.instance import Instance
 
 pytestmark = pytest.mark.quick
 

@@ -6,7 +6,7 @@ import pytest
 from support import cli
 from test_baselines import A
 
-from harness.controllers.resting import unless_idle
+from signalbench.harness.controllers.resting import unless_idle
 
 
 @pytest.mark.quick

@@ -21,7 +21,7 @@ from pandas.testing import assert_frame_equal
 from support import COMMAND, STREET, cli, own, rows
 
 import signalbench
-from harness.experiment.loading.registry import resolve
+from signalbench.harness.experiment.loading.registry import resolve
 
 STUDY = ["compare", STREET, "--controllers", "pdwspt,actuated", "--seeds", 3, "--duration", 300]
 

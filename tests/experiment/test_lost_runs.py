@@ -71,7 +71,7 @@ def test_it_starts_where_neither_the_home_nor_the_installation_can_be_written(tm
     environment = {k: v for k, v in os.environ.items() if not k.startswith(("XDG_", "NUMBA_"))}
     environment |= {"HOME": "/dev/null/home", "TMPDIR": str(tmp_path)}
     environment["NUMBA_CACHE_LOCATOR_CLASSES"] = "UserProvidedCacheLocator"
-    code = "from harness.sensing.arrivals import arrival_time; print(arrival_time(100., 10., 10.))"
+    code = "from signalbench.harness.sensing.arrivals import arrival_time; print(arrival_time(100., 10., 10.))"
 
     def starts():
         assert "signalbench" in cli("--version", env=environment).stdout

@@ -12,14 +12,14 @@ from pathlib import Path
 
 from golden_runs import ENVIRONMENT, NAMES, RUNS, SEARCH, digests, figures
 
-from harness.analysis.measuring.whole import MEASURES_VERSION
-from harness.digests import digest
-from harness.experiment.loading.registry import resolve
-from harness.sensing.kinds.perfect import Perfect
-from harness.simulation.run import ENGINE_VERSION
-from harness.sumo_tools import SUMO_VERSION
-from harness.wording import listed
-from scheduler.solver import SEARCH_VERSION
+from signalbench.harness.analysis.measuring.whole import MEASURES_VERSION
+from signalbench.harness.digests import digest
+from signalbench.harness.experiment.loading.registry import resolve
+from signalbench.harness.sensing.kinds.perfect import Perfect
+from signalbench.harness.simulation.run import ENGINE_VERSION
+from signalbench.harness.sumo_tools import SUMO_VERSION
+from signalbench.harness.wording import listed
+from signalbench.scheduler.solver import SEARCH_VERSION
 
 GOLDEN = Path(__file__).with_name("digests.json")
 PLATFORM = f"{platform.system()} {platform.machine()}"

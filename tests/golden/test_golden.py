@@ -4,7 +4,7 @@ import pytest
 from golden_runs import NAMES, RUNS
 from renew_golden import ENGINE, GOLDEN, MEASURES, PLATFORM, complaint, make
 
-from harness.experiment.loading.registry import BUILT_IN, resolve
+from signalbench.harness.experiment.loading.registry import BUILT_IN, resolve
 
 pytestmark = pytest.mark.quick
 STORED = json.loads(GOLDEN.read_text())

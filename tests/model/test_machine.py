@@ -5,9 +5,9 @@ from itertools import groupby
 
 import pytest
 
-from harness.model.plans.machine import Calls, RingMachine
-from harness.model.plans.plan import Phase, RingPlan
-from harness.model.plans.pretimed import static_program
+from signalbench.harness.model.plans.machine import Calls, RingMachine
+from signalbench.harness.model.plans.plan import Phase, RingPlan
+from signalbench.harness.model.plans.pretimed import static_program
 
 pytestmark = pytest.mark.quick
 

@@ -19,7 +19,7 @@ from support import (
 )
 
 import signalbench
-from harness.scenario.load import load_scenario
+from signalbench.harness.scenario.load import load_scenario
 
 
 def greens(folder, scenario, controller, signal, way, letters="G"):

@@ -5,9 +5,9 @@ from xml.etree import ElementTree
 import pytest
 from support import cli, spells, tool
 
-from harness.errors import InputError
-from harness.model.plans.machine import Calls, RingMachine
-from harness.scenario.load import load_scenario
+from signalbench.harness.errors import InputError
+from signalbench.harness.model.plans.machine import Calls, RingMachine
+from signalbench.harness.scenario.load import load_scenario
 
 WAYS = {1: "WB:L", 2: "EB:T", 3: "NB:L", 4: "SB:T", 5: "EB:L", 6: "WB:T", 7: "SB:L", 8: "NB:T"}
 # With 3 s of yellow and 2 s of all-red. Phases 2 and 6 begin at 0, 3 and 7 at 40, 4 and 8 at 60, 1 and 5 at 85.

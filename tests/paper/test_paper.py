@@ -15,23 +15,23 @@ from support import TESTS, cli
 from typer.testing import CliRunner
 
 import signalbench
-from harness.api import carry_out
-from harness.cli.main import app
-from harness.experiment.listener import Listener
-from harness.experiment.workload import Workload
-from harness.paper import budget, reproduce, timing
-from harness.paper.effort import run_effort
-from harness.paper.published import TABLE_1
-from harness.paper.workers import processes
-from scheduler import solver
-from scheduler.instance import Instance
-from scheduler.stopwatch import search_ms
+from signalbench.harness.api import carry_out
+from signalbench.harness.cli.main import app
+from signalbench.harness.experiment.listener import Listener
+from signalbench.harness.experiment.workload import Workload
+from signalbench.harness.paper import budget, reproduce, timing
+from signalbench.harness.paper.effort import run_effort
+from signalbench.harness.paper.published import TABLE_1
+from signalbench.harness.paper.workers import processes
+from signalbench.scheduler import solver
+from signalbench.scheduler.instance import Instance
+from signalbench.scheduler.stopwatch import search_ms
 
 RESULTS = TESTS.parent / "results"
 # The command itself, with the instances of one run in place of six, and with shorter runs.
 SMALL_COMMAND = """
-from harness.cli.main import main
-from harness.paper import reproduce, sampling
+from signalbench.harness.cli.main import main
+from signalbench.harness.paper import reproduce, sampling
 sampling.RUNS = [("marshall", "high")]
 reproduce.QUICK_INSTANCES, reproduce.QUICK_DURATION_S = 6, 200
 main()
@@ -178,13 +178,13 @@ def test_the_stopwatch_repeats_the_whole_search():
 def test_the_runs_that_each_option_asks_for(tmp_path, monkeypatch, options, runs):
     planned = []
     for slow in ("run_timing", "run_effort", "write_rows", "sensitivity.write", "Comparison"):
-        monkeypatch.setattr(f"harness.paper.reproduce.{slow}", lambda *_: None)
+        monkeypatch.setattr(f"signalbench.harness.paper.reproduce.{slow}", lambda *_: None)
     monkeypatch.setattr(reproduce, "make_runs", lambda plan, *_: planned.append(len(plan.jobs)))
     monkeypatch.setattr(
         reproduce.sensitivity, "run_sensitivity", lambda _, seeds, *__: planned.append(list(seeds))
     )
     # No run is made, so there is nothing to read or report.
-    monkeypatch.setattr("harness.analysis.results.Comparison", lambda _: sys.exit())
+    monkeypatch.setattr("signalbench.harness.analysis.results.Comparison", lambda _: sys.exit())
     done = CliRunner().invoke(app, ["reproduce", *options, "--out", str(tmp_path)])
     assert (done.exit_code, planned) == (0, runs)
 

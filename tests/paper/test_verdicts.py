@@ -9,12 +9,12 @@ from pytest import approx
 from scipy import stats
 from support import TESTS
 
-from harness.paper import design, sensitivity
-from harness.paper.claims import CONCESSION, judge_claims, tally
-from harness.paper.effects import Effect, mean_updates
-from harness.paper.published import TABLE_2
-from harness.paper.rules import verdict_on_the_search
-from harness.scenario.load import load_scenario
+from signalbench.harness.paper import design, sensitivity
+from signalbench.harness.paper.claims import CONCESSION, judge_claims, tally
+from signalbench.harness.paper.effects import Effect, mean_updates
+from signalbench.harness.paper.published import TABLE_2
+from signalbench.harness.paper.rules import verdict_on_the_search
+from signalbench.harness.scenario.load import load_scenario
 
 LESS_DELAY = "PDWSPT has less delay than the DP"
 

@@ -7,18 +7,18 @@ import pytest
 from support import STREET, TESTS
 
 import signalbench
-from harness.experiment.loading.registry import resolve
-from harness.experiment.study_file import make_study
-from harness.paper.reproduce import ideal_study, papers_study
-from harness.parameters import defaults, split_parameters
-from harness.publish.ablation import ablation_table
-from harness.publish.blocks import BLOCKS
-from harness.publish.headline import CASES, each_run_once, headline_rows, headline_table
-from harness.publish.headline_plot import changes
-from harness.publish.measuring import study_names
-from harness.publish.pages import filled, pages
-from harness.publish.published import NETWORKS, Published
-from harness.publish.targets import street_targets, targets
+from signalbench.harness.experiment.loading.registry import resolve
+from signalbench.harness.experiment.study_file import make_study
+from signalbench.harness.paper.reproduce import ideal_study, papers_study
+from signalbench.harness.parameters import defaults, split_parameters
+from signalbench.harness.publish.ablation import ablation_table
+from signalbench.harness.publish.blocks import BLOCKS
+from signalbench.harness.publish.headline import CASES, each_run_once, headline_rows, headline_table
+from signalbench.harness.publish.headline_plot import changes
+from signalbench.harness.publish.measuring import study_names
+from signalbench.harness.publish.pages import filled, pages
+from signalbench.harness.publish.published import NETWORKS, Published
+from signalbench.harness.publish.targets import street_targets, targets
 
 RESULTS = TESTS.parent / "results"
 SAME_IN_EACH_ROW = {"scenario": "road", "title": "Road", "is_corridor": True}
@@ -27,7 +27,7 @@ SAME_IN_EACH_ROW |= {"teleports": 0, "collisions": 0, "duration_s": 3600, "stops
 
 
 def publish(clone, *arguments, status=0):
-    command = [sys.executable, "-m", "harness.publish", *arguments]
+    command = [sys.executable, "-m", "signalbench.harness.publish", *arguments]
     done = subprocess.run(command, cwd=clone, capture_output=True, text=True)
     assert done.returncode == status, done.stdout + done.stderr
     return done.stdout + done.stderr

@@ -11,9 +11,9 @@ from crossroads import crossroads, flow
 from support import STREET, audit_links, cli, light_recorder, recorded_lights, spells
 
 import signalbench
-from harness.errors import InputError
-from harness.scenario.cityflow.convert import import_cityflow
-from harness.scenario.load import load_scenario
+from signalbench.harness.errors import InputError
+from signalbench.harness.scenario.cityflow.convert import import_cityflow
+from signalbench.harness.scenario.load import load_scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 PLACES = {"A": (0, 0), "B 2": (300, 0), "W": (-200, 0), "E": (500, 0)}

@@ -11,8 +11,8 @@ from pytest import approx
 from support import EXAMPLES, STREET, TESTS, cli, tool
 
 import signalbench
-from harness.scenario.corridor.demand import draw_traffic
-from harness.scenario.load import load_scenario
+from signalbench.harness.scenario.corridor.demand import draw_traffic
+from signalbench.harness.scenario.load import load_scenario
 
 COUNTS = (EXAMPLES / "main_street.csv").read_text()
 

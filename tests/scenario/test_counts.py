@@ -14,7 +14,7 @@ from pytest import approx
 from support import EXAMPLES, STREET, cli
 
 import signalbench
-from harness.scenario.load import load_scenario
+from signalbench.harness.scenario.load import load_scenario
 
 pytestmark = pytest.mark.quick
 

@@ -9,9 +9,14 @@ from pytest import approx
 from support import MILL_ROAD, cli
 
 import signalbench
-from harness.benchmark.drivers import SUMO_DRIVERS, discharge, manual_permitted_vph, permitted_left
-from harness.controllers.arrivals import movement_rules
-from harness.scenario.load import load_scenario
+from signalbench.harness.benchmark.drivers import (
+    SUMO_DRIVERS,
+    discharge,
+    manual_permitted_vph,
+    permitted_left,
+)
+from signalbench.harness.controllers.arrivals import movement_rules
+from signalbench.harness.scenario.load import load_scenario
 
 CHECKING = "--collision.check-junctions"
 # A skewed junction with short side-road greens, where turners were caught by the red.

@@ -12,11 +12,11 @@ from support import EXAMPLES, STREET, cli
 from synchro_model import model
 
 import signalbench
-from harness.experiment.study_file import make_study
-from harness.experiment.workload import Workload
-from harness.scenario.load import load_scenario
-from harness.scenario.synchro.convert import import_model
-from harness.scenario.write import write_scenario
+from signalbench.harness.experiment.study_file import make_study
+from signalbench.harness.experiment.workload import Workload
+from signalbench.harness.scenario.load import load_scenario
+from signalbench.harness.scenario.synchro.convert import import_model
+from signalbench.harness.scenario.write import write_scenario
 
 ODD_VALUES = [
     *("", "0", "-1", "1e999", "nan", "inf", "9" * 5000, "1e-320", "true", "null", "[]", "{}"),

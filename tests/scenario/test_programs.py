@@ -9,9 +9,9 @@ from crossroads import crossroads, flow
 from support import cli, light_recorder, recorded_lights, spells, tool, write_config
 
 import signalbench
-from harness.model.right_of_way import RightOfWay
-from harness.scenario.load import load_scenario
-from harness.scenario.sumo.programs import derive_stages
+from signalbench.harness.model.right_of_way import RightOfWay
+from signalbench.harness.scenario.load import load_scenario
+from signalbench.harness.scenario.sumo.programs import derive_stages
 
 pytestmark = pytest.mark.quick
 

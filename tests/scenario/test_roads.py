@@ -12,12 +12,12 @@ from pytest import approx
 from support import MILL_ROAD, STREET, cli, tool
 
 import signalbench
-from harness.analysis.plots.detectors import detector_diagram
-from harness.analysis.plots.whole_network import network_drawing
-from harness.scenario.load import load_scenario
-from harness.sensing.detectors.sensor import detector_layout
-from harness.sensing.sensor import SensingOptions
-from harness.tuning.sheet import timing_sheet
+from signalbench.harness.analysis.plots.detectors import detector_diagram
+from signalbench.harness.analysis.plots.whole_network import network_drawing
+from signalbench.harness.scenario.load import load_scenario
+from signalbench.harness.sensing.detectors.sensor import detector_layout
+from signalbench.harness.sensing.sensor import SensingOptions
+from signalbench.harness.tuning.sheet import timing_sheet
 
 FIVE_LEGS = """
 speed_mph = 30

@@ -12,11 +12,11 @@ import pytest
 from pytest import approx
 from support import cli
 
-from harness.errors import InputError
-from harness.scenario.corridor.demand import draw_traffic
-from harness.scenario.corridor.flows import Flows
-from harness.scenario.corridor.layout import Layout
-from harness.scenario.corridor.reading import load_corridor
+from signalbench.harness.errors import InputError
+from signalbench.harness.scenario.corridor.demand import draw_traffic
+from signalbench.harness.scenario.corridor.flows import Flows
+from signalbench.harness.scenario.corridor.layout import Layout
+from signalbench.harness.scenario.corridor.reading import load_corridor
 
 pytestmark = pytest.mark.quick
 

@@ -9,8 +9,8 @@ from support import cli, light_recorder, recorded_lights, spells
 from synchro_model import CYCLE_S, PHASES, model, start_s
 
 import signalbench
-from harness.scenario.load import load_scenario
-from harness.scenario.synchro.convert import import_model
+from signalbench.harness.scenario.load import load_scenario
+from signalbench.harness.scenario.synchro.convert import import_model
 
 
 def imported(folder, text, nodes=(), encoding="utf-8"):

@@ -22,8 +22,8 @@ from support import (
 )
 
 import signalbench
-from harness.scenario import xmlfile
-from harness.scenario.load import load_scenario
+from signalbench.harness.scenario import xmlfile
+from signalbench.harness.scenario.load import load_scenario
 
 GRID = "--grid --grid.x-number 2 --grid.y-number 1 --grid.attach-length 120 --tls.set A0,B0 -L 2"
 FLOWS = [

@@ -6,7 +6,7 @@ import pytest
 from support import TESTS
 
 import signalbench
-from harness.scenario.load import load_scenario
+from signalbench.harness.scenario.load import load_scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 # Eastbound through traffic has green in two stages, of which the first may last 15 s at most.

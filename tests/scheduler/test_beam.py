@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from scheduler import beam, greens
-from scheduler.problem import stage_rows
+from signalbench.scheduler import beam, greens
+from signalbench.scheduler.problem import stage_rows
 
 pytestmark = pytest.mark.quick
 

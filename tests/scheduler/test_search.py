@@ -6,10 +6,10 @@ import pytest
 from pytest import approx
 from reference import brute_force, checked_delay, random_instance
 
-from scheduler import solver
-from scheduler.heuristics import JOB, combine_compatible, weighted_preemptive_delay
-from scheduler.instance import Instance, solve_instance
-from scheduler.pruning import CHECKS
+from signalbench.scheduler import solver
+from signalbench.scheduler.heuristics import JOB, combine_compatible, weighted_preemptive_delay
+from signalbench.scheduler.instance import Instance, solve_instance
+from signalbench.scheduler.pruning import CHECKS
 
 SUBSETS = [subset for size in range(5) for subset in combinations(CHECKS, size)]
 

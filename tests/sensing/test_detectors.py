@@ -12,15 +12,15 @@ from pytest import approx
 from support import MILL_ROAD, STREET, cli, light_recorder, recorded_lights, spells
 
 import signalbench
-from harness.benchmark.queue_estimates import queues
-from harness.model.roads import Roads
-from harness.scenario.load import load_scenario
-from harness.sensing.detectors.estimator import Estimator
-from harness.sensing.detectors.pulses import EVENT
-from harness.sensing.detectors.sensor import detector_layout
-from harness.sensing.inbox import Inbox
-from harness.sensing.sensor import SensorSetup
-from harness.simulation.settings import Settings
+from signalbench.harness.benchmark.queue_estimates import queues
+from signalbench.harness.model.roads import Roads
+from signalbench.harness.scenario.load import load_scenario
+from signalbench.harness.sensing.detectors.estimator import Estimator
+from signalbench.harness.sensing.detectors.pulses import EVENT
+from signalbench.harness.sensing.detectors.sensor import detector_layout
+from signalbench.harness.sensing.inbox import Inbox
+from signalbench.harness.sensing.sensor import SensorSetup
+from signalbench.harness.simulation.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 ON, OFF, BUTTON = 82, 81, 90

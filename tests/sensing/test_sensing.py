@@ -8,7 +8,7 @@ from pytest import approx
 from support import STREET, own
 
 import signalbench
-from harness.scenario.load import load_scenario
+from signalbench.harness.scenario.load import load_scenario
 
 pytestmark = pytest.mark.quick
 

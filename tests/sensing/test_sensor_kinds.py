@@ -6,7 +6,7 @@ import pytest
 from support import STREET, TESTS
 
 import signalbench
-from harness.sensing import kinds
+from signalbench.harness.sensing import kinds
 
 pytestmark = pytest.mark.quick
 

@@ -7,7 +7,7 @@ from crossroads import crossroads, flow, walker
 from support import MILL_ROAD, cli, own, rows
 
 import signalbench
-from harness.model import flags
+from signalbench.harness.model import flags
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 TWO_STAGES = "25 WE, 4 WE:y, 2, 25 NS, 4 NS:y, 2"

@@ -14,8 +14,8 @@ from crossroads import LEGS, crossroads, flow, left_of, plain_trips, walker
 from support import light_recorder, own, recorded_lights, shortest_gaps_s
 
 import signalbench
-from harness.model import flags
-from harness.scenario.load import load_scenario
+from signalbench.harness.model import flags
+from signalbench.harness.scenario.load import load_scenario
 
 DRAWS = int(os.environ.get("SIGNALBENCH_DRAWS", 6))
 # In this draw, cyclists who wait inside block a protected left under the program itself.

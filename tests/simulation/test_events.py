@@ -10,7 +10,7 @@ from crossroads import crossroads, flow
 from support import STREET, cli, light_recorder, recorded_lights, spells
 
 import signalbench
-from harness.analysis.disturbances import recovery_s
+from signalbench.harness.analysis.disturbances import recovery_s
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 BEGIN_S = 1000
@@ -216,8 +216,8 @@ def test_the_report_sets_each_run_beside_the_undisturbed_one_of_its_seed(tmp_pat
 
 @pytest.mark.quick
 def test_a_named_condition_with_events_is_paired_with_one_that_is_the_same_without():
-    from harness.experiment.study_file import make_study
-    from harness.experiment.workload import Workload
+    from signalbench.harness.experiment.study_file import make_study
+    from signalbench.harness.experiment.workload import Workload
 
     dead = "detectors(at=First Avenue,fail=on)"
     conditions = {"calm": {}, "dead": {"event": dead}, "late": {"event": [dead], "latency": 1}}

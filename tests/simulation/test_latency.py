@@ -7,7 +7,7 @@ from crossroads import crossroads, flow
 from support import light_recorder, recorded_lights
 
 import signalbench
-from harness.scenario.load import load_scenario
+from signalbench.harness.scenario.load import load_scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

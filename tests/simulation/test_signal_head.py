@@ -8,11 +8,11 @@ import pytest
 from support import TESTS, audit_links, light_recorder, own, recorded_lights, spells
 
 import signalbench
-from harness.model.observation import MOVEMENT
-from harness.scenario.load import load_scenario
-from harness.simulation.head import SignalHead
-from harness.simulation.settings import Settings
-from harness.simulation.staffing import junctions_of
+from signalbench.harness.model.observation import MOVEMENT
+from signalbench.harness.scenario.load import load_scenario
+from signalbench.harness.simulation.head import SignalHead
+from signalbench.harness.simulation.settings import Settings
+from signalbench.harness.simulation.staffing import junctions_of
 
 pytestmark = pytest.mark.quick
 

@@ -11,13 +11,13 @@ from pytest import approx
 from support import COMMAND, STREET, TESTS, cli, own
 
 import signalbench
-from harness.analysis.measuring import measures, whole
-from harness.experiment.job import DEFAULT_SETTINGS
-from harness.experiment.study_file import make_study
-from harness.experiment.workload import Workload
-from harness.scenario.corridor.webster import Webster
-from harness.scenario.load import load_scenario
-from harness.store.keys import run_key
+from signalbench.harness.analysis.measuring import measures, whole
+from signalbench.harness.experiment.job import DEFAULT_SETTINGS
+from signalbench.harness.experiment.study_file import make_study
+from signalbench.harness.experiment.workload import Workload
+from signalbench.harness.scenario.corridor.webster import Webster
+from signalbench.harness.scenario.load import load_scenario
+from signalbench.harness.store.keys import run_key
 
 SHORT = {"seeds": 1, "duration": 120}
 
@@ -35,7 +35,9 @@ def test_keys_follow_behaviour_versions_and_not_the_source_text(tmp_path):
     copy = tmp_path / "copy"
     for name in ("harness", "scheduler", "networks", "scenarios"):
         shutil.copytree(TESTS.parent / name, copy / name, ignore=shutil.ignore_patterns("*.pyc"))
-    shutil.copy(TESTS.parent / "signalbench.py", copy)
+    # Without the package's links, as a clone is on Windows.
+    (copy / "signalbench").mkdir()
+    shutil.copy(TESTS.parent / "signalbench" / "__init__.py", copy / "signalbench")
     for path in copy.rglob("*.py"):
         path.write_text(f'# A comment.\n{path.read_text()}\n_MESSAGE = "A message."\n')
     # The copy would have to compile everything anew.
@@ -47,7 +49,11 @@ def test_keys_follow_behaviour_versions_and_not_the_source_text(tmp_path):
         return done.stdout + done.stderr
 
     assert "3 of 3 runs are already stored" in in_the_copy(*COMMAND, *study)
-    table_1 = [sys.executable, "-c", "from harness.paper.timing import key; print(key())"]
+    table_1 = [
+        sys.executable,
+        "-c",
+        "from signalbench.harness.paper.timing import key; print(key())",
+    ]
     table_1_key = subprocess.check_output(table_1, text=True)
     assert in_the_copy(*table_1) == table_1_key
 

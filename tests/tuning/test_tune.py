@@ -14,13 +14,13 @@ from pytest import approx
 from support import COMMAND, MILL_ROAD, STREET, cli, light_recorder, own, recorded_lights, spells
 
 import signalbench
-from harness.model.plans.stage_plans import stage_plan
-from harness.scenario.load import load_scenario
-from harness.tuning.bench import run_score
-from harness.tuning.plan_search import _Evolution
-from harness.tuning.ranges import BUILT_IN_RANGES
-from harness.tuning.starting_plans import common_cycle_s, greens_s, in_step, shared_out
-from harness.tuning.tuning import _parameter_search, split_budget
+from signalbench.harness.model.plans.stage_plans import stage_plan
+from signalbench.harness.scenario.load import load_scenario
+from signalbench.harness.tuning.bench import run_score
+from signalbench.harness.tuning.plan_search import _Evolution
+from signalbench.harness.tuning.ranges import BUILT_IN_RANGES
+from signalbench.harness.tuning.starting_plans import common_cycle_s, greens_s, in_step, shared_out
+from signalbench.harness.tuning.tuning import _parameter_search, split_budget
 
 
 def junction(folder, main_period=11, side_period=17, main_s=20, **options):

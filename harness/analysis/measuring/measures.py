@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.analysis.measuring.sample import Sample
-from harness.model.road_users import ROAD_USERS, occupancies
+from signalbench.harness.analysis.measuring.sample import Sample
+from signalbench.harness.model.road_users import ROAD_USERS, occupancies
 
 Compute = Callable[[Sample], float | None]
 """It returns NaN if there is nobody to measure, and None if the record lacks what it needs."""

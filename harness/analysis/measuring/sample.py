@@ -6,9 +6,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from harness.model.road_users import OccupancyOptions
-from harness.options import Help
-from harness.store.record import Columns, RunRecord
+from signalbench.harness.model.road_users import OccupancyOptions
+from signalbench.harness.options import Help
+from signalbench.harness.store.record import Columns, RunRecord
 
 
 class MeasuringOptions(OccupancyOptions):

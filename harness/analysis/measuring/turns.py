@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.analysis.measuring.sample import Sample
-from harness.model.observation import QUEUE_WINDOW_S
-from harness.model.right_of_way import GOING
-from harness.store.record import Columns
+from signalbench.harness.analysis.measuring.sample import Sample
+from signalbench.harness.model.observation import QUEUE_WINDOW_S
+from signalbench.harness.model.right_of_way import GOING
+from signalbench.harness.store.record import Columns
 
 # A protected and a permitted green that are this near are one service.
 SAME_GREEN_WITHIN_S = 10

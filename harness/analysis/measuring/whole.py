@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from harness.analysis.measuring.measures import MEASURES
-from harness.analysis.measuring.sample import MeasuringOptions, Sample
-from harness.analysis.measuring.turns import TURN_COLUMNS, measure_turns
-from harness.store.migrations import measured_with
-from harness.store.record import RunRecord
+from signalbench.harness.analysis.measuring.measures import MEASURES
+from signalbench.harness.analysis.measuring.sample import MeasuringOptions, Sample
+from signalbench.harness.analysis.measuring.turns import TURN_COLUMNS, measure_turns
+from signalbench.harness.store.migrations import measured_with
+from signalbench.harness.store.record import RunRecord
 
 # Raise this when a measure gives another figure for the same record. Stored runs are then measured
 # again as they are read. A new measure needs no new version.

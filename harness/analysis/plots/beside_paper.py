@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from harness.analysis.plots.style import add_legend, label_rows, looks, panels, styled
+from signalbench.harness.analysis.plots.style import add_legend, label_rows, looks, panels, styled
 
 OURS = {"color": "grey", "marker": "o", "linestyle": "-"}
 IDEAL: dict[str, Any] = {"color": "grey", "marker": "|", "markersize": 9}

@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from harness.analysis.plots.style import add_legend, log_axis, looks, panels, styled
+from signalbench.harness.analysis.plots.style import add_legend, log_axis, looks, panels, styled
 
 MARK: dict[str, Any] = {
     "marker": "*",

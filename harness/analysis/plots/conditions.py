@@ -4,10 +4,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from harness.analysis.conditions import Sweep, option_title, shown
-from harness.analysis.plots.demand import GROUP_WIDTH, choose_scale, draw_line
-from harness.analysis.plots.style import add_legend, looks, panels, shortened, styled
-from harness.analysis.results import Rows
+from signalbench.harness.analysis.conditions import Sweep, option_title, shown
+from signalbench.harness.analysis.plots.demand import GROUP_WIDTH, choose_scale, draw_line
+from signalbench.harness.analysis.plots.style import add_legend, looks, panels, shortened, styled
+from signalbench.harness.analysis.results import Rows
 
 
 @styled

@@ -2,8 +2,15 @@
 
 from matplotlib.figure import Figure
 
-from harness.analysis.plots.style import label_rows, log_axis, looks, panels, short_names, styled
-from harness.analysis.results import Comparison
+from signalbench.harness.analysis.plots.style import (
+    label_rows,
+    log_axis,
+    looks,
+    panels,
+    short_names,
+    styled,
+)
+from signalbench.harness.analysis.results import Comparison
 
 
 @styled

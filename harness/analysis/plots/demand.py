@@ -6,9 +6,16 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from harness.analysis.findings import demand_name, is_volume
-from harness.analysis.plots.style import add_legend, log_axis, looks, panels, shortened, styled
-from harness.analysis.results import Rows
+from signalbench.harness.analysis.findings import demand_name, is_volume
+from signalbench.harness.analysis.plots.style import (
+    add_legend,
+    log_axis,
+    looks,
+    panels,
+    shortened,
+    styled,
+)
+from signalbench.harness.analysis.results import Rows
 
 # With this many demands or more, each controller's points are joined into a curve.
 SHORTEST_SWEEP = 3

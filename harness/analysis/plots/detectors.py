@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from harness.analysis.plots.style import add_legend, panels, shortened, styled
-from harness.analysis.units import feet_or_metres
-from harness.model.detectors import Detector
-from harness.model.feeds import Feed
-from harness.model.network import Network, Signal
+from signalbench.harness.analysis.plots.style import add_legend, panels, shortened, styled
+from signalbench.harness.analysis.units import feet_or_metres
+from signalbench.harness.model.detectors import Detector
+from signalbench.harness.model.feeds import Feed
+from signalbench.harness.model.network import Network, Signal
 
 LOOKS: dict[str, dict[str, Any]] = {
     "presence": {"color": "#56B4E9", "linestyle": "-", "linewidth": 7},

@@ -2,10 +2,17 @@
 
 from matplotlib.figure import Figure
 
-from harness.analysis import statistics
-from harness.analysis.findings import cell_name
-from harness.analysis.plots.style import label_rows, looks, panels, short_names, shortened, styled
-from harness.analysis.results import Comparison
+from signalbench.harness.analysis import statistics
+from signalbench.harness.analysis.findings import cell_name
+from signalbench.harness.analysis.plots.style import (
+    label_rows,
+    looks,
+    panels,
+    short_names,
+    shortened,
+    styled,
+)
+from signalbench.harness.analysis.results import Comparison
 
 
 @styled

@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from harness.analysis.findings import cell_name
-from harness.analysis.plots.style import add_legend, looks, panels, shortened, styled
-from harness.analysis.results import Comparison
-from harness.analysis.statistics import case_of
+from signalbench.harness.analysis.findings import cell_name
+from signalbench.harness.analysis.plots.style import add_legend, looks, panels, shortened, styled
+from signalbench.harness.analysis.results import Comparison
+from signalbench.harness.analysis.statistics import case_of
 
 # The 0th to the 99th are drawn. The 100th is a single vehicle, which would stretch the axis.
 PERCENTILES = range(100)

@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from harness.analysis.disturbances import Pair, event_periods_s, queue_by_second
-from harness.analysis.plots.style import add_legend, looks, panels, shortened, styled
-from harness.store.stored_run import StoredRun
+from signalbench.harness.analysis.disturbances import Pair, event_periods_s, queue_by_second
+from signalbench.harness.analysis.plots.style import add_legend, looks, panels, shortened, styled
+from signalbench.harness.store.stored_run import StoredRun
 
 SMOOTHING_S = 120
 # Each line has about this many markers, for print without colour.

@@ -10,7 +10,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from harness.analysis.plots.style import add_legend, log_axis, styled
+from signalbench.harness.analysis.plots.style import add_legend, log_axis, styled
 
 BAND_IN = 0.42
 # The share of its band over which a claim's effects are spread out.

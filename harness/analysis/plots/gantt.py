@@ -3,8 +3,8 @@
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from harness.analysis.plots.style import add_legend, panels, styled
-from scheduler.schedule import Crossing, Green, Schedule
+from signalbench.harness.analysis.plots.style import add_legend, panels, styled
+from signalbench.scheduler.schedule import Crossing, Green, Schedule
 
 CROSSING_COLOUR = "#0072B2"
 ARRIVAL_COLOUR = "#888888"

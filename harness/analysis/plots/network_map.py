@@ -8,11 +8,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from harness.analysis.findings import cell_name
-from harness.analysis.plots.style import panels, short_names, shortened, styled
-from harness.analysis.results import Comparison
-from harness.analysis.statistics import in_case
-from harness.analysis.units import length_unit
+from signalbench.harness.analysis.findings import cell_name
+from signalbench.harness.analysis.plots.style import panels, short_names, shortened, styled
+from signalbench.harness.analysis.results import Comparison
+from signalbench.harness.analysis.statistics import in_case
+from signalbench.harness.analysis.units import length_unit
 
 MOST_NAMED_SIGNALS = 20
 MOST_CONTROLLERS = 12

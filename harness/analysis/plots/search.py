@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from harness.analysis.plots.style import add_legend, panels, styled
+from signalbench.harness.analysis.plots.style import add_legend, panels, styled
 
 MOST_PARAMETERS = 11
 # Delays are cut at this many times their median, as one wild trial would flatten all the others.

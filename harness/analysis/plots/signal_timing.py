@@ -4,13 +4,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from harness.analysis.corridor import light_periods
-from harness.analysis.plots.style import SPARE_COLOURS, panels, short_names, styled
-from harness.analysis.plots.time_space import LIGHTS, run_title
-from harness.analysis.window import Window, is_within
-from harness.errors import unknown
-from harness.scenario.corridor.lighting import CROSSING
-from harness.store.stored_run import StoredRun
+from signalbench.harness.analysis.corridor import light_periods
+from signalbench.harness.analysis.plots.style import SPARE_COLOURS, panels, short_names, styled
+from signalbench.harness.analysis.plots.time_space import LIGHTS, run_title
+from signalbench.harness.analysis.window import Window, is_within
+from signalbench.harness.errors import unknown
+from signalbench.harness.scenario.corridor.lighting import CROSSING
+from signalbench.harness.store.stored_run import StoredRun
 
 
 @styled

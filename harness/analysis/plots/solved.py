@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from harness.analysis.plots.style import COLOURS, add_legend, log_axis, panels, styled
+from signalbench.harness.analysis.plots.style import COLOURS, add_legend, log_axis, panels, styled
 
 # The line for each set of checks. D is dominance, and M is the maximum and minimum checks.
 LINES = {"D,M": "-", "D": "--", "": ":"}

@@ -6,9 +6,9 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from harness.analysis.plots.style import add_legend, panels, styled
-from harness.model.junction import Junction, Stage
-from harness.model.network import Shape, Signal
+from signalbench.harness.analysis.plots.style import add_legend, panels, styled
+from signalbench.harness.model.junction import Junction, Stage
+from signalbench.harness.model.network import Shape, Signal
 
 # How much of the road is drawn before and after the junction.
 STUB_M = 10

@@ -16,7 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from harness.files import write_whole
+from signalbench.harness.files import write_whole
 
 # The colours are Okabe and Ito's and then Paul Tol's muted ones, which colour-blind readers can
 # tell apart. Each controller has a marker too, for print without colour.

@@ -7,13 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from harness.analysis.corridor import Stop, light_periods, main_routes
-from harness.analysis.findings import demand_name
-from harness.analysis.plots.style import panels, shortened, styled
-from harness.analysis.statistics import case_of
-from harness.analysis.units import length_unit
-from harness.analysis.window import Window, is_within
-from harness.store.stored_run import StoredRun
+from signalbench.harness.analysis.corridor import Stop, light_periods, main_routes
+from signalbench.harness.analysis.findings import demand_name
+from signalbench.harness.analysis.plots.style import panels, shortened, styled
+from signalbench.harness.analysis.statistics import case_of
+from signalbench.harness.analysis.units import length_unit
+from signalbench.harness.analysis.window import Window, is_within
+from signalbench.harness.store.stored_run import StoredRun
 
 LIGHTS = {"green": "#009E73", "yellow": "#F0E442", "red": "#B2182B"}
 WINDOW_S = 400

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from harness.analysis.plots.style import shortened, styled
-from harness.analysis.units import feet_or_metres
-from harness.model.network import Network, Signal
+from signalbench.harness.analysis.plots.style import shortened, styled
+from signalbench.harness.analysis.units import feet_or_metres
+from signalbench.harness.model.network import Network, Signal
 
 MOST_LISTED = 40
 LARGEST_MAP_IN = 9

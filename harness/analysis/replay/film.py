@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harness.analysis.window import Window, is_within
-from harness.model.road_users import ROAD_USERS
-from harness.store.stored_run import StoredRun
+from signalbench.harness.analysis.window import Window, is_within
+from signalbench.harness.model.road_users import ROAD_USERS
+from signalbench.harness.store.stored_run import StoredRun
 
 # Places and headings are packed as whole numbers: of this many to a metre, and to a full circle.
 # film.js has the same constants.

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, FileSystemLoader
 
-from harness.analysis.findings import cell_name
-from harness.analysis.replay.film import film
-from harness.analysis.results import Comparison
-from harness.analysis.statistics import case_of
-from harness.analysis.window import Window, is_within
-from harness.store.stored_run import StoredRun
+from signalbench.harness.analysis.findings import cell_name
+from signalbench.harness.analysis.replay.film import film
+from signalbench.harness.analysis.results import Comparison
+from signalbench.harness.analysis.statistics import case_of
+from signalbench.harness.analysis.window import Window, is_within
+from signalbench.harness.store.stored_run import StoredRun
 
 # A row is one vehicle in one second. These many make a page of about 10 MB.
 MOST_ROWS = 2_000_000

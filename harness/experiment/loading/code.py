@@ -9,12 +9,12 @@ from inspect import ismodule
 from pathlib import Path
 from typing import NamedTuple
 
-from harness.digests import digest
-from harness.installation import ROOT
+from signalbench.harness.digests import digest
+from signalbench.harness.installation import IMPORT_ROOT, ROOT
 
-OUR_PACKAGES = ("harness", "scheduler", "signalbench")
+OUR_PACKAGE = "signalbench"
 _INSTALLED = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]
-_OURS = [ROOT / "harness", ROOT / "scheduler", ROOT / "signalbench.py"]
+_OURS = [ROOT / "harness", ROOT / "scheduler", IMPORT_ROOT / OUR_PACKAGE]
 _NOT_THE_USERS = [*(Path(folder).resolve() for folder in _INSTALLED), *_OURS]
 
 
@@ -81,7 +81,7 @@ def _files_of(module: tuple[str, ...], root: Path) -> list[Path]:
 
 def _is_dependency(package: str, root: Path, start: Path) -> bool:
     """Whether the package lies beside the user's code without being part of it."""
-    if root == ROOT and package in OUR_PACKAGES:
+    if package == OUR_PACKAGE:
         return True
     is_installed = root.name in ("site-packages", "dist-packages")
     return is_installed and package != Path(start.relative_to(root).parts[0]).stem

@@ -14,9 +14,9 @@ from types import ModuleType
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
-from harness.digests import digest, file_digest
-from harness.experiment.loading.code import users_file_of
-from harness.experiment.loading.pickling import pickle_digest, pickled
+from signalbench.harness.digests import digest, file_digest
+from signalbench.harness.experiment.loading.code import users_file_of
+from signalbench.harness.experiment.loading.pickling import pickle_digest, pickled
 
 # For each module, its spec and its file's digest when we first met it. A reload makes a new spec.
 _FIRST_MET: WeakKeyDictionary[ModuleType, tuple[object, str | None]] = WeakKeyDictionary()

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path, PurePath
 from typing import Any
 
-from harness.digests import file_digest
+from signalbench.harness.digests import file_digest
 
 # Stable-Baselines3 and NumPy add these to a name that lacks them.
 IMPLIED_ENDINGS = ("", ".zip", ".npy", ".npz")

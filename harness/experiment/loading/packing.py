@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from harness.experiment.loading.code import Sources, is_users, local_modules
-from harness.experiment.loading.pickling import pickled
+from signalbench.harness.experiment.loading.code import Sources, is_users, local_modules
+from signalbench.harness.experiment.loading.pickling import pickled
 
 
 class Packed(NamedTuple):

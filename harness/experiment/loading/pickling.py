@@ -10,7 +10,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from harness.digests import digest
+from signalbench.harness.digests import digest
 
 # cloudpickle and Numba give each class and function that they copy a new random id.
 RANDOM_ID = re.compile(r"[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12}")

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
-from harness.controllers.kinds import (
+from signalbench.harness.controllers.kinds import (
     BuiltIn,
     InsideSumo,
     PicksAnyStage,
@@ -16,31 +16,40 @@ from harness.controllers.kinds import (
     SetsLights,
     is_joint,
 )
-from harness.controllers.pacing import bound_to, own_interval_s
-from harness.digests import digest
-from harness.errors import InputError, unknown
-from harness.experiment.choices import Labelled, has_parameters, split_detection, split_label
-from harness.experiment.loading.code import (
-    OUR_PACKAGES,
+from signalbench.harness.controllers.pacing import bound_to, own_interval_s
+from signalbench.harness.digests import digest
+from signalbench.harness.errors import InputError, unknown
+from signalbench.harness.experiment.choices import (
+    Labelled,
+    has_parameters,
+    split_detection,
+    split_label,
+)
+from signalbench.harness.experiment.loading.code import (
+    OUR_PACKAGE,
     Sources,
     fingerprint,
     is_users,
     users_file_of,
 )
-from harness.experiment.loading.module_values import ModuleValues, module_values, set_on_import
-from harness.experiment.loading.named_files import named_files
-from harness.experiment.loading.packing import Packed, copying, pack
-from harness.experiment.loading.pickling import as_text, pickle_digest
-from harness.experiment.loading.user_code import find_user_class, import_user
-from harness.model.plans.timings import Timings
-from harness.parameters import (
+from signalbench.harness.experiment.loading.module_values import (
+    ModuleValues,
+    module_values,
+    set_on_import,
+)
+from signalbench.harness.experiment.loading.named_files import named_files
+from signalbench.harness.experiment.loading.packing import Packed, copying, pack
+from signalbench.harness.experiment.loading.pickling import as_text, pickle_digest
+from signalbench.harness.experiment.loading.user_code import find_user_class, import_user
+from signalbench.harness.model.plans.timings import Timings
+from signalbench.harness.parameters import (
     asks_for_seed,
     check_names,
     checked_values,
     defaults,
     split_parameters,
 )
-from harness.sensing.detectors.sensor import is_by_loops
+from signalbench.harness.sensing.detectors.sensor import is_by_loops
 
 # Each one's file in harness/controllers/, and its class.
 BUILT_IN = {
@@ -158,11 +167,11 @@ class _Found(NamedTuple):
 
     @property
     def is_ours(self) -> bool:
-        return self.controller.__module__.partition(".")[0] in OUR_PACKAGES
+        return self.controller.__module__.partition(".")[0] == OUR_PACKAGE
 
     @property
     def is_built_in(self) -> bool:
-        return self.controller.__module__.startswith("harness.controllers.")
+        return self.controller.__module__.startswith("signalbench.harness.controllers.")
 
     @property
     def travels_by_value(self) -> bool:
@@ -181,7 +190,7 @@ class _Sent(NamedTuple):
 
 def built_in(name: str) -> type:
     module, _, attribute = BUILT_IN[name].partition(":")
-    return getattr(importlib.import_module(f"harness.controllers.{module}"), attribute)
+    return getattr(importlib.import_module(f"signalbench.harness.controllers.{module}"), attribute)
 
 
 def behaviour_version(controller: type) -> int | None:
@@ -264,7 +273,7 @@ def _find(which: str | type) -> _Found:
     if isinstance(which, type):
         return _Found(which.__name__, which, f":{which.__name__}")
     if (name := which.lower()) in BUILT_IN:
-        return _Found(name, built_in(name), f"harness.controllers.{BUILT_IN[name]}")
+        return _Found(name, built_in(name), f"signalbench.harness.controllers.{BUILT_IN[name]}")
     if ":" in which:
         return _Found(which, *find_user_class(which))
     if which.endswith(".py"):

@@ -8,9 +8,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import ModuleType
 
-from harness.errors import InputError, unknown
-from harness.experiment.loading.code import Sources, is_users, local_modules, users_file_of
-from harness.installation import ROOT
+from signalbench.harness.errors import InputError, unknown
+from signalbench.harness.experiment.loading.code import (
+    Sources,
+    is_users,
+    local_modules,
+    users_file_of,
+)
 
 
 @contextmanager
@@ -64,7 +68,7 @@ def _forget_namesakes(home: Path) -> None:
 def import_user(module: str, home: Path) -> ModuleType:
     """Its folder stays on the search path, after the installed packages and before the user's others."""
     _forget_namesakes(home)
-    others = [folder for folder in sys.path if folder != str(ROOT) and is_users(Path(folder))]
+    others = [folder for folder in sys.path if is_users(Path(folder))]
     sys.path.insert(0, str(home))
     # A cache of byte code would be a write into the user's folder.
     before, sys.dont_write_bytecode = sys.dont_write_bytecode, True
@@ -90,7 +94,6 @@ def find_user_class(text: str) -> tuple[type, str, Sources]:
         if not path.is_file():
             raise InputError(f"{module}: no such file. Check the controller's path.")
         home, module = path.parent, path.name
-        _refuse_namesakes(path)
     try:
         with kept_apart(home):
             loaded = import_user(module, home)
@@ -114,13 +117,3 @@ def find_user_class(text: str) -> tuple[type, str, Sources]:
     if not module.endswith(".py"):
         home = file.parents[module.count(".") + (file.name == "__init__.py")]
     return controller, f"{module}:{name}", Sources(home, local_modules(file, home))
-
-
-def _refuse_namesakes(file: Path) -> None:
-    """An import of the user's own `scheduler` or `harness` would silently get ours."""
-    for name in local_modules(file, file.parent).keys() - {file.name}:
-        if Path(name).parts[0].removesuffix(".py") in ("harness", "scheduler"):
-            raise InputError(
-                f"{file.parent / name} has the name of one of signalbench's own packages, "
-                f"so {file.name} cannot import it. Rename it."
-            )

@@ -1,4 +1,4 @@
-"""The worker itself: `python -m harness.experiment.workers.process` takes orders on its standard input.
+"""The worker itself: a process that takes orders on its standard input.
 
 It stays warm, with our libraries and compiled code loaded, and forks a copy of itself for each task.
 No task's code ever runs in it, so no task can affect the next. Without a safe fork it does one task.
@@ -21,7 +21,7 @@ from typing import IO, NoReturn
 from filelock import FileLock
 from numba.core import event
 
-from harness.experiment.workers.channel import (
+from signalbench.harness.experiment.workers.channel import (
     LOG,
     OWNER_LOCK,
     Alive,
@@ -30,13 +30,13 @@ from harness.experiment.workers.channel import (
     Order,
     Started,
 )
-from scheduler.compiled import load_versions, loaded_versions
+from signalbench.scheduler.compiled import load_versions, loaded_versions
 
 # macOS can fork too, but its system libraries may crash in the copy.
 FORKS = sys.platform == "linux"
 # These start no threads, which a fork would lose.
-KEPT_WARM = ("harness", "scheduler", "signalbench", "libsumo", "traci", "scipy")
-ALWAYS_NEEDED = ("harness.experiment.make_run", "libsumo")
+KEPT_WARM = ("signalbench", "libsumo", "traci", "scipy")
+ALWAYS_NEEDED = ("signalbench.harness.experiment.make_run", "libsumo")
 
 
 def _end_with_owner(lock: Path) -> None:

@@ -16,8 +16,8 @@ from typing import Any
 
 from filelock import FileLock
 
-from harness.experiment.workers import logs
-from harness.experiment.workers.channel import (
+from signalbench.harness.experiment.workers import logs
+from signalbench.harness.experiment.workers.channel import (
     LOG,
     OWNER_LOCK,
     Alive,
@@ -27,7 +27,7 @@ from harness.experiment.workers.channel import (
     Order,
     Started,
 )
-from harness.installation import ROOT, WORKER_VARIABLE
+from signalbench.harness.installation import IMPORT_ROOT, WORKER_VARIABLE
 
 # Loading a large network, or compiling on first use, gives no sign of life.
 START_UP_S = 600
@@ -80,12 +80,12 @@ class Worker:
 
     def _spawn(self, folder: Path) -> None:
         # The same code and imports as here, whatever lies in the working directory.
-        paths = [str(ROOT), *(path for path in sys.path if path)]
+        paths = [*(path for path in sys.path if path), str(IMPORT_ROOT)]
         environment = os.environ | SET_FOR_WORKERS
         environment["PYTHONPATH"] = os.pathsep.join(dict.fromkeys(paths))
         with (folder / LOG).open("ab") as log:
             self._process = process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "harness.experiment.workers.process"],
+                [sys.executable, "-P", "-m", "signalbench.harness.experiment.workers.process"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import NamedTuple
 
-from harness.model.plans.faces import ALL_RED, CLEAR, GREEN, YELLOW, Showing, face
-from harness.model.plans.plan import Phase, RingPlan, whole
+from signalbench.harness.model.plans.faces import ALL_RED, CLEAR, GREEN, YELLOW, Showing, face
+from signalbench.harness.model.plans.plan import Phase, RingPlan, whole
 
 
 class Calls(NamedTuple):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from harness.model.junction import MOVEMENT_MIN_GREEN_S
+from signalbench.harness.model.junction import MOVEMENT_MIN_GREEN_S
 
 # A sum of decimal times may fall just short of the half second that it stands for.
 _ROUNDING_ERROR_S = 1e-6

@@ -4,8 +4,8 @@ from fractions import Fraction
 from itertools import groupby
 from xml.etree.ElementTree import Element, SubElement
 
-from harness.model.plans.machine import Calls, RingMachine
-from harness.model.plans.plan import RingPlan
+from signalbench.harness.model.plans.machine import Calls, RingMachine
+from signalbench.harness.model.plans.plan import RingPlan
 
 
 def static_program(signal_id: str, plan: RingPlan) -> Element:

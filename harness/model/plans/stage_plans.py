@@ -4,10 +4,10 @@ import math
 from itertools import pairwise
 from xml.etree.ElementTree import Element, SubElement
 
-from harness.model.junction import Stage, safe_min_green_s
-from harness.model.network import Signal
-from harness.model.plans.alternatives import without_alternatives
-from harness.model.plans.plan import Phase, RingPlan, whole
+from signalbench.harness.model.junction import Stage, safe_min_green_s
+from signalbench.harness.model.network import Signal
+from signalbench.harness.model.plans.alternatives import without_alternatives
+from signalbench.harness.model.plans.plan import Phase, RingPlan, whole
 
 Steps = list[tuple[str, int]]
 """The states of an intergreen, each with its whole seconds."""

@@ -9,9 +9,9 @@ from typing import Annotated, Any, Literal
 import tomli_w
 from pydantic import AfterValidator, Field
 
-from harness.errors import InputError
-from harness.model.plans.plan import Phase, RingPlan, Side, with_splits
-from harness.textfile import Strict, read_toml, validated
+from signalbench.harness.errors import InputError
+from signalbench.harness.model.plans.plan import Phase, RingPlan, Side, with_splits
+from signalbench.harness.textfile import Strict, read_toml, validated
 
 # Sums of splits that should be equal may differ by this much, as timing sheets are rounded.
 TOLERANCE_S = 0.55

@@ -6,16 +6,16 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement
 
-from harness.errors import InputError
-from harness.scenario.cityflow.files import read_flows, read_roadnet
-from harness.scenario.cityflow.signals import Phasing
-from harness.scenario.cityflow.streets import Streets
-from harness.scenario.cityflow.traffic import Traffic
-from harness.scenario.load import CONFIG
-from harness.scenario.network import read_network
-from harness.scenario.staging import Staging
-from harness.scenario.xmlfile import serialise
-from harness.wording import counted, first_few, listed
+from signalbench.harness.errors import InputError
+from signalbench.harness.scenario.cityflow.files import read_flows, read_roadnet
+from signalbench.harness.scenario.cityflow.signals import Phasing
+from signalbench.harness.scenario.cityflow.streets import Streets
+from signalbench.harness.scenario.cityflow.traffic import Traffic
+from signalbench.harness.scenario.load import CONFIG
+from signalbench.harness.scenario.network import read_network
+from signalbench.harness.scenario.staging import Staging
+from signalbench.harness.scenario.xmlfile import serialise
+from signalbench.harness.wording import counted, first_few, listed
 
 NET_FILE = "network.net.xml"
 ROUTE_FILE = "traffic.rou.xml"

@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
 from pydantic.alias_generators import to_camel
 
-from harness.errors import InputError
-from harness.model.network import LONGEST_DURATION_S
-from harness.textfile import decoded, read_bytes
+from signalbench.harness.errors import InputError
+from signalbench.harness.model.network import LONGEST_DURATION_S
+from signalbench.harness.textfile import decoded, read_bytes
 
 MOST_BYTES = 256 * 2**20
 MOST_LANES = 32

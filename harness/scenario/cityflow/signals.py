@@ -8,14 +8,14 @@ from itertools import pairwise
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement
 
-from harness.errors import InputError
-from harness.model.junction import MOVEMENT_MIN_GREEN_S
-from harness.model.lights import Lights
-from harness.model.right_of_way import RightOfWay
-from harness.scenario.cityflow.files import Intersection
-from harness.scenario.cityflow.streets import Link, Streets
-from harness.scenario.sumo.phases import SHORTEST_YELLOW_S
-from harness.scenario.sumo.survey import FREE_ORDER
+from signalbench.harness.errors import InputError
+from signalbench.harness.model.junction import MOVEMENT_MIN_GREEN_S
+from signalbench.harness.model.lights import Lights
+from signalbench.harness.model.right_of_way import RightOfWay
+from signalbench.harness.scenario.cityflow.files import Intersection
+from signalbench.harness.scenario.cityflow.streets import Link, Streets
+from signalbench.harness.scenario.sumo.phases import SHORTEST_YELLOW_S
+from signalbench.harness.scenario.sumo.survey import FREE_ORDER
 
 # The usual formula for a yellow: the time to react, and half of the time to stop.
 REACTION_S = 1.0

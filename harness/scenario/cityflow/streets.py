@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement
 
-from harness.scenario.cityflow.files import Intersection, RoadLink, RoadNet
-from harness.scenario.corridor.build import CALIBRATED_TURNS
-from harness.scenario.xmlfile import serialise
-from harness.sumo_tools import run_tool
+from signalbench.harness.scenario.cityflow.files import Intersection, RoadLink, RoadNet
+from signalbench.harness.scenario.corridor.build import CALIBRATED_TURNS
+from signalbench.harness.scenario.xmlfile import serialise
+from signalbench.harness.sumo_tools import run_tool
 
 # SUMO refuses these in an id, and keeps a leading colon for what lies inside a junction.
 UNFIT_FOR_AN_ID = re.compile(r"""[\s|\\'";,<>&*?!\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]|^:""")

@@ -8,11 +8,11 @@ from functools import cache
 from itertools import pairwise
 from xml.etree.ElementTree import Element, SubElement
 
-from harness.errors import InputError, unknown
-from harness.scenario.cityflow.files import NO_END, Flow, Vehicle
-from harness.scenario.cityflow.streets import Streets
-from harness.scenario.corridor.drivers import DAWDLING
-from harness.scenario.xmlfile import serialise
+from signalbench.harness.errors import InputError, unknown
+from signalbench.harness.scenario.cityflow.files import NO_END, Flow, Vehicle
+from signalbench.harness.scenario.cityflow.streets import Streets
+from signalbench.harness.scenario.corridor.drivers import DAWDLING
+from signalbench.harness.scenario.xmlfile import serialise
 
 # SUMO's drivers collide if they react faster than it steps.
 SHORTEST_REACTION_S = 1.0

@@ -6,16 +6,22 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement
 
-from harness.scenario.corridor.compass import Point, Way, opposite
-from harness.scenario.corridor.file import SignalSpec
-from harness.scenario.corridor.layout import JUNCTION_RADIUS_M, Layout, needs_own_lanes
-from harness.scenario.corridor.lighting import CROSSING, stages_of, walk_clearances_s
-from harness.scenario.corridor.roads import LanePairs, Road, Section, bay_connections, fan_out
-from harness.scenario.corridor.waiting_places import shape_waiting_places
-from harness.scenario.corridor.yielding import mend_right_of_way
-from harness.scenario.staging import Staging
-from harness.scenario.xmlfile import parse, serialise
-from harness.sumo_tools import run_tool
+from signalbench.harness.scenario.corridor.compass import Point, Way, opposite
+from signalbench.harness.scenario.corridor.file import SignalSpec
+from signalbench.harness.scenario.corridor.layout import JUNCTION_RADIUS_M, Layout, needs_own_lanes
+from signalbench.harness.scenario.corridor.lighting import CROSSING, stages_of, walk_clearances_s
+from signalbench.harness.scenario.corridor.roads import (
+    LanePairs,
+    Road,
+    Section,
+    bay_connections,
+    fan_out,
+)
+from signalbench.harness.scenario.corridor.waiting_places import shape_waiting_places
+from signalbench.harness.scenario.corridor.yielding import mend_right_of_way
+from signalbench.harness.scenario.staging import Staging
+from signalbench.harness.scenario.xmlfile import parse, serialise
+from signalbench.harness.sumo_tools import run_tool
 
 # A bay's length counts from the stop line, so the node at which it begins lies this much farther
 # from the junction's centre.

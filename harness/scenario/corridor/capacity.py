@@ -6,12 +6,12 @@ This is the one estimate of capacity: Webster's plan, `inspect` and the warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
-from harness.model.driving import MANUAL, Driving
-from harness.model.plans.plan import Phase, RingPlan
-from harness.scenario.corridor.compass import Way, opposite
-from harness.scenario.corridor.drivers import driving_on
-from harness.scenario.corridor.file import Corridor
-from harness.wording import counted
+from signalbench.harness.model.driving import MANUAL, Driving
+from signalbench.harness.model.plans.plan import Phase, RingPlan
+from signalbench.harness.scenario.corridor.compass import Way, opposite
+from signalbench.harness.scenario.corridor.drivers import driving_on
+from signalbench.harness.scenario.corridor.file import Corridor
+from signalbench.harness.wording import counted
 
 # A queue that turns leaves at this share of the saturation flow, by the turn's first letter.
 TURN_FACTORS = {"U": 0.8, "L": 0.95, "T": 1, "R": 0.85}

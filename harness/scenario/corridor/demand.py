@@ -4,14 +4,14 @@ import random
 from collections.abc import Iterable, Iterator
 from itertools import accumulate
 
-from harness.scenario.corridor.build import BAY_SETBACK_M, kerb_edges
-from harness.scenario.corridor.drivers import Drivers
-from harness.scenario.corridor.file import Approach
-from harness.scenario.corridor.flows import MOST_SIGNALS_ON_A_ROUTE, Flows
-from harness.scenario.corridor.layout import Place
-from harness.scenario.corridor.roads import Road
-from harness.scenario.corridor.trucks import TurnShares, heavy_by_turn
-from harness.scenario.counts.sheets import Profile
+from signalbench.harness.scenario.corridor.build import BAY_SETBACK_M, kerb_edges
+from signalbench.harness.scenario.corridor.drivers import Drivers
+from signalbench.harness.scenario.corridor.file import Approach
+from signalbench.harness.scenario.corridor.flows import MOST_SIGNALS_ON_A_ROUTE, Flows
+from signalbench.harness.scenario.corridor.layout import Place
+from signalbench.harness.scenario.corridor.roads import Road
+from signalbench.harness.scenario.corridor.trucks import TurnShares, heavy_by_turn
+from signalbench.harness.scenario.counts.sheets import Profile
 
 # A driver's desired speed is a factor on the speed limit. This is SUMO's own spread of it for cars.
 SPEED_FACTOR_SD = 0.1

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from itertools import permutations
 
-from harness.model.right_of_way import WALKING_SPEED_MPS, RightOfWay
-from harness.scenario.corridor.compass import Way, opposite, ways_in
-from harness.scenario.corridor.file import SignalSpec
-from harness.scenario.corridor.phasing import combined, crossed_legs, crossing_roads
+from signalbench.harness.model.right_of_way import WALKING_SPEED_MPS, RightOfWay
+from signalbench.harness.scenario.corridor.compass import Way, opposite, ways_in
+from signalbench.harness.scenario.corridor.file import SignalSpec
+from signalbench.harness.scenario.corridor.phasing import combined, crossed_legs, crossing_roads
 
 MOST_NAMED = 4
 

@@ -10,10 +10,10 @@ from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
-from harness.model.driving import MANUAL, SUMO_DEFAULT, Driving
-from harness.model.network import LONGEST_DURATION_S
-from harness.scenario.corridor.file import Approach, Corridor
-from harness.scenario.corridor.layout import Layout, Place
+from signalbench.harness.model.driving import MANUAL, SUMO_DEFAULT, Driving
+from signalbench.harness.model.network import LONGEST_DURATION_S
+from signalbench.harness.scenario.corridor.file import Approach, Corridor
+from signalbench.harness.scenario.corridor.layout import Layout, Place
 
 # With its gap, a heavy vehicle takes 45 ft of a queue, as in Synchro.
 HEAVY = {"vClass": "truck", "length": "11.2"}

@@ -8,8 +8,8 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from harness.model.detectors import FARTHEST_ADVANCE_M, NEAREST_ADVANCE_M
-from harness.scenario.corridor.compass import (
+from signalbench.harness.model.detectors import FARTHEST_ADVANCE_M, NEAREST_ADVANCE_M
+from signalbench.harness.scenario.corridor.compass import (
     DIRECTIONS,
     TURN_PATTERN,
     TURNS,
@@ -20,7 +20,7 @@ from harness.scenario.corridor.compass import (
     turns_in,
     ways_in,
 )
-from harness.textfile import Strict
+from signalbench.harness.textfile import Strict
 
 MOST_LANES = 8
 MOST_STAGES = 32

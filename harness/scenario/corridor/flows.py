@@ -7,8 +7,8 @@ driveways along it add or remove the difference.
 from collections import defaultdict
 from typing import NamedTuple
 
-from harness.errors import InputError
-from harness.scenario.corridor.layout import Layout, Place
+from signalbench.harness.errors import InputError
+from signalbench.harness.scenario.corridor.layout import Layout, Place
 
 # Two counts agree if they differ by no more than this share, or by no more than this flow.
 TOLERANCE = 0.02

@@ -5,8 +5,8 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from itertools import combinations, pairwise, product
 
-from harness.errors import InputError
-from harness.scenario.corridor.compass import (
+from signalbench.harness.errors import InputError
+from signalbench.harness.scenario.corridor.compass import (
     CARDINAL,
     COMPASS,
     DIRECTIONS,
@@ -17,9 +17,9 @@ from harness.scenario.corridor.compass import (
     opposite,
     source_bearing,
 )
-from harness.scenario.corridor.file import Approach, Corridor, SignalSpec
-from harness.scenario.corridor.phasing import combined, successors
-from harness.scenario.corridor.roads import Road, Section, sections_of, with_lane_drop
+from signalbench.harness.scenario.corridor.file import Approach, Corridor, SignalSpec
+from signalbench.harness.scenario.corridor.phasing import combined, successors
+from signalbench.harness.scenario.corridor.roads import Road, Section, sections_of, with_lane_drop
 
 JUNCTION_RADIUS_M = 14
 # A road needs this length before its bays begin.

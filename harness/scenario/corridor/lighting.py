@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 
-from harness.scenario.corridor.compass import Way, opposite, paths_meet, ways_in
-from harness.scenario.corridor.file import PhaseSpec, SignalSpec, TimedSpec
-from harness.scenario.corridor.phasing import combined, crossed_legs, successors
-from harness.scenario.staging import StagePlan
+from signalbench.harness.scenario.corridor.compass import Way, opposite, paths_meet, ways_in
+from signalbench.harness.scenario.corridor.file import PhaseSpec, SignalSpec, TimedSpec
+from signalbench.harness.scenario.corridor.phasing import combined, crossed_legs, successors
+from signalbench.harness.scenario.staging import StagePlan
 
 CROSSING = "P"
 """Takes the place of the turn in the `Way` of the pedestrian crossing over an approach's leg."""

@@ -4,12 +4,12 @@ from collections import deque
 from itertools import pairwise
 from typing import Any
 
-from harness.errors import InputError, unknown
-from harness.scenario.corridor.compass import Way, ways_in
-from harness.scenario.corridor.file import Observed
-from harness.scenario.corridor.layout import Layout, Place
-from harness.scenario.counts.periods import DAY_PARTS
-from harness.scenario.counts.words import period_key
+from signalbench.harness.errors import InputError, unknown
+from signalbench.harness.scenario.corridor.compass import Way, ways_in
+from signalbench.harness.scenario.corridor.file import Observed
+from signalbench.harness.scenario.corridor.layout import Layout, Place
+from signalbench.harness.scenario.counts.periods import DAY_PARTS
+from signalbench.harness.scenario.counts.words import period_key
 
 Turn = tuple[str, str, str]
 """A signal's name, a direction and a turn."""

@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-from harness.errors import InputError
-from harness.scenario.corridor.file import Corridor, PeriodPlan, SignalSpec
-from harness.scenario.corridor.phasing import complete_phasing
-from harness.scenario.counts.sheets import Profile
-from harness.scenario.counts.words import period_key
-from harness.textfile import validated
-from harness.wording import first_few
+from signalbench.harness.errors import InputError
+from signalbench.harness.scenario.corridor.file import Corridor, PeriodPlan, SignalSpec
+from signalbench.harness.scenario.corridor.phasing import complete_phasing
+from signalbench.harness.scenario.counts.sheets import Profile
+from signalbench.harness.scenario.counts.words import period_key
+from signalbench.harness.textfile import validated
+from signalbench.harness.wording import first_few
 
 MOST_NAMED = 5
 # The keys of a signal that a period's plan may change.

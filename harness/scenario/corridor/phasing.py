@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable
 from itertools import combinations, product
 
-from harness.errors import InputError
-from harness.model.plans.timings import TOLERANCE_S
-from harness.scenario.corridor.compass import (
+from signalbench.harness.errors import InputError
+from signalbench.harness.model.plans.timings import TOLERANCE_S
+from signalbench.harness.scenario.corridor.compass import (
     Way,
     eighths_between,
     opposite,
@@ -14,7 +14,13 @@ from harness.scenario.corridor.compass import (
     ways_in,
     ways_text,
 )
-from harness.scenario.corridor.file import MOST_STAGES, PhaseSpec, SignalSpec, StageSpec, TimedSpec
+from signalbench.harness.scenario.corridor.file import (
+    MOST_STAGES,
+    PhaseSpec,
+    SignalSpec,
+    StageSpec,
+    TimedSpec,
+)
 
 STANDARD_RINGS = ["1 2 | 3 4", "5 6 | 7 8"]
 # A signal without stages or phases gets one stage for each of these roads, under this name.

@@ -5,23 +5,23 @@ from dataclasses import replace
 from statistics import mode
 from typing import NamedTuple
 
-from harness.errors import InputError
-from harness.model.plans.alternatives import without_alternatives
-from harness.model.plans.plan import Phase, RingPlan, Side, phases_of
-from harness.model.right_of_way import RightOfWay
-from harness.scenario.corridor.capacity import LaneGroup, lane_groups
-from harness.scenario.corridor.compass import Way, ways_text
-from harness.scenario.corridor.file import SHORTEST_WALK_S, SignalSpec, TimedSpec
-from harness.scenario.corridor.flows import Volumes
-from harness.scenario.corridor.layout import Layout
-from harness.scenario.corridor.lighting import (
+from signalbench.harness.errors import InputError
+from signalbench.harness.model.plans.alternatives import without_alternatives
+from signalbench.harness.model.plans.plan import Phase, RingPlan, Side, phases_of
+from signalbench.harness.model.right_of_way import RightOfWay
+from signalbench.harness.scenario.corridor.capacity import LaneGroup, lane_groups
+from signalbench.harness.scenario.corridor.compass import Way, ways_text
+from signalbench.harness.scenario.corridor.file import SHORTEST_WALK_S, SignalSpec, TimedSpec
+from signalbench.harness.scenario.corridor.flows import Volumes
+from signalbench.harness.scenario.corridor.layout import Layout
+from signalbench.harness.scenario.corridor.lighting import (
     clearance_s,
     crossing_links,
     links_state,
     resting_state,
 )
-from harness.scenario.corridor.phasing import barriers, successors
-from harness.scenario.corridor.webster import Webster, common_cycle_s, flow_ratios
+from signalbench.harness.scenario.corridor.phasing import barriers, successors
+from signalbench.harness.scenario.corridor.webster import Webster, common_cycle_s, flow_ratios
 
 # Rounding to whole seconds may take this much from a walk, but no more.
 WALK_ROUNDING_S = 2

@@ -3,14 +3,14 @@
 from pathlib import Path
 from typing import Any
 
-from harness.errors import InputError
-from harness.scenario.corridor.compass import DIRECTIONS, TURNS
-from harness.scenario.corridor.file import Approach, Corridor, SignalSpec
-from harness.scenario.corridor.period_plans import apply_period_plans
-from harness.scenario.corridor.phasing import complete_phasing
-from harness.scenario.counts.sheets import Profile, apply_counts
-from harness.scenario.protocol import green_limits_s
-from harness.textfile import validated
+from signalbench.harness.errors import InputError
+from signalbench.harness.scenario.corridor.compass import DIRECTIONS, TURNS
+from signalbench.harness.scenario.corridor.file import Approach, Corridor, SignalSpec
+from signalbench.harness.scenario.corridor.period_plans import apply_period_plans
+from signalbench.harness.scenario.corridor.phasing import complete_phasing
+from signalbench.harness.scenario.counts.sheets import Profile, apply_counts
+from signalbench.harness.scenario.protocol import green_limits_s
+from signalbench.harness.textfile import validated
 
 FOOT_M = 0.3048
 MPH_MPS = 0.44704

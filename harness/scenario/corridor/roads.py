@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
-from harness.scenario.corridor.compass import Point
-from harness.scenario.corridor.file import Approach
+from signalbench.harness.scenario.corridor.compass import Point
+from signalbench.harness.scenario.corridor.file import Approach
 
 # Bays that begin nearer together than this begin at one place.
 SHORTEST_SECTION_M = 15

@@ -5,13 +5,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from harness.errors import InputError
-from harness.model.driving import Driving
-from harness.model.plans.plan import RingPlan
-from harness.model.right_of_way import RightOfWay
-from harness.scenario.corridor.build import build_network
-from harness.scenario.corridor.capacity import overfull_lanes, short_of_gaps
-from harness.scenario.corridor.doubts import (
+from signalbench.harness.errors import InputError
+from signalbench.harness.model.driving import Driving
+from signalbench.harness.model.plans.plan import RingPlan
+from signalbench.harness.model.right_of_way import RightOfWay
+from signalbench.harness.scenario.corridor.build import build_network
+from signalbench.harness.scenario.corridor.capacity import overfull_lanes, short_of_gaps
+from signalbench.harness.scenario.corridor.doubts import (
     lengthened_walks,
     named,
     pedestrian_recalls,
@@ -19,17 +19,17 @@ from harness.scenario.corridor.doubts import (
     unprotected_lefts,
     unused_walks,
 )
-from harness.scenario.corridor.drivers import Drivers, driving_on
-from harness.scenario.corridor.file import SheetKeys
-from harness.scenario.corridor.flows import Flows
-from harness.scenario.corridor.layout import Layout
-from harness.scenario.corridor.observed import observations
-from harness.scenario.corridor.plans import Planner, sides_of
-from harness.scenario.corridor.reading import is_in_feet, load_corridor
-from harness.scenario.network import read_network
-from harness.scenario.protocol import ProtocolOptions, kept_stages
-from harness.scenario.staging import Staging
-from harness.scenario.xmlfile import serialise
+from signalbench.harness.scenario.corridor.drivers import Drivers, driving_on
+from signalbench.harness.scenario.corridor.file import SheetKeys
+from signalbench.harness.scenario.corridor.flows import Flows
+from signalbench.harness.scenario.corridor.layout import Layout
+from signalbench.harness.scenario.corridor.observed import observations
+from signalbench.harness.scenario.corridor.plans import Planner, sides_of
+from signalbench.harness.scenario.corridor.reading import is_in_feet, load_corridor
+from signalbench.harness.scenario.network import read_network
+from signalbench.harness.scenario.protocol import ProtocolOptions, kept_stages
+from signalbench.harness.scenario.staging import Staging
+from signalbench.harness.scenario.xmlfile import serialise
 
 
 class Site:

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Mapping
 from itertools import islice
 from typing import Any
 
-from harness.model.junction import MOVEMENT_MIN_GREEN_S
-from harness.model.plans.plan import Phase, Side, phases_of, with_splits
+from signalbench.harness.model.junction import MOVEMENT_MIN_GREEN_S
+from signalbench.harness.model.plans.plan import Phase, Side, phases_of, with_splits
 
 LONGEST_CYCLE_S = 150
 

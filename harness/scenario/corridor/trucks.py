@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 
-from harness.scenario.corridor.flows import MOST_SIGNALS_ON_A_ROUTE, Flows
-from harness.scenario.corridor.layout import Place
+from signalbench.harness.scenario.corridor.flows import MOST_SIGNALS_ON_A_ROUTE, Flows
+from signalbench.harness.scenario.corridor.layout import Place
 
 TurnShares = dict[str, float]
 """The share of each turn's vehicles that are heavy."""

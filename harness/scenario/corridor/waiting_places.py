@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 
 from sumolib.geomhelper import polyLength, splitPolygonAtLengths2D
 
-from harness.scenario.corridor.compass import Point, Way
+from signalbench.harness.scenario.corridor.compass import Point, Way
 
 # Two cars wait inside, and both leave as the green ends. A length between these holds two, never three.
 ROOM_FOR_TWO_M = (8.5, 14.0)

@@ -3,9 +3,14 @@
 from collections.abc import Iterable
 from functools import cached_property
 
-from harness.model.plans.plan import Phase, Side, phases_of
-from harness.scenario.corridor.capacity import Capacity, LaneGroup
-from harness.scenario.corridor.splits import LONGEST_CYCLE_S, Greens, Splitter, most_green_s
+from signalbench.harness.model.plans.plan import Phase, Side, phases_of
+from signalbench.harness.scenario.corridor.capacity import Capacity, LaneGroup
+from signalbench.harness.scenario.corridor.splits import (
+    LONGEST_CYCLE_S,
+    Greens,
+    Splitter,
+    most_green_s,
+)
 
 SHORTEST_CYCLE_S = 40
 # To stay in step with a signal that cannot run so long, the common cycle may shrink to this share.

@@ -5,8 +5,8 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from harness.scenario.counts.words import DAY_MINUTES
-from harness.scenario.grids import UNCALCULATED
+from signalbench.harness.scenario.counts.words import DAY_MINUTES
+from signalbench.harness.scenario.grids import UNCALCULATED
 
 NOTHING = ("", "-", "\u2013", "\u2014", "n/a", "na")
 """These cells count as no vehicles."""

@@ -3,10 +3,10 @@
 import json
 import math
 
-from harness.errors import InputError
-from harness.scenario.counts.shares import SUM_TOLERANCE
-from harness.scenario.counts.tally import Tally
-from harness.scenario.counts.words import HEAVY, LIGHT, plain
+from signalbench.harness.errors import InputError
+from signalbench.harness.scenario.counts.shares import SUM_TOLERANCE
+from signalbench.harness.scenario.counts.tally import Tally
+from signalbench.harness.scenario.counts.words import HEAVY, LIGHT, plain
 
 # A class that we have never heard of is a small one.
 MOST_SHARE_OF_THE_OTHERS = 0.5

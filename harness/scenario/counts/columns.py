@@ -2,15 +2,15 @@
 
 from itertools import pairwise
 
-from harness.scenario.counts.cells import is_number, when_in
-from harness.scenario.counts.table import (
+from signalbench.harness.scenario.counts.cells import is_number, when_in
+from signalbench.harness.scenario.counts.table import (
     MOST_COLUMNS,
     TIME_ROLES,
     CountTable,
     LayoutError,
     meanings_in,
 )
-from harness.scenario.counts.words import (
+from signalbench.harness.scenario.counts.words import (
     BICYCLES,
     HEAVY,
     NOT_VEHICLES,
@@ -20,7 +20,7 @@ from harness.scenario.counts.words import (
     meaning_of,
     role_of,
 )
-from harness.scenario.grids import Row
+from signalbench.harness.scenario.grids import Row
 
 ROWS_SAMPLED = 20
 AMBIGUOUS_POINT = "could be a leg or a direction of travel. Write 'from north' or 'northbound'."

@@ -8,10 +8,10 @@ from contextlib import suppress
 from statistics import median
 from typing import TypeVar
 
-from harness.errors import InputError
-from harness.scenario.counts.cells import When, clock_text
-from harness.scenario.counts.tally import Series
-from harness.wording import first_few
+from signalbench.harness.errors import InputError
+from signalbench.harness.scenario.counts.cells import When, clock_text
+from signalbench.harness.scenario.counts.tally import Series
+from signalbench.harness.wording import first_few
 
 # What `--period` may begin with, in place of one day.
 WEEKDAYS, WEEKENDS, ALL_DAYS = "weekdays", "weekends", "all days"

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from harness.errors import InputError
-from harness.scenario.corridor.compass import TURNS
-from harness.scenario.corridor.file import Approach, Corridor
-from harness.scenario.counts.periods import Period
-from harness.scenario.counts.rates import ALL_VEHICLES, ApproachKey, ApproachRates
+from signalbench.harness.errors import InputError
+from signalbench.harness.scenario.corridor.compass import TURNS
+from signalbench.harness.scenario.corridor.file import Approach, Corridor
+from signalbench.harness.scenario.counts.periods import Period
+from signalbench.harness.scenario.counts.rates import ALL_VEHICLES, ApproachKey, ApproachRates
 
 # A camera sees a few vehicles an hour make turns that cannot be made.
 STRAY_VPH = 5

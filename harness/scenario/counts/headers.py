@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
-from harness.scenario.counts.cells import is_number
-from harness.scenario.counts.columns import describe_columns
-from harness.scenario.counts.table import CountTable, meanings_in
-from harness.scenario.counts.words import is_bare_point, role_of
-from harness.scenario.grids import Grid, Row
+from signalbench.harness.scenario.counts.cells import is_number
+from signalbench.harness.scenario.counts.columns import describe_columns
+from signalbench.harness.scenario.counts.table import CountTable, meanings_in
+from signalbench.harness.scenario.counts.words import is_bare_point, role_of
+from signalbench.harness.scenario.grids import Grid, Row
 
 
 def find_tables(grid: Grid) -> list[CountTable]:

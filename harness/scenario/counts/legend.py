@@ -1,8 +1,8 @@
 """What a corridor file says that a sheet's columns and words mean. It rewrites the sheet in words that we know."""
 
-from harness.errors import InputError
-from harness.scenario.counts.cells import is_number, when_in
-from harness.scenario.counts.words import (
+from signalbench.harness.errors import InputError
+from signalbench.harness.scenario.counts.cells import is_number, when_in
+from signalbench.harness.scenario.counts.words import (
     HEAVY,
     LIGHT,
     PART,
@@ -12,7 +12,7 @@ from harness.scenario.counts.words import (
     plain,
     role_of,
 )
-from harness.scenario.grids import Grid, Row
+from signalbench.harness.scenario.grids import Grid, Row
 
 IGNORE = "ignore"
 TO_LEG = "to leg"

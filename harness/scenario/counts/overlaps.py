@@ -3,9 +3,9 @@
 import re
 from itertools import combinations
 
-from harness.errors import InputError
-from harness.scenario.counts.bins import bin_of
-from harness.scenario.counts.tally import Series
+from signalbench.harness.errors import InputError
+from signalbench.harness.scenario.counts.bins import bin_of
+from signalbench.harness.scenario.counts.tally import Series
 
 WEEKEND = re.compile("sat|sun|weekend")
 

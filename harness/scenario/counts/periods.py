@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.errors import InputError, unknown
-from harness.scenario.counts.cells import NOON, When, clock_text, when_in
-from harness.scenario.counts.rates import ALL_VEHICLES, ApproachKey, ApproachRates
-from harness.scenario.counts.words import DAY_MINUTES, period_key
+from signalbench.harness.errors import InputError, unknown
+from signalbench.harness.scenario.counts.cells import NOON, When, clock_text, when_in
+from signalbench.harness.scenario.counts.rates import ALL_VEHICLES, ApproachKey, ApproachRates
+from signalbench.harness.scenario.counts.words import DAY_MINUTES, period_key
 
 MIDDAY_BEGINS = 10 * 60
 MIDDAY_ENDS = 14 * 60

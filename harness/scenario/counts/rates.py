@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from harness.errors import InputError
-from harness.scenario.counts.bins import bin_of, days_counted, step_of, without_sums
-from harness.scenario.counts.cells import When
-from harness.scenario.counts.days import DayChooser
-from harness.scenario.counts.overlaps import without_overlaps
-from harness.scenario.counts.shares import SUM_TOLERANCE, turning_counts
-from harness.scenario.counts.tally import Count, Series, Tally
-from harness.scenario.counts.words import BICYCLES, DAY_MINUTES, HEAVY, LIGHT, TOTAL
+from signalbench.harness.errors import InputError
+from signalbench.harness.scenario.counts.bins import bin_of, days_counted, step_of, without_sums
+from signalbench.harness.scenario.counts.cells import When
+from signalbench.harness.scenario.counts.days import DayChooser
+from signalbench.harness.scenario.counts.overlaps import without_overlaps
+from signalbench.harness.scenario.counts.shares import SUM_TOLERANCE, turning_counts
+from signalbench.harness.scenario.counts.tally import Count, Series, Tally
+from signalbench.harness.scenario.counts.words import BICYCLES, DAY_MINUTES, HEAVY, LIGHT, TOTAL
 
 ALL_VEHICLES = 0
 """The row of a turn's rates that has all vehicles. The other row has the heavy ones among them."""

@@ -4,21 +4,27 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from harness.errors import InputError
-from harness.scenario.counts import rows
-from harness.scenario.counts.cells import NOTHING, count_in, fault_in, is_faulty, is_number
-from harness.scenario.counts.classes import settle_unknown_classes
-from harness.scenario.counts.headers import find_tables
-from harness.scenario.counts.legend import MOST_CELLS_OF_A_TITLE, Legend
-from harness.scenario.counts.row_meanings import RowMeanings
-from harness.scenario.counts.row_signals import RowSignals
-from harness.scenario.counts.row_times import RowTimes
-from harness.scenario.counts.table import CountTable, LayoutError
-from harness.scenario.counts.tally import Count, Tally
-from harness.scenario.counts.template import with_template
-from harness.scenario.counts.titles import SignalFinder, Titles, titles_of
-from harness.scenario.counts.words import meaning_of, plain, role_of
-from harness.scenario.grids import Grid, Row, read_grids
+from signalbench.harness.errors import InputError
+from signalbench.harness.scenario.counts import rows
+from signalbench.harness.scenario.counts.cells import (
+    NOTHING,
+    count_in,
+    fault_in,
+    is_faulty,
+    is_number,
+)
+from signalbench.harness.scenario.counts.classes import settle_unknown_classes
+from signalbench.harness.scenario.counts.headers import find_tables
+from signalbench.harness.scenario.counts.legend import MOST_CELLS_OF_A_TITLE, Legend
+from signalbench.harness.scenario.counts.row_meanings import RowMeanings
+from signalbench.harness.scenario.counts.row_signals import RowSignals
+from signalbench.harness.scenario.counts.row_times import RowTimes
+from signalbench.harness.scenario.counts.table import CountTable, LayoutError
+from signalbench.harness.scenario.counts.tally import Count, Tally
+from signalbench.harness.scenario.counts.template import with_template
+from signalbench.harness.scenario.counts.titles import SignalFinder, Titles, titles_of
+from signalbench.harness.scenario.counts.words import meaning_of, plain, role_of
+from signalbench.harness.scenario.grids import Grid, Row, read_grids
 
 
 def _grids_in(path: Path, legend: Legend) -> list[Grid]:

@@ -1,10 +1,10 @@
 """Works out what each figure in a row counts, from the titles, the row's labels and the header."""
 
-from harness.scenario.counts.columns import AMBIGUOUS_POINT
-from harness.scenario.counts.rows import RowLabels
-from harness.scenario.counts.table import CountTable, LayoutError
-from harness.scenario.counts.titles import Titles
-from harness.scenario.counts.words import (
+from signalbench.harness.scenario.counts.columns import AMBIGUOUS_POINT
+from signalbench.harness.scenario.counts.rows import RowLabels
+from signalbench.harness.scenario.counts.table import CountTable, LayoutError
+from signalbench.harness.scenario.counts.titles import Titles
+from signalbench.harness.scenario.counts.words import (
     DAY_MINUTES,
     NOT_VEHICLES,
     TOTAL,
@@ -13,7 +13,7 @@ from harness.scenario.counts.words import (
     meaning_of,
     period_key,
 )
-from harness.scenario.grids import Row
+from signalbench.harness.scenario.grids import Row
 
 EXAMPLES = {
     "approach": "NB, EB, SB or WB",

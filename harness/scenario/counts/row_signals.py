@@ -1,13 +1,13 @@
 """Works out which signal a row of counts is for."""
 
-from harness.errors import InputError
-from harness.scenario.counts.cells import unwrapped
-from harness.scenario.counts.rows import RowLabels
-from harness.scenario.counts.table import CountTable
-from harness.scenario.counts.tally import Tally
-from harness.scenario.counts.titles import SignalFinder, Titles
-from harness.scenario.counts.words import meaning_of, plain
-from harness.scenario.grids import Row
+from signalbench.harness.errors import InputError
+from signalbench.harness.scenario.counts.cells import unwrapped
+from signalbench.harness.scenario.counts.rows import RowLabels
+from signalbench.harness.scenario.counts.table import CountTable
+from signalbench.harness.scenario.counts.tally import Tally
+from signalbench.harness.scenario.counts.titles import SignalFinder, Titles
+from signalbench.harness.scenario.counts.words import meaning_of, plain
+from signalbench.harness.scenario.grids import Row
 
 
 class RowSignals:

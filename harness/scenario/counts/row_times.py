@@ -2,14 +2,20 @@
 
 from collections.abc import Hashable
 
-from harness.errors import InputError
-from harness.scenario.counts.cells import UNTIMED, When, on_a_12_hour_clock, unwrapped, when_in
-from harness.scenario.counts.rows import RowLabels
-from harness.scenario.counts.table import TIME_ROLES, CountTable
-from harness.scenario.counts.tally import Tally
-from harness.scenario.counts.titles import Titles
-from harness.scenario.counts.words import DAY_MINUTES, plain
-from harness.scenario.grids import Row
+from signalbench.harness.errors import InputError
+from signalbench.harness.scenario.counts.cells import (
+    UNTIMED,
+    When,
+    on_a_12_hour_clock,
+    unwrapped,
+    when_in,
+)
+from signalbench.harness.scenario.counts.rows import RowLabels
+from signalbench.harness.scenario.counts.table import TIME_ROLES, CountTable
+from signalbench.harness.scenario.counts.tally import Tally
+from signalbench.harness.scenario.counts.titles import Titles
+from signalbench.harness.scenario.counts.words import DAY_MINUTES, plain
+from signalbench.harness.scenario.grids import Row
 
 
 class RowTimes:

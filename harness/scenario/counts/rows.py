@@ -2,12 +2,12 @@
 
 import re
 
-from harness.errors import InputError
-from harness.scenario.counts.cells import NO_DATA, NOTHING, is_faulty, is_number
-from harness.scenario.counts.table import TIME_ROLES, CountTable
-from harness.scenario.counts.titles import SignalFinder
-from harness.scenario.counts.words import meaning_of, plain
-from harness.scenario.grids import Row
+from signalbench.harness.errors import InputError
+from signalbench.harness.scenario.counts.cells import NO_DATA, NOTHING, is_faulty, is_number
+from signalbench.harness.scenario.counts.table import TIME_ROLES, CountTable
+from signalbench.harness.scenario.counts.titles import SignalFinder
+from signalbench.harness.scenario.counts.words import meaning_of, plain
+from signalbench.harness.scenario.grids import Row
 
 SUMMARY = re.compile(
     r"(?:(?:\d+ ?h(?:ou)?rs?|grand|hourly|hour|sub|daily|[ap]m|peak|approach|intersection|int) ?)*(?:totals?|sum)\b.*"

@@ -2,10 +2,10 @@
 
 from collections import defaultdict
 
-from harness.errors import InputError
-from harness.scenario.counts.cells import When
-from harness.scenario.counts.tally import Count, Series
-from harness.scenario.counts.words import TOTAL, Meaning
+from signalbench.harness.errors import InputError
+from signalbench.harness.scenario.counts.cells import When
+from signalbench.harness.scenario.counts.tally import Count, Series
+from signalbench.harness.scenario.counts.words import TOTAL, Meaning
 
 SUM_TOLERANCE = 0.05
 """The fraction by which figures may miss the total that they should add up to."""

@@ -4,19 +4,30 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from harness.errors import InputError
-from harness.scenario.corridor.file import Corridor, SheetKeys
-from harness.scenario.counts.cells import NO_DATA
-from harness.scenario.counts.days import KINDS_OF_DAY
-from harness.scenario.counts.fitting import LaneFitter, TurnRates
-from harness.scenario.counts.legend import Legend
-from harness.scenario.counts.periods import Approaches, Period, choose_period, has_periods, names_of
-from harness.scenario.counts.rates import ALL_VEHICLES, ApproachKey, ApproachRates, rates_of
-from harness.scenario.counts.reader import read_tally
-from harness.scenario.counts.tally import Tally
-from harness.scenario.counts.template import with_template
-from harness.scenario.counts.words import period_key
-from harness.wording import first_few
+from signalbench.harness.errors import InputError
+from signalbench.harness.scenario.corridor.file import Corridor, SheetKeys
+from signalbench.harness.scenario.counts.cells import NO_DATA
+from signalbench.harness.scenario.counts.days import KINDS_OF_DAY
+from signalbench.harness.scenario.counts.fitting import LaneFitter, TurnRates
+from signalbench.harness.scenario.counts.legend import Legend
+from signalbench.harness.scenario.counts.periods import (
+    Approaches,
+    Period,
+    choose_period,
+    has_periods,
+    names_of,
+)
+from signalbench.harness.scenario.counts.rates import (
+    ALL_VEHICLES,
+    ApproachKey,
+    ApproachRates,
+    rates_of,
+)
+from signalbench.harness.scenario.counts.reader import read_tally
+from signalbench.harness.scenario.counts.tally import Tally
+from signalbench.harness.scenario.counts.template import with_template
+from signalbench.harness.scenario.counts.words import period_key
+from signalbench.harness.wording import first_few
 
 MOST_NAMED = 5
 

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field
 
-from harness.errors import InputError
-from harness.scenario.counts.cells import When
-from harness.scenario.counts.words import Meaning, meaning_of
-from harness.scenario.grids import Grid, Row
+from signalbench.harness.errors import InputError
+from signalbench.harness.scenario.counts.cells import When
+from signalbench.harness.scenario.counts.words import Meaning, meaning_of
+from signalbench.harness.scenario.grids import Grid, Row
 
 MOST_COLUMNS = 2000
 TIME_ROLES = ("time", "start", "end")

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from harness.scenario.counts.cells import When
-from harness.scenario.counts.legend import Legend
-from harness.scenario.counts.table import CountTable, LayoutError
-from harness.scenario.counts.words import Meaning
-from harness.scenario.grids import Grid
+from signalbench.harness.scenario.counts.cells import When
+from signalbench.harness.scenario.counts.legend import Legend
+from signalbench.harness.scenario.counts.table import CountTable, LayoutError
+from signalbench.harness.scenario.counts.words import Meaning
+from signalbench.harness.scenario.grids import Grid
 
 
 class Count(NamedTuple):

@@ -3,11 +3,11 @@
 import json
 import re
 
-from harness.errors import InputError
-from harness.scenario.corridor.compass import TURNS
-from harness.scenario.counts.cells import is_number, when_in
-from harness.scenario.counts.columns import unmerged
-from harness.scenario.counts.legend import (
+from signalbench.harness.errors import InputError
+from signalbench.harness.scenario.corridor.compass import TURNS
+from signalbench.harness.scenario.counts.cells import is_number, when_in
+from signalbench.harness.scenario.counts.columns import unmerged
+from signalbench.harness.scenario.counts.legend import (
     IGNORE,
     TO_LEG,
     UNKNOWN,
@@ -15,7 +15,7 @@ from harness.scenario.counts.legend import (
     Legend,
     header_and_figures,
 )
-from harness.scenario.counts.words import (
+from signalbench.harness.scenario.counts.words import (
     PART,
     TOTAL,
     Meaning,
@@ -24,7 +24,7 @@ from harness.scenario.counts.words import (
     plain,
     role_of,
 )
-from harness.scenario.grids import Grid, Row
+from signalbench.harness.scenario.grids import Grid, Row
 
 MOST_COLUMNS = 100
 MOST_WORDS = 16

@@ -3,9 +3,16 @@
 import re
 from collections.abc import Callable
 
-from harness.scenario.counts.cells import is_number
-from harness.scenario.counts.table import CountTable
-from harness.scenario.counts.words import LIGHT, LONGEST_TEXT, TOTAL, Meaning, meaning_of, plain
+from signalbench.harness.scenario.counts.cells import is_number
+from signalbench.harness.scenario.counts.table import CountTable
+from signalbench.harness.scenario.counts.words import (
+    LIGHT,
+    LONGEST_TEXT,
+    TOTAL,
+    Meaning,
+    meaning_of,
+    plain,
+)
 
 MOST_WORDS_OF_A_DIRECTION = 2
 _DAY = r"\b\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}\b|\b(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?\b"

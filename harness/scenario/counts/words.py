@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from harness.scenario.corridor.compass import eighths_between, opposite
+from signalbench.harness.scenario.corridor.compass import eighths_between, opposite
 
 TOTAL = "total"
 """As a turn, this means all turns of an approach. As a class, it means all vehicles."""

@@ -13,10 +13,10 @@ from pathlib import Path, PureWindowsPath
 from urllib.parse import unquote
 from xml.etree.ElementTree import Element, SubElement
 
-from harness.errors import InputError
-from harness.scenario.xmlfile import parse, read_unpacked, serialise
-from harness.sumo_tools import environment, run_tool
-from harness.textfile import MAX_TEXT_BYTES, read_bytes
+from signalbench.harness.errors import InputError
+from signalbench.harness.scenario.xmlfile import parse, read_unpacked, serialise
+from signalbench.harness.sumo_tools import environment, run_tool
+from signalbench.harness.textfile import MAX_TEXT_BYTES, read_bytes
 
 # The folder, inside that of a run, to which every output is redirected.
 OUTPUTS = "outputs"

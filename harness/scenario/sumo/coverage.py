@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from harness.model.right_of_way import GOING, RightOfWay
-from harness.scenario.staging import StagePlan, lights_of
-from harness.scenario.sumo.listed_stages import IMPLAUSIBLE_PHASE_S, LONGEST_CLEARANCE_S
-from harness.scenario.sumo.phases import Program, ProgramPhase
+from signalbench.harness.model.right_of_way import GOING, RightOfWay
+from signalbench.harness.scenario.staging import StagePlan, lights_of
+from signalbench.harness.scenario.sumo.listed_stages import IMPLAUSIBLE_PHASE_S, LONGEST_CLEARANCE_S
+from signalbench.harness.scenario.sumo.phases import Program, ProgramPhase
 
 # Rounding each clearance up to whole seconds may lengthen a cycle by this share.
 CYCLE_TOLERANCE = 0.1

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from harness.model.right_of_way import GOING, RightOfWay
-from harness.scenario.staging import StagePlan
-from harness.scenario.sumo.phases import (
+from signalbench.harness.model.right_of_way import GOING, RightOfWay
+from signalbench.harness.scenario.staging import StagePlan
+from signalbench.harness.scenario.sumo.phases import (
     DEFAULT_MAX_GREEN_S,
     DEFAULT_MIN_GREEN_S,
     LOWEST_MAX_GREEN_S,

@@ -3,13 +3,13 @@
 from dataclasses import replace
 from xml.etree.ElementTree import Element
 
-from harness.model.junction import MOVEMENT_MIN_GREEN_S
-from harness.model.right_of_way import RightOfWay
-from harness.scenario.staging import StagePlan, Staging
-from harness.scenario.sumo.coverage import cover, slower_cycle
-from harness.scenario.sumo.listed_stages import listed_stages
-from harness.scenario.sumo.phases import read_phases
-from harness.scenario.sumo.ring_stages import ring_stages
+from signalbench.harness.model.junction import MOVEMENT_MIN_GREEN_S
+from signalbench.harness.model.right_of_way import RightOfWay
+from signalbench.harness.scenario.staging import StagePlan, Staging
+from signalbench.harness.scenario.sumo.coverage import cover, slower_cycle
+from signalbench.harness.scenario.sumo.listed_stages import listed_stages
+from signalbench.harness.scenario.sumo.phases import read_phases
+from signalbench.harness.scenario.sumo.ring_stages import ring_stages
 
 MOST_STAGES = 32
 MOST_PHASES = 500

@@ -5,13 +5,13 @@ from dataclasses import replace
 from functools import partial
 from xml.etree.ElementTree import Element, SubElement
 
-from harness.model.junction import safe_min_green_s
-from harness.model.network import Signal
-from harness.model.plans.stage_plans import ring_with_intergreens
-from harness.model.right_of_way import RightOfWay
-from harness.scenario.protocol import ProtocolOptions, kept_stages, with_times
-from harness.scenario.staging import Stager, Staging
-from harness.scenario.xmlfile import serialise
+from signalbench.harness.model.junction import safe_min_green_s
+from signalbench.harness.model.network import Signal
+from signalbench.harness.model.plans.stage_plans import ring_with_intergreens
+from signalbench.harness.model.right_of_way import RightOfWay
+from signalbench.harness.scenario.protocol import ProtocolOptions, kept_stages, with_times
+from signalbench.harness.scenario.staging import Stager, Staging
+from signalbench.harness.scenario.xmlfile import serialise
 
 PROGRAM_ID = "signalbench-protocol"
 

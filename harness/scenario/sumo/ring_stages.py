@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-from harness.scenario.staging import StagePlan
-from harness.scenario.sumo.phases import (
+from signalbench.harness.scenario.staging import StagePlan
+from signalbench.harness.scenario.sumo.phases import (
     DEFAULT_MAX_GREEN_S,
     DEFAULT_MIN_GREEN_S,
     LOWEST_MAX_GREEN_S,

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-from harness.errors import InputError
-from harness.model.right_of_way import RightOfWay
-from harness.scenario.staging import Stager, Staging
-from harness.scenario.sumo.config import SumoFiles
-from harness.scenario.sumo.phases import seconds
-from harness.scenario.sumo.programs import derive_stages
-from harness.scenario.xmlfile import parse
+from signalbench.harness.errors import InputError
+from signalbench.harness.model.right_of_way import RightOfWay
+from signalbench.harness.scenario.staging import Stager, Staging
+from signalbench.harness.scenario.sumo.config import SumoFiles
+from signalbench.harness.scenario.sumo.phases import seconds
+from signalbench.harness.scenario.sumo.programs import derive_stages
+from signalbench.harness.scenario.xmlfile import parse
 
 # The options that name the files to look through, in the order in which SUMO loads them.
 LOADED_OPTIONS = ("net-file", "additional-files", "route-files", "load-state")

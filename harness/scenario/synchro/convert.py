@@ -3,19 +3,29 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from harness.errors import InputError, unknown
-from harness.scenario.corridor.capacity import overfull_lanes
-from harness.scenario.corridor.file import MOST_SIGNALS, Corridor
-from harness.scenario.corridor.layout import Layout, RoadError
-from harness.scenario.corridor.reading import load_corridor
-from harness.scenario.synchro.fallbacks import SignalRefusedError, TimingChooser, TimingVersion
-from harness.scenario.synchro.joining import RoadJoiner
-from harness.scenario.synchro.lanes import arms_of
-from harness.scenario.synchro.names import signal_names, tidy_name
-from harness.scenario.synchro.notes import Notes
-from harness.scenario.synchro.signals import Drawing
-from harness.scenario.synchro.text import Keys, corridor_text, with_common_keys
-from harness.scenario.synchro.utdf import EXPORT, SIGNAL, SynchroModel, node_id, read_model
+from signalbench.harness.errors import InputError, unknown
+from signalbench.harness.scenario.corridor.capacity import overfull_lanes
+from signalbench.harness.scenario.corridor.file import MOST_SIGNALS, Corridor
+from signalbench.harness.scenario.corridor.layout import Layout, RoadError
+from signalbench.harness.scenario.corridor.reading import load_corridor
+from signalbench.harness.scenario.synchro.fallbacks import (
+    SignalRefusedError,
+    TimingChooser,
+    TimingVersion,
+)
+from signalbench.harness.scenario.synchro.joining import RoadJoiner
+from signalbench.harness.scenario.synchro.lanes import arms_of
+from signalbench.harness.scenario.synchro.names import signal_names, tidy_name
+from signalbench.harness.scenario.synchro.notes import Notes
+from signalbench.harness.scenario.synchro.signals import Drawing
+from signalbench.harness.scenario.synchro.text import Keys, corridor_text, with_common_keys
+from signalbench.harness.scenario.synchro.utdf import (
+    EXPORT,
+    SIGNAL,
+    SynchroModel,
+    node_id,
+    read_model,
+)
 
 GENERAL_NOTE = (
     "Volumes are hourly, with Growth and without PHF. Lane widths, grades, bus stops and parking count only "

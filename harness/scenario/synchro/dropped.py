@@ -1,8 +1,8 @@
 """Names the records that would change the lights, and that a corridor file cannot say."""
 
-from harness.scenario.synchro.lanes import Arm, phases_of
-from harness.scenario.synchro.notes import Notes
-from harness.scenario.synchro.utdf import Columns, Record
+from signalbench.harness.scenario.synchro.lanes import Arm, phases_of
+from signalbench.harness.scenario.synchro.notes import Notes
+from signalbench.harness.scenario.synchro.utdf import Columns, Record
 
 MOST_DETECTORS = 5
 # The codes of Recall that we know.

@@ -5,18 +5,22 @@ from copy import deepcopy
 from pathlib import Path
 from typing import NamedTuple
 
-from harness.errors import InputError
-from harness.scenario.corridor.compass import opposite, rotated
-from harness.scenario.corridor.file import Corridor, SignalSpec
-from harness.scenario.corridor.reading import check_signal, tidy_keys
-from harness.scenario.synchro.dropped import note_dropped_detectors
-from harness.scenario.synchro.lanes import Arm
-from harness.scenario.synchro.notes import Notes
-from harness.scenario.synchro.signals import Drawing
-from harness.scenario.synchro.text import Keys, without_defaults
-from harness.scenario.synchro.timing import MissingTimingsError, TimingReader, controllers
-from harness.scenario.synchro.utdf import Columns, SynchroModel
-from harness.scenario.synchro.walks import (
+from signalbench.harness.errors import InputError
+from signalbench.harness.scenario.corridor.compass import opposite, rotated
+from signalbench.harness.scenario.corridor.file import Corridor, SignalSpec
+from signalbench.harness.scenario.corridor.reading import check_signal, tidy_keys
+from signalbench.harness.scenario.synchro.dropped import note_dropped_detectors
+from signalbench.harness.scenario.synchro.lanes import Arm
+from signalbench.harness.scenario.synchro.notes import Notes
+from signalbench.harness.scenario.synchro.signals import Drawing
+from signalbench.harness.scenario.synchro.text import Keys, without_defaults
+from signalbench.harness.scenario.synchro.timing import (
+    MissingTimingsError,
+    TimingReader,
+    controllers,
+)
+from signalbench.harness.scenario.synchro.utdf import Columns, SynchroModel
+from signalbench.harness.scenario.synchro.walks import (
     People,
     add_walks,
     callers,
@@ -25,7 +29,7 @@ from harness.scenario.synchro.walks import (
     own_phases,
     restore_recalls,
 )
-from harness.textfile import validated
+from signalbench.harness.textfile import validated
 
 PLAN_KEYS = ("cycle_s", "offset_s", "offset_to", "coordinated", "free")
 SPLIT_KEYS = ("split_s", "max_green_s")

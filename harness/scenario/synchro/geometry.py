@@ -4,9 +4,9 @@ from collections.abc import Container
 from itertools import pairwise
 from typing import NamedTuple
 
-from harness.scenario.corridor.compass import COMPASS, angle_between, opposite, turned
-from harness.scenario.synchro.lanes import Arm
-from harness.scenario.synchro.utdf import BEND, BOUNDARY, SIGNAL, SynchroModel
+from signalbench.harness.scenario.corridor.compass import COMPASS, angle_between, opposite, turned
+from signalbench.harness.scenario.synchro.lanes import Arm
+from signalbench.harness.scenario.synchro.utdf import BEND, BOUNDARY, SIGNAL, SynchroModel
 
 STRAIGHT_ON_DEG = 50
 MOST_NODES_ON_A_ROAD = 100

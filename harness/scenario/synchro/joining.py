@@ -2,11 +2,11 @@
 
 from collections.abc import Container
 
-from harness.scenario.synchro.geometry import Trace, upstream_of
-from harness.scenario.synchro.lanes import Arm
-from harness.scenario.synchro.notes import Notes
-from harness.scenario.synchro.signals import BESIDE_BAYS_M, Drawing, JoinedRoad
-from harness.scenario.synchro.utdf import ROUNDABOUT, SIGNAL, SynchroModel
+from signalbench.harness.scenario.synchro.geometry import Trace, upstream_of
+from signalbench.harness.scenario.synchro.lanes import Arm
+from signalbench.harness.scenario.synchro.notes import Notes
+from signalbench.harness.scenario.synchro.signals import BESIDE_BAYS_M, Drawing, JoinedRoad
+from signalbench.harness.scenario.synchro.utdf import ROUNDABOUT, SIGNAL, SynchroModel
 
 
 class RoadJoiner:

@@ -3,9 +3,9 @@
 import re
 from dataclasses import dataclass, field
 
-from harness.scenario.corridor.compass import DIRECTIONS, TURN_PATTERN, TURNS
-from harness.scenario.corridor.file import MOST_LANES
-from harness.scenario.synchro.utdf import Columns, Record
+from signalbench.harness.scenario.corridor.compass import DIRECTIONS, TURN_PATTERN, TURNS
+from signalbench.harness.scenario.corridor.file import MOST_LANES
+from signalbench.harness.scenario.synchro.utdf import Columns, Record
 
 # The bits of a lane group's Shared code.
 SHARES_LEFT, SHARES_RIGHT = 1, 2

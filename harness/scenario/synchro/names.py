@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 
-from harness.scenario.synchro.utdf import SynchroModel
+from signalbench.harness.scenario.synchro.utdf import SynchroModel
 
 LONGEST_NAME = 40
 

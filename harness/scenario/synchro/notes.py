@@ -1,6 +1,6 @@
 """What an import left out or assumed, gathered so that each kind is said once."""
 
-from harness.wording import first_few
+from signalbench.harness.wording import first_few
 
 MOST_NAMED = 12
 

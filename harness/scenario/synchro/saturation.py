@@ -1,7 +1,7 @@
 """An approach's saturation flow, from the adjusted figure that Synchro has for its through lanes."""
 
-from harness.model.driving import MANUAL
-from harness.scenario.synchro.lanes import Arm
+from signalbench.harness.model.driving import MANUAL
+from signalbench.harness.scenario.synchro.lanes import Arm
 
 # The manual's factors, which Synchro's figure includes and the simulation brings about by itself.
 LANE_USE = {1: 1.0, 2: 0.95, 3: 0.91}

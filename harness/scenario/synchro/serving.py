@@ -3,10 +3,10 @@
 from collections import defaultdict
 from typing import NamedTuple
 
-from harness.scenario.corridor.compass import Way
-from harness.scenario.synchro.lanes import Arm, is_uncontrolled, phases_of
-from harness.scenario.synchro.notes import Notes
-from harness.scenario.synchro.utdf import Record
+from signalbench.harness.scenario.corridor.compass import Way
+from signalbench.harness.scenario.synchro.lanes import Arm, is_uncontrolled, phases_of
+from signalbench.harness.scenario.synchro.notes import Notes
+from signalbench.harness.scenario.synchro.utdf import Record
 
 
 class MovementPhases(NamedTuple):

@@ -4,8 +4,8 @@ import math
 from itertools import pairwise
 from typing import NamedTuple
 
-from harness.model.driving import MANUAL
-from harness.scenario.corridor.compass import (
+from signalbench.harness.model.driving import MANUAL
+from signalbench.harness.scenario.corridor.compass import (
     TURNS,
     Point,
     angle_between,
@@ -13,15 +13,22 @@ from harness.scenario.corridor.compass import (
     source_bearing,
     turned,
 )
-from harness.scenario.corridor.file import LEAST_SATURATION_FLOW_VPH, MOST_SATURATION_FLOW_VPH
-from harness.scenario.corridor.layout import BOUNDARY_ROAD_M, JUNCTION_RADIUS_M, SHORTEST_ROAD_M
-from harness.scenario.corridor.reading import FOOT_M, MPH_MPS
-from harness.scenario.synchro.geometry import Trace, exit_directions
-from harness.scenario.synchro.lanes import Arm
-from harness.scenario.synchro.notes import Notes
-from harness.scenario.synchro.saturation import saturation_flow_vph
-from harness.scenario.synchro.text import Keys
-from harness.scenario.synchro.utdf import Record, SynchroModel
+from signalbench.harness.scenario.corridor.file import (
+    LEAST_SATURATION_FLOW_VPH,
+    MOST_SATURATION_FLOW_VPH,
+)
+from signalbench.harness.scenario.corridor.layout import (
+    BOUNDARY_ROAD_M,
+    JUNCTION_RADIUS_M,
+    SHORTEST_ROAD_M,
+)
+from signalbench.harness.scenario.corridor.reading import FOOT_M, MPH_MPS
+from signalbench.harness.scenario.synchro.geometry import Trace, exit_directions
+from signalbench.harness.scenario.synchro.lanes import Arm
+from signalbench.harness.scenario.synchro.notes import Notes
+from signalbench.harness.scenario.synchro.saturation import saturation_flow_vph
+from signalbench.harness.scenario.synchro.text import Keys
+from signalbench.harness.scenario.synchro.utdf import Record, SynchroModel
 
 # A road that is this close to its compass point is drawn on it.
 SQUARE_WITHIN_DEG = 3

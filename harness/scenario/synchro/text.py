@@ -5,8 +5,8 @@ import re
 from collections import Counter
 from typing import Any
 
-from harness.scenario.corridor.compass import DIRECTIONS
-from harness.scenario.corridor.file import Approach, PhaseSpec, SignalSpec
+from signalbench.harness.scenario.corridor.compass import DIRECTIONS
+from signalbench.harness.scenario.corridor.file import Approach, PhaseSpec, SignalSpec
 
 Keys = dict[str, Any]
 """One table of a corridor file: the corridor, a signal, an approach or a phase."""

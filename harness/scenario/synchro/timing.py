@@ -2,14 +2,14 @@
 
 from collections import defaultdict
 
-from harness.scenario.corridor.compass import ways_text
-from harness.scenario.corridor.phasing import STANDARD_RINGS
-from harness.scenario.synchro.dropped import note_dropped_timings
-from harness.scenario.synchro.lanes import Arm
-from harness.scenario.synchro.notes import Notes
-from harness.scenario.synchro.serving import ServedWays
-from harness.scenario.synchro.text import Keys
-from harness.scenario.synchro.utdf import Record, SynchroModel
+from signalbench.harness.scenario.corridor.compass import ways_text
+from signalbench.harness.scenario.corridor.phasing import STANDARD_RINGS
+from signalbench.harness.scenario.synchro.dropped import note_dropped_timings
+from signalbench.harness.scenario.synchro.lanes import Arm
+from signalbench.harness.scenario.synchro.notes import Notes
+from signalbench.harness.scenario.synchro.serving import ServedWays
+from signalbench.harness.scenario.synchro.text import Keys
+from signalbench.harness.scenario.synchro.utdf import Record, SynchroModel
 
 # Synchro's codes for Control Type, Referenced To and Recall.
 PRETIMED, COORDINATED = 0, 3

@@ -5,9 +5,9 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from harness.errors import InputError
-from harness.scenario.corridor.compass import bearing
-from harness.scenario.grids import Row, read_grids
+from signalbench.harness.errors import InputError
+from signalbench.harness.scenario.corridor.compass import bearing
+from signalbench.harness.scenario.grids import Row, read_grids
 
 SECTIONS = ("Network", "Nodes", "Links", "Lanes", "Timeplans", "Phases")
 EXPORT = "In Synchro, export the whole model as one combined UTDF file (CSV)."

@@ -2,14 +2,14 @@
 
 import math
 
-from harness.scenario.corridor.compass import opposite
-from harness.scenario.corridor.file import SHORTEST_WALK_S, PhaseSpec, SignalSpec
-from harness.scenario.corridor.phasing import crossed_legs
-from harness.scenario.corridor.plans import WALK_ROUNDING_S
-from harness.scenario.synchro.lanes import phases_of
-from harness.scenario.synchro.notes import Notes
-from harness.scenario.synchro.text import Keys
-from harness.scenario.synchro.utdf import Columns, Record
+from signalbench.harness.scenario.corridor.compass import opposite
+from signalbench.harness.scenario.corridor.file import SHORTEST_WALK_S, PhaseSpec, SignalSpec
+from signalbench.harness.scenario.corridor.phasing import crossed_legs
+from signalbench.harness.scenario.corridor.plans import WALK_ROUNDING_S
+from signalbench.harness.scenario.synchro.lanes import phases_of
+from signalbench.harness.scenario.synchro.notes import Notes
+from signalbench.harness.scenario.synchro.text import Keys
+from signalbench.harness.scenario.synchro.utdf import Columns, Record
 
 # The time to walk across one lane, with room for a skewed crossing.
 CROSSING_S_A_LANE = 3.5

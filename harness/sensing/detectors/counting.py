@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from harness.model.truth import CAR_SPACING_M
-from harness.sensing.detectors.wiring import Knowledge
-from harness.sensing.stop_lanes import MEMORY_S, PRIOR_S, pick_lane
-from scheduler.compiled import compiled
+from signalbench.harness.model.truth import CAR_SPACING_M
+from signalbench.harness.sensing.detectors.wiring import Knowledge
+from signalbench.harness.sensing.stop_lanes import MEMORY_S, PRIOR_S, pick_lane
+from signalbench.scheduler.compiled import compiled
 
 # A vehicle can be early or late by this share of its travel time, and by these seconds more.
 EARLY_SHARE, EARLY_S = 0.2, 2.0

@@ -5,14 +5,14 @@ Nothing here can reach the truth, so a stored event log gives the same reports a
 
 import numpy as np
 
-from harness.model.detectors import READING
-from harness.model.observation import MOVEMENT, NO_GAP_AFTER_S, VEHICLE
-from harness.model.road_users import occupancies
-from harness.sensing.detectors import counting
-from harness.sensing.detectors.layout import Layout
-from harness.sensing.detectors.listing import MOST_UNSEEN, list_lane
-from harness.sensing.detectors.presence import guess_queue, has_left_unseen
-from harness.sensing.detectors.wiring import (
+from signalbench.harness.model.detectors import READING
+from signalbench.harness.model.observation import MOVEMENT, NO_GAP_AFTER_S, VEHICLE
+from signalbench.harness.model.road_users import occupancies
+from signalbench.harness.sensing.detectors import counting
+from signalbench.harness.sensing.detectors.layout import Layout
+from signalbench.harness.sensing.detectors.listing import MOST_UNSEEN, list_lane
+from signalbench.harness.sensing.detectors.presence import guess_queue, has_left_unseen
+from signalbench.harness.sensing.detectors.wiring import (
     ADVANCE,
     BUTTON,
     COUNT,
@@ -20,10 +20,15 @@ from harness.sensing.detectors.wiring import (
     Knowledge,
     first_knowledge,
 )
-from harness.sensing.links import approaches_ahead
-from harness.sensing.sensor import Report, SensorSetup
-from harness.sensing.stop_lanes import count_departure, doubt_first_turn, learn_flows, report_flows
-from scheduler.compiled import compiled, compiled_allocating
+from signalbench.harness.sensing.links import approaches_ahead
+from signalbench.harness.sensing.sensor import Report, SensorSetup
+from signalbench.harness.sensing.stop_lanes import (
+    count_departure,
+    doubt_first_turn,
+    learn_flows,
+    report_flows,
+)
+from signalbench.scheduler.compiled import compiled, compiled_allocating
 
 # The first vehicle of a queue takes this long to reach the loop on the stop line.
 MOVING_OFF_S = 2.0

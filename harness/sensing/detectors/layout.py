@@ -6,10 +6,10 @@ from typing import Annotated
 
 from pydantic import Field
 
-from harness.model.detectors import NEAREST_ADVANCE_M, Detector, DetectorKind
-from harness.model.feeds import Feed, FeedEdge
-from harness.model.junction import Junction, Lane
-from harness.model.network import Network
+from signalbench.harness.model.detectors import NEAREST_ADVANCE_M, Detector, DetectorKind
+from signalbench.harness.model.feeds import Feed, FeedEdge
+from signalbench.harness.model.junction import Junction, Lane
+from signalbench.harness.model.network import Network
 
 LOOP_M = 2.0
 ZONE_M = 12.0

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from harness.model.observation import QUEUE_SPEED_MPS, STALLED_AFTER_S
-from harness.model.road_users import CAR, PEDESTRIAN
-from harness.model.truth import CAR_SPACING_M
-from harness.sensing.arrivals import ACCELERATION_MPS2, arrival_time
-from harness.sensing.detectors.counting import is_busy, is_occupied, overdue_s, vacant_s
-from harness.sensing.detectors.wiring import CRUISING_SHARE, Knowledge
-from scheduler.compiled import compiled
+from signalbench.harness.model.observation import QUEUE_SPEED_MPS, STALLED_AFTER_S
+from signalbench.harness.model.road_users import CAR, PEDESTRIAN
+from signalbench.harness.model.truth import CAR_SPACING_M
+from signalbench.harness.sensing.arrivals import ACCELERATION_MPS2, arrival_time
+from signalbench.harness.sensing.detectors.counting import is_busy, is_occupied, overdue_s, vacant_s
+from signalbench.harness.sensing.detectors.wiring import CRUISING_SHARE, Knowledge
+from signalbench.scheduler.compiled import compiled
 
 FIRST_PLACE_M = 2.0
 # The start of a queue runs back by one vehicle in this time.

@@ -4,9 +4,9 @@ While the zone is occupied at red, the queue grows at the lane's usual flow. At 
 saturation flow, and has gone at the first gap.
 """
 
-from harness.sensing.detectors.counting import is_occupied, vacant_s
-from harness.sensing.detectors.wiring import Knowledge
-from scheduler.compiled import compiled
+from signalbench.harness.sensing.detectors.counting import is_occupied, vacant_s
+from signalbench.harness.sensing.detectors.wiring import Knowledge
+from signalbench.scheduler.compiled import compiled
 
 # An unbroken presence at green counts as a vehicle for each of these headways.
 HEADWAYS_PER_DEPARTURE = 1.15

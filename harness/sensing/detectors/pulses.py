@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.model.detectors import Detector
-from harness.model.feeds import MapLane
-from harness.model.roads import Roads
-from harness.model.truth import Truth
-from harness.sensing.detectors.layout import Layout
-from scheduler.compiled import compiled, compiled_allocating
+from signalbench.harness.model.detectors import Detector
+from signalbench.harness.model.feeds import MapLane
+from signalbench.harness.model.roads import Roads
+from signalbench.harness.model.truth import Truth
+from signalbench.harness.sensing.detectors.layout import Layout
+from signalbench.scheduler.compiled import compiled, compiled_allocating
 
 # A controller logs its events to a tenth of a second.
 EVENT = np.dtype([("tenths", "i8"), ("detector", "i8"), ("is_on", "?")], align=True)

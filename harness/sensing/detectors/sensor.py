@@ -5,12 +5,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from harness.model.network import Network
-from harness.model.truth import Truth
-from harness.sensing.detectors.estimator import Estimator
-from harness.sensing.detectors.layout import Equipment, Layout, lay_out
-from harness.sensing.detectors.pulses import EVENT, Errors, Pulses
-from harness.sensing.sensor import Report, SensingOptions, SensorSetup, find_sensor
+from signalbench.harness.model.network import Network
+from signalbench.harness.model.truth import Truth
+from signalbench.harness.sensing.detectors.estimator import Estimator
+from signalbench.harness.sensing.detectors.layout import Equipment, Layout, lay_out
+from signalbench.harness.sensing.detectors.pulses import EVENT, Errors, Pulses
+from signalbench.harness.sensing.sensor import Report, SensingOptions, SensorSetup, find_sensor
 
 
 class DetectorSensor:

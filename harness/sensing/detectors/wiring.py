@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.model.detectors import Detector
-from harness.model.roads import Roads
-from harness.model.truth import CAR_SPACING_M
-from harness.sensing.detectors.layout import Layout
-from harness.sensing.stop_lanes import stop_lanes
+from signalbench.harness.model.detectors import Detector
+from signalbench.harness.model.roads import Roads
+from signalbench.harness.model.truth import CAR_SPACING_M
+from signalbench.harness.sensing.detectors.layout import Layout
+from signalbench.harness.sensing.stop_lanes import stop_lanes
 
 KINDS = ("presence", "count", "advance", "button")
 PRESENCE, COUNT, ADVANCE, BUTTON = range(4)

@@ -5,12 +5,12 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from harness.model.roads import Roads
-from harness.model.truth import Caller, Truth
-from harness.sensing.arrivals import Arrivals
-from harness.sensing.detectors.layout import lanes_reached
-from harness.sensing.sensor import Report, SensorSetup
-from harness.sensing.stop_lanes import (
+from signalbench.harness.model.roads import Roads
+from signalbench.harness.model.truth import Caller, Truth
+from signalbench.harness.sensing.arrivals import Arrivals
+from signalbench.harness.sensing.detectors.layout import lanes_reached
+from signalbench.harness.sensing.sensor import Report, SensorSetup
+from signalbench.harness.sensing.stop_lanes import (
     count_departure,
     doubt_first_turn,
     learn_flows,
@@ -18,7 +18,7 @@ from harness.sensing.stop_lanes import (
     report_flows,
     stop_lanes,
 )
-from scheduler.compiled import compiled, compiled_allocating
+from signalbench.scheduler.compiled import compiled, compiled_allocating
 
 # What the map says of one of SUMO's lanes.
 PLACE = np.dtype(

@@ -4,11 +4,11 @@ from typing import Annotated
 
 from pydantic import Field
 
-from harness.model.detectors import FARTHEST_ADVANCE_M, NEAREST_ADVANCE_M
-from harness.sensing.detectors.layout import ZONE_M, ZoneLength
-from harness.sensing.detectors.pulses import Errors
-from harness.sensing.detectors.sensor import DetectorSensor
-from harness.sensing.sensor import SensorSetup
+from signalbench.harness.model.detectors import FARTHEST_ADVANCE_M, NEAREST_ADVANCE_M
+from signalbench.harness.sensing.detectors.layout import ZONE_M, ZoneLength
+from signalbench.harness.sensing.detectors.pulses import Errors
+from signalbench.harness.sensing.detectors.sensor import DetectorSensor
+from signalbench.harness.sensing.sensor import SensorSetup
 
 ErrorShare = Annotated[float, Field(ge=0, le=0.5)]
 AdvanceDistance = Annotated[float, Field(ge=NEAREST_ADVANCE_M, le=FARTHEST_ADVANCE_M)]

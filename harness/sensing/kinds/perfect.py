@@ -1,8 +1,8 @@
 """The default sensor."""
 
-from harness.model.truth import Truth
-from harness.sensing.arrivals import Arrivals
-from harness.sensing.sensor import Report, SensorSetup
+from signalbench.harness.model.truth import Truth
+from signalbench.harness.sensing.arrivals import Arrivals
+from signalbench.harness.sensing.sensor import Report, SensorSetup
 
 
 class Perfect:

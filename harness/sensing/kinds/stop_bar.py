@@ -1,9 +1,9 @@
 """Presence in a zone at the stop line, which is all that most signals have."""
 
-from harness.sensing.detectors.layout import ZONE_M, ZoneLength
-from harness.sensing.detectors.pulses import Errors
-from harness.sensing.detectors.sensor import DetectorSensor
-from harness.sensing.sensor import SensorSetup
+from signalbench.harness.sensing.detectors.layout import ZONE_M, ZoneLength
+from signalbench.harness.sensing.detectors.pulses import Errors
+from signalbench.harness.sensing.detectors.sensor import DetectorSensor
+from signalbench.harness.sensing.sensor import SensorSetup
 
 
 class StopBar(DetectorSensor):

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.model import flags
-from harness.model.flags import Flag
-from harness.model.lights import Lights
-from harness.model.right_of_way import GOING
-from harness.model.road_users import ROAD_USERS
-from harness.model.roads import Roads
+from signalbench.harness.model import flags
+from signalbench.harness.model.flags import Flag
+from signalbench.harness.model.lights import Lights
+from signalbench.harness.model.right_of_way import GOING
+from signalbench.harness.model.road_users import ROAD_USERS
+from signalbench.harness.model.roads import Roads
 
 # A turner that clears after its yellow, or waits for pedestrians, needs far less than this.
 BLOCKED_AFTER_S = 20

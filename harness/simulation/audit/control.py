@@ -1,9 +1,9 @@
 """Checks that each signal was run by whom the results say."""
 
-from harness.model import flags
-from harness.model.flags import Flag
-from harness.simulation.recording import Recording
-from harness.wording import first_few
+from signalbench.harness.model import flags
+from signalbench.harness.model.flags import Flag
+from signalbench.harness.simulation.recording import Recording
+from signalbench.harness.wording import first_few
 
 MOST_NAMED = 3
 

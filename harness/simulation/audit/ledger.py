@@ -3,12 +3,12 @@
 import math
 from collections.abc import Container
 
-from harness.model import flags
-from harness.model.flags import Flag
-from harness.model.road_users import road_user
-from harness.simulation.connection import Sumo
-from harness.simulation.outputs import Outputs, Trip
-from harness.wording import counted
+from signalbench.harness.model import flags
+from signalbench.harness.model.flags import Flag
+from signalbench.harness.model.road_users import road_user
+from signalbench.harness.simulation.connection import Sumo
+from signalbench.harness.simulation.outputs import Outputs, Trip
+from signalbench.harness.wording import counted
 
 
 class Ledger:

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple, Protocol
 
-from harness.model.junction import MOVEMENT_MIN_GREEN_S
-from harness.model.network import Signal
-from harness.model.plans.plan import RingPlan
-from harness.model.right_of_way import GOING
+from signalbench.harness.model.junction import MOVEMENT_MIN_GREEN_S
+from signalbench.harness.model.network import Signal
+from signalbench.harness.model.plans.plan import RingPlan
+from signalbench.harness.model.right_of_way import GOING
 
 
 class Needs(NamedTuple):

@@ -7,14 +7,14 @@ from functools import cache
 from itertools import chain, pairwise
 from typing import NamedTuple
 
-from harness.model import flags
-from harness.model.flags import Flag
-from harness.model.network import Signal
-from harness.model.plans.plan import RingPlan
-from harness.model.right_of_way import GOING
-from harness.simulation.audit.light_rules import LightRules, PlanRules, StageRules
-from harness.simulation.recording import Recording
-from harness.wording import counted
+from signalbench.harness.model import flags
+from signalbench.harness.model.flags import Flag
+from signalbench.harness.model.network import Signal
+from signalbench.harness.model.plans.plan import RingPlan
+from signalbench.harness.model.right_of_way import GOING
+from signalbench.harness.simulation.audit.light_rules import LightRules, PlanRules, StageRules
+from signalbench.harness.simulation.recording import Recording
+from signalbench.harness.wording import counted
 
 YELLOW = "yY"
 

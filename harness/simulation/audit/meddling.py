@@ -10,9 +10,9 @@ from functools import cache
 from types import BuiltinFunctionType, SimpleNamespace
 from typing import Any
 
-from harness.model import flags
-from harness.model.flags import Flag
-from harness.wording import first_few
+from signalbench.harness.model import flags
+from signalbench.harness.model.flags import Flag
+from signalbench.harness.wording import first_few
 
 MOST_NAMED = 3
 

@@ -1,8 +1,8 @@
 """Watches for anybody who has to stand for too long, by SUMO's own clocks."""
 
-from harness.model import flags
-from harness.model.flags import Flag
-from harness.simulation.connection import Sumo
+from signalbench.harness.model import flags
+from signalbench.harness.model.flags import Flag
+from signalbench.harness.simulation.connection import Sumo
 
 # After this long, SUMO by default teleports a vehicle and lets a pedestrian push through.
 STARVED_AFTER_S = 300

@@ -9,14 +9,14 @@ from collections import defaultdict
 from contextlib import suppress
 from typing import Any
 
-from harness.errors import InputError
-from harness.model.feeds import FeedEdge
-from harness.model.network import Network
-from harness.simulation.audit.starvation import STARVED_AFTER_S
-from harness.simulation.events.places import find_place
-from harness.simulation.events.timetable import Event, World
-from harness.simulation.events.written import Close
-from harness.wording import counted
+from signalbench.harness.errors import InputError
+from signalbench.harness.model.feeds import FeedEdge
+from signalbench.harness.model.network import Network
+from signalbench.harness.simulation.audit.starvation import STARVED_AFTER_S
+from signalbench.harness.simulation.events.places import find_place
+from signalbench.harness.simulation.events.timetable import Event, World
+from signalbench.harness.simulation.events.written import Close
+from signalbench.harness.wording import counted
 
 # The works begin this far before the end of their edge, or halfway along a shorter one.
 CLOSED_M = 60.0

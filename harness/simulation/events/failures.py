@@ -1,11 +1,11 @@
 """Failures of a signal's equipment: detectors that stick, and messages that are lost or late."""
 
-from harness.model.network import Network
-from harness.sensing.failures import DeadDetectors
-from harness.sensing.messages import Disruption
-from harness.simulation.events.places import find_place
-from harness.simulation.events.timetable import Event, World
-from harness.simulation.events.written import Detectors, Messages
+from signalbench.harness.model.network import Network
+from signalbench.harness.sensing.failures import DeadDetectors
+from signalbench.harness.sensing.messages import Disruption
+from signalbench.harness.simulation.events.places import find_place
+from signalbench.harness.simulation.events.timetable import Event, World
+from signalbench.harness.simulation.events.written import Detectors, Messages
 
 # What SUMO's own loops report as the time since their last vehicle, while they are stuck off.
 LONG_AGO_S = 1e6

@@ -3,8 +3,8 @@
 from difflib import get_close_matches
 from typing import NamedTuple
 
-from harness.errors import InputError
-from harness.model.network import Network
+from signalbench.harness.errors import InputError
+from signalbench.harness.model.network import Network
 
 MOST_NEAR_NAMES = 8
 

@@ -2,14 +2,20 @@
 
 from itertools import combinations
 
-from harness.errors import InputError
-from harness.scenario.load import Scenario
-from harness.simulation.events.closure import Closure
-from harness.simulation.events.failures import DetectorFailure, MessageFailure
-from harness.simulation.events.surge import ExtraTraffic
-from harness.simulation.events.timetable import Event
-from harness.simulation.events.written import Close, Detectors, Messages, Surge, read_event
-from harness.simulation.settings import Settings
+from signalbench.harness.errors import InputError
+from signalbench.harness.scenario.load import Scenario
+from signalbench.harness.simulation.events.closure import Closure
+from signalbench.harness.simulation.events.failures import DetectorFailure, MessageFailure
+from signalbench.harness.simulation.events.surge import ExtraTraffic
+from signalbench.harness.simulation.events.timetable import Event
+from signalbench.harness.simulation.events.written import (
+    Close,
+    Detectors,
+    Messages,
+    Surge,
+    read_event,
+)
+from signalbench.harness.simulation.settings import Settings
 
 
 def events_of(scenario: Scenario, settings: Settings, seed: int) -> list[Event]:

@@ -5,11 +5,11 @@ import random
 from contextlib import suppress
 from typing import NamedTuple
 
-from harness.errors import InputError
-from harness.scenario.load import Scenario
-from harness.simulation.events.places import find_place
-from harness.simulation.events.timetable import Event, World
-from harness.simulation.events.written import Surge
+from signalbench.harness.errors import InputError
+from signalbench.harness.scenario.load import Scenario
+from signalbench.harness.simulation.events.places import find_place
+from signalbench.harness.simulation.events.timetable import Event, World
+from signalbench.harness.simulation.events.written import Surge
 
 # Added vehicles come at random, with exactly the expected number in each span of this length.
 SPAN_S = 900

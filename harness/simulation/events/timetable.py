@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from harness.model.roads import Roads
-from harness.sensing.inbox import Inbox
-from harness.simulation.audit.ledger import Ledger
-from harness.simulation.connection import Sumo
-from harness.simulation.events.written import Period
+from signalbench.harness.model.roads import Roads
+from signalbench.harness.sensing.inbox import Inbox
+from signalbench.harness.simulation.audit.ledger import Ledger
+from signalbench.harness.simulation.connection import Sumo
+from signalbench.harness.simulation.events.written import Period
 
 
 class World(NamedTuple):

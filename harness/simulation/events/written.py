@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field, PlainValidator, ValidationError, model_validator
 
-from harness.errors import unknown
-from harness.model.network import LONGEST_DURATION_S
-from harness.options import as_list
-from harness.textfile import Strict
+from signalbench.harness.errors import unknown
+from signalbench.harness.model.network import LONGEST_DURATION_S
+from signalbench.harness.options import as_list
+from signalbench.harness.textfile import Strict
 
 MOST_EVENTS = 100
 EXAMPLE = "close(at=i79_nb.EB,lanes=1,time=600:1500)"
