@@ -9,20 +9,20 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from signalbench.harness.analysis.report_options import ReportOptions
 from signalbench.harness.errors import InputError, RunError, needing_extra, unknown
 from signalbench.harness.experiment.listener import Listener
-from signalbench.harness.experiment.study import CompareOptions, PathLike, RunOptions, Study
-from signalbench.harness.experiment.study_file import make_study
-from signalbench.harness.keywords import with_keywords
 from signalbench.harness.learning.environment_options import EnvironmentOptions, GymOptions
-from signalbench.harness.textfile import read_json, validated
+from signalbench.harness.options.commands import CompareOptions, PathLike, RunOptions, StudyFile
+from signalbench.harness.options.keywords import with_keywords
+from signalbench.harness.options.report import ReportOptions
+from signalbench.harness.textfile import read_json
+from signalbench.harness.validation import validated
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from signalbench.harness.analysis.findings import Findings
     from signalbench.harness.analysis.report import TraceChoice
-    from signalbench.harness.analysis.results import Comparison
     from signalbench.harness.experiment.workload import Workload
     from signalbench.harness.learning.gym_env import SignalEnv
     from signalbench.harness.learning.parallel_env import SignalsEnv
@@ -82,9 +82,10 @@ def compare(scenarios: PathLike | Iterable[PathLike], options: CompareOptions) -
         scenarios: Each is a bundled name such as "marshall", a corridor's .toml or a .sumocfg. A study
             file may be given alone, and the other arguments then override its keys.
     """
-    from signalbench.harness.experiment.workload import Workload
+    from signalbench.harness.experiment.study_file import make_study
+    from signalbench.harness.experiment.workload import make_workload
 
-    workload = Workload(make_study(options.given(Study) | {"scenarios": scenarios}))
+    workload = make_workload(make_study(options.given(StudyFile) | {"scenarios": scenarios}))
     results = _study(workload, options.out, with_report=True)
     if len(results.failures):
         first = results.failures.iloc[0]
@@ -100,10 +101,10 @@ def run(scenario: PathLike, options: RunOptions) -> "pd.Series":
     Args:
         scenario: A bundled name such as "marshall", a corridor's .toml or a .sumocfg.
     """
-    from signalbench.harness.experiment.workload import one_run
+    from signalbench.harness.experiment.one_run import one_run
 
     workload = one_run(scenario, options)
-    results = _study(workload, options.out, with_report=workload.study.trace)
+    results = _study(workload, options.out, with_report=workload.study.making.trace)
     if len(results.failures):
         failure = results.failures.iloc[0]
         raise RunError(f"{failure.reason}\n{failure.traceback}".strip())
@@ -114,14 +115,17 @@ def run(scenario: PathLike, options: RunOptions) -> "pd.Series":
 def load(folder: PathLike, options: ReportOptions) -> Results:
     """The results that the last command stored in a folder. Nothing is simulated or written.
 
-    An argument that is left out has the value that it had in that command.
+    `baseline`, `rank_by`, `margin`, `warmup` and `occupancy` may be given. By default they are as they
+    were in that command.
 
     Args:
         folder: The `out` of a `compare` or a `run`.
     """
+    from signalbench.harness.analysis.findings import Findings
     from signalbench.harness.analysis.results import Comparison
+    from signalbench.harness.store.folder import ResultsFolder
 
-    return _results(Comparison(Path(folder).resolve(), options.given()))
+    return _results(Findings(Comparison(ResultsFolder(Path(folder).resolve()), options.given())))
 
 
 @with_keywords(EnvironmentOptions)
@@ -201,57 +205,55 @@ class _Warner(Listener):
 
 
 def _study(workload: "Workload", out: PathLike | None, with_report: bool) -> Results:
-    from signalbench.harness.analysis.findings import audit_lines, sumo_warnings
+    from signalbench.harness.analysis.cautions import sumo_warnings
+    from signalbench.harness.analysis.naming import audit_lines
 
     with ExitStack() as stack:
         if out is None:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-            done = carry_out(workload, folder.resolve(), _Warner(), with_report=False)
-            for run in done.stored:
+            findings = carry_out(workload, folder.resolve(), _Warner(), with_report=False)
+            for run in findings.results.stored:
                 run.hold()
         else:
-            done = carry_out(workload, Path(out).resolve(), _Warner(), with_report)
-    if len(done.flagged):
-        warnings.warn("\n".join(audit_lines(done)), stacklevel=USERS_FRAME)
-    for warning in sumo_warnings(done):
-        warnings.warn(warning, stacklevel=USERS_FRAME)
-    return _results(done)
+            findings = carry_out(workload, Path(out).resolve(), _Warner(), with_report)
+    if len(findings.results.flagged):
+        warnings.warn("\n".join(audit_lines(findings.results)), stacklevel=USERS_FRAME)
+    for note in sumo_warnings(findings.results):
+        warnings.warn(str(note), stacklevel=USERS_FRAME)
+    return _results(findings)
 
 
-def _results(done: "Comparison") -> Results:
+def _results(findings: "Findings") -> Results:
     return Results(
-        runs=done.runs,
-        summary=done.summary,
-        differences=done.differences,
-        failures=done.failures,
-        _stored=done.stored,
+        runs=findings.results.runs,
+        summary=findings.results.summary,
+        differences=findings.differences,
+        failures=findings.results.failures,
+        _stored=findings.results.stored,
     )
 
 
 def carry_out(
-    workload: "Workload", folder: Path, listener: Listener, with_report: bool
-) -> "Comparison":
+    workload: "Workload", path: Path, listener: Listener, with_report: bool
+) -> "Findings":
     """Makes the runs that the folder lacks, and writes its rows or its whole report."""
+    from signalbench.harness.analysis.findings import Findings
     from signalbench.harness.analysis.report import write_rows
-    from signalbench.harness.analysis.results import Comparison
-    from signalbench.harness.experiment.compare import make_runs
     from signalbench.harness.experiment.pilot import after_pilot
-    from signalbench.harness.files import claimed
-    from signalbench.harness.store.folder import remove_derived
+    from signalbench.harness.experiment.runner import running_in
 
-    with claimed(folder) as scratch:
-        make_runs(after_pilot(workload, folder, scratch, listener), folder, scratch, listener)
-        results = Comparison(folder)
+    with running_in(path, listener) as runner:
+        findings = Findings(runner.run(after_pilot(workload, runner)))
         if with_report:
-            report(results)
+            report(findings)
         else:
-            write_rows(results)
-            remove_derived(folder)
-    return results
+            write_rows(findings.results)
+            runner.folder.replace_derived()
+    return findings
 
 
-def report(results: "Comparison", trace: "TraceChoice | None" = None) -> Path:
+def report(findings: "Findings", trace: "TraceChoice | None" = None) -> None:
     from signalbench.harness.analysis.report import write_report
     from signalbench.harness.paper.chapters import paper_chapters
 
-    return write_report(results, trace, paper_chapters(results))
+    write_report(findings, trace, paper_chapters(findings.results))

@@ -10,10 +10,16 @@ LONGEST_MESSAGE = 900
 class InputError(ValueError):
     """Something that the user can fix. Its message is one line that names the cause and the fix."""
 
-    def __init__(self, message: object = "", *more: object, lines: Sequence[str] = ()) -> None:
-        """`lines` are for the user to copy into a file. They are shown under the message, as its notes."""
+    def __init__(
+        self, message: object = "", *more: object, fix: str = "", lines: Sequence[str] = ()
+    ) -> None:
+        """A `fix` follows the message. It is given apart where a caller passes on the cause alone.
+
+        `lines` are for the user to copy into a file. They are shown under the message, as its notes.
+        """
+        self.cause = str(message).rstrip(".")
         # It may quote the user's text, which can be of any length and hold line breaks.
-        line = " ".join(str(message).splitlines())
+        line = " ".join(f"{message} {fix}".rstrip().splitlines())
         if len(line) > LONGEST_MESSAGE:
             line = f"{line[: LONGEST_MESSAGE // 2]} ... {line[-LONGEST_MESSAGE // 2 :]}"
         super().__init__(line, *more)
@@ -39,5 +45,7 @@ def needing_extra(extra: str) -> Iterator[None]:
     try:
         yield
     except ModuleNotFoundError as error:
-        fix = f"In signalbench's folder: pip install '.[{extra}]'"
+        fix = (
+            f"Install it as you did signalbench, such as with pip install '.[{extra}]' in a clone."
+        )
         raise InputError(f"This needs {error.name}, from the extra '{extra}'. {fix}") from None

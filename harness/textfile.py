@@ -1,27 +1,18 @@
 """Reads the small text files that users write, as editors and spreadsheets save them."""
 
-import codecs
 import json
 import re
 import tomllib
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from bs4 import UnicodeDammit
 
 from signalbench.harness.errors import InputError
 
 MAX_TEXT_BYTES = 2**20
 DEEPEST_NESTING, LARGEST_INTEGER = 32, 2**63
 KEY_PART = r"""\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
-
-Model = TypeVar("Model", bound=BaseModel)
-
-
-class Strict(BaseModel):
-    """A misspelt key is an error, never a silent default."""
-
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, str_strip_whitespace=True)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -40,22 +31,12 @@ def read_text(path: Path) -> str:
 
 
 def decoded(data: bytes, path: Path) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif b"\0" in data[:2]:
-        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
-    else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    raise InputError(f"{path}: not a text file. Save it as UTF-8 text (a sheet as CSV).")
+    """Takes the forms of Unicode, and the Windows-1252 that Excel saves."""
+    read = UnicodeDammit(data, user_encodings=[json.detect_encoding(data), "windows-1252"])
+    text = read.unicode_markup or ""
+    if read.contains_replacement_characters or "\0" in text:
+        raise InputError(f"{path}: not a text file. Save it as UTF-8 text (a sheet as CSV).")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -104,21 +85,3 @@ def _within_limits(value: Any, path: Path, depth: int = 0) -> Any:
         for item in value.values() if isinstance(value, dict) else value:
             _within_limits(item, path, depth + 1)
     return value
-
-
-def validated(model: type[Model], data: Any, source: Path | str, newest_format: int = 1) -> Model:
-    written = data.get("format") if isinstance(data, dict) else None
-    if isinstance(written, int) and written > newest_format:
-        raise InputError(f"{source}: format {written} is newer than this signalbench. Upgrade it.")
-    try:
-        return model.model_validate(data)
-    except ValidationError as error:
-        # A misspelt key also makes the right one missing; the misspelling is the better clue.
-        first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-        place = ".".join(str(part + 1 if isinstance(part, int) else part) for part in first["loc"])
-        problem = {
-            "extra_forbidden": "unknown key; check its spelling",
-            "missing": "missing; add it",
-            "model_type": "should be a table of keys and values",
-        }.get(first["type"], first["msg"].removeprefix("Value error, "))
-        raise InputError(f"{source}: {place + ': ' if place else ''}{problem}.") from None

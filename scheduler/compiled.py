@@ -1,4 +1,4 @@
-"""How the search is compiled. `NUMBA_DISABLE_JIT=1` runs the same code in the interpreter."""
+"""How the search is compiled. `NUMBA_DISABLE_JIT=1` runs it in the interpreter."""
 
 import hashlib
 import importlib

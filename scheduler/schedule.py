@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, kw_only=True)
 class Green:
+    """One green of a schedule."""
+
     stage: str
     start_s: float
     end_s: float
@@ -25,6 +27,8 @@ class Crossing:
 
 @dataclass(frozen=True, kw_only=True)
 class Schedule:
+    """What `solve` returns."""
+
     delay_s: float
     greens: tuple[Green, ...]
     crossings: tuple[Crossing, ...]

@@ -4,7 +4,7 @@ import blank_figures
 import pytest
 
 from signalbench.harness.analysis import report
-from signalbench.harness.experiment import compare
+from signalbench.harness.experiment import runner
 from signalbench.harness.experiment.workers.worker import WorkerPool
 
 # These test how processes start and end.
@@ -30,7 +30,7 @@ def warm_workers(request, lasting_pool):
         # A warm worker would miss a test's changes to the environment.
         is_plain = "monkeypatch" not in request.fixturenames
         if is_plain and request.path.parent.name not in WITH_OWN_WORKERS:
-            patch.setattr(compare, "WorkerPool", lambda: lasting_pool)
+            patch.setattr(runner, "WorkerPool", lambda: lasting_pool)
         yield
 
 

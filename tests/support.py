@@ -1,6 +1,8 @@
 """What several test files need: the command, SUMO's tools, and an audit of the lights."""
 
 import math
+import os
+import shutil
 import subprocess
 import sys
 from itertools import groupby, pairwise, product
@@ -19,6 +21,19 @@ STREET = EXAMPLES / "main_street.toml"
 MILL_ROAD = EXAMPLES / "mill_road.toml"
 COMMAND = [sys.executable, "-m", "signalbench.harness.cli.main"]
 GAMES = Path(sumo.SUMO_HOME) / "tools" / "game"
+
+
+def warnings_of(scenario):
+    return [str(note) for note in scenario.notes if note.is_warning]
+
+
+def copy_of_the_source(folder):
+    """Returns the environment in which it is imported. It has no links, as a clone on Windows."""
+    for name in ("harness", "scheduler", "networks", "scenarios"):
+        shutil.copytree(TESTS.parent / name, folder / name, ignore=shutil.ignore_patterns("*.pyc"))
+    (folder / "signalbench").mkdir()
+    shutil.copy(TESTS.parent / "signalbench" / "__init__.py", folder / "signalbench")
+    return os.environ | {"PYTHONPATH": str(folder)}
 
 
 def own(name):

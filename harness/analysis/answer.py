@@ -6,11 +6,14 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from signalbench.harness.analysis import statistics, vehicle_hours
-from signalbench.harness.analysis.findings import cell_name
+from signalbench.harness.analysis import statistics
+from signalbench.harness.analysis.findings import Findings
+from signalbench.harness.analysis.naming import case_name
 from signalbench.harness.analysis.results import Comparison
-from signalbench.harness.analysis.sight import sight_of
 from signalbench.harness.analysis.tables import plus_minus
+from signalbench.harness.analysis.terms import sight_of
+from signalbench.harness.model.cases import Case
+from signalbench.harness.model.notes import Level, Note
 from signalbench.harness.wording import counted, first_few
 
 MOST_CASES = 4
@@ -33,69 +36,65 @@ class Opening(NamedTuple):
     answers: Sequence[Answer] = ()
     more_cases: int = 0
     """How many cases it has no room for."""
-    doubts: Sequence[str] = ()
+    doubts: Sequence[Note] = ()
     """Why the gain on the street may be another."""
 
 
-def opening(results: Comparison, losers: pd.DataFrame | None, doubts: list[str]) -> Opening:
-    ranked = results.differences[results.differences["measure"] == results.rank_by]
-    cases = list(ranked.groupby(results.case_keys, sort=False))
-    hours = vehicle_hours.against_baseline(results, vehicle_hours.by_run(results))
-    found = over_periods(results)[:MOST_CASES]
+def opening(findings: Findings, doubts: list[Note]) -> Opening:
+    results = findings.results
+    cases = list(statistics.cases_of(findings.ranked_differences))
+    found = over_periods(findings)[:MOST_CASES]
     for case, rows in cases[:MOST_CASES]:
         best, *others = rows.sort_values("percent", kind="stable").itertuples()
         headline = _change(best, results.ranked.name, results.ranked.unit, results.ranked.digits)
-        headline += _in_hours(results, _of(hours, case, best.controller), case)
-        details = [("Detection", _sights(results, best))]
-        if losers is not None:
-            details.append(("Who pays", _who_pays(best, _of(losers, case, best.controller))))
+        if best.difference:
+            headline += _in_hours(results, _of(findings.hours.changes, case, best.controller), case)
+        details = [("Detection", _sights(results, case, best.controller))]
+        if len(findings.turns):
+            details.append(
+                ("Who pays", _who_pays(best, _of(findings.losers, case, best.controller)))
+            )
         if others:
             details.append(("The others", _others(others)))
         if flags := _flags(results, case, best):
             details.append(("Flagged", flags))
-        found.append(Answer(cell_name(results, *case), f"{headline}.", details))
-    return Opening(
-        found, max(len(cases) - MOST_CASES, 0), [*doubts, *results.caveats] if found else []
-    )
+        found.append(Answer(case_name(results, case), f"{headline}.", details))
+    caveats = [note for note in results.index.notes if note.level is Level.CAVEAT]
+    return Opening(found, max(len(cases) - MOST_CASES, 0), [*doubts, *caveats] if found else [])
 
 
-def best_rival(results: Comparison, case: tuple[str, ...], among: set[str]) -> str | None:
+def best_rival(findings: Findings, case: Case, among: set[str]) -> str | None:
     """Which of these controllers does best against the baseline."""
-    rows = statistics.in_case(results.differences, case)
-    rows = rows[(rows["measure"] == results.rank_by) & rows["controller"].isin(among)]
+    rows = statistics.in_case(findings.ranked_differences, case)
+    rows = rows[rows["controller"].isin(among)]
     if rows.empty:
         return None
     return rows.sort_values("percent", kind="stable")["controller"].iloc[0]
 
 
-def over_periods(results: Comparison) -> list[Answer]:
+def over_periods(findings: Findings) -> list[Answer]:
     """The answers for all periods together, if the study ran several."""
-    totals = vehicle_hours.over_periods(results)
-    if totals.empty:
-        return []
+    results = findings.results
     found = []
-    changes = vehicle_hours.against_baseline(results, totals)
-    for case, rows in changes.groupby(results.case_keys, sort=False):
+    for case, rows in statistics.cases_of(findings.hours.changes_over_periods):
         best, *others = rows.sort_values("percent", kind="stable").itertuples()
         headline = _change(best, "delay over these periods", "vehicle-hours", digits=1)
-        details = [
-            (
-                "Time",
-                f"This adds up the runs, each of {_length(results, results.runs)}. Each period follows.",
-            )
-        ]
+        length = _length(results, results.runs)
+        details = [("Time", f"This adds up the runs, each of {length}. Each period follows.")]
         if others:
             details.append(("The others", _others(others)))
-        found.append(Answer(cell_name(results, *case), f"{headline}.", details))
+        found.append(Answer(case_name(results, case), f"{headline}.", details))
     return found
 
 
-def _of(frame: pd.DataFrame, case: tuple[str, ...], controller: str) -> pd.DataFrame:
+def _of(frame: pd.DataFrame, case: Case, controller: str) -> pd.DataFrame:
     rows = statistics.in_case(frame, case)
     return rows[rows["controller"] == controller]
 
 
 def _change(row: Any, measure: str, unit: str, digits: int) -> str:
+    if not row.difference and not row.ci > 0:
+        return f"{row.controller} has the same {measure} as {row.baseline}"
     if not row.difference or pd.isna(row.percent):
         amount = plus_minus(row.difference, row.ci, digits, signed=True)
         return f"{row.controller} differs from {row.baseline} by {amount} {unit} in {measure}"
@@ -131,7 +130,7 @@ def _certainty(row: Any) -> str:
     return row.conclusion
 
 
-def _in_hours(results: Comparison, hours: pd.DataFrame, case: tuple[str, ...]) -> str:
+def _in_hours(results: Comparison, hours: pd.DataFrame, case: Case) -> str:
     if hours.empty:
         return ""
     change, spread = hours.iloc[0][["difference", "ci"]]
@@ -148,20 +147,16 @@ def _length(results: Comparison, runs: pd.DataFrame) -> str:
     return f"{minutes[0]} to {longest}" if len(minutes) > 1 else longest
 
 
-def _sights(results: Comparison, row: Any) -> str:
-    sights = sight_of(results)
-    condition = getattr(row, statistics.CONDITION, "")
-    plans = [
-        run.description.get("plan")
-        for run in results.stored
-        if run.labels["controller"] == row.baseline
-    ]
-    is_given = all(plan and all(phase["source"] == "given" for phase in plan) for plan in plans)
-    sight = sights[row.controller, condition]
-    if sight == sights[row.baseline, condition] and not is_given:
-        return f"Like {row.baseline}, {row.controller} {sight}."
-    baseline = f"{row.baseline}, which is the road's own timing plan," if is_given else row.baseline
-    return f"{row.controller} {sight}. {baseline} {sights[row.baseline, condition]}."
+def _sights(results: Comparison, case: Case, controller: str) -> str:
+    runs = {run.controller: run for run in results.stored if run.case == case}
+    baseline, plan = results.baseline, runs[results.baseline].info.plan
+    is_given = bool(plan) and all(phase.source == "given" for phase in plan)
+    sight, baselines_sight = sight_of(runs[controller]), sight_of(runs[baseline])
+    if sight == baselines_sight and not is_given:
+        return f"Like {baseline}, {controller} {sight}."
+    if is_given:
+        baseline += ", which is the road's own timing plan,"
+    return f"{controller} {sight}. {baseline} {baselines_sight}."
 
 
 def _who_pays(best: Any, losers: pd.DataFrame) -> str:
@@ -185,11 +180,10 @@ def _others(rows: list[Any]) -> str:
     return f"{first_few([summary(row) for row in rows], MOST_OTHERS_NAMED)}."
 
 
-def _flags(results: Comparison, case: tuple[str, ...], best: Any) -> str:
+def _flags(results: Comparison, case: Case, best: Any) -> str:
     summary = statistics.in_case(results.summary, case)
     both = summary[summary["controller"].isin([best.controller, best.baseline])]
     sentences = [f"{row.controller}: {row.flags}." for row in both.itertuples() if row.flags]
-    failures = statistics.in_case(results.failures, case)
-    if failures["controller"].isin([best.controller, best.baseline]).any():
+    if best.seeds < summary["seeds"].max():
         sentences.append("This leaves out the seeds on which a run failed.")
     return " ".join(sentences)

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from signalbench.harness.model import flags
 from signalbench.harness.model.flags import Flag
+from signalbench.harness.store.run_info import RunInfo
 from signalbench.harness.wording import counted
 
 if TYPE_CHECKING:
@@ -14,39 +15,34 @@ NEVER_ENTERED_LIMIT = 0.05
 SEPARATOR = "; "
 
 
-def whole_run(description: dict[str, Any]) -> dict[str, Any]:
-    """The measures with no warm-up left out."""
-    return description["measures"].get("whole_run", description["measures"]["overall"])
-
-
-def usual_vehicles(descriptions: list[dict[str, Any]]) -> int:
+def usual_vehicles(runs: list[RunInfo]) -> int:
     """How many vehicles these runs of one scenario, demand and seed should all have met.
 
     It is the most that any met. A run that is known to have changed its traffic sets no standard.
     """
-    sound = [run for run in descriptions if not _may_have_changed_its_traffic(run)]
-    return max(whole_run(run)["vehicles"] for run in sound or descriptions)
+    sound = [run for run in runs if not _may_have_changed_its_traffic(run)]
+    return int(max(run.measures.of_everybody["vehicles"] for run in sound or runs))
 
 
-def _may_have_changed_its_traffic(description: dict[str, Any]) -> bool:
-    kinds = {flag["kind"] for flag in description.get("flags", ())}
+def _may_have_changed_its_traffic(run: RunInfo) -> bool:
+    kinds = {flag.kind for flag in run.flags or ()}
     return bool(kinds & {flags.MEDDLING, flags.MISCOUNTED})
 
 
-def run_flags(description: dict[str, Any], most_vehicles: int) -> list[Flag]:
+def run_flags(run: RunInfo, most_vehicles: int) -> list[Flag]:
     """All of a run's flags. `most_vehicles` is what `usual_vehicles` gives for its seed."""
-    counts = description["counts"]
-    whole = whole_run(description)
-    found = [Flag(flag["kind"], flag["detail"]) for flag in description.get("flags", ())]
+    counts = {name: int(count) for name, count in run.counts.items() if count > 0}
+    whole = run.measures.of_everybody
+    found = [stored.flag for stored in run.flags or ()]
     for name, noun in (("teleports", "vehicle"), ("person_teleports", "person")):
-        if counts.get(name):
+        if name in counts:
             found.append(Flag(flags.TELEPORTS, f"SUMO teleported {counted(counts[name], noun)}"))
-    if counts["collisions"]:
+    if "collisions" in counts:
         found.append(Flag(flags.COLLISIONS, counted(counts["collisions"], "collision")))
     if whole["never_entered"] > NEVER_ENTERED_LIMIT * whole["vehicles"]:
         share = whole["never_entered"] / whole["vehicles"]
         found.append(Flag(flags.GRIDLOCK, f"{share:.0%} of the vehicles never entered"))
-    elif counts["jam_teleports"]:
+    elif "jam_teleports" in counts:
         found.append(Flag(flags.GRIDLOCK, "a vehicle was teleported out of a jam"))
     if whole["vehicles"] != most_vehicles:
         detail = (

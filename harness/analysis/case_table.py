@@ -33,7 +33,7 @@ def case_table(
     `texts` and `figures` name the other columns to show, and give their titles. A figure gets its
     interval if `data` has one, and a column of figures is left out if it is empty.
     """
-    titles = {scenario: results.title(scenario) for scenario in results.networks}
+    titles = {scenario: results.title(scenario) for scenario in results.roads}
     inside_sumo = set(results.runs["controller"][results.runs["inside_sumo"]])
     shown = {
         "Scenario": data["scenario"].map(titles),

@@ -1,49 +1,46 @@
 """How delay, and who has the least of it, changes along each option that a study varies."""
 
-from collections.abc import Iterator
 from itertools import groupby
 from typing import Any, NamedTuple
 
-import pandas as pd
-
-from signalbench.harness.analysis import statistics
-from signalbench.harness.analysis.findings import cell_name
+from signalbench.harness.analysis.naming import case_name
 from signalbench.harness.analysis.ranking import Ranking
-from signalbench.harness.analysis.results import CELL, Rows
-from signalbench.harness.store.folder import CONDITION_NAME
+from signalbench.harness.analysis.results import Rows
+from signalbench.harness.model.cases import CONDITION_NAME, Case, condition_label, value_label
 from signalbench.harness.wording import listed
 
 
 class Sweep(NamedTuple):
-    """One case at each value of an option, with the other options held."""
+    """The cases that differ in one option alone."""
 
     option: str
-    name: str
-    rows: pd.DataFrame
-    """Of the summary."""
+    held: Case
+    """Their scenario and demand, and a label for the options that they share."""
+    values: dict[Case, Any]
+    """That of the option in each, in order."""
+
+    @property
+    def is_numeric(self) -> bool:
+        return all(type(value) in (int, float) for value in self.values.values())
 
 
 def option_title(option: str) -> str:
     return "condition" if option == CONDITION_NAME else option
 
 
-def shown(value: Any) -> str:
-    if pd.isna(value):
-        return "none"
-    return f"{value:g}" if isinstance(value, float) else str(value)
+def sweeps(results: Rows, option: str) -> list[Sweep]:
+    """They go by the conditions, and not by a row's columns, which have a controller's own detection."""
+    grouped: dict[Case, dict[Case, Any]] = {}
+    for case in results.cases:
+        others = dict(results.conditions[case.condition])
+        value = others.pop(option)
+        grouped.setdefault(case._replace(condition=condition_label(others)), {})[case] = value
+    found = [Sweep(option, held, values) for held, values in grouped.items()]
+    return [_sorted(sweep) if sweep.is_numeric else sweep for sweep in found]
 
 
-def sweeps(results: Rows, option: str) -> Iterator[Sweep]:
-    held = [other for other in results.varied if other != option]
-    for key, rows in results.summary.groupby([*CELL, *held], sort=False, dropna=False):
-        scenario, demand, *values = key
-        names = [
-            shown(value) if other == CONDITION_NAME else f"{other}={shown(value)}"
-            for other, value in zip(held, values, strict=True)
-        ]
-        if pd.api.types.is_numeric_dtype(rows[option]):
-            rows = rows.sort_values(option, kind="stable")
-        yield Sweep(option, cell_name(results, scenario, demand, ", ".join(names)), rows)
+def _sorted(sweep: Sweep) -> Sweep:
+    return sweep._replace(values=dict(sorted(sweep.values.items(), key=lambda item: item[1])))
 
 
 def winners(results: Rows, rankings: list[Ranking]) -> list[str]:
@@ -52,35 +49,33 @@ def winners(results: Rows, rankings: list[Ranking]) -> list[str]:
     sentences = []
     for option in results.varied:
         for sweep in sweeps(results, option):
-            cases = sweep.rows.drop_duplicates("condition").itertuples(index=False)
+            values = sweep.values.items()
             along = [
-                (shown(getattr(row, option)), by_case[statistics.case_of(row)])
-                for row in cases
-                if statistics.case_of(row) in by_case
+                (value_label(value), by_case[case]) for case, value in values if case in by_case
             ]
             if len(along) > 1:
-                sentences.append(
-                    f"{sweep.name}: {_along(option_title(option), along, results.ranked.noun)}"
-                )
+                finding = _along(option_title(option), along, results.ranked.noun)
+                sentences.append(f"{case_name(results, sweep.held)}: {finding}")
     return sentences
 
 
 def _along(option: str, along: list[tuple[str, Ranking]], noun: str) -> str:
     spells = [
-        (winner, [value for value, _ in group])
-        for winner, group in groupby(along, key=lambda pair: pair[1].places[0].controller)
+        (best, [value for value, _ in group])
+        for best, group in groupby(along, key=lambda pair: pair[1].winners)
     ]
     first, first_values = spells[0]
+    subject = f"{listed(first)} {'has' if len(first) == 1 else 'have'} the least {noun}"
     if len(spells) == 1:
-        sentence = f"{first} has the least {noun} at every {option}."
+        sentence = f"{subject} at every {option}."
     else:
-        sentence = f"{first} has the least {noun} at {option} {listed(first_values)}."
-        for winner, values in spells[1:]:
-            sentence += f" At {values[0]} the winner changes to {winner}."
+        sentence = f"{subject} at {option} {listed(first_values)}."
+        for best, values in spells[1:]:
+            sentence += f" At {values[0]} the winner changes to {listed(best)}."
     unclear = [
         value
         for value, ranking in along
-        if any(place.conclusion != statistics.LOWER for place in ranking.places[1:])
+        if not all(place.is_clearly_behind for place in ranking.places[len(ranking.winners) :])
     ]
     if unclear:
         sentence += f" The lead is not clear at {listed(unclear)}."

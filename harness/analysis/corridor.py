@@ -2,10 +2,11 @@
 
 from collections import Counter
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
+from signalbench.harness.store.road_info import RoadInfo
 from signalbench.harness.store.stored_run import StoredRun
 
 THROUGH = "T"
@@ -43,9 +44,9 @@ def main_routes(run: StoredRun) -> list[list[Stop]]:
 
     Traffic that goes straight on counts double.
     """
-    network = run.network
-    ways_on = _count_ways_on(network, run.table("passages"))
-    chains = [_chain_from(approach, network, ways_on) for approach in ways_on]
+    road = run.road
+    ways_on = _count_ways_on(road, run.table("passages"))
+    chains = [_chain_from(approach, road, ways_on) for approach in ways_on]
     if not chains:
         return []
     busiest, *others = sorted(chains, key=lambda chain: -chain.volume)
@@ -56,14 +57,12 @@ def main_routes(run: StoredRun) -> list[list[Stop]]:
     return [busiest.stops]
 
 
-def _count_ways_on(
-    network: dict[str, Any], passages: pd.DataFrame
-) -> dict[int, Counter[_Departure]]:
+def _count_ways_on(road: RoadInfo, passages: pd.DataFrame) -> dict[int, Counter[_Departure]]:
     """For each approach, how many vehicles left it in each way."""
     paths: dict[str, list[int]] = {}
     for vehicle, movement in zip(passages["vehicle"], passages["movement"], strict=True):
         paths.setdefault(vehicle, []).append(movement)
-    approach_of = [movement["approach"] for movement in network["movements"]]
+    approach_of = [movement.approach for movement in road.movements]
     ways_on: dict[int, Counter[_Departure]] = {}
     for path in paths.values():
         next_approaches = [approach_of[movement] for movement in path[1:]] + [NO_APPROACH]
@@ -73,52 +72,50 @@ def _count_ways_on(
     return ways_on
 
 
-def _chain_from(
-    approach: int, network: dict[str, Any], ways_on: dict[int, Counter[_Departure]]
-) -> _Chain:
+def _chain_from(approach: int, road: RoadInfo, ways_on: dict[int, Counter[_Departure]]) -> _Chain:
     """Follows the main way on from each approach, until it ends or comes back to a signal."""
     stops = []
     volume = 0
     passed_signals = set()
     while approach != NO_APPROACH:
-        signal = network["approaches"][approach]["signal"]
+        signal = road.approaches[approach].signal
         if signal in passed_signals:
             break
         passed_signals.add(signal)
         ways = ways_on[approach]
-        taken = _main_way_on(network, ways)
-        stops.append(Stop(network["signals"][signal]["name"], approach, taken.movement))
+        taken = _main_way_on(road, ways)
+        stops.append(Stop(road.signals[signal].name, approach, taken.movement))
         vehicles = sum(ways[way] for way in ways if way.next_approach == taken.next_approach)
-        weight = THROUGH_WEIGHT if _is_straight(network, taken) else 1
+        weight = THROUGH_WEIGHT if _is_straight(road, taken) else 1
         volume += weight * vehicles
         approach = taken.next_approach
     return _Chain(stops, volume)
 
 
-def _main_way_on(network: dict[str, Any], ways: Counter[_Departure]) -> _Departure:
+def _main_way_on(road: RoadInfo, ways: Counter[_Departure]) -> _Departure:
     """Prefers a way straight on, then one that leads to another signal, and then the busiest."""
 
     def preference(way: _Departure) -> tuple[bool, bool, int]:
-        return _is_straight(network, way), way.next_approach != NO_APPROACH, ways[way]
+        return _is_straight(road, way), way.next_approach != NO_APPROACH, ways[way]
 
     return max(ways, key=preference)
 
 
-def _is_straight(network: dict[str, Any], way: _Departure) -> bool:
-    return network["movements"][way.movement]["turn"] == THROUGH
+def _is_straight(road: RoadInfo, way: _Departure) -> bool:
+    return road.movements[way.movement].turn == THROUGH
 
 
 def light_periods(
     run: StoredRun, changes: pd.DataFrame, movement: int
 ) -> dict[str, list[tuple[float, float]]]:
     """When a movement had green, yellow and red. `changes` is the run's table of signal changes."""
-    described = run.network["movements"][movement]
-    signal = run.network["approaches"][described["approach"]]["signal"]
+    described = run.road.movements[movement]
+    signal = run.road.approaches[described.approach].signal
     at_signal = changes[changes["signal"] == signal]
-    spans = pairwise([*at_signal["time_s"], run.description["end_s"]])
+    spans = pairwise([*at_signal["time_s"], run.info.end_s])
     periods: dict[str, list[tuple[float, float]]] = {"green": [], "yellow": [], "red": []}
     for span, state in zip(spans, at_signal["state"], strict=True):
-        periods[_colour(state[described["link"]])].append(span)
+        periods[_colour(state[described.link])].append(span)
     return periods
 
 

@@ -7,12 +7,16 @@ import pandas as pd
 
 from signalbench.harness.analysis import statistics
 from signalbench.harness.analysis.case_table import FigureColumn, case_table
-from signalbench.harness.analysis.findings import about_seeds, cell_name, legend, marked
+from signalbench.harness.analysis.findings import Findings
+from signalbench.harness.analysis.losers import losers_table
 from signalbench.harness.analysis.measuring.measures import MEASURES
-from signalbench.harness.analysis.report_options import RANKED
+from signalbench.harness.analysis.naming import about_seeds, case_name, legend, marked
+from signalbench.harness.analysis.places import delay_by
 from signalbench.harness.analysis.results import Comparison, Rows
-from signalbench.harness.analysis.tables import Table, plus_minus
+from signalbench.harness.analysis.tables import Cell, Table, plus_minus, with_flag_mark
+from signalbench.harness.model.cases import Case
 from signalbench.harness.model.road_users import ROAD_USERS, occupancies
+from signalbench.harness.options.report import RANKED
 
 # What follows a ±: the confidence interval across seeds, or the standard deviation across vehicles.
 SpreadKind = Literal["ci", "sd"]
@@ -21,18 +25,22 @@ UNFINISHED_NOTE = "Unfinished vehicles had not arrived at the end; their delay s
 INTERVAL_NOTE = "± is the 95% confidence interval across seeds."
 
 
-def main_tables(results: Comparison) -> list[Table]:
-    """The tables that compare the controllers over whole runs. Empty ones are left out."""
-    tables = [
+def delay_tables(findings: Findings) -> list[Table]:
+    """The tables that say who has the least delay and the fewest stops."""
+    results = findings.results
+    return [
         _summary(results),
-        _differences(results),
+        _differences(results, findings.differences),
+        findings.hours.table(),
+        losers_table(results, findings.losers),
         *road_users(results),
         *_stops_by_class(results),
         _incidents(results),
-        _other_measures(results),
-        _spread_across_vehicles(results),
     ]
-    return [table for table in tables if len(table.shown)]
+
+
+def further_tables(results: Rows) -> list[Table]:
+    return [_other_measures(results), _spread_across_vehicles(results)]
 
 
 def paper_layout(results: Rows, spread: SpreadKind = "ci") -> pd.DataFrame:
@@ -45,18 +53,18 @@ def paper_layout(results: Rows, spread: SpreadKind = "ci") -> pd.DataFrame:
     failed = set(
         results.failures[statistics.group_keys(results.failures)].itertuples(index=False, name=None)
     )
-    lines: dict[tuple[str, str], dict[str, str]] = {}
+    lines: dict[tuple[str, str], dict[str, Cell]] = {}
     for row in results.summary.itertuples():
-        case = statistics.case_of(row)
+        case = Case.of(row)
         if is_side_by_side:
-            place = ", ".join([results.title(row.scenario), *case[2:]])
+            place = ", ".join([results.title(row.scenario), *case.key[2:]])
             suffix = f", {row.demand}"
         else:
-            place = cell_name(results, *case)
+            place = case_name(results, case)
             suffix = ""
-        labels = {"Scenario": place, "Controller": marked(row)}
+        labels: dict[str, Cell] = {"Scenario": place, "Controller": marked(row)}
         cells = lines.setdefault((place, row.controller), labels)
-        lacks_seeds = (*case, row.controller) in failed
+        lacks_seeds = (*case.key, row.controller) in failed
         for title, text in _delay_and_stops(row, spread, lacks_seeds).items():
             cells[title + suffix] = text
         if row.flags:
@@ -66,7 +74,7 @@ def paper_layout(results: Rows, spread: SpreadKind = "ci") -> pd.DataFrame:
     return table[flags_last]
 
 
-def _delay_and_stops(row: Any, spread: SpreadKind, lacks_seeds: bool) -> dict[str, str]:
+def _delay_and_stops(row: Any, spread: SpreadKind, lacks_seeds: bool) -> dict[str, Cell]:
     """The cells for one row of the summary. `legend` explains the marks after the delay."""
     if spread == "ci":
         delay = plus_minus(row.delay_mean, row.delay_mean_ci)
@@ -74,21 +82,20 @@ def _delay_and_stops(row: Any, spread: SpreadKind, lacks_seeds: bool) -> dict[st
     else:
         delay = plus_minus(row.delay_mean, row.delay_sd)
         stops = plus_minus(row.stops_mean, row.stops_sd, 2)
-    if row.flags:
-        delay += " !"
-    if lacks_seeds:
-        delay += " ?"
-    cells = {"Delay (s)": delay, "Stops": stops}
+    cells: dict[str, Cell] = {
+        "Delay (s)": with_flag_mark(delay, row.flags, " ?" if lacks_seeds else ""),
+        "Stops": stops,
+    }
     if spread == "ci" and pd.notna(row.unfinished_share):
         cells["Unfinished"] = f"{row.unfinished_share:.1%}"
     return cells
 
 
-def _add_flags(cells: dict[str, str], row: Any, with_demand: bool) -> None:
+def _add_flags(cells: dict[str, Cell], row: Any, with_demand: bool) -> None:
     """Demands that stand side by side share one cell for their flags."""
     flags = f"{row.demand}: {row.flags}" if with_demand else row.flags
     if "Flags" in cells:
-        cells["Flags"] += f". {flags}"
+        cells["Flags"] = f"{cells['Flags']}. {flags}"
     else:
         cells["Flags"] = flags
 
@@ -109,8 +116,7 @@ def _spread_across_vehicles(results: Rows) -> Table:
     return Table("spread", "Spread across vehicles", caption, shown, results.summary)
 
 
-def _differences(results: Rows) -> Table:
-    differences = results.differences
+def _differences(results: Rows, differences: pd.DataFrame) -> Table:
     rows = list(differences.itertuples())
     shown = case_table(results, differences).assign(
         Measure=differences["measure"].map(lambda name: RANKED[name].title),
@@ -121,8 +127,7 @@ def _differences(results: Rows) -> Table:
     )
     caption = (
         "Differences paired by seed, each with its own 95% interval. Verdicts are corrected for "
-        "all of a measure's rows by Holm's method, so they are stricter than the intervals. "
-        "The ranking corrects each case on its own, and may ask for other numbers of seeds. "
+        "every pair of controllers in every case by Holm's method, so they are stricter than the intervals. "
         f"Practically the same means clearly within {100 * results.margin:g}% of the baseline."
     )
     return Table("differences", f"Against {results.baseline}", caption, shown, differences)
@@ -167,17 +172,17 @@ def _other_measures(results: Rows) -> Table:
     return Table("measures", "Other measures", INTERVAL_NOTE, shown, results.summary)
 
 
-def place_tables(results: Comparison) -> list[Table]:
+def place_tables(findings: Findings) -> list[Table]:
     """The tables that say where the delay is, from the coarsest to the finest."""
     return [
-        _delay_by(results, ["road"], "Main road against side streets"),
-        _delay_by(results, ["signal"], "Delay by signal"),
-        _delay_by(results, ["signal", "approach"], "Delay by approach"),
+        _delay_by(findings, ["road"], "Main road against side streets"),
+        _delay_by(findings, ["signal"], "Delay by signal"),
+        _delay_by(findings, ["signal", "approach"], "Delay by approach"),
     ]
 
 
-def _delay_by(results: Comparison, keys: list[str], title: str) -> Table:
-    data = results.delay_by(*keys)
+def _delay_by(findings: Findings, keys: list[str], title: str) -> Table:
+    results, data = findings.results, delay_by(findings.approaches, *keys)
     texts = {key: key.capitalize() for key in keys}
     figures = {
         "vehicles": FigureColumn("Vehicles", 0),
@@ -203,11 +208,18 @@ def road_users_table(results: Rows) -> Table:
     figures = {f"{name}_delay_mean": FigureColumn(name.capitalize(), 1) for name in classes}
     figures["person_delay_mean"] = FigureColumn("Per person", 1)
     figures["pedestrian_wait_max"] = FigureColumn("Longest pedestrian wait", 0)
-    people = occupancies(results.measuring.occupancy)
-    on_board = ", ".join(
-        f"{people[name]:g} in a {name}" for name in classes if name != "pedestrian"
+    conditions_by_count: dict[str, dict[str, None]] = {}
+    for case in results.cases:
+        people = occupancies(results.measuring_of(case).occupancy)
+        on_board = [f"{people[name]:g} in a {name}" for name in classes if name != "pedestrian"]
+        conditions_by_count.setdefault(", ".join(on_board), {})[case.condition] = None
+    counts = [
+        f"{on_board} (with {' or '.join(conditions)})" if len(conditions_by_count) > 1 else on_board
+        for on_board, conditions in conditions_by_count.items()
+    ]
+    caption = (
+        f"Mean delay in seconds. Per person counts {'; '.join(counts)}; --occupancy sets these."
     )
-    caption = f"Mean delay in seconds. Per person counts {on_board}; --occupancy sets these."
     shown = case_table(results, results.summary, figures=figures)
     return Table("road_users", "Delay by road user", caption, shown, results.summary)
 

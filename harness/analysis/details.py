@@ -1,11 +1,11 @@
 """Every trip and every passage of some stored runs, with names in place of indices."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import pandas as pd
 
 from signalbench.harness.analysis.results import LABELS
+from signalbench.harness.store.road_info import RoadInfo
 from signalbench.harness.store.stored_run import StoredRun
 
 
@@ -34,19 +34,19 @@ def _passages_of(run: StoredRun) -> pd.DataFrame:
     table = run.table("passages")
     vehicles = table.pop("vehicle")
     movements = table.pop("movement").to_numpy(int)
-    places = _movement_names(run.network).iloc[movements].reset_index(drop=True)
+    places = _movement_names(run.road).iloc[movements].reset_index(drop=True)
     return pd.concat([vehicles, places, table], axis=1)
 
 
-def _movement_names(network: dict[str, Any]) -> pd.DataFrame:
+def _movement_names(road: RoadInfo) -> pd.DataFrame:
     """The signal, approach and turn of each of the network's movements."""
-    movements = network["movements"]
-    approaches = [network["approaches"][movement["approach"]] for movement in movements]
+    movements = road.movements
+    approaches = [road.approaches[movement.approach] for movement in movements]
     return pd.DataFrame(
         {
-            "signal": [network["signals"][approach["signal"]]["name"] for approach in approaches],
-            "approach": [approach["name"] for approach in approaches],
-            "turn": [movement["turn"] for movement in movements],
+            "signal": [road.signals[approach.signal].name for approach in approaches],
+            "approach": [approach.name for approach in approaches],
+            "turn": [movement.turn for movement in movements],
         }
     )
 

@@ -27,24 +27,22 @@ class Pair(NamedTuple):
 
 def pairs(results: Comparison) -> Iterator[Pair]:
     """Each run with events whose undisturbed run is stored too."""
-    by_labels = {tuple(run.labels.values()): run for run in results.stored}
+    by_row = {(run.case, run.controller, run.seed): run for run in results.stored}
     for run in results.stored:
-        if twin := results.undisturbed.get(run.labels.get(statistics.CONDITION, "")):
-            labels = tuple((run.labels | {statistics.CONDITION: twin}).values())
-            if labels in by_labels:
-                yield Pair(run, by_labels[labels])
+        if twin := results.index.undisturbed.get(run.case.condition):
+            row = (run.case._replace(condition=twin), run.controller, run.seed)
+            if row in by_row:
+                yield Pair(run, by_row[row])
 
 
 def event_periods_s(run: StoredRun) -> dict[str, tuple[float, float]]:
     """By each event's text, its start and end, counted from the run's start."""
-    return {
-        event["text"]: (event["start_s"], event["end_s"]) for event in run.description["events"]
-    }
+    return {event.text: (event.start_s, event.end_s) for event in run.info.events}
 
 
 def queue_by_second(run: StoredRun) -> np.ndarray:
     """Everybody who stands before a signal, or waits to enter because the road is full."""
-    begin_s, end_s = run.description["begin_s"], run.description["end_s"]
+    begin_s, end_s = run.info.begin_s, run.info.end_s
     seconds = begin_s + np.arange(math.ceil(end_s - begin_s))
     queues, trips = run.arrays("queues"), run.table("trips")
     standing = np.interp(seconds, queues["time_s"], queues["queued"].sum(axis=1))
@@ -72,9 +70,9 @@ def costs(results: Comparison) -> pd.DataFrame:
     """A row for each pair of runs."""
     rows = []
     for pair in pairs(results):
-        disturbed, normal = (run.description["measures"]["overall"] for run in pair)
+        disturbed, normal = (run.info.measures.overall for run in pair)
         over_s = max(end_s for _, end_s in event_periods_s(pair.disturbed).values())
-        delays_s = [row["delay_mean"] or 0 for row in (disturbed, normal)]
+        delays_s = [np.nan_to_num(row["delay_mean"]) for row in (disturbed, normal)]
         extra_s = delays_s[0] * disturbed["vehicles"] - delays_s[1] * normal["vehicles"]
         figures = {
             "undisturbed_delay_s": delays_s[1],

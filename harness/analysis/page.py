@@ -9,14 +9,24 @@ import pandas as pd
 from jinja2 import Environment, FileSystemLoader
 from markupsafe import Markup, escape
 
-from signalbench.harness.analysis import conditions, findings
 from signalbench.harness.analysis.answer import Opening
 from signalbench.harness.analysis.chapters import Chapter
+from signalbench.harness.analysis.findings import Findings
 from signalbench.harness.analysis.plots.style import looks
-from signalbench.harness.analysis.ranking import rankings
 from signalbench.harness.analysis.results import Comparison
-from signalbench.harness.analysis.sight import shared_terms, unequal_rates, what_each_saw
-from signalbench.harness.analysis.tables import in_pieces, is_figures, plus_minus, to_csv, to_latex
+from signalbench.harness.analysis.tables import (
+    BadNews,
+    Cell,
+    in_pieces,
+    is_figures,
+    plus_minus,
+    to_csv,
+    to_latex,
+)
+from signalbench.harness.analysis.terms import shared_terms, what_each_saw
+from signalbench.harness.citation import citations
+from signalbench.harness.model.notes import Level, Note
+from signalbench.harness.options.measuring import MeasuringOptions
 from signalbench.harness.wording import first_few, listed
 
 # The page cuts a table off after the first number of rows, and folds it away after the second.
@@ -38,17 +48,14 @@ def data_url(content: str | bytes, suffix: str) -> str:
     return f"data:{MEDIA_TYPES[suffix]};base64,{base64.b64encode(data).decode()}"
 
 
-def _prose(text: str) -> Markup:
+def _prose(text: str | Note) -> Markup:
     """Our sentences mark commands and keys with backticks, as they are printed in a terminal too."""
-    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(str(text)))))
 
 
-def _severity(figure: object) -> str:
-    """The class of a cell of figures that holds bad news: a level of service, or a ! of any kind."""
-    text = str(figure)
-    if text.endswith(" F"):
-        return "worst"
-    return "bad" if text.endswith(" E") or " !" in text else ""
+def _severity(cell: Cell) -> str:
+    """The class that colours it."""
+    return cell.severity if isinstance(cell, BadNews) else ""
 
 
 def _table_files(shown: pd.DataFrame, data: pd.DataFrame | None) -> dict[str, str]:
@@ -59,14 +66,14 @@ def _table_files(shown: pd.DataFrame, data: pd.DataFrame | None) -> dict[str, st
 
 
 def _title(results: Comparison) -> str:
-    titles = [results.title(scenario) for scenario in results.networks]
+    titles = [results.title(scenario) for scenario in results.roads]
     if len(titles) > MOST_TITLES:
         return first_few(titles, MOST_TITLES)
     return listed(titles)
 
 
 def page(
-    results: Comparison,
+    findings: Findings,
     opening: Opening,
     chapters: list[Chapter],
     images: dict[str, dict[str, str]],
@@ -82,24 +89,27 @@ def page(
         "is_figures": is_figures,
         "in_pieces": in_pieces,
         "plus_minus": plus_minus,
-        "about_seeds": findings.about_seeds,
         "most_unbroken": MOST_ROWS_UNBROKEN,
         "most_rows": MOST_ROWS_SHOWN,
         "most_unfolded": MOST_ROWS_UNFOLDED,
     }
-    ranked = rankings(results) if results.stored else []
+    results = findings.results
+    notes = results.index.notes
     return pages.get_template("report.html.j2").render(
         results=results,
         title=_title(results),
         answers=opening.answers,
         more_cases=opening.more_cases,
         doubts=opening.doubts,
-        rankings=ranked,
-        winners=conditions.winners(results, ranked) if results.stored else [],
+        rankings=findings.rankings,
+        notes=notes,
+        notices=[note for note in notes if note.level is Level.NOTICE],
+        citations=citations(),
+        winners=findings.winners,
         sights=what_each_saw(results),
         terms=shared_terms(results),
         looks=looks(results.controllers),
-        cautions=findings.cautions(results) + unequal_rates(results) if results.stored else [],
+        cautions=findings.notes,
         durations=sorted({round(seconds) for seconds in results.runs.get("duration_s", ())}),
         chapters=[chapter for chapter in chapters if chapter.items],
         images=images,
@@ -113,20 +123,20 @@ def _versions(results: Comparison) -> list[str]:
     """Each different set of program versions that made a run."""
     texts = []
     for run in results.stored:
-        versions = run.description["versions"]
+        versions = run.info.versions
         texts.append(", ".join(f"{program} {version}" for program, version in versions.items()))
     return list(dict.fromkeys(texts))
 
 
 def _settings(results: Comparison) -> dict[str, Any]:
-    """The settings of the runs, and the options that this report measures them with."""
-    if not results.stored:
-        return {}
-    first = results.stored[0]
-    run_settings = first.description["identity"]["settings"] | first.options
-    # What differs between the runs is said where their results are.
-    differing = [
-        name for name in run_settings if name in results.runs and results.runs[name].nunique() > 1
-    ]
-    shared = {name: value for name, value in run_settings.items() if name not in differing}
-    return shared | results.measuring.model_dump()
+    """The options that all runs share. What differs between them is said where their results are."""
+    each_runs = [run.options | run.measuring.model_dump() for run in results.stored]
+    reached = {
+        name for run in results.stored for name in run.options if name not in run.entry.unreached
+    }
+    return {
+        name: value
+        for name, value in next(iter(each_runs), {}).items()
+        if name in reached or name in MeasuringOptions.model_fields
+        if all(options.get(name) == value for options in each_runs)
+    }

@@ -1,16 +1,16 @@
 """Who has the least delay in each case, or the least of another measure, and how sure that is."""
 
-import math
-from itertools import accumulate, combinations
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
-import pandas as pd
-
 from signalbench.harness.analysis import statistics
-from signalbench.harness.analysis.findings import about_seeds, cell_name
-from signalbench.harness.analysis.report_options import RankedMeasure
+from signalbench.harness.analysis.naming import about_seeds, case_name
+from signalbench.harness.analysis.pairs import Difference, Pairs
 from signalbench.harness.analysis.results import Rows
 from signalbench.harness.analysis.tables import plus_minus
+from signalbench.harness.model.cases import Case
+from signalbench.harness.options.report import RankedMeasure
 from signalbench.harness.wording import listed
 
 
@@ -25,111 +25,105 @@ class Place(NamedTuple):
     ci: float
     above_best: float
     """How much more it has than the best, as a share of the best one's."""
-    conclusion: str
-    """The conclusion of testing the best against this one. It is empty for the best itself."""
-    seeds_needed: float
+    lead_of_best: Difference | None
+    """None for the best itself."""
     flags: str
+
+    @property
+    def conclusion(self) -> str:
+        """That of testing the best against this one."""
+        return self.lead_of_best.conclusion if self.lead_of_best else ""
+
+    @property
+    def is_clearly_behind(self) -> bool:
+        return self.conclusion == statistics.LOWER
+
+    @property
+    def is_as_good(self) -> bool:
+        return self.conclusion in (statistics.SAME, statistics.IDENTICAL)
+
+    @property
+    def is_undecided(self) -> bool:
+        return self.conclusion in (statistics.TOO_FEW, statistics.ONE_SEED)
 
 
 class Ranking(NamedTuple):
     """The controllers of one case, from the best to the worst."""
 
-    scenario: str
-    demand: str
+    case: Case
     name: str
     seeds: int
     places: list[Place]
     answer: str
     """The ranking in a few sentences."""
-    case: tuple[str, ...]
+
+    @property
+    def winners(self) -> list[str]:
+        """The best, with any that tie with it."""
+        return [place.controller for place in self.places if place.mean == self.places[0].mean]
 
 
-def rankings(results: Rows) -> list[Ranking]:
+def rankings(results: Rows, pairs: Pairs) -> list[Ranking]:
     """A ranking for each case in which some run has the measure."""
-    cases = results.runs.dropna(subset=results.rank_by).groupby(results.case_keys, sort=False)
-    return [_ranking(results, case, runs) for case, runs in cases]
-
-
-def _ranking(results: Rows, case: tuple[str, ...], runs: pd.DataFrame) -> Ranking:
-    scenario, demand = case[:2]
-    name = cell_name(results, *case)
-    shared = _on_shared_seeds(runs)
-    if shared.empty:
-        return Ranking(
-            scenario, demand, name, 0, [], "No seed was finished by every controller.", case
-        )
-    ranked = _by_mean(shared, runs, results.rank_by)
-    # The best is picked after seeing the data, so the correction covers every pair in the case.
-    pairs = [
-        (*case, better.controller, worse.controller) for better, worse in combinations(ranked, 2)
+    if results.runs.empty:
+        return []
+    measure, keys = results.rank_by, statistics.group_keys(results.runs)
+    means = statistics.means(pairs.runs, keys, [measure])
+    means = means.rename(columns={measure: "mean", f"{measure}_ci": "ci"})
+    # Flags count on every seed, also on those that the ranking leaves out.
+    flags = results.summary[[*keys, "seeds", "flags", "gridlocked"]]
+    means = means.merge(flags.rename(columns={"seeds": "runs"}), on=keys)
+    ranked = dict(statistics.cases_of(means.sort_values("mean", kind="stable")))
+    cases = statistics.cases_of(results.runs.dropna(subset=measure))
+    return [
+        _ranking(results, pairs, case, list(ranked[case].itertuples()) if case in ranked else [])
+        for case, _ in cases
     ]
-    tests = statistics.paired(shared, pairs, results.rank_by, results.margin)
-    places = _places(ranked, tests)
+
+
+def _ranking(results: Rows, pairs: Pairs, case: Case, ranked: list[Any]) -> Ranking:
+    """`ranked` has each controller's mean over the seeds that all finished, the best first."""
+    name = case_name(results, case)
+    if not ranked:
+        return Ranking(case, name, 0, [], "No seed was finished by every controller.")
+    places = _places(ranked, partial(pairs.between, case))
     seeds = ranked[0].seeds
     sentences = [
-        _lead(places, tests, results.ranked),
+        _lead(places, results.ranked),
         *_certainty(places, seeds, results.margin),
         *_flags(ranked),
     ]
-    if len(shared) < len(runs):
+    if any(row.runs > seeds for row in ranked):
         sentences.append("This leaves out the seeds on which a run failed.")
     if absent := _always_failed(results, case, places):
         sentences.append(f"Every run of {listed(absent)} failed, so it has no place.")
-    return Ranking(scenario, demand, name, seeds, places, " ".join(sentences), case)
+    return Ranking(case, name, seeds, places, " ".join(sentences))
 
 
-def _on_shared_seeds(runs: pd.DataFrame) -> pd.DataFrame:
-    """The runs on the seeds that every controller finished.
-
-    A controller that fails on its hard seeds must not win by the easy ones.
-    """
-    runs_on_seed = runs.groupby("seed")["seed"].transform("size")
-    return runs[runs_on_seed == runs["controller"].nunique()]
-
-
-def _by_mean(shared: pd.DataFrame, all_runs: pd.DataFrame, measure: str) -> list[Any]:
-    """Each controller's row of the summary over the shared seeds, the best first, with its `mean` and `ci`."""
-    means = statistics.summarise(shared).sort_values(measure, kind="stable")
-    means = means.assign(mean=means[measure], ci=means[f"{measure}_ci"])
-    # Flags count on every seed, also on those that the ranking leaves out.
-    flags = statistics.summarise(all_runs).set_index("controller")["flags"]
-    return list(means.assign(flags=means["controller"].map(flags)).itertuples())
-
-
-def _always_failed(results: Rows, case: tuple[str, ...], places: list[Place]) -> list[str]:
+def _always_failed(results: Rows, case: Case, places: list[Place]) -> list[str]:
     """The controllers that have failures in this case, and no place."""
     in_case = statistics.in_case(results.failures, case)
     placed = {place.controller for place in places}
     return [name for name in in_case["controller"].unique() if name not in placed]
 
 
-def _places(ranked: list[Any], tests: pd.DataFrame) -> list[Place]:
-    places = [_place(row, ranked[0], tests) for row in ranked]
-    # No rank is better than one before it.
-    ranks = accumulate((place.rank for place in places), max)
-    return [place._replace(rank=rank) for place, rank in zip(places, ranks, strict=True)]
-
-
-def _place(row: Any, best: Any, tests: pd.DataFrame) -> Place:
-    # Each of these tests a controller with less delay against this one. The best comes first.
-    against_it = tests[tests["baseline"] == row.controller]
-    clearly_ahead = int((against_it["conclusion"] == statistics.LOWER).sum())
-    if against_it.empty:
-        conclusion = ""
-        seeds_needed = math.nan
-    else:
-        conclusion = against_it["conclusion"].iloc[0]
-        seeds_needed = against_it["seeds_needed"].iloc[0]
-    return Place(
-        rank=1 + clearly_ahead,
-        controller=row.controller,
-        mean=row.mean,
-        ci=row.ci,
-        above_best=row.mean / best.mean - 1 if best.mean else 0,
-        conclusion=conclusion,
-        seeds_needed=seeds_needed,
-        flags=row.flags,
-    )
+def _places(ranked: list[Any], between: Callable[[str, str], Difference]) -> list[Place]:
+    places: list[Place] = []
+    for row in ranked:
+        leads = [between(better.controller, row.controller) for better in places]
+        clearly_ahead = sum(lead.conclusion == statistics.LOWER for lead in leads)
+        best_mean = ranked[0].mean
+        place = Place(
+            rank=max(1 + clearly_ahead, places[-1].rank if places else 1),
+            controller=row.controller,
+            mean=row.mean,
+            ci=row.ci,
+            above_best=row.mean / best_mean - 1 if best_mean else 0,
+            lead_of_best=leads[0] if leads else None,
+            flags=row.flags,
+        )
+        places.append(place)
+    return places
 
 
 def _name_with_flags(place: Place) -> str:
@@ -138,7 +132,7 @@ def _name_with_flags(place: Place) -> str:
     return place.controller
 
 
-def _lead(places: list[Place], tests: pd.DataFrame, measure: RankedMeasure) -> str:
+def _lead(places: list[Place], measure: RankedMeasure) -> str:
     """The first sentence, which says who is best and by how much."""
 
     def amount(mean: float, ci: float) -> str:
@@ -151,13 +145,13 @@ def _lead(places: list[Place], tests: pd.DataFrame, measure: RankedMeasure) -> s
     if places[1].mean == best.mean:
         tied = [_name_with_flags(place) for place in places if place.mean == best.mean]
         return f"{listed(tied)} tie for the least {measure.name}, {least}."
-    against_second = tests.iloc[0]
-    # Adding zero turns a negative zero, which would be printed with its sign, into a plain one.
-    lead = amount(-against_second["difference"] + 0.0, against_second["ci"])
-    lead_percent = -against_second["percent"] + 0.0
+    second = places[1]
+    assert second.lead_of_best
+    lead = amount(-second.lead_of_best.difference, second.lead_of_best.ci)
+    seconds = [place.controller for place in places if place.mean == second.mean]
     return (
         f"{_name_with_flags(best)} has the least {measure.name}, {least}: "
-        f"{lead} ({lead_percent:.0f}%) below {against_second['baseline']}."
+        f"{lead} ({100 * (1 - best.mean / second.mean):.0f}%) below {listed(seconds)}."
     )
 
 
@@ -172,6 +166,10 @@ def _certainty(places: list[Place], seeds: int, margin: float) -> list[str]:
     if {place.conclusion for place in places[1:]} == {statistics.LOWER}:
         return [f"It is clearly ahead of every other over {seeds} seeds."]
     sentences = []
+    if identical := names_with(statistics.IDENTICAL):
+        sentences.append(
+            f"{listed([places[0].controller, *identical])} gave the same results on every seed."
+        )
     if same := names_with(statistics.SAME):
         sentences.append(f"Practically the same, within {100 * margin:g}%: {listed(same)}.")
     if behind := names_with(statistics.LOWER):
@@ -182,13 +180,14 @@ def _certainty(places: list[Place], seeds: int, margin: float) -> list[str]:
 
 
 def _too_few_seeds(places: list[Place], seeds: int) -> str:
+    leads = [p.lead_of_best for p in places if p.lead_of_best and p.is_undecided]
     undecided = [
-        f"{place.controller} ({about_seeds(place.seeds_needed)})"
+        f"{place.controller} ({about_seeds(place.lead_of_best.seeds_needed)})"
         for place in places
-        if place.conclusion == statistics.TOO_FEW
+        if place.lead_of_best and place.conclusion == statistics.TOO_FEW
     ]
     sentence = f"{seeds} seeds are too few to tell {places[0].controller} from {listed(undecided)}"
-    if len(places) > 2:
+    if any(abs(lead.difference) > lead.ci for lead in leads):
         sentence += ", allowing for the number of comparisons"
     return f"{sentence}."
 
@@ -197,7 +196,7 @@ def _flags(ranked: list[Any]) -> list[str]:
     """The sentences about flagged runs. The lead has already given the best one's flags."""
     sentences = []
     gridlocked = [
-        f"{row.controller} ({row.gridlocked} of {row.seeds})" for row in ranked if row.gridlocked
+        f"{row.controller} ({row.gridlocked} of {row.runs})" for row in ranked if row.gridlocked
     ]
     if gridlocked:
         sentences.append(f"Gridlocked runs: {', '.join(gridlocked)}.")

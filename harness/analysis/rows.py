@@ -1,4 +1,4 @@
-"""A run's row of runs.csv, from the description that its run.json holds."""
+"""A run's row of runs.csv, from its run.json."""
 
 import math
 from collections.abc import Mapping
@@ -7,43 +7,33 @@ from typing import Any
 import pandas as pd
 
 from signalbench.harness.analysis import audit
-from signalbench.harness.store.migrations import decision_interval_s, settings_of
-
-# These do not decide what happens on the road, or are no single value.
-NO_COLUMN = ("trace", "occupancy")
+from signalbench.harness.store.run_info import RunInfo
 
 # Rows that are kept without their runs have this many.
 SIGNIFICANT_DIGITS = 6
 
 
-def row_of(
-    description: dict[str, Any], most_vehicles: int, asked: Mapping[str, Any] | None = None
-) -> dict[str, Any]:
-    """`most_vehicles` is what `usual_vehicles` gives for its seed. `asked` has the command's options."""
-    overall = description["measures"]["overall"]
-    # The counts are for the whole run, so a measure of the same name takes their place.
-    figures = overall | description["counts"] | description["timings"] | overall
+def row_of(info: RunInfo, most_vehicles: int, options: Mapping[str, Any]) -> dict[str, Any]:
+    """`most_vehicles` is what `usual_vehicles` gives for its seed. `options` are those it was given."""
+    overall = info.measures.overall
     return {
-        **{name: math.nan if value is None else value for name, value in figures.items()},
+        # The counts are for the whole run, so a measure of the same name takes their place.
+        **(overall | info.counts | info.timings | overall),
         "unfinished_share": overall["unfinished"] / (overall["vehicles"] or math.nan),
-        **audit.flag_columns(audit.run_flags(description, most_vehicles)),
-        "demand_amount": description["identity"]["demand"],
-        "duration_s": description["end_s"] - description["begin_s"],
-        "sequence": description["identity"]["settings"]["sequence"],
-        "inside_sumo": description["inside_sumo"],
-        "decision_interval_s": decision_interval_s(description) or math.nan,
-        **_option_columns(settings_of(description) | dict(asked or {})),
+        **audit.flag_columns(audit.run_flags(info, most_vehicles)),
+        "demand_amount": info.identity.demand,
+        "duration_s": info.duration_s,
+        "sequence": options["sequence"],
+        "inside_sumo": info.inside_sumo,
+        "decision_interval_s": info.decision_interval_s or math.nan,
+        **{name: _cell(value) for name, value in options.items() if not isinstance(value, dict)},
     }
 
 
-def _option_columns(options: dict[str, Any]) -> dict[str, Any]:
-    columns = {}
-    for name, value in options.items():
-        if isinstance(value, list):
-            value = " ".join(map(str, value))
-        if name not in NO_COLUMN:
-            columns[name] = math.nan if value in (None, "") else value
-    return columns
+def _cell(value: Any) -> Any:
+    if isinstance(value, list):
+        value = " ".join(map(str, value))
+    return math.nan if value in (None, "") else value
 
 
 def run_keys(runs: pd.DataFrame) -> pd.Series:

@@ -9,7 +9,10 @@ import pandas as pd
 from signalbench.harness.analysis import statistics
 from signalbench.harness.analysis.corridor import Stop, main_routes
 from signalbench.harness.analysis.results import Comparison
+from signalbench.harness.model.cases import Case
 from signalbench.harness.scenario.corridor.compass import TURNS
+from signalbench.harness.store.road_info import RoadInfo, TurnInfo
+from signalbench.harness.store.run_info import PlanPhase
 from signalbench.harness.store.stored_run import StoredRun
 
 # The Highway Capacity Manual's upper limits of control delay for the levels A to E.
@@ -63,7 +66,7 @@ def geh(simulated_vph: Any, counted_vph: Any) -> Any:
 
 def _runs_with_turns(results: Comparison) -> list[StoredRun]:
     """The runs that have measures for each turn. Those of earlier releases have none."""
-    return [run for run in results.stored if run.description["measures"].get("turns")]
+    return [run for run in results.stored if run.info.measures.turns]
 
 
 def movements(turns: pd.DataFrame) -> pd.DataFrame:
@@ -102,55 +105,48 @@ def turn_rows(results: Comparison) -> pd.DataFrame:
 
 def _turn_columns(results: Comparison, run: StoredRun) -> dict[str, list[Any]]:
     """One run's columns, each with a value for every turn."""
-    network = results.network_of(run)
-    description = run.description
-    turns = network["turns"]
-    measures = description["measures"]["turns"]
-    approaches = [network["approaches"][turn["approach"]] for turn in turns]
+    road = results.road_of(run)
+    turns = road.turns
+    measures = run.info.measures.turns
+    approaches = [road.approaches[turn.approach] for turn in turns]
     # The counts are scaled to the demand that was simulated.
-    scale = description["identity"]["demand"] / (network["counted_total_vph"] or np.nan)
-    begin_s, end_s = results.measuring.period_s(0, description["end_s"] - description["begin_s"])
+    scale = run.info.identity.demand / (road.counted_total_vph or np.nan)
+    begin_s, end_s = results.measuring.period_s(0, run.info.duration_s)
     hours = (end_s - begin_s) / 3600
-    storage_m = _values_or_nan(turns, "storage_m")
+    storage_m = np.array([turn.storage_m for turn in turns], float)
     return {
         **{label: [value] * len(turns) for label, value in run.labels.items()},
         **measures,
-        "signal": [network["signals"][approach["signal"]]["name"] for approach in approaches],
-        "approach": [approach["name"] for approach in approaches],
-        "turn": [turn["turn"] for turn in turns],
+        "signal": [road.signals[approach.signal].name for approach in approaches],
+        "approach": [approach.name for approach in approaches],
+        "turn": [turn.turn for turn in turns],
         "order": [_order(turn) for turn in turns],
         "storage_m": storage_m.tolist(),
         "bay_overflow_share": (np.array(measures["queue_p95_m"]) > storage_m)
         .astype(float)
         .tolist(),
-        "counted_vph": [scale * _counted_vph(network, turn, begin_s, end_s) for turn in turns],
+        "counted_vph": [scale * _counted_vph(road, turn, begin_s, end_s) for turn in turns],
         "simulated_vph": [vehicles / hours for vehicles in measures["vehicles"]],
         "over_capacity_share": measures["over_capacity"],
         "entering_vph": [vehicles / hours for vehicles in measures["entering"]],
     }
 
 
-def _counted_vph(
-    network: dict[str, Any], turn: dict[str, Any], begin_s: float, end_s: float
-) -> float:
+def _counted_vph(road: RoadInfo, turn: TurnInfo, begin_s: float, end_s: float) -> float:
     """The count over these seconds of a run: that of their own bins, and after the last bin the mean."""
-    if turn.get("counted_vph") is None:
+    if turn.counted_vph is None:
         return np.nan
-    bins_vph = turn.get("counted_bins_vph")
+    bins_vph = turn.counted_bins_vph
     if not bins_vph:
-        return turn["counted_vph"]
-    edges_s = [*np.linspace(0, network["counted_period_s"], len(bins_vph) + 1), np.inf]
+        return turn.counted_vph
+    edges_s = [*np.linspace(0, road.counted_period_s or 0, len(bins_vph) + 1), np.inf]
     overlaps_s = np.diff(np.clip(edges_s, begin_s, end_s))
-    return float(np.average([*bins_vph, turn["counted_vph"]], weights=overlaps_s))
+    return float(np.average([*bins_vph, turn.counted_vph], weights=overlaps_s))
 
 
-def _order(turn: dict[str, Any]) -> int:
+def _order(turn: TurnInfo) -> int:
     """Turns are listed by approach, and within one from left to right."""
-    return turn["approach"] * ORDERS_PER_APPROACH + list(TURNS).index(turn["turn"])
-
-
-def _values_or_nan(turns: list[dict[str, Any]], key: str) -> np.ndarray:
-    return np.array([turn.get(key) for turn in turns], float)
+    return turn.approach * ORDERS_PER_APPROACH + list(TURNS).index(turn.turn)
 
 
 def _totals(turns: pd.DataFrame, place: list[str], order_step: float) -> pd.DataFrame:
@@ -182,11 +178,11 @@ def travel_times(results: Comparison) -> pd.DataFrame:
     rows = []
     routes: dict[str, list[list[Stop]]] = {}
     for run in _runs_with_turns(results):
-        scenario = run.labels["scenario"]
+        scenario = run.case.scenario
         if scenario not in routes:
             routes[scenario] = [route for route in main_routes(run) if len(route) > 1]
         for route in routes[scenario]:
-            seconds = travel_time_s(run, turns_of(results.networks[scenario], route))
+            seconds = travel_time_s(run, turns_of(results.roads[scenario], route))
             ends = {"from": route[0].signal, "to": route[-1].signal}
             rows.append(run.labels | ends | {"travel_time_s": seconds})
     if not rows:
@@ -195,31 +191,31 @@ def travel_times(results: Comparison) -> pd.DataFrame:
     return statistics.means(pd.DataFrame(rows), keys, ["travel_time_s"])
 
 
-def turns_of(network: dict[str, Any], route: list[Stop]) -> list[int]:
-    return [network["movements"][stop.movement]["turn_index"] for stop in route]
+def turns_of(road: RoadInfo, route: list[Stop]) -> list[int]:
+    return [road.movements[stop.movement].turn_index for stop in route]
 
 
 def travel_time_s(run: StoredRun, turns: list[int]) -> float:
     """The sum of each link's mean time, for the vehicles that keep to the route at both its ends."""
     link_means_s = {
         (from_turn, to_turn): total_s / vehicles
-        for from_turn, to_turn, vehicles, total_s in run.description["measures"]["links"]
+        for from_turn, to_turn, vehicles, total_s in run.info.measures.links or ()
     }
     return sum(link_means_s.get(link, np.nan) for link in pairwise(turns))
 
 
 def plans(results: Comparison) -> pd.DataFrame:
     """A row for each phase of each plan that ran. Controllers with the same plan share its rows."""
-    plan_of: dict[tuple, list[dict[str, Any]]] = {}
+    plan_of: dict[tuple[Case, str], list[PlanPhase]] = {}
     for run in results.stored:
-        if plan := run.description.get("plan"):
-            plan_of.setdefault((statistics.case_of(run.labels), run.labels["controller"]), plan)
-    controllers_by_plan: dict[tuple, list[str]] = {}
+        if plan := run.info.plan:
+            plan_of.setdefault((run.case, run.controller), plan)
+    controllers_by_plan: dict[tuple[Case, str], list[str]] = {}
     for (case, controller), plan in plan_of.items():
         controllers_by_plan.setdefault((case, repr(plan)), []).append(controller)
     rows = []
     for (case, _), controllers in controllers_by_plan.items():
-        labels = dict(zip(results.case_keys, case, strict=True))
+        labels = case.labels
         labels["controllers"] = ", ".join(controllers)
-        rows += [labels | phase for phase in plan_of[case, controllers[0]]]
+        rows += [labels | dict(phase) for phase in plan_of[case, controllers[0]]]
     return pd.DataFrame(rows)

@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from signalbench.harness.analysis import service, statistics
-from signalbench.harness.analysis.findings import cell_name
+from signalbench.harness.analysis.naming import case_name
 from signalbench.harness.analysis.results import Comparison
 from signalbench.harness.analysis.service import ACCEPTED_GEH, ALL
 from signalbench.harness.analysis.street import misses, observed_table
-from signalbench.harness.analysis.tables import Table, plus_minus
+from signalbench.harness.analysis.tables import BadNews, Cell, Table, plus_minus, with_flag_mark
 from signalbench.harness.analysis.units import length_unit
+from signalbench.harness.model.cases import Case
+from signalbench.harness.model.notes import Kind, Level, Note
 from signalbench.harness.wording import first_few
 
 MOST_SECTIONS = 100
@@ -34,7 +36,7 @@ class ServiceReport:
         """`turns` is what `service.turn_rows` gives."""
         self._results = results
         self._movements = service.movements(turns)
-        self._has_one_case = len(results.summary[results.case_keys].drop_duplicates()) == 1
+        self._has_one_case = len(results.cases) == 1
 
     def tables(self) -> list[Table]:
         """The tables of the whole road. Empty ones are left out."""
@@ -52,13 +54,11 @@ class ServiceReport:
         )
         return [table for table in tables if table and len(table.shown)]
 
-    def doubts(self) -> list[str]:
-        """Sentences for the top of the page, if the baseline's plan does not do what the street does."""
+    def doubts(self) -> list[Note]:
+        """For the top of the page, if the baseline's plan does not do what the street does."""
         results = self._results
         has_plan = any(
-            run.description.get("plan")
-            for run in results.stored
-            if run.labels["controller"] == results.baseline
+            run.info.plan for run in results.stored if run.controller == results.baseline
         )
         if self._movements.empty or not has_plan:
             return []
@@ -80,7 +80,7 @@ class ServiceReport:
             doubts.append(
                 f"Under {results.baseline} the model is far from the street at {first_few(missed, 3)}."
             )
-        return doubts
+        return [Note(Kind.RUNS, Level.CAVEAT, text) for text in doubts]
 
     def sections(self) -> tuple[list[SignalSection], int]:
         """The signals' sections that the page has room for, and how many more there are."""
@@ -97,7 +97,7 @@ class ServiceReport:
         return SignalSection(title, list(_signal_tables(rows, self._unit(first))))
 
     def _unit(self, row: Any) -> tuple[str, float]:
-        return length_unit(self._results.networks[row.scenario])
+        return length_unit(self._results.roads[row.scenario])
 
     def _place(self, row: Any) -> dict[str, str]:
         return self._case_label(row) | {"Signal": row.signal} | _movement_label(row)
@@ -145,7 +145,7 @@ class ServiceReport:
         """The cell that names a row's case. A report of one case needs none."""
         if self._has_one_case:
             return {}
-        return {"Case": cell_name(self._results, *statistics.case_of(row))}
+        return {"Case": case_name(self._results, Case.of(row))}
 
     def _levels(self) -> Table:
         junctions = self._movements[self._movements["approach"] == ALL]
@@ -183,8 +183,8 @@ class ServiceReport:
         shown = _by_controller(
             shares.itertuples(),
             labels=lambda row: self._case_label(row) | {"Counts": str(row.counts)},
-            cell=lambda row: (
-                f"{row.share:.0%}" + (" !" if row.share < ACCEPTED_SHARE_OF_COUNTS else "")
+            cell=lambda row: with_flag_mark(
+                f"{row.share:.0%}", row.share < ACCEPTED_SHARE_OF_COUNTS
             ),
         )
         caption = (
@@ -219,18 +219,18 @@ class ServiceReport:
 
 
 def _by_controller(
-    rows: Iterable[Any], labels: Callable[[Any], dict[str, str]], cell: Callable[[Any], str]
+    rows: Iterable[Any], labels: Callable[[Any], dict[str, str]], cell: Callable[[Any], Cell]
 ) -> pd.DataFrame:
     """A table with one line for all rows that have the same `labels`, and each row's `cell` in the
     column of its controller."""
-    lines: dict[tuple[str, ...], dict[str, str]] = {}
+    lines: dict[tuple[str, ...], dict[str, Cell]] = {}
     for row in rows:
         row_labels = labels(row)
         column = row.controller
         if column in row_labels:
             # A controller may be called Signal, say. The space keeps the two columns apart.
             column += " "
-        line = lines.setdefault(tuple(row_labels.values()), row_labels)
+        line = lines.setdefault(tuple(row_labels.values()), dict(row_labels))
         line[column] = cell(row)
     return pd.DataFrame(list(lines.values())).fillna("")
 
@@ -253,10 +253,9 @@ def _split(phase: Any) -> str:
     remarks = []
     if phase.walk_s:
         remarks.append(f"walk\u00a0{phase.walk_s:g}")
-    # A phase that has the default, or is of an earlier release, does not say.
-    if getattr(phase, "recall", "none") in ("min", "max", "pedestrian"):
+    if phase.recall != "none":
         remarks.append(f"{phase.recall}\u00a0recall")
-    if getattr(phase, "force_off", "") == "floating":
+    if phase.force_off == "floating":
         remarks.append("floating")
     split = f"{phase.phase}{mark}\u00a0=\u00a0{phase.split_s:g}"
     return f"{split} ({', '.join(remarks)})" if remarks else split
@@ -288,10 +287,10 @@ def _queue_table(turns: list[Any], unit: str, unit_m: float) -> tuple[str, pd.Da
     return caption, _by_controller(turns, movement_and_bay, lambda row: _queue(row, unit_m))
 
 
-def _queue(row: Any, unit_m: float) -> str:
+def _queue(row: Any, unit_m: float) -> Cell:
     length = f"{row.queue_p95_m / unit_m:.0f}"
     if row.bay_overflow_share > 0:
-        return f"{length} ! {round(row.bay_overflow_share * row.seeds)} of {row.seeds}"
+        return BadNews(f"{length} ! {round(row.bay_overflow_share * row.seeds)} of {row.seeds}")
     return length
 
 
@@ -305,10 +304,13 @@ def _movement_and_count(row: Any) -> dict[str, str]:
     return _movement_label(row) | {"Counted": _whole_number(row.counted_vph)}
 
 
-def _delay_and_level(row: Any) -> str:
+def _delay_and_level(row: Any) -> Cell:
     if not row.level_of_service:
         return ""
-    return f"{row.control_delay_s:.1f} {row.level_of_service}"
+    text = f"{row.control_delay_s:.1f} {row.level_of_service}"
+    if row.level_of_service == "F":
+        return BadNews(text, "worst")
+    return BadNews(text) if row.level_of_service == "E" else text
 
 
 def _progression(row: Any) -> str:
@@ -317,11 +319,10 @@ def _progression(row: Any) -> str:
     return f"{_percentage(row.on_green_share)} / {_percentage(row.split_failure_share)}"
 
 
-def _volume_and_geh(row: Any) -> str:
+def _volume_and_geh(row: Any) -> Cell:
     if pd.isna(row.geh):
         return f"{row.simulated_vph:.0f}"
-    mark = " !" if row.geh >= ACCEPTED_GEH else ""
-    return f"{row.simulated_vph:.0f} ({row.geh:.1f}){mark}"
+    return with_flag_mark(f"{row.simulated_vph:.0f} ({row.geh:.1f})", row.geh >= ACCEPTED_GEH)
 
 
 def _percentage(share: float) -> str:

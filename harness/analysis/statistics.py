@@ -1,7 +1,6 @@
 """Confidence intervals across seeds, and comparisons paired by seed."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,8 @@ from scipy.special import stdtr, stdtrit
 
 from signalbench.harness.analysis.audit import summarise_flags
 from signalbench.harness.analysis.measuring.measures import MEASURES
-from signalbench.harness.analysis.report_options import MARGIN
+from signalbench.harness.model.cases import Case
+from signalbench.harness.options.report import MARGIN
 
 LEVEL = 0.95
 CASE = ["scenario", "demand"]
@@ -31,6 +31,8 @@ ONE_SEED = "one seed cannot tell"
 # Its conclusion is the verdict, unless the pair is within the margin or is still undecided.
 SAME = "practically the same"
 TOO_FEW = "too few seeds"
+# More seeds would not tell two controllers apart that agree on every seed.
+IDENTICAL = "the same results"
 # The number of seeds that a pair needs would decide it in this share of tries.
 POWER = 0.8
 # `seeds_needed` answers with one of these round numbers.
@@ -49,14 +51,14 @@ def group_keys(frame: pd.DataFrame) -> list[str]:
     return [*case_keys(frame), "controller"]
 
 
-def case_of(row: Any) -> tuple[str, ...]:
-    """The case of a frame's row, or of a run's labels."""
-    labels = row if isinstance(row, Mapping) else row._asdict()
-    return tuple(labels[key] for key in (*CASE, CONDITION) if key in labels)
+def cases_of(frame: pd.DataFrame) -> Iterator[tuple[Case, pd.DataFrame]]:
+    """Each case with its rows, in order."""
+    for key, rows in frame.groupby(case_keys(frame), sort=False):
+        yield Case(*key), rows
 
 
-def in_case(frame: pd.DataFrame, case: Sequence[str]) -> pd.DataFrame:
-    return frame[(frame[case_keys(frame)] == list(case)).all(axis="columns")]
+def in_case(frame: pd.DataFrame, case: Case) -> pd.DataFrame:
+    return frame[(frame[case_keys(frame)] == list(case.key)).all(axis="columns")]
 
 
 def half_width(sd: np.ndarray, count: np.ndarray) -> np.ndarray:
@@ -68,10 +70,13 @@ def half_width(sd: np.ndarray, count: np.ndarray) -> np.ndarray:
 def means(frame: pd.DataFrame, keys: list[str], measures: Sequence[str]) -> pd.DataFrame:
     """Each measure's mean, and beside it `<measure>_ci`, the half-width of its interval."""
     groups = frame.groupby(keys, sort=False)
+    values = groups[list(measures)]
+    mean, sd, count = values.mean(), values.std(), values.count()
+    widths = half_width(sd.to_numpy(float), count.to_numpy())
     columns = {"seeds": groups.size()}
-    for name in measures:
-        columns[name] = groups[name].mean()
-        columns[f"{name}_ci"] = half_width(groups[name].std(), groups[name].count().to_numpy())
+    for position, name in enumerate(measures):
+        columns[name] = mean[name]
+        columns[f"{name}_ci"] = widths[:, position]
     return pd.DataFrame(columns).reset_index()
 
 
@@ -160,7 +165,8 @@ def _judged(table: pd.DataFrame) -> pd.DataFrame:
         [has_one_seed, ~is_clear, table["difference"] < 0], [ONE_SEED, UNCLEAR, LOWER], HIGHER
     )
     is_same = holm(table["p_same"].to_numpy()) < 1 - LEVEL
-    is_undecided = ~(has_one_seed | is_clear | is_same)
+    is_identical = (table["difference"] == 0) & (table["sd"] == 0)
+    is_undecided = ~(has_one_seed | is_clear | is_same | is_identical)
     needed = [
         seeds_needed(row.difference, row.sd, row.margin, row.seeds, len(table))
         if undecided
@@ -172,7 +178,9 @@ def _judged(table: pd.DataFrame) -> pd.DataFrame:
         verdict=verdicts,
         margin=table["margin"],
         p_same=table["p_same"],
-        conclusion=np.select([is_same, is_undecided], [SAME, TOO_FEW], verdicts),
+        conclusion=np.select(
+            [is_identical, is_same, is_undecided], [IDENTICAL, SAME, TOO_FEW], verdicts
+        ),
         seeds_needed=np.array(needed, float),
     )
 
@@ -190,16 +198,6 @@ def seeds_needed(difference: float, sd: float, margin: float, seeds: int, tests:
     # Either of the two one-sided tests can fail, so each needs more power.
     is_same = detectable(alpha, (1 + POWER) / 2) <= margin - abs(difference)
     return int(counts[differs | is_same].min(initial=SEED_COUNTS[-1]))
-
-
-def against(
-    runs: pd.DataFrame, baseline: str, margin: float = MARGIN, rank_by: str = "delay_mean"
-) -> pd.DataFrame:
-    """Every other controller against the baseline. Each measure is a family of its own."""
-    groups = runs[group_keys(runs)].drop_duplicates().itertuples(index=False)
-    pairs = [(*group, baseline) for group in groups if group[-1] != baseline]
-    tables = [paired(runs, pairs, name, margin) for name in dict.fromkeys([rank_by, *TESTED])]
-    return pd.concat(tables, ignore_index=True)
 
 
 def seeds_for_precision(

@@ -6,10 +6,12 @@ from typing import Any
 import pandas as pd
 
 from signalbench.harness.analysis import service, statistics
-from signalbench.harness.analysis.findings import cell_name
+from signalbench.harness.analysis.naming import case_name
 from signalbench.harness.analysis.results import Comparison
-from signalbench.harness.analysis.tables import Table, plus_minus
+from signalbench.harness.analysis.tables import Cell, Table, plus_minus, with_flag_mark
 from signalbench.harness.analysis.units import length_unit
+from signalbench.harness.model.cases import Case
+from signalbench.harness.model.observed import StreetMeasurement
 from signalbench.harness.store.stored_run import StoredRun
 
 # The usual test of a calibrated model, from FHWA's Traffic Analysis Toolbox, volume III (2004).
@@ -17,7 +19,7 @@ ACCEPTED_TRAVEL_TIME_SHARE = 0.15
 # Queues have no such test. These limits are ours.
 ACCEPTED_QUEUE_SHARE = 0.5
 ACCEPTED_QUEUE_M = 22.5
-TRAVEL_TIME, QUEUE = "travel_time_s", "queue_m"
+TRAVEL_TIME = "travel_time_s"
 
 
 def misses(results: Comparison) -> list[str]:
@@ -40,12 +42,12 @@ def _is_off(row: Any) -> bool:
 
 def _beside_the_street(results: Comparison) -> pd.DataFrame | None:
     """Only the baseline and the controllers that run a plan can stand for the street."""
+    observed = {(site.scenario, site.condition): site.observed for site in results.index.sites}
     rows = [
-        _row(results, run, entry)
+        _row(results, run, measurement)
         for run in results.stored
-        if run.labels["controller"] == results.baseline or run.description.get("plan")
-        for entry in results.observed
-        if _is_about(entry, run)
+        if run.info.measures.turns and (run.controller == results.baseline or run.info.plan)
+        for measurement in observed.get((run.case.scenario, run.case.condition), ())
     ]
     if not rows:
         return None
@@ -71,54 +73,40 @@ def observed_table(results: Comparison) -> Table | None:
     return Table("observed", "Measured on the street against simulated", caption, shown, data)
 
 
-def _is_about(entry: dict[str, Any], run: StoredRun) -> bool:
-    condition = run.labels.get(statistics.CONDITION, entry["condition"])
-    is_same_case = entry["scenario"] == run.labels["scenario"] and entry["condition"] == condition
-    return is_same_case and bool(run.description["measures"].get("turns"))
-
-
-def _row(results: Comparison, run: StoredRun, entry: dict[str, Any]) -> dict[str, Any]:
-    network = results.network_of(run)
-    index_of = {}
-    for turn in network["turns"]:
-        approach = network["approaches"][turn["approach"]]
-        signal = network["signals"][approach["signal"]]["name"]
-        index_of[signal, approach["name"], turn["turn"]] = turn["index"]
-    turns = [index_of[tuple(turn)] for turn in entry["turns"]]
-    measure = TRAVEL_TIME if TRAVEL_TIME in entry else QUEUE
-    if measure == TRAVEL_TIME:
+def _row(results: Comparison, run: StoredRun, measurement: StreetMeasurement) -> dict[str, Any]:
+    road = results.road_of(run)
+    index_of = {(*road.place_of(turn.approach), turn.turn): turn.index for turn in road.turns}
+    turns = [index_of[turn] for turn in measurement.turns]
+    if measurement.measure == TRAVEL_TIME:
         simulated = service.travel_time_s(run, turns)
     else:
-        simulated = max(run.description["measures"]["turns"]["queue_p95_m"][turn] for turn in turns)
-    demand_vph = run.description["identity"]["demand"]
+        simulated = max(run.info.measures.turns["queue_p95_m"][turn] for turn in turns)
     return run.labels | {
-        "measure": measure,
-        "place": entry["place"],
-        "period": entry["period"],
-        "observed": entry[measure],
+        "measure": measurement.measure,
+        "place": measurement.place,
+        "period": measurement.period,
+        "observed": measurement.value,
         "simulated": simulated,
-        "is_counted_demand": math.isclose(demand_vph, network["counted_total_vph"]),
+        "is_counted_demand": math.isclose(run.info.identity.demand, road.counted_total_vph or 0),
     }
 
 
-def _cells(results: Comparison, row: Any) -> dict[str, str]:
+def _cells(results: Comparison, row: Any) -> dict[str, Cell]:
     if row.measure == TRAVEL_TIME:
         name, size = "Travel time (s)", 1.0
     else:
-        unit, size = length_unit(results.networks[row.scenario])
+        unit, size = length_unit(results.roads[row.scenario])
         name = f"Queue ({unit})"
     difference = ""
     if row.observed and pd.notna(row.simulated):
         share = row.simulated / row.observed - 1
         difference = plus_minus(100 * share, math.nan, 0, signed=True) + "%"
-    if _is_off(row):
-        difference += " !"
     return {
-        "Case": cell_name(results, *statistics.case_of(row)),
+        "Case": case_name(results, Case.of(row)),
         "Place": ", ".join(filter(None, [row.place, row.period])),
         "Measure": name,
         "Controller": row.controller,
         "Street": f"{row.observed / size:.0f}",
         "Simulated": plus_minus(row.simulated / size, row.simulated_ci / size, 0),
-        "Difference": difference,
+        "Difference": with_flag_mark(difference, _is_off(row)),
     }

@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import pandas as pd
 
@@ -33,6 +34,35 @@ LATEX = {
     "†": r"\dag{}",
     "\u2212": "$-$",
 }
+
+
+@dataclass(frozen=True)
+class BadNews:
+    """A cell that the report colours."""
+
+    text: str
+    severity: Literal["bad", "worst"] = "bad"
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
+class Best:
+    """A cell that Markdown sets in bold."""
+
+    cell: str | BadNews
+
+    def __str__(self) -> str:
+        return str(self.cell)
+
+
+Cell = str | BadNews | Best
+
+
+def with_flag_mark(text: str, is_flagged: object, more: str = "") -> str | BadNews:
+    """Adds `!` to a figure that needs a second look, and then any `more` text."""
+    return BadNews(f"{text} !{more}") if is_flagged else text + more
 
 
 class Table(NamedTuple):
@@ -96,7 +126,8 @@ def _markdown_row(cells: Iterable[object]) -> str:
 
 def markdown_text(value: object) -> str:
     """The value on one line, with a backslash before each character that is markup."""
-    return re.sub(r"([\\`*_|<>\[\]&$~])", r"\\\1", _on_one_line(value))
+    text = re.sub(r"([\\`*_|<>\[\]&$~])", r"\\\1", _on_one_line(value))
+    return f"**{text}**" if isinstance(value, Best) else text
 
 
 def to_latex(frame: pd.DataFrame) -> str:

@@ -1,13 +1,12 @@
 """The unit in which lengths are shown."""
 
-from typing import Any
-
 from signalbench.harness.scenario.corridor.reading import FOOT_M
+from signalbench.harness.store.road_info import RoadInfo
 
 
-def length_unit(network: dict[str, Any]) -> tuple[str, float]:
+def length_unit(road: RoadInfo) -> tuple[str, float]:
     """The unit of a stored network. A corridor that was given in feet is reported in feet."""
-    return feet_or_metres(bool(network.get("is_in_feet")))
+    return feet_or_metres(road.is_in_feet)
 
 
 def feet_or_metres(is_in_feet: bool) -> tuple[str, float]:

@@ -11,12 +11,12 @@ from xml.etree.ElementTree import Element, SubElement
 
 from signalbench.harness.benchmark.figure import Figure, on_one_core
 from signalbench.harness.controllers.actuated import Actuated
+from signalbench.harness.options.run import Settings
 from signalbench.harness.scenario.load import Scenario, load_scenario
 from signalbench.harness.scenario.write import write_config, write_scenario
 from signalbench.harness.simulation.connection import running_sumo
 from signalbench.harness.simulation.outputs import request_outputs
 from signalbench.harness.simulation.run import Simulated, simulate
-from signalbench.harness.simulation.settings import Settings
 from signalbench.harness.simulation.setup import RunSetup
 
 DURATION_S, SEED, PAIRS = 1800, 1, 5
@@ -69,7 +69,7 @@ def _bare_run(scenario: Scenario, programs: list[Element]) -> float:
 
 
 def figure() -> Figure:
-    scenario = load_scenario("st_albert", "--no-warnings")
+    scenario = load_scenario("st_albert", sumo_args="--no-warnings")
     # This first run also loads the compiled code.
     programs = _replaying_programs(scenario, _our_run(scenario)[1])
     # As in a worker, the collector need not walk the imported libraries.

@@ -7,9 +7,9 @@ from statistics import median
 
 from signalbench.harness.benchmark.figure import Figure, on_one_core
 from signalbench.harness.controllers.lookahead import Lookahead
+from signalbench.harness.options.run import Settings
 from signalbench.harness.scenario.load import Scenario, load_scenario
 from signalbench.harness.simulation.run import simulate
-from signalbench.harness.simulation.settings import Settings
 from signalbench.harness.simulation.setup import RunSetup
 
 DURATION_S, SEED, PAIRS = 900, 1, 5
@@ -27,7 +27,7 @@ def _run_s(scenario: Scenario, detection: str, duration_s: int = DURATION_S) -> 
 
 
 def figure() -> Figure:
-    scenario = load_scenario("st_albert", "--no-warnings")
+    scenario = load_scenario("st_albert", sumo_args="--no-warnings")
     for detection in ("loops", "perfect"):
         _run_s(scenario, detection, WARMING_S)
     with on_one_core():

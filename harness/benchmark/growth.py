@@ -20,7 +20,7 @@ from signalbench.harness import api
 from signalbench.harness.benchmark.figure import Figure
 from signalbench.harness.installation import IMPORT_ROOT
 from signalbench.harness.scenario.xmlfile import serialise
-from signalbench.harness.store.folder import INDEX, RUNS
+from signalbench.harness.store.folder import ResultsFolder
 from signalbench.harness.sumo_tools import run_tool
 
 # This runs our command line, and prints the peak memory of its process as the last word.
@@ -122,7 +122,7 @@ def _cost_per_vehicle_second(scratch: Path, columns: int, rows: int) -> _TimeAnd
     config = write_grid(scratch / f"grid{rows}", columns, rows)
     out = scratch / f"out{rows}"
     row = api.run(config, controller="pdwspt", out=out)
-    trips = pd.read_csv(out / RUNS / row["run"] / "trips.csv.gz")
+    trips = pd.read_csv(ResultsFolder(out).run(row["run"]) / "trips.csv.gz")
     vehicle_s = (trips["arrival_s"].fillna(GRID_S) - trips["depart_s"]).sum()
     return _TimeAndMemory(row["wall_s"] / vehicle_s, row["memory_mb"] / vehicle_s)
 
@@ -182,18 +182,19 @@ def _random_path(names: dict[GridPosition, str], draw: random.Random) -> list[Gr
 
 def _write_thousand_runs(source: Path, target: Path) -> None:
     """Copies real runs under new labels, as the cost of a report does not depend on their values."""
-    index = json.loads((source / INDEX).read_text())
-    originals = index["runs"]
+    old, new = ResultsFolder(source), ResultsFolder(target)
+    index = old.read_index()
+    originals = index.runs
     demands = range(1000, 6000, 500)
     controllers = ("pdwspt", "eris", "dijkstra", "dp", "actuated")
     copies = []
     for number, (demand, controller, seed) in enumerate(product(demands, controllers, range(20))):
         original = originals[number % len(originals)]
-        folder = target / RUNS / f"copy-{number}"
-        shutil.copytree(source / RUNS / original["folder"], folder)
+        folder = new.run(f"copy-{number}")
+        shutil.copytree(old.run(original.folder), folder)
         description = json.loads((folder / "run.json").read_text())
         description["identity"]["demand"] = demand
         (folder / "run.json").write_text(json.dumps(description))
         labels = {"demand": str(demand), "controller": controller, "seed": seed}
-        copies.append(originals[0] | labels | {"folder": folder.name})
-    (target / INDEX).write_text(json.dumps(index | {"runs": copies}))
+        copies.append(originals[0].model_copy(update=labels | {"folder": folder.name}))
+    new.write_index(index.model_copy(update={"runs": copies}))

@@ -17,10 +17,10 @@ from signalbench.harness.controllers.lookahead import Lookahead
 from signalbench.harness.model.junction import Junction, Stage
 from signalbench.harness.model.network import Signal
 from signalbench.harness.model.observation import Observation
+from signalbench.harness.options.run import Settings
 from signalbench.harness.scenario.load import Scenario, load_scenario
 from signalbench.harness.simulation.outputs import Trip
 from signalbench.harness.simulation.run import simulate
-from signalbench.harness.simulation.settings import Settings
 from signalbench.harness.simulation.setup import RunSetup
 
 SEEDS = (1, 2, 3)
@@ -115,7 +115,7 @@ def _print_lateness(scenario: Scenario) -> None:
 
 def main() -> None:
     for name in ("marshall", "st_albert"):
-        scenario = load_scenario(name, "--no-warnings")
+        scenario = load_scenario(name, sumo_args="--no-warnings")
         _print_floor(scenario)
         _print_lateness(scenario)
 

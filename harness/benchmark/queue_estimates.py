@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 
 from signalbench.harness.analysis.plots.style import add_legend, panels, save, styled
 from signalbench.harness.controllers.actuated import Actuated
+from signalbench.harness.options.run import Settings
 from signalbench.harness.scenario.load import Scenario, load_scenario
 from signalbench.harness.simulation.run import Run
-from signalbench.harness.simulation.settings import Settings
 from signalbench.harness.simulation.setup import RunSetup
 
 SEED = 1
@@ -52,7 +52,9 @@ def queues(
         simulation = run.simulation
         roads = simulation.recording.roads
         while not simulation.is_over:
-            by_signal = [simulation.inbox.movements(n)["queued"] for n in range(len(roads.signals))]
+            by_signal = [
+                simulation.inputs.movements(n)["queued"] for n in range(len(roads.signals))
+            ]
             estimated.append(np.bincount(roads.movements["approach"], np.concatenate(by_signal)))
             run.step()
         true = np.array([row for _, row in simulation.recording.queues], float)
@@ -90,7 +92,7 @@ def _drawing(results: dict[tuple[str, str], Queues]) -> Figure:
 
 
 def main(folder: Path) -> None:
-    scenario = load_scenario("marshall", "--no-warnings")
+    scenario = load_scenario("marshall", sumo_args="--no-warnings")
     results = {}
     print(
         "| traffic | counts | links: queue | error | worst bias | edge: queue | error | worst bias |"

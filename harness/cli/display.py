@@ -4,7 +4,6 @@ The commands import pandas and the analysis only where they use them, so that th
 """
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
@@ -19,7 +18,9 @@ from signalbench.harness.experiment.listener import Listener
 if TYPE_CHECKING:
     import pandas as pd
 
+    from signalbench.harness.analysis.findings import Findings
     from signalbench.harness.analysis.results import Comparison
+    from signalbench.harness.store.folder import ResultsFolder
 
 MOST_FAILURES_SHOWN = 5
 # A log has no width of its own, so its tables may be this wide.
@@ -94,49 +95,40 @@ def show_rows(rows: Sequence[Any], title: str = "", columns: list[str] | None = 
     show_table(pd.DataFrame(rows, columns=columns), title)
 
 
-def show_results(results: "Comparison") -> None:
+def show_findings(findings: "Findings") -> None:
     """Prints the means, each case's ranking, and what the audit found."""
-    from signalbench.harness.analysis import (
-        answer,
-        conditions,
-        delay_tables,
-        disturbances,
-        findings,
-        ranking,
-        sight,
-    )
+    from signalbench.harness.analysis import answer, delay_tables, naming
 
+    results = findings.results
     if not results.stored:
         return
     show_table(delay_tables.paper_layout(results), delay_tables.means_caption(results))
-    for table in delay_tables.road_users(results) + disturbances.cost_tables(results):
+    for table in delay_tables.road_users(results) + findings.event_costs:
         show_table(table.shown, table.caption)
     console.print()
-    rankings = ranking.rankings(results)
-    for case in rankings:
-        console.print(f"{case.name}: {case.answer}")
-    for total in answer.over_periods(results):
+    for ranking in findings.rankings:
+        console.print(f"{ranking.name}: {ranking.answer}")
+    for total in answer.over_periods(findings):
         console.print(f"{total.case}: {total.headline}")
-    for sentence in conditions.winners(results, rankings):
+    for sentence in findings.winners:
         console.print(sentence)
     console.print()
-    for line in findings.audit_lines(results):
+    for line in naming.audit_lines(results):
         console.print(line)
-    for caution in findings.cautions(results) + sight.unequal_rates(results):
-        console.print(f"Warning: {caution}")
+    for note in findings.notes:
+        console.print(f"Warning: {note}")
 
 
-def show_pages(folder: Path) -> None:
+def show_pages(folder: "ResultsFolder") -> None:
     """Prints the paths of the folder's report and replay, if it has them."""
-    for name in ("report", "replay"):
-        page = folder / f"{name}.html"
+    for name, page in (("Report", folder.report), ("Replay", folder.replay)):
         if page.exists():
-            console.print(f"{name.capitalize()}: {page}")
+            console.print(f"{name}: {page}")
 
 
 def exit_if_failed(results: "Comparison") -> None:
     """If any run failed, prints the first few reasons and ends the command with status 1."""
-    from signalbench.harness.analysis.findings import run_name
+    from signalbench.harness.analysis.naming import run_name
 
     failures = results.failures
     if failures.empty:
@@ -146,6 +138,6 @@ def exit_if_failed(results: "Comparison") -> None:
             messages.print(failure.traceback)
         messages.print(f"Error: {run_name(failure)}: {failure.reason}")
     messages.print(
-        f"{len(failures)} run(s) failed or are missing; see {results.folder / 'failures.csv'}."
+        f"{len(failures)} run(s) failed or are missing; see {results.folder.failure_rows}."
     )
     raise typer.Exit(1)

@@ -6,21 +6,21 @@ from typing import Annotated
 from typer import Argument, Option
 
 from signalbench.harness import api
-from signalbench.harness.analysis.report_options import ReportOptions
 from signalbench.harness.cli.display import (
     ShowProgress,
     console,
     exit_if_failed,
+    show_findings,
     show_pages,
-    show_results,
 )
 from signalbench.harness.cli.flags import with_flags
 from signalbench.harness.errors import InputError
-from signalbench.harness.experiment.study import RunOptions, StudyOptions
+from signalbench.harness.experiment.one_run import one_run
 from signalbench.harness.experiment.study_file import make_study
-from signalbench.harness.experiment.workload import Workload, one_run
-from signalbench.harness.files import claimed
-from signalbench.harness.store.folder import read_index
+from signalbench.harness.experiment.workload import Workload, make_workload
+from signalbench.harness.options.commands import RunOptions, StudyOptions
+from signalbench.harness.options.report import ReportOptions
+from signalbench.harness.store.folder import ResultsFolder
 
 Out = Annotated[Path, Option(metavar="DIR", help="The results folder.")]
 SCENARIO_HELP = "marshall, st_albert, crossroads, a corridor's .toml or a .sumocfg"
@@ -37,7 +37,7 @@ def compare(
 ) -> None:
     """Compare controllers over scenarios, demands and seeds."""
     study = make_study(options.given() | {"scenarios": scenarios or None})
-    _carry_out(Workload(study), out, with_report=True)
+    _carry_out(make_workload(study), out, with_report=True)
 
 
 @with_flags(RunOptions)
@@ -68,18 +68,20 @@ def report(
 
     An option that is left out has the value that the folder's last compare or run gave it.
     """
+    from signalbench.harness.analysis.findings import Findings
     from signalbench.harness.analysis.report import TraceChoice
     from signalbench.harness.analysis.results import Comparison
 
+    stored = ResultsFolder(folder)
     # Claiming a folder would create it, so first see that it holds results.
-    read_index(folder)
-    with claimed(folder):
-        results = Comparison(folder, options.given())
-        page = api.report(results, TraceChoice(run, signal, _window(window) if window else None))
-    show_results(results)
-    if len(results.failures):
-        console.print(f"{len(results.failures)} run(s) failed or are missing, and are in no mean.")
-    show_pages(page.parent)
+    stored.read_index()
+    with stored.claimed():
+        findings = Findings(Comparison(stored, options.given()))
+        api.report(findings, TraceChoice(run, signal, _window(window) if window else None))
+    show_findings(findings)
+    if failed := len(findings.results.failures):
+        console.print(f"{failed} run(s) failed or are missing, and are in no mean.")
+    show_pages(stored)
 
 
 def _window(text: str) -> tuple[float, float]:
@@ -94,10 +96,11 @@ def _window(text: str) -> tuple[float, float]:
 
 def _carry_out(workload: Workload, out: Path, with_report: bool) -> None:
     # A moving bar would overwrite a debugger's prompt.
-    with ShowProgress(with_bar=not workload.study.debug) as progress:
-        results = api.carry_out(workload, out, progress, with_report)
-    show_results(results)
+    with ShowProgress(with_bar=not workload.study.making.debug) as progress:
+        findings = api.carry_out(workload, out, progress, with_report)
+    show_findings(findings)
+    results = findings.results
     if results.stored:
-        console.print(f"Rows: {out / 'runs.csv'}")
-        show_pages(out)
+        console.print(f"Rows: {results.folder.rows}")
+        show_pages(results.folder)
     exit_if_failed(results)

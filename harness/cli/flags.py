@@ -5,18 +5,13 @@ from collections.abc import Callable
 from types import NoneType, UnionType
 from typing import Annotated, Any, Union, get_args, get_origin
 
-from pydantic.fields import FieldInfo
-from typer import Option
+import typer
 
-from signalbench.harness.experiment.conditions import LISTS_THEMSELVES, NEVER_SPLIT
-from signalbench.harness.experiment.study import ConditionOptions, StudyOptions
-from signalbench.harness.options import Options, help_of
+from signalbench.harness.options.commands import StudyOptions
+from signalbench.harness.options.declaration import AsFlag, Options, Varies, flag_name
 
 Command = Callable[..., None]
-# A study file's version is no choice of the user's, and its named conditions are tables.
-NOT_FLAGS = ("format", "conditions")
-# These flags may be given several times.
-REPEATED = ("event",)
+SEVERAL = {Varies.BY_LIST: " It may be a list.", Varies.BY_SWEEP: " It may be a list or a sweep."}
 
 
 def with_flags(group: type[Options], *only: str) -> Callable[[Command], Command]:
@@ -30,9 +25,11 @@ def with_flags(group: type[Options], *only: str) -> Callable[[Command], Command]
         signature = inspect.signature(command)
         arguments = {name: p for name, p in signature.parameters.items() if name != "options"}
         flags = {
-            name: _flag(name, field, takes_lists=issubclass(group, StudyOptions))
-            for name, field in group.declared().items()
-            if (not only or name in only) and name not in arguments and name not in NOT_FLAGS
+            name: _flag(group, name)
+            for name, option in group.declared().items()
+            if (not only or name in only)
+            and name not in arguments
+            and option.flag is not AsFlag.NEVER
         }
 
         def call(**values: Any) -> None:
@@ -49,20 +46,16 @@ def with_flags(group: type[Options], *only: str) -> Callable[[Command], Command]
     return decorate
 
 
-def _flag(name: str, field: FieldInfo, takes_lists: bool) -> inspect.Parameter:
+def _flag(group: type[Options], name: str) -> inspect.Parameter:
     """It is None unless it is given, so that a study file's value or the default holds."""
-    help_ = help_of(field)
-    flag_type, text = _flag_type(field.annotation), help_.text
-    may_vary = name in ConditionOptions.model_fields and name not in (
-        *LISTS_THEMSELVES,
-        *NEVER_SPLIT,
-    )
-    if name in REPEATED:
+    declared, text = group.declared()[name], group.help_of(name)
+    flag_type = _flag_type(group.model_fields[name].annotation)
+    if declared.flag is AsFlag.REPEATED:
         flag_type = list[str]
-    elif takes_lists and may_vary and flag_type is not bool:
-        text += " It may be a list." if flag_type is str else " It may be a list or a sweep."
+    elif issubclass(group, StudyOptions) and declared.varies in SEVERAL and flag_type is not bool:
+        text += SEVERAL[declared.varies]
         flag_type = str
-    option = Option(f"--{name.replace('_', '-')}", help=text, metavar=help_.metavar)
+    option = typer.Option(flag_name(name), help=text, metavar=declared.metavar)
     annotation = Annotated[flag_type | None, option]  # type: ignore[valid-type]
     kind = inspect.Parameter.KEYWORD_ONLY
     return inspect.Parameter(name, kind, default=None, annotation=annotation)

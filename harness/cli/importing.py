@@ -9,6 +9,7 @@ from typer import Argument, Option
 from signalbench.harness.cli.display import console, messages
 from signalbench.harness.errors import InputError
 from signalbench.harness.files import holds_other_content, write_whole
+from signalbench.harness.model.notes import Note
 from signalbench.harness.scenario.load import CONFIG
 from signalbench.harness.wording import counted
 
@@ -53,10 +54,7 @@ def import_synchro(model: Path, nodes: str | None = None, out: Path | None = Non
     chosen = re.findall(r"[^,;\s]+", nodes or "")
     imported = import_model(model, chosen)
     _write_without_overwriting({out: imported.text.encode()})
-    for note in imported.notes:
-        console.print(f"Note: {note}")
-    for warning in imported.warnings:
-        messages.print(f"Warning: {warning}")
+    _show(imported.notes)
     signals = counted(imported.signals, "signal")
     console.print(f"Wrote {out}, with {signals}. Check it with `signalbench inspect`.")
 
@@ -68,11 +66,18 @@ def _import_cityflow(roadnet: Path, flow: Path, out: Path) -> None:
         raise InputError(f"--out {out} is a file. Give a folder.")
     imported = import_cityflow(roadnet, flow)
     _write_without_overwriting({out / name: data for name, data in imported.files.items()})
-    for note in imported.notes:
-        console.print(f"Note: {note}")
+    _show(imported.notes)
     console.print(
         f"Wrote {out / CONFIG}, with {imported.contents}. Check it with `signalbench inspect`."
     )
+
+
+def _show(notes: list[Note]) -> None:
+    for note in notes:
+        if note.is_warning:
+            messages.print(f"Warning: {note}")
+        else:
+            console.print(f"Note: {note}")
 
 
 def _write_without_overwriting(files: dict[Path, bytes]) -> None:

@@ -13,62 +13,58 @@ from signalbench.harness.cli.display import console, show_rows
 from signalbench.harness.cli.flags import with_flags
 from signalbench.harness.cli.scenarios import Name
 from signalbench.harness.experiment.description import describe_plan
-from signalbench.harness.experiment.study import RunOptions
 from signalbench.harness.model.detectors import Detector
-from signalbench.harness.model.junction import Junction, Stage
+from signalbench.harness.model.junction import CROSSING, Junction, Stage
 from signalbench.harness.model.network import Signal
 from signalbench.harness.model.plans.plan import Phase, RingPlan
+from signalbench.harness.options.commands import InspectOptions
+from signalbench.harness.options.scenario import ScenarioOptions
 from signalbench.harness.parameters import split_list
 from signalbench.harness.scenario.corridor.capacity import degree_of_saturation
-from signalbench.harness.scenario.corridor.lighting import CROSSING
 from signalbench.harness.scenario.corridor.reading import MPH_MPS
 from signalbench.harness.scenario.corridor.site import Site
 from signalbench.harness.scenario.load import load_scenario
-from signalbench.harness.scenario.protocol import ProtocolOptions
-from signalbench.harness.sensing.sensor import SensingOptions
-from signalbench.harness.textfile import validated
 
 KMH_PER_MPS = 3.6
 # The turns from left to right, and then the pedestrians.
 TURN_ORDER = "ULTRP"
 
 
-@with_flags(RunOptions, "demand", "period", *ProtocolOptions.model_fields)
+@with_flags(InspectOptions)
 def inspect(
     scenario: Name,
     signals: Annotated[str | None, Option(help="Show only these.")] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Default: out/inspect/NAME.")] = None,
     detection: Annotated[str, Option(metavar="NAME", help="Whose detectors to draw.")] = "loops",
     *,
-    options: RunOptions,
+    options: InspectOptions,
 ) -> None:
     """Show and draw the roads, and each signal's lanes, stages, volumes, plan and detectors."""
     from signalbench.harness.analysis.plots.detectors import detector_diagram
     from signalbench.harness.analysis.plots.stages import stage_diagram
     from signalbench.harness.analysis.plots.style import save
     from signalbench.harness.analysis.plots.whole_network import network_drawing
-    from signalbench.harness.sensing.detectors.sensor import detector_layout
+    from signalbench.harness.sensing.sensor import detector_layout
 
-    protocol = validated(ProtocolOptions, options.given(ProtocolOptions), "Options")
-    loaded = load_scenario(scenario, period=options.period, protocol=protocol)
+    loaded = load_scenario(scenario, **options.given(ScenarioOptions))
     out = out or Path("out/inspect", loaded.name)
     chosen = loaded.signal_ids(split_list(signals or ""))
     level = loaded.demand(str(options.demand or loaded.default_demands[0]))
-    layout = detector_layout(loaded.network, SensingOptions(detection=detection))
+    layout = detector_layout(loaded.network, detection)
     site = loaded.site
     is_in_feet = bool(site and site.is_in_feet)
     if site:
         console.print(
             f"{loaded.title}: {level.amount:,.0f} veh/h enter. {site.profile.description}"
         )
-        for warning in site.warnings(in_full=True):
-            console.print(f"Warning: {warning}")
+        for note in site.notes(in_full=True):
+            console.print(f"Warning: {note}")
     for number, signal in enumerate(loaded.network.signals, 1):
         if chosen and signal.id not in chosen:
             continue
         _show_heading(signal.junction)
         if signal.keeps_program:
-            console.print(f"Warning: it keeps its own program, as {signal.keeps_program}.")
+            console.print(f"Warning: {signal.notes[0].text}")
             continue
         if site:
             _show_corridor_signal(signal, site, level.amount)
@@ -189,8 +185,8 @@ def _show_approaches(site: Site, name: str) -> None:
 def _show_faults(signal: Signal, names: _MovementNames) -> None:
     """Warns of what was guessed or lost in reading the signal, and of movements with no green."""
     junction = signal.junction
-    for warning in signal.hazards + signal.guesses + signal.losses:
-        console.print(f"Warning: {warning}.")
+    for note in signal.notes:
+        console.print(f"Warning: {note.text}")
     served = {movement for stage in junction.stages for movement in stage.movements}
     if unserved := _every_movement(junction) - served:
         console.print(f"Warning: never green in its program, nor here: {names.of(unserved)}.")
@@ -224,17 +220,17 @@ def _show_plan(site: Site, name: str, plan: RingPlan) -> None:
     has_walks = any(phase.walk_s for phase in plan.phases.values())
     rows = []
     for phase in describe_plan(name, plan):
-        mark = "*" if phase["coordinated"] else ""
+        mark = "*" if phase.coordinated else ""
         row = {
-            "Phase": phase["phase"] + mark,
-            "Serves": phase["serves"],
-            "Starts at": f"{phase['start_s']:g}",
-            "Split": f"{phase['split_s']:g}",
-            "Yellow": phase["yellow_s"],
-            "All-red": phase["all_red_s"],
+            "Phase": phase.phase + mark,
+            "Serves": phase.serves,
+            "Starts at": f"{phase.start_s:g}",
+            "Split": f"{phase.split_s:g}",
+            "Yellow": phase.yellow_s,
+            "All-red": phase.all_red_s,
         }
         if has_walks:
-            row["Walk + to cross"] = _walk(plan.phases[phase["phase"]])
+            row["Walk + to cross"] = _walk(plan.phases[phase.phase])
         rows.append(row)
     title = _plan_title(site, name, plan)
     if has_walks:

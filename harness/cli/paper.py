@@ -16,19 +16,20 @@ from signalbench.harness.cli.display import (
 )
 from signalbench.harness.cli.experiments import Out
 from signalbench.harness.cli.flags import with_flags
-from signalbench.harness.experiment.study import Study
 from signalbench.harness.experiment.study_file import make_study
-from signalbench.harness.files import claimed
+from signalbench.harness.options.commands import StudyOptions
 from signalbench.harness.paper.sampling import ALL_INSTANCES
+from signalbench.harness.store.folder import ResultsFolder
 from signalbench.harness.wording import listed
 
 if TYPE_CHECKING:
+    from signalbench.harness.analysis.findings import Findings
     from signalbench.harness.analysis.ranking import Ranking
     from signalbench.harness.analysis.results import Comparison
     from signalbench.scheduler.schedule import Schedule
 
 
-@with_flags(Study, "seeds", "jobs")
+@with_flags(StudyOptions, "seeds", "jobs")
 def reproduce(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Default: out/paper or out/quick.")
@@ -42,22 +43,23 @@ def reproduce(
         ),
     ] = False,
     *,
-    options: Study,
+    options: StudyOptions,
 ) -> None:
     """Make the paper's tables and figures, and judge its claims."""
-    from signalbench.harness.analysis.results import Comparison
+    from signalbench.harness.analysis.findings import Findings
+    from signalbench.harness.experiment.runner import running_in
     from signalbench.harness.paper import reproduce as paper
 
     request = paper.Request(quick, sensitivity, options.given().get("seeds"), options.jobs)
     workload = paper.paper_workload(request)
     out = out or Path("out/quick" if quick else "out/paper")
-    with claimed(out) as scratch, ShowProgress() as progress:
-        beside = paper.reproduce(request, workload, out, scratch, progress)
-        results = Comparison(out)
-        api.report(results)
+    with ShowProgress() as progress, running_in(out, progress) as runner:
+        results, beside = paper.reproduce(request, workload, runner)
+        findings = Findings(results)
+        api.report(findings)
     if results.stored:
-        _show_answer(results, beside, quick)
-    show_pages(out)
+        _show_answer(findings, beside, quick)
+    show_pages(results.folder)
     if quick:
         console.print(
             "What the full runs found: results/README.md. To make them: signalbench reproduce"
@@ -66,14 +68,16 @@ def reproduce(
         exit_if_failed(study)
 
 
-def _show_answer(results: "Comparison", beside: dict[str, "Comparison"], quick: bool) -> None:
+def _show_answer(findings: "Findings", beside: dict[str, "Comparison"], quick: bool) -> None:
     """Sums the reproduction up in one screen.
 
     A quick one has two short seeds, which give no interval or verdict that is worth reading.
     """
-    from signalbench.harness.analysis.ranking import rankings
-
-    cases = {f"{results.title(case.scenario)} {case.demand}": case for case in rankings(results)}
+    results = findings.results
+    cases = {
+        f"{results.title(each.case.scenario)} {each.case.demand}": each
+        for each in findings.rankings
+    }
     _show_delays(cases, results.controllers, quick)
     console.print()
     _show_winners(cases, results.margin, quick)
@@ -122,7 +126,7 @@ def _show_tally_of_claims(results: "Comparison") -> None:
 
 
 def _show_flagged(results: "Comparison", beside: dict[str, "Comparison"]) -> None:
-    from signalbench.harness.analysis.findings import flagged_count
+    from signalbench.harness.analysis.naming import flagged_count
 
     if len(results.flagged):
         console.print(f"{flagged_count(results)}; the report lists them.")
@@ -133,21 +137,22 @@ def _show_flagged(results: "Comparison", beside: dict[str, "Comparison"]) -> Non
             console.print(f"{flagged_count(study)} in {name}/.")
 
 
-@with_flags(Study, "jobs")
+@with_flags(StudyOptions, "jobs")
 def timing(
     out: Out = Path("out/timing"),
     instances: Annotated[int, Option(min=1, max=ALL_INSTANCES)] = ALL_INSTANCES,
     *,
-    options: Study,
+    options: StudyOptions,
 ) -> None:
     """Make the paper's Table 1: eight variants of the search on sampled instances."""
     from signalbench.harness.paper.timing import run_timing, table1
 
-    jobs = make_study(options.given()).jobs
-    with claimed(out), ShowProgress() as progress:
-        table = table1(run_timing(out, instances, jobs, progress))
+    jobs = make_study(options.given()).making.jobs
+    folder = ResultsFolder(out)
+    with folder.claimed(), ShowProgress() as progress:
+        table = table1(run_timing(folder, instances, jobs, progress))
     show_table(table.shown, table.caption)
-    console.print(f"\nTable: {out / 'table1.csv'}\nFigure: {out / 'figures' / 'solved.png'}")
+    console.print(f"\nTable: {folder.table1}\nFigure: {folder.figures / 'solved.png'}")
 
 
 def solve(

@@ -12,14 +12,14 @@ from signalbench.harness.cli.flags import with_flags
 from signalbench.harness.controllers.kinds import InsideSumo
 from signalbench.harness.errors import InputError
 from signalbench.harness.experiment.loading.registry import BUILT_IN, built_in
-from signalbench.harness.experiment.study import RunOptions, SeedOptions
 from signalbench.harness.files import claimed, holds_other_content
+from signalbench.harness.options.commands import ExportOptions
+from signalbench.harness.options.scenario import ScenarioOptions
 from signalbench.harness.parameters import defaults
 from signalbench.harness.scenario.load import CONFIG, bundled_scenarios, load_scenario
-from signalbench.harness.scenario.protocol import ProtocolOptions
 from signalbench.harness.scenario.write import write_config, write_scenario
-from signalbench.harness.simulation.settings import DurationOptions
-from signalbench.harness.textfile import validated
+from signalbench.harness.sensing.sensor import find_sensor, sensor_names
+from signalbench.harness.validation import validated
 from signalbench.harness.wording import counted
 
 Name = Annotated[str, Argument(help=SCENARIO_HELP)]
@@ -28,13 +28,23 @@ NAME_LETTERS = 17
 
 
 def list_all() -> None:
-    """List the controllers and scenarios."""
+    """List the controllers, scenarios and kinds of detection."""
     console.print("Controllers (or your own, as file.py:Class):")
     for name in BUILT_IN:
         _show_controller(name)
     console.print("\nScenarios (or your own .toml or .sumocfg file):")
     for name in bundled_scenarios():
         _show_scenario(name)
+    console.print("\nKinds of detection:")
+    for name in sensor_names():
+        _show_detection(name)
+
+
+def _show_detection(name: str) -> None:
+    kind, parameters = find_sensor(name)
+    _show_entry(name, f"The controller {kind.summary}.")
+    if parameters:
+        _show_entry("", _parameters_text(parameters))
 
 
 def _show_controller(name: str) -> None:
@@ -45,7 +55,7 @@ def _show_controller(name: str) -> None:
     _show_entry(name, description)
     if parameters := defaults(controller):
         _show_entry("", _parameters_text(parameters))
-    if for_loops := getattr(controller, "for_loops", None):
+    if for_loops := controller.for_loops:
         _show_entry("", f"Under loops: {_parameters_text(for_loops)}")
 
 
@@ -64,24 +74,24 @@ def _show_entry(name: str, text: str) -> None:
     console.print(f"  {name:{NAME_LETTERS}} {text}")
 
 
-@with_flags(RunOptions, "demand", "seed", "duration", "period", *ProtocolOptions.model_fields)
+@with_flags(ExportOptions)
 def export(
     scenario: Name,
     out: Annotated[Path, Option(metavar="DIR", help="A new or empty folder.")] = Path("out/export"),
     *,
-    options: RunOptions,
+    options: ExportOptions,
 ) -> None:
     """Write a scenario as plain SUMO files, with the programs that `fixed` runs."""
-    seed = validated(SeedOptions, options.given(SeedOptions), "Options").seed
-    duration = validated(DurationOptions, options.given(DurationOptions), "Options").duration
-    protocol = validated(ProtocolOptions, options.given(ProtocolOptions), "Options")
-    loaded = load_scenario(scenario, period=options.period, protocol=protocol)
+    options = validated(ExportOptions, options.given(), "Options")
+    loaded = load_scenario(scenario, **options.given(ScenarioOptions))
     level = loaded.demand(str(options.demand or loaded.default_demands[0]))
     if loaded.site:
-        for warning in loaded.site.warnings():
-            messages.print(f"Warning: {warning}")
+        for note in loaded.site.notes():
+            messages.print(f"Warning: {note}")
     with claimed(out) as scratch:
-        write_config(scratch, write_scenario(loaded, scratch, level, seed, duration))
+        write_config(
+            scratch, write_scenario(loaded, scratch, level, options.seed, options.duration)
+        )
         _move_without_overwriting(scratch, out)
     console.print(f"Wrote {out / CONFIG}, for sumo -c or sumo-gui -c.")
 

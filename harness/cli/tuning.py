@@ -8,8 +8,9 @@ from typer import Argument, Option
 from signalbench.harness.cli.display import ShowProgress, console, show_table
 from signalbench.harness.cli.experiments import SCENARIO_HELP, Out
 from signalbench.harness.cli.flags import with_flags
-from signalbench.harness.experiment.study import TuneOptions
 from signalbench.harness.experiment.study_file import make_study
+from signalbench.harness.options.commands import TuneOptions
+from signalbench.harness.store.folder import ResultsFolder
 
 
 @with_flags(TuneOptions)
@@ -53,8 +54,8 @@ def tune(
             "Splits include clearances; offsets mark the coordinated phases."
         )
         show_table(tuned.sheet, title)
+    folder = ResultsFolder(out)
     console.print(f"\nWinner among the settings tried: {tuned.text}\n{tuned.verdict}")
     console.print(
-        f"It is in {out / 'best.txt'}. The search: {out / 'search.png'}. "
-        f"Report: {out / 'report.html'}"
+        f"It is in {folder.best}. The search: {out / 'search.png'}. Report: {folder.report}"
     )

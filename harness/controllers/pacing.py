@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from signalbench.harness.model.junction import LONGEST_INTERVAL_S
 from signalbench.harness.parameters import defaults
 
-LONGEST_INTERVAL_S = 3600
 # Sums of the same times in another order must compare as equal.
 EPSILON_S = 1e-6
 
@@ -18,6 +18,11 @@ Interval = Annotated[float, Field(ge=1, le=LONGEST_INTERVAL_S)]
 def next_decision_s(now: float, decision_s: float) -> float:
     """The next decision comes at the first tick from this time on."""
     return now + decision_s - EPSILON_S
+
+
+def kept_interval_s(decision_s: float, tick_s: float) -> float:
+    """The time that really passes between two decisions, as each waits for a tick."""
+    return round(math.ceil(decision_s / tick_s - EPSILON_S) * tick_s, 3)
 
 
 class KeepsInterval:

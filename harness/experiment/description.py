@@ -1,7 +1,6 @@
 """What the analysis needs of a run's network and plans, so that a results folder stands on its own."""
 
-from typing import Any
-
+from signalbench.harness.model.junction import CROSSING
 from signalbench.harness.model.network import Signal
 from signalbench.harness.model.plans.plan import RingPlan
 from signalbench.harness.model.roads import Roads
@@ -9,12 +8,17 @@ from signalbench.harness.scenario.corridor.compass import Way
 from signalbench.harness.scenario.corridor.roads import storage_m
 from signalbench.harness.scenario.corridor.site import Site
 from signalbench.harness.scenario.load import Scenario
+from signalbench.harness.store.road_info import (
+    ApproachInfo,
+    MovementInfo,
+    RoadInfo,
+    SignalInfo,
+    TurnInfo,
+)
+from signalbench.harness.store.run_info import PlanPhase
 
-CROSSING = "P"
 
-
-def describe_network(scenario: Scenario, roads: Roads) -> dict[str, Any]:
-    """The content of network.json."""
+def describe_road(scenario: Scenario, roads: Roads) -> RoadInfo:
     site = scenario.site
     turns = _Turns(site)
     movements = []
@@ -25,30 +29,33 @@ def describe_network(scenario: Scenario, roads: Roads) -> dict[str, Any]:
         places = roads.movements[span][["approach", "lane"]].tolist()
         for movement, (approach, lane) in zip(signal.junction.movements, places, strict=True):
             link = link_of[movement.index]
-            entry = {"approach": approach, "turn": movement.turn, "link": link}
-            entry["turn_index"] = turns.add_lane(signal, approach, link, movement.turn, lane)
-            movements.append(entry)
+            turn_index = turns.add_lane(signal, approach, link, movement.turn, lane)
+            movements.append(
+                MovementInfo(
+                    approach=approach, turn=movement.turn, link=link, turn_index=turn_index
+                )
+            )
             if site and (way := site.links[signal.junction.name][link]).turn == CROSSING:
                 names[approach] = f"{way.direction} crossing"
-    return {
-        "title": scenario.title,
-        "is_corridor": site is not None,
-        "is_in_feet": bool(site and site.is_in_feet),
-        "has_lanes": not scenario.is_mesoscopic,
-        "counted_total_vph": site and site.flows.total_vph,
-        "counted_period_s": site and site.profile.duration_s,
-        "signals": [
-            {"name": signal.junction.name, "x_m": signal.position[0], "y_m": signal.position[1]}
+    return RoadInfo(
+        title=scenario.title,
+        is_corridor=site is not None,
+        is_in_feet=bool(site and site.is_in_feet),
+        has_lanes=not scenario.is_mesoscopic,
+        counted_total_vph=site and site.flows.total_vph,
+        counted_period_s=site and site.profile.duration_s,
+        signals=[
+            SignalInfo(name=signal.junction.name, x_m=signal.position[0], y_m=signal.position[1])
             for signal in roads.signals
         ],
-        "approaches": [
-            {"signal": number, "name": name}
+        approaches=[
+            ApproachInfo(signal=number, name=name)
             for (number, _), name in zip(roads.approaches, names, strict=True)
         ],
-        "movements": movements,
-        "turns": list(turns.entries.values()),
-        "roads": [[(round(x), round(y)) for x, y in road] for road in scenario.network.roads],
-    }
+        movements=movements,
+        turns=list(turns.entries.values()),
+        roads=[[(round(x), round(y)) for x, y in road] for road in scenario.network.roads],
+    )
 
 
 class _Turns:
@@ -56,7 +63,7 @@ class _Turns:
 
     def __init__(self, site: Site | None) -> None:
         self._site = site
-        self.entries: dict[tuple[int, str], dict[str, Any]] = {}
+        self.entries: dict[tuple[int, str], TurnInfo] = {}
 
     def add_lane(self, signal: Signal, approach: int, link: int, turn: str, lane: int) -> int:
         """Returns the index of the turn, or -1 for a crossing."""
@@ -67,14 +74,17 @@ class _Turns:
         if turn == CROSSING:
             return -1
         if (approach, turn) not in self.entries:
-            entry = {"index": len(self.entries), "approach": approach, "turn": turn, "link": link}
-            counted = _as_counted(site, name, site.links[name][link]) if site else {}
-            self.entries[approach, turn] = entry | {"lanes": []} | counted
-        self.entries[approach, turn]["lanes"].append(lane)
-        return self.entries[approach, turn]["index"]
+            entry = TurnInfo(
+                index=len(self.entries), approach=approach, turn=turn, link=link, lanes=[]
+            )
+            if site:
+                _add_counts(entry, site, name, site.links[name][link])
+            self.entries[approach, turn] = entry
+        self.entries[approach, turn].lanes.append(lane)
+        return self.entries[approach, turn].index
 
 
-def _as_counted(site: Site, name: str, way: Way) -> dict[str, Any]:
+def _add_counts(turn: TurnInfo, site: Site, name: str, way: Way) -> None:
     place = (name, way.direction)
     approach = site.corridor.approach(*place)
     bays_m = [
@@ -82,34 +92,31 @@ def _as_counted(site: Site, name: str, way: Way) -> dict[str, Any]:
         for bay_m, lane in zip(storage_m(approach), approach.lane_turns, strict=True)
         if way.turn in lane
     ]
-    bins = [] if place in site.flows.only_split else site.profile.bins
-    return {
-        "counted_bins_vph": [own[place].get(way.turn, 0) for own in bins if place in own],
-        "storage_m": max(bays_m) if all(bays_m) else None,
-        "counted_vph": None if place in site.flows.only_split else approach.counts[way.turn],
-    }
+    turn.storage_m = max(bays_m) if all(bays_m) else None
+    if place not in site.flows.only_split:
+        turn.counted_vph = approach.counts[way.turn]
+        bins = [own[place] for own in site.profile.bins if place in own]
+        turn.counted_bins_vph = [volumes.get(way.turn, 0.0) for volumes in bins]
 
 
-def describe_plan(name: str, plan: RingPlan) -> list[dict[str, Any]]:
-    """A row for each phase, with the times that are run."""
+def describe_plan(name: str, plan: RingPlan) -> list[PlanPhase]:
     return [
-        {
-            "signal": name,
-            "source": plan.source,
-            "cycle_s": plan.cycle_s,
-            "offset_s": plan.offset_s,
-            "free": plan.is_free,
-            "phase": phase.name,
-            "serves": phase.serves,
-            "coordinated": phase.name in plan.coordinated,
-            "start_s": round((plan.zero_s + plan.slots[phase.name].start_s) % plan.cycle_s, 1),
-            "split_s": round(plan.slots[phase.name].end_s - plan.slots[phase.name].start_s, 1),
-            "yellow_s": phase.yellow_s,
-            "all_red_s": phase.all_red_s,
-            "walk_s": phase.walk_s,
-            # These two stand only where a plan sets them.
-            **({"recall": phase.recall} if phase.recall != "none" else {}),
-            **({"force_off": phase.force_off} if phase.force_off != "fixed" else {}),
-        }
+        PlanPhase(
+            signal=name,
+            source=plan.source,
+            cycle_s=plan.cycle_s,
+            offset_s=plan.offset_s,
+            free=plan.is_free,
+            phase=phase.name,
+            serves=phase.serves,
+            coordinated=phase.name in plan.coordinated,
+            start_s=round((plan.zero_s + plan.slots[phase.name].start_s) % plan.cycle_s, 1),
+            split_s=round(plan.slots[phase.name].end_s - plan.slots[phase.name].start_s, 1),
+            yellow_s=phase.yellow_s,
+            all_red_s=phase.all_red_s,
+            walk_s=phase.walk_s,
+            recall=phase.recall,
+            force_off=phase.force_off,
+        )
         for phase in plan.phases.values()
     ]

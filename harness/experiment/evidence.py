@@ -10,6 +10,7 @@ from typing import Any
 
 from signalbench.harness.digests import digest, file_digest
 from signalbench.harness.experiment.loading.registry import ControllerSpec
+from signalbench.harness.store.run_info import RunInfo
 
 ABSENT = "absent"
 FOLDER = "folder"
@@ -35,9 +36,8 @@ class Evidence:
     """What it did whose outcome cannot be checked, such as starting a program."""
 
     @classmethod
-    def of(cls, description: dict[str, Any]) -> "Evidence":
-        """From a run.json."""
-        stored = description.get("evidence", {})
+    def of(cls, run: RunInfo) -> "Evidence":
+        stored = run.evidence
         return cls(**{name: stored[name] for name in vars(cls()) if name in stored})
 
     def as_stored(self) -> dict[str, Any]:

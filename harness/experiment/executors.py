@@ -18,7 +18,7 @@ from signalbench.harness.experiment.make_run import in_this_process, in_worker
 from signalbench.harness.experiment.workers.channel import LOG, Failure
 from signalbench.harness.experiment.workers.worker import WorkerPool
 from signalbench.harness.scenario.load import Scenario
-from signalbench.harness.store.folder import read_run
+from signalbench.harness.store.run_files import read_run
 
 Outcomes = Generator[tuple[Job, Path | Failure], None, None]
 CONNECT_TIMEOUT_S, IDLE_NOTICE_S = 15, 60
@@ -36,7 +36,7 @@ def _supervise(
     """Has the run made in an empty folder. Returns where its record is."""
     with pool.borrowed() as worker:
         worker.start(partial(in_worker, job, scenario_file), folder)
-        outcome = worker.receive(hang_timeout_s if job.backend != "gui" else None)
+        outcome = worker.receive(hang_timeout_s if not job.gui else None)
         worker.end_task()
         if isinstance(outcome, Failure):
             return outcome._replace(log=f"{worker.log()}\n{outcome.traceback}")

@@ -5,18 +5,20 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from signalbench.harness.analysis.measuring.sample import MeasuringOptions
 from signalbench.harness.digests import digest
-from signalbench.harness.experiment.conditions import Condition
 from signalbench.harness.experiment.loading.registry import ControllerSpec
+from signalbench.harness.model.cases import Case
+from signalbench.harness.options.commands import ConditionOptions, MakingOptions
+from signalbench.harness.options.declaration import Control
+from signalbench.harness.options.measuring import MeasuringOptions
+from signalbench.harness.options.run import Settings
 from signalbench.harness.scenario.load import Demand
 from signalbench.harness.sensing.sensor import find_sensor
 from signalbench.harness.simulation.run import ENGINE_VERSION
-from signalbench.harness.simulation.settings import Settings
-from signalbench.harness.store.keys import Identity, run_key
+from signalbench.harness.store.keys import run_key
+from signalbench.harness.store.run_info import Identity
 from signalbench.harness.sumo_tools import SUMO_VERSION
 
-DEFAULT_SETTINGS = Settings().model_dump(mode="json")
 LONGEST_LABEL_IN_NAME = 32
 
 
@@ -28,7 +30,7 @@ def sensor_identity(detection: str) -> dict[str, str]:
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
-    scenario: str
+    case: Case
     inputs: str
     """The scenario's fingerprint."""
     plans: str | None
@@ -37,63 +39,51 @@ class Job:
     controller: ControllerSpec
     seed: int
     settings: Settings
+    """Those that reach its controller. The others have their defaults."""
     sensor: dict[str, str]
-    debug: bool
     # These two are the client's. A worker refuses the job if its own differ.
     engine_version: int = ENGINE_VERSION
     sumo_version: str = SUMO_VERSION
     # The rest change nothing on the road, so they are no part of the key.
-    condition: Condition
-    asked: dict[str, Any]
-    """The options that it was given. `settings` leaves out those that do not concern its controller."""
-    event_log: bool
-    backend: str
-    trace: bool
+    asked: ConditionOptions
+    """All the options that it was given."""
+    control: Control
     measuring: MeasuringOptions
+    making: MakingOptions
+    gui: bool
 
     @cached_property
     def identity(self) -> Identity:
-        """All that decides the run. Its names are shown to a user whose stored run is not reused."""
-        identity = {
-            "input files": self.inputs,
-            "timing plans": self.plans,
-            "demand": self.demand.amount,
-            "controller": self.controller.target.rpartition(":")[2],
-            "parameters": self.controller.parameters,
-            "files that parameters name": self.controller.files,
-            "controller's code": self.controller.code_identity,
-            "seed": self.seed,
-            "settings": self.settings.model_dump(mode="json") | {"trace": self.trace},
-            "sensor": self.sensor,
-            "simulation code": f"version {self.engine_version}",
-            "SUMO version": self.sumo_version,
-        }
-        if self.debug:
-            # In a debugger anything can be changed, so no other command may reuse such a run.
-            identity["debug"] = True
-        return identity
+        return Identity(
+            inputs=self.inputs,
+            plans=self.plans,
+            demand=self.demand.amount,
+            controller=self.controller.target.rpartition(":")[2],
+            parameters=self.controller.parameters,
+            files=self.controller.files,
+            code=self.controller.code_identity,
+            seed=self.seed,
+            settings=self.settings.model_dump(mode="json"),
+            sensor=self.sensor,
+            engine=f"version {self.engine_version}",
+            sumo=self.sumo_version,
+            debug=self.making.debug,
+        )
 
     @cached_property
     def key(self) -> str:
-        return run_key(self.identity, DEFAULT_SETTINGS)
+        return run_key(self.identity)
 
     @property
     def decision_interval_s(self) -> float | None:
-        """None for a timing plan or a program inside SUMO, which are not behind the signal head."""
-        if self.controller.runs_plan or self.controller.inside_sumo:
+        """As it was asked for. None for a timing plan or a program inside SUMO."""
+        if Control.ADAPTIVE not in self.control:
             return None
         return self.controller.own_interval_s or self.settings.decision_s or 1
 
     @property
     def labels(self) -> dict[str, Any]:
-        condition = {"condition": self.condition.label} if self.condition.label else {}
-        return {
-            "scenario": self.scenario,
-            "demand": self.demand.label,
-            **condition,
-            "controller": self.controller.label,
-            "seed": self.seed,
-        }
+        return self.case.labels | {"controller": self.controller.label, "seed": self.seed}
 
     @property
     def folder_name(self) -> str:

@@ -10,14 +10,16 @@ from pathlib import Path
 
 import numpy as np
 
+from signalbench.harness.analysis.measuring.whole import measure_run
 from signalbench.harness.errors import InputError
 from signalbench.harness.experiment.gathering import Gatherer
 from signalbench.harness.experiment.job import Job, sensor_identity
 from signalbench.harness.experiment.loading.registry import behaviour_version
 from signalbench.harness.experiment.loading.user_code import kept_apart
-from signalbench.harness.experiment.record import store_run
+from signalbench.harness.experiment.record import describe_run, record_of, store_run, timings
 from signalbench.harness.experiment.workers import logs
 from signalbench.harness.experiment.workers.channel import LOG, Alive, Channel, Failure
+from signalbench.harness.installation import versions
 from signalbench.harness.scenario.load import Scenario
 from signalbench.harness.scenario.sumo.config import OUTPUTS
 from signalbench.harness.simulation.audit.sumo_warnings import serious_warnings
@@ -44,9 +46,9 @@ def start_run(job: Job, scenario: Scenario, folder: Path, by_caller: tuple[int, 
         parameters=parameters,
         seed=job.seed,
         settings=job.settings,
-        backend=job.backend,
-        trace=job.trace,
-        event_log=job.event_log,
+        backend="gui" if job.gui else job.making.backend,
+        trace=job.making.trace,
+        event_log=job.making.event_log,
         by_caller=by_caller,
     )
     return Run(setup, folder / "sumo")
@@ -64,7 +66,7 @@ def _make_run(job: Job, scenario: Scenario, folder: Path, tell: Callable[[Alive]
     began = time.perf_counter()
     last_sign = 0.0
     gatherer = Gatherer(job.controller, folder)
-    may_read_files = not (job.controller.is_built_in or job.debug)
+    may_read_files = not (job.controller.is_built_in or job.making.debug)
     watch = gatherer.watching() if may_read_files else nullcontext()
     with watch, start_run(job, scenario, folder) as run:
         while not run.simulation.is_over:
@@ -76,11 +78,18 @@ def _make_run(job: Job, scenario: Scenario, folder: Path, tell: Callable[[Alive]
         simulated = run.finish()
     (folder / RECORD).mkdir()
     wall_s = time.perf_counter() - began
-    observed = {
-        "sumo_warnings": serious_warnings(folder / LOG),
-        "evidence": gatherer.evidence.as_stored(),
-    }
-    store_run(folder / RECORD, job, scenario, simulated, wall_s, observed)
+    record = record_of(scenario, simulated)
+    # With the whole run's measures stored, most reports need not read the record.
+    measures = measure_run(record, job.measuring.for_the_whole_run())
+    info = describe_run(job, scenario, simulated, measures).model_copy(
+        update={
+            "sumo_warnings": serious_warnings(folder / LOG),
+            "evidence": gatherer.evidence.as_stored(),
+            "versions": versions(),
+            "timings": timings(simulated.recording, wall_s),
+        }
+    )
+    store_run(folder / RECORD, record, info, simulated.recording)
     if any((folder / "sumo" / OUTPUTS).iterdir()):
         shutil.move(folder / "sumo" / OUTPUTS, folder / RECORD / OUTPUTS)
     return folder / RECORD

@@ -3,23 +3,23 @@
 import math
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from signalbench.harness.analysis.measuring.whole import how_measured, measure_run
-from signalbench.harness.experiment.description import describe_network, describe_plan
+from signalbench.harness.analysis.measuring.whole import how_measured
+from signalbench.harness.controllers.pacing import kept_interval_s
+from signalbench.harness.experiment.description import describe_plan, describe_road
 from signalbench.harness.experiment.job import Job
 from signalbench.harness.files import write_whole
-from signalbench.harness.installation import versions
+from signalbench.harness.model.events import read_event
 from signalbench.harness.scenario.load import Scenario
 from signalbench.harness.simulation.event_log import EventLog
-from signalbench.harness.simulation.events.written import read_event
 from signalbench.harness.simulation.outputs import Trip, Walk
 from signalbench.harness.simulation.recording import Recording
 from signalbench.harness.simulation.run import Simulated
-from signalbench.harness.store.folder import EVENTS
 from signalbench.harness.store.record import RunRecord, as_columns, write_recorded, write_run
+from signalbench.harness.store.run_files import EVENTS
+from signalbench.harness.store.run_info import RUN_FORMAT, EventSpan, Measures, RunInfo, StoredFlag
 
 PASSAGE_COLUMNS = (
     "vehicle",
@@ -36,37 +36,15 @@ FIRST_DAY = "2000-01-01"
 DECISION_PERCENTILES = {"p50": 50, "p95": 95, "p99": 99, "max": 100}
 
 
-def store_run(
-    folder: Path,
-    job: Job,
-    scenario: Scenario,
-    run: Simulated,
-    wall_s: float,
-    observed: dict[str, Any],
-) -> None:
-    """Its measures are stored too, for the whole run, so that most reports need not read the record.
-
-    `observed` has more keys for run.json.
-    """
-    record = record_of(scenario, run)
-    measuring = job.measuring.for_the_whole_run()
-    names = {signal.id: signal.junction.name for signal in scenario.network.signals}
-    description = describe_run(job, run) | {
-        "measures": measure_run(record, measuring),
-        "measured_with": how_measured(measuring),
-        "plan": [row for key, plan in run.plans.items() for row in describe_plan(names[key], plan)],
-        **observed,
-        "versions": versions(),
-        "timings": _timings(run.recording, wall_s),
-    }
-    trace = dict(run.recording.trace)
+def store_run(folder: Path, record: RunRecord, info: RunInfo, recording: Recording) -> None:
+    trace = dict(recording.trace)
     if trace:
-        trace["vehicles"] = np.array(run.recording.vehicle_ids)
-    if run.recording.event_log:
-        _write_event_log(folder, run.recording.event_log)
-    if run.recording.recorded:
-        write_recorded(folder, run.recording.recorded)
-    write_run(folder, record, description, trace)
+        trace["vehicles"] = np.array(recording.vehicle_ids)
+    if recording.event_log:
+        _write_event_log(folder, recording.event_log)
+    if recording.recorded:
+        write_recorded(folder, recording.recorded)
+    write_run(folder, record, info, trace)
 
 
 def _write_event_log(folder: Path, log: EventLog) -> None:
@@ -82,30 +60,39 @@ def _write_event_log(folder: Path, log: EventLog) -> None:
         write_whole(folder / name, to_csv(pd.DataFrame(rows)))
 
 
-def describe_run(job: Job, run: Simulated) -> dict[str, Any]:
-    """The part of run.json that says what was run, and what the audit found."""
-    return {
-        "key": job.key,
+def describe_run(job: Job, scenario: Scenario, run: Simulated, measures: Measures) -> RunInfo:
+    """All that depends on the run alone, and not on its process."""
+    recording, measuring = run.recording, job.measuring.for_the_whole_run()
+    names = {signal.id: signal.junction.name for signal in scenario.network.signals}
+    asked_s = job.decision_interval_s
+    return RunInfo(
+        format=RUN_FORMAT,
+        key=job.key,
         **job.labels,
-        "identity": job.identity,
-        "inside_sumo": job.controller.inside_sumo,
-        "runs_plan": job.controller.runs_plan,
-        "decision_interval_s": job.decision_interval_s,
-        "events": [_describe_event(text, run.recording) for text in job.settings.event],
-        "begin_s": run.recording.begin_s,
-        "end_s": run.recording.end_s,
-        "counts": run.counts,
-        "flags": [flag._asdict() for flag in run.flags],
-    }
+        identity=job.identity,
+        inside_sumo=job.controller.inside_sumo,
+        runs_plan=job.controller.runs_plan,
+        decision_interval_s=asked_s and kept_interval_s(asked_s, recording.tick_s),
+        events=[_describe_event(text, recording) for text in job.settings.event],
+        begin_s=recording.begin_s,
+        end_s=recording.end_s,
+        counts=run.counts,
+        flags=[StoredFlag(kind=kind, detail=detail) for kind, detail in run.flags],
+        measures=measures,
+        measured_with=how_measured(measuring),
+        plan=[row for key, plan in run.plans.items() for row in describe_plan(names[key], plan)],
+        sumo_warnings=[],
+        evidence={},
+        versions={},
+        timings={},
+    )
 
 
-def _describe_event(text: str, recording: Recording) -> dict[str, Any]:
+def _describe_event(text: str, recording: Recording) -> EventSpan:
     start_s, end_s = read_event(text).time
-    return {
-        "text": text,
-        "start_s": start_s,
-        "end_s": min(end_s, recording.end_s - recording.begin_s),
-    }
+    return EventSpan(
+        text=text, start_s=start_s, end_s=min(end_s, recording.end_s - recording.begin_s)
+    )
 
 
 def record_of(scenario: Scenario, run: Simulated) -> RunRecord:
@@ -115,7 +102,7 @@ def record_of(scenario: Scenario, run: Simulated) -> RunRecord:
     return RunRecord(
         begin_s=recording.begin_s,
         end_s=recording.end_s,
-        network=describe_network(scenario, recording.roads),
+        road=describe_road(scenario, recording.roads),
         trips=as_columns(Trip._fields, run.trips),
         walks=as_columns(Walk._fields, run.walks),
         passages=as_columns(PASSAGE_COLUMNS, _passage_rows(recording)),
@@ -144,7 +131,7 @@ def _passage_rows(recording: Recording) -> list[tuple]:
     return rows
 
 
-def _timings(recording: Recording, wall_s: float) -> dict[str, float]:
+def timings(recording: Recording, wall_s: float) -> dict[str, float]:
     decisions_ms = np.array(recording.decisions_s or [np.nan], float) * 1000
     timings = {"wall_s": wall_s, "memory_mb": peak_memory_mb()}
     timings["decision_ms_mean"] = float(decisions_ms.mean())

@@ -4,9 +4,9 @@ from collections import Counter
 from pathlib import Path
 
 from signalbench.harness.experiment.evidence import Checker, Evidence
-from signalbench.harness.experiment.job import DEFAULT_SETTINGS, Job
-from signalbench.harness.store.folder import read_run
+from signalbench.harness.experiment.job import Job
 from signalbench.harness.store.keys import changes
+from signalbench.harness.store.run_files import read_run
 
 MOST_REASONS_NAMED = 3
 
@@ -38,7 +38,7 @@ class StoredRuns:
                 if fewest := min((self._objections(run, job) for run in same_key), key=len):
                     reasons["; ".join(fewest[:MOST_REASONS_NAMED])] += 1
             elif older := by_labels.get(_labels(job.folder_name)):
-                changed = changes(read_run(older)["identity"], job.identity, DEFAULT_SETTINGS)
+                changed = changes(read_run(older).identity, job.identity)
                 reasons[f"changed: {', '.join(changed)}"] += 1
         return reasons
 

@@ -1,24 +1,28 @@
 """Makes a study of the options that were given and of a study file, and writes that file."""
 
 import os
-import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import tomli_w
+import tomlkit
 
 from signalbench.harness.errors import InputError
-from signalbench.harness.experiment.choices import Labelled, split_label
-from signalbench.harness.experiment.conditions import NO_VALUE
+from signalbench.harness.experiment.conditions import BadOption, blaming
 from signalbench.harness.experiment.study import Study
-from signalbench.harness.textfile import read_toml, validated
+from signalbench.harness.options.commands import StudyFile
+from signalbench.harness.options.controller_choice import (
+    ControllerChoice,
+    read_controllers,
+    split_label,
+)
+from signalbench.harness.options.declaration import Decides
+from signalbench.harness.options.readers import read_scenarios
+from signalbench.harness.textfile import read_toml
+from signalbench.harness.validation import refuse_newer_format
 
-# These say how the runs are made on one day and machine, so a study file does not keep them.
-ONE_COMMAND_ONLY = ("jobs", "cluster", "rerun", "debug", "max_seeds")
-FIRST_KEYS = ("format", "scenarios", "controllers", "demand", "seeds")
-# The path in `file.py:Class`, or the whole name of a scenario's file.
-LEADING_PATH = re.compile(r".+?\.py(?=:)|.+\.(?:toml|sumocfg|cfg)$", re.IGNORECASE)
+HEADING = "# Run again with: signalbench compare study.toml --out DIR\n"
 
 
 def make_study(options: Mapping[str, Any]) -> Study:
@@ -34,90 +38,106 @@ def make_study(options: Mapping[str, Any]) -> Study:
             )
         # Seeds that are given take the place of a precision in the study file.
         given["precision"] = None
-    if "scenarios" in given:
-        scenarios = validated(Study, {"scenarios": given.pop("scenarios")}, "Options").scenarios
-        given = (_read_study_file(scenarios) or {"scenarios": scenarios}) | given
-    return validated(Study, given, "Options")
+    path = None
+    try:
+        if "scenarios" in given:
+            with blaming("scenarios"):
+                given["scenarios"] = read_scenarios(given["scenarios"])
+            path = _study_file_among(given["scenarios"])
+        if path is None:
+            return Study.read(given)
+        del given["scenarios"]
+        return Study.read(_read_study_file(path) | given)
+    except BadOption as error:
+        is_given = any(key in given for key in error.problem.place[:1])
+        raise InputError(
+            f"{'Options' if is_given or not path else path}: {error.problem}."
+        ) from None
 
 
-def _read_study_file(scenarios: list[str]) -> dict[str, Any] | None:
-    """Its options, with paths from the working directory. None if these name no study file."""
+def _study_file_among(scenarios: list[str]) -> Path | None:
     path = Path(scenarios[0])
-    if len(scenarios) > 1 or path.suffix.lower() != ".toml":
-        return None
+    is_study = (
+        len(scenarios) == 1 and path.suffix.lower() == ".toml" and "scenarios" in read_toml(path)
+    )
+    return path if is_study else None
+
+
+def _read_study_file(path: Path) -> dict[str, Any]:
+    """Its options, with paths from the working directory."""
     data = read_toml(path)
-    if "scenarios" not in data:
-        return None
-    return _with_paths_moved(validated(Study, data, path).as_written(), path.parent, Path())
+    refuse_newer_format(data, path)
+    with blaming("scenarios"):
+        data["scenarios"] = read_scenarios(data["scenarios"])
+    with blaming("controllers"):
+        data["controllers"] = read_controllers(
+            data.get("controllers", StudyFile.default("controllers"))
+        )
+    return _with_paths_moved(data, path.parent, Path())
 
 
-def study_text(study: Study, controllers: list[Labelled], folder: Path) -> str:
-    """The file that remakes a results folder, with paths relative to that folder.
-
-    `controllers` has the label and the text of each.
-    """
-    texts = [_with_label(controller) for controller in controllers]
-    options = _with_paths_moved(study.as_written() | {"controllers": texts}, Path(), folder)
-    if not all(map(_reads_back, controllers)):
-        # In a table a label may be any text, and the baseline is one of the labels as it stands.
-        options["controllers"] = {
-            label: _moved(text, Path(), folder) for label, text in controllers
-        }
-        options["baseline"] = study.baseline
+def study_text(study: Study, folder: Path) -> str:
+    """The file that remakes a results folder, with paths relative to that folder."""
+    picking = {"precision": study.precision} if study.precision else {"seeds": study.seeds}
+    options = {
+        "format": 1,
+        "scenarios": study.scenarios,
+        "controllers": study.controllers,
+        "demand": study.demands,
+        **picking,
+        "max_seeds": study.max_seeds,
+        **dict(study.report),
+        **dict(study.making),
+        **study.grid.as_written(),
+    }
+    options = _with_paths_moved(options, Path(), folder)
+    options["controllers"] = _controllers_as_written(options["controllers"])
+    declared = StudyFile.declared()
     kept = {
-        name: options[name]
-        for name in (*FIRST_KEYS, *Study.declared())
-        if options.get(name) is not None and name not in ONE_COMMAND_ONLY
+        name: value
+        for name, value in options.items()
+        if value is not None and declared[name].decides is not Decides.COMMAND
     }
-    # TOML has no way to write None, which is the default of every option that can be None.
-    kept["conditions"] = {
-        name: {option: value for option, value in condition.items() if value is not None}
-        for name, condition in study.conditions.items()
-    }
-    if not study.conditions:
-        del kept["conditions"]
-    for name, values in study.sweeps.items():
-        kept[name] = [NO_VALUE if value is None else value for value in values]
-    return "# Run again with: signalbench compare study.toml --out DIR\n" + tomli_w.dumps(kept)
+    return HEADING + tomlkit.dumps(kept)
 
 
-def _with_label(controller: Labelled) -> str:
-    """`label=controller`, or the controller alone if its label is just its text."""
-    label, text = controller
-    return text if label == text else f"{label}={text}"
-
-
-def _reads_back(controller: Labelled) -> bool:
-    label, text = controller
-    return label == text or split_label(_with_label(controller)) == (label, text)
+def _controllers_as_written(controllers: list[ControllerChoice]) -> list[str] | dict[str, str]:
+    """A list, unless a label would not read back from one. In a table a label may be any text."""
+    texts = [c.text if c.label == c.text else f"{c.label}={c.text}" for c in controllers]
+    pairs = zip(texts, controllers, strict=True)
+    if all(c.label == c.text or split_label(text) == (c.label, c.text) for text, c in pairs):
+        return texts
+    return {controller.label: controller.text for controller in controllers}
 
 
 def _with_paths_moved(options: dict[str, Any], origin: Path, target: Path) -> dict[str, Any]:
     """The same options. Their paths started from the folder `origin`, and now start from `target`."""
-    labels = [c.label for c in options["controllers"] if isinstance(c, Labelled)]
-    baseline = options["baseline"]
-    return options | {
-        "scenarios": [_moved(name, origin, target) for name in options["scenarios"]],
-        "controllers": [_moved(name, origin, target) for name in options["controllers"]],
-        "baseline": baseline if baseline in labels else _moved(baseline, origin, target),
+    controllers = {c.label: _controller_moved(c, origin, target) for c in options["controllers"]}
+    moved = options | {
+        "scenarios": [
+            name if not Path(name).suffix else _moved(name, origin, target)
+            for name in options["scenarios"]
+        ],
+        "controllers": [_controller_moved(c, origin, target) for c in options["controllers"]],
     }
+    baseline = options.get("baseline")
+    # A label may hold its controller's path.
+    if isinstance(baseline, str) and baseline in controllers:
+        moved["baseline"] = controllers[baseline].label
+    return moved
 
 
-def _moved(name: Any, origin: Path, target: Path) -> Any:
-    if isinstance(name, Labelled):
-        return name._replace(wanted=_moved(name.wanted, origin, target))
-    if not isinstance(name, str):
-        return name
-    label, controller = split_label(name)
-    if label and ".py:" in name:
-        return f"{label}={_moved(controller, origin, target)}"
-    match = LEADING_PATH.match(name)
-    if not match:
-        return name
-    path = (origin / Path(match[0]).expanduser()).resolve()
-    rest = name[match.end() :]
+def _controller_moved(controller: ControllerChoice, origin: Path, target: Path) -> ControllerChoice:
+    file, _, class_name = controller.name.rpartition(":")
+    if not file.endswith(".py"):
+        return controller
+    return replace(controller, source=f"{_moved(file, origin, target)}:{class_name}")
+
+
+def _moved(name: str, origin: Path, target: Path) -> str:
+    path = (origin / Path(name).expanduser()).resolve()
     try:
-        return Path(os.path.relpath(path, target.resolve())).as_posix() + rest
+        return Path(os.path.relpath(path, target.resolve())).as_posix()
     except ValueError:
         # On Windows, no relative path leads to another drive.
-        return str(path) + rest
+        return str(path)

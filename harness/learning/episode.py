@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from signalbench.harness.analysis.audit import whole_run
+from signalbench.harness.analysis.audit import usual_vehicles
 from signalbench.harness.analysis.measuring.whole import measure_overall
 from signalbench.harness.analysis.rows import row_of
-from signalbench.harness.controllers.pacing import next_decision_s
+from signalbench.harness.controllers.pacing import kept_interval_s, next_decision_s
 from signalbench.harness.experiment.job import Job
 from signalbench.harness.experiment.make_run import EXPECTED_ERRORS, failure_of, start_run
 from signalbench.harness.experiment.record import describe_run, record_of
@@ -61,7 +61,7 @@ class FlatObservation(NamedTuple):
         )
 
 
-class Sight(NamedTuple):
+class DecisionPoint(NamedTuple):
     """What all agents see before a decision. The last one of an episode has the run's row."""
 
     flat: list[FlatObservation]
@@ -82,20 +82,22 @@ class Episode:
     """The numbers of their signals."""
     decision_s: float
 
-    def __call__(self, channel: Channel, folder: Path) -> Sight | Failure | None:
+    def __call__(self, channel: Channel, folder: Path) -> DecisionPoint | Failure | None:
         """It is sent the index of each agent's stage, or None to abandon the episode."""
         scenario = pickle.loads(self.scenario_file.read_bytes())
         try:
             with start_run(self.job, scenario, folder, self.agents) as run:
                 while not run.simulation.is_over:
-                    channel.send(Sight(self._look(run)))
+                    channel.send(DecisionPoint(self._look(run)))
                     indices = channel.receive()
                     if indices is None:
                         return None
                     self._run_to_next_decision(run, scenario, indices)
                 channel.send(Alive(needs_patience=True))
                 last = self._look(run)
-                return Sight(last, self._row(scenario, run.finish()), run.simulation.is_time_up)
+                return DecisionPoint(
+                    last, self._row(scenario, run.finish()), run.simulation.is_time_up
+                )
         except EXPECTED_ERRORS as error:
             return failure_of(error, folder)
 
@@ -112,11 +114,11 @@ class Episode:
             run.step(wanted)
 
     def _row(self, scenario: Scenario, run: Simulated) -> dict[str, Any]:
-        description = describe_run(self.job, run)
-        description["measures"] = measure_overall(record_of(scenario, run), self.job.measuring)
-        description["timings"] = {}
-        description["decision_interval_s"] = self.decision_s
-        row = self.job.labels | row_of(description, whole_run(description)["vehicles"])
+        record = record_of(scenario, run)
+        measures = measure_overall(record, self.job.measuring)
+        info = describe_run(self.job, scenario, run, measures)
+        info.decision_interval_s = kept_interval_s(self.decision_s, run.recording.tick_s)
+        row = self.job.labels | row_of(info, usual_vehicles([info]), info.identity.settings)
         # These two would describe the controller of the other signals.
         del row["controller"], row["inside_sumo"]
         # With a NaN in them, equal infos would not be equal.

@@ -15,14 +15,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from signalbench.harness.errors import InputError, RunError, unknown
-from signalbench.harness.experiment.choices import LARGEST_SEED
 from signalbench.harness.experiment.workers.channel import Failure
 from signalbench.harness.experiment.workers.worker import Worker
 from signalbench.harness.learning.environment_options import EnvironmentOptions
-from signalbench.harness.learning.episode import Episode, Sight
-from signalbench.harness.learning.grounds import Ground, environment_workload
+from signalbench.harness.learning.episode import DecisionPoint, Episode
+from signalbench.harness.learning.training_scenarios import TrainingScenario, environment_workload
 from signalbench.harness.learning.views import View
 from signalbench.harness.model.observation import Observation
+from signalbench.harness.options.readers import LARGEST_SEED
 
 # Training must not meet the traffic of the small seeds on which policies are judged.
 FIRST_DRAWN_SEED = 1_000_000
@@ -60,13 +60,14 @@ def _clean_up(worker: Worker, folder: Path, owner: int) -> None:
 class Episodes:
     def __init__(self, scenarios: object, options: EnvironmentOptions) -> None:
         workload = environment_workload(scenarios, options)
-        for warning in workload.warnings:
-            warnings.warn(warning, stacklevel=USERS_FRAME)
-        self.grounds = [Ground(workload, each, options) for each in workload.scenarios.values()]
-        self.ground = self.grounds[0]
+        for note in workload.notes:
+            if note.is_warning:
+                warnings.warn(str(note), stacklevel=USERS_FRAME)
+        self.scenarios = [TrainingScenario(workload, each, options) for each in workload.scenarios]
+        self.current = self.scenarios[0]
         """That of the present episode."""
-        self._by_path = dict(zip(workload.study.scenarios, self.grounds, strict=True))
-        self._hang_timeout_s = None if options.gui else workload.study.hang_timeout
+        self._by_path = dict(zip(workload.study.scenarios, self.scenarios, strict=True))
+        self._hang_timeout_s = None if options.gui else workload.study.making.hang_timeout
         self._reward = options.reward
         self._run_in_info = options.run_in_info
         self.last_run: dict[str, Any] | None = None
@@ -88,18 +89,18 @@ class Episodes:
     def reset(self, seed: int | None, choices: Mapping[str, Any] | None) -> Step:
         """`choices` may pick the episode's scenario and demand. Its other keys are ignored."""
         seed = self._episode_seed(seed)
-        ground, demand = self._drawn_case(seed, choices or {})
-        job = ground.job(demand, seed)
+        training, demand = self._drawn_case(seed, choices or {})
+        job = training.job(demand, seed)
         self._abandon()
-        self.ground = ground
+        self.current = training
         self._session = self._session or _Session()
         folder = self._session.folder
-        scenario_file = folder / f"scenario {self.grounds.index(ground)}"
+        scenario_file = folder / f"scenario {self.scenarios.index(training)}"
         if not scenario_file.exists():
-            scenario_file.write_bytes(pickle.dumps(ground.scenario))
+            scenario_file.write_bytes(pickle.dumps(training.scenario))
         shutil.rmtree(folder / "episode", ignore_errors=True)
         (folder / "episode").mkdir()
-        episode = Episode(job, scenario_file, ground.agents, ground.views[0].decision_s)
+        episode = Episode(job, scenario_file, training.agents, training.views[0].decision_s)
         self._session.worker.start(episode, folder / "episode")
         step = self._next_step(None)
         return step._replace(infos=[info | {"seed": seed} for info in step.infos])
@@ -112,24 +113,24 @@ class Episodes:
         generator = self._series or np.random.default_rng()
         return int(generator.integers(FIRST_DRAWN_SEED, LARGEST_SEED))
 
-    def _drawn_case(self, seed: int, choices: Mapping[str, Any]) -> tuple[Ground, str]:
+    def _drawn_case(self, seed: int, choices: Mapping[str, Any]) -> tuple[TrainingScenario, str]:
         """The same seed draws the same case."""
         for key in choices:
             if key not in CHOICES and (meant := get_close_matches(str(key), CHOICES, n=1)):
                 raise InputError(f"reset has no option '{key}'. Did you mean '{meant[0]}'?")
         draw = random.Random(f"{seed} case")
-        ground = draw.choice(self.grounds)
+        training = draw.choice(self.scenarios)
         if choices.get("scenario") is not None:
-            ground = self._ground_called(str(choices["scenario"]))
+            training = self._scenario_called(str(choices["scenario"]))
         if choices.get("demand") is not None:
-            return ground, str(choices["demand"])
-        return ground, draw.choice(ground.demands)
+            return training, str(choices["demand"])
+        return training, draw.choice(training.demands)
 
-    def _ground_called(self, name: str) -> Ground:
+    def _scenario_called(self, name: str) -> TrainingScenario:
         """By the scenario's name in the results, or by its path."""
-        by_name = {ground.scenario.name: ground for ground in self.grounds}
-        if ground := by_name.get(name) or self._by_path.get(name):
-            return ground
+        by_name = {training.scenario.name: training for training in self.scenarios}
+        if training := by_name.get(name) or self._by_path.get(name):
+            return training
         raise unknown("scenario", name, by_name)
 
     def step(self, actions: list[Any]) -> Step:
@@ -138,24 +139,24 @@ class Episodes:
             raise InputError("No episode is running. Call reset() first.")
         indices = [
             view.stage_or_same(action, seen).index
-            for view, action, seen in zip(self.ground.views, actions, self._seen, strict=True)
+            for view, action, seen in zip(self.current.views, actions, self._seen, strict=True)
         ]
         self._session.worker.send(indices)
         return self._next_step(self._seen)
 
     def _next_step(self, before: list[Observation] | None) -> Step:
-        sight, views = self._receive(), self.ground.views
-        after = sight.observations([view.junction for view in views])
-        is_over = sight.row is not None
+        point, views = self._receive(), self.current.views
+        after = point.observations([view.junction for view in views])
+        is_over = point.row is not None
         self._seen = None if is_over else after
-        self.last_run = sight.row or self.last_run
-        ending = {"run": sight.row} if is_over and self._run_in_info else {}
+        self.last_run = point.row or self.last_run
+        ending = {"run": point.row} if is_over and self._run_in_info else {}
         return Step(
             [view.observe(seen) for view, seen in zip(views, after, strict=True)],
             list(map(self._reward_of, views, before, after)) if before else [],
             [{"action_mask": v.mask(seen), **ending} for v, seen in zip(views, after, strict=True)],
-            is_over and not sight.is_time_up,
-            is_over and sight.is_time_up,
+            is_over and not point.is_time_up,
+            is_over and point.is_time_up,
         )
 
     def _reward_of(self, view: View, before: Observation, after: Observation) -> float:
@@ -163,7 +164,7 @@ class Episodes:
             return float(self._reward(view.junction, before, after))
         return view.default_reward(before, after)
 
-    def _receive(self) -> Sight:
+    def _receive(self) -> DecisionPoint:
         assert self._session
         worker, self._seen = self._session.worker, None
         try:

@@ -15,14 +15,14 @@ class SignalEnv(gymnasium.Env):
 
     def __init__(self, scenario: object, options: GymOptions) -> None:
         self._episodes = Episodes(scenario, options)
-        (self.observation_space,) = self._episodes.ground.observation_spaces
-        (self.action_space,) = self._episodes.ground.action_spaces
+        (self.observation_space,) = self._episodes.current.observation_spaces
+        (self.action_space,) = self._episodes.current.action_spaces
         self._mask = np.ones(self.action_space.n, bool)
 
     @property
     def junction(self) -> Junction:
         """That of the present episode."""
-        return self._episodes.ground.views[0].junction
+        return self._episodes.current.views[0].junction
 
     @property
     def last_run(self) -> dict[str, Any] | None:

@@ -22,21 +22,21 @@ class SignalsEnv(ParallelEnv):
         self._episodes = Episodes(scenario, options)
         self.observation_spaces: ByAgent = {}
         self.action_spaces: ByAgent = {}
-        for ground in self._episodes.grounds:
-            self.observation_spaces |= zip(ground.names, ground.observation_spaces, strict=True)
-            self.action_spaces |= zip(ground.names, ground.action_spaces, strict=True)
+        for training in self._episodes.scenarios:
+            self.observation_spaces |= zip(training.names, training.observation_spaces, strict=True)
+            self.action_spaces |= zip(training.names, training.action_spaces, strict=True)
         self.possible_agents = list(self.observation_spaces)
         self.agents: list[str] = []
         self.state_space = spaces.flatten_space(spaces.Tuple(self.observation_spaces.values()))
         self._observations: ByAgent = {}
 
     def _named(self, values: list[Any]) -> ByAgent:
-        return dict(zip(self._episodes.ground.names, values, strict=True))
+        return dict(zip(self._episodes.current.names, values, strict=True))
 
     @property
     def junctions(self) -> dict[str, Junction]:
         """Those of the present episode's agents."""
-        return self._named([view.junction for view in self._episodes.ground.views])
+        return self._named([view.junction for view in self._episodes.current.views])
 
     @property
     def adjacency(self) -> np.ndarray:
@@ -74,7 +74,7 @@ class SignalsEnv(ParallelEnv):
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[ByAgent, ByAgent]:
         step = self._episodes.reset(self._episodes.seed_for_reset(seed), options)
-        self.agents = list(self._episodes.ground.names)
+        self.agents = list(self._episodes.current.names)
         self._keep(step.observations)
         return self._named(step.observations), self._named(step.infos)
 
@@ -87,7 +87,7 @@ class SignalsEnv(ParallelEnv):
         for name in actions:
             if name not in self.observation_spaces:
                 raise unknown("agent", str(name), self.possible_agents)
-        names = self._episodes.ground.names
+        names = self._episodes.current.names
         step = self._episodes.step([actions.get(name) for name in names])
         if step.terminated or step.truncated:
             self.agents = []

@@ -25,9 +25,11 @@ NO_READINGS = np.zeros(0, READING)
 
 @dataclass(frozen=True, kw_only=True)
 class Detector:
+    """One of a signal's loops, zones or buttons."""
+
     index: int
     kind: DetectorKind
-    """A zone before the stop line, a loop on it, a loop upstream, or a pedestrians' button."""
+    """A `presence` zone, a `count` loop on the stop line, an `advance` loop or a `button`."""
     approach: str
     lanes: tuple[int, ...]
     """The junction's lanes that a vehicle on it reaches without changing lane."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, kw_only=True)
 class Driving:
-    """The defaults are the manual's."""
+    """How a road's drivers drive. The defaults are the Highway Capacity Manual's."""
 
     saturation_flow_vph: float = 1900
     """The flow at which a queue of cars goes straight on, in one lane."""

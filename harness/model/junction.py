@@ -13,6 +13,10 @@ MOVEMENT_MIN_GREEN_S = 4
 # In free order, or with detectors that miss vehicles, maximum greens alone could let someone starve.
 # So a movement that has gone this long without a green is served next.
 LONGEST_WAIT_S = 120
+# The turn of a movement that is a pedestrian crossing.
+CROSSING = "P"
+# Between two decisions of a controller.
+LONGEST_INTERVAL_S = 3600
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +33,7 @@ class Lane:
     driving: Driving = MANUAL
     """Its drivers' saturation flow and critical gap, as an engineer would know them."""
     length_m: float = 0
-    """Of SUMO's lane. Its road may go on upstream, in other lanes."""
+    """The length of SUMO's lane. Its road may go on upstream, in other lanes."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +59,7 @@ class Exit:
     lanes: tuple[str, ...]
     """The ids of its lanes for vehicles, from the kerb."""
     length_m: float
-    """Of those lanes."""
+    """The length of those lanes."""
     next_signal: str | None = None
     """The name of the signal that the road leads to, if one goes straight on."""
     next_approach: str | None = None

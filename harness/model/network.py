@@ -1,11 +1,12 @@
 """A scenario's signals, and the roads that leave them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from signalbench.harness.model.feeds import Feed, MapLane, Shape
 from signalbench.harness.model.junction import Junction
 from signalbench.harness.model.lights import Lights
+from signalbench.harness.model.notes import Kind, Level, Note
 from signalbench.harness.model.plans.plan import RingPlan
 
 LONGEST_DURATION_S = 7 * 86400
@@ -33,10 +34,8 @@ class Signal:
     """The connections under each link index: there may be none, one or several."""
     shapes: list[Shape]
     """For each movement, its path, for drawing."""
-    guesses: list[str]
-    """What its program left open, and what was assumed instead."""
-    losses: list[str]
-    """Right of way that its program gives and its stages cannot."""
+    reading_notes: list[Note]
+    """What was assumed where its program left it open, and what its stages cannot do."""
     keeps_program: str
     """Why it cannot be controlled; empty if it can."""
     plan: RingPlan | None = None
@@ -47,14 +46,21 @@ class Signal:
         return self.junction.x_m, self.junction.y_m
 
     @property
-    def hazards(self) -> list[str]:
-        """What is unsafe in its stages, as the ends of sentences about the signal."""
-        return [
+    def notes(self) -> list[Note]:
+        """What is unsafe in its stages, what was assumed, and why it cannot be controlled."""
+        warnings = [
             f"its stage '{stage.name}' gives priority to links {pairs[0][0]} and {pairs[0][1]}, "
-            "which cross. Every run that shows it is flagged; make one of them yield (g) or stop"
+            "which cross. Every run that shows it is flagged; make one of them yield (g) or stop."
             for stage, state in zip(self.junction.stages, self.lights.states, strict=True)
             if (pairs := self.lights.rules.crossing_greens(state))
         ]
+        if self.keeps_program:
+            warnings.append(f"it keeps its own program, because {self.keeps_program}.")
+        notes = [
+            *(Note(Kind.TIMING, Level.WARNING, text) for text in warnings),
+            *self.reading_notes,
+        ]
+        return [replace(note, about=f"Signal '{self.junction.name}'") for note in notes]
 
 
 @dataclass

@@ -57,6 +57,7 @@ class _Motion(NamedTuple):
     arrival_s: float
     """Seconds from now until it would reach the stop line if nothing held it."""
     queued: bool
+    """Whether it is slower than 2 m/s."""
     distance_m: float
     speed_mps: float
 
@@ -66,11 +67,35 @@ class Arrival(_Motion):
 
     # These two stay out of the tuple, so that programs which unpack its five fields keep working.
     vehicle_class: str = ROAD_USERS[0]
+    """One of `ROAD_USERS`, such as "bus"."""
     occupancy: float = DEFAULT_OCCUPANCY[vehicle_class]
+    """The people in it."""
 
 
 class Observation:
-    """One signal's view at one second. docs/controllers.md lists the arrays' fields."""
+    """What one signal sees in one second."""
+
+    time_s: float
+    stage: Stage
+    """The stage that is green. During a yellow or all-red it is the coming one."""
+    green_s: float
+    """How long it has been green, which is negative during the intergreen before it."""
+    can_switch: bool
+    """Whether the minimum greens of the stage and of its movements are over."""
+    vehicles: np.ndarray
+    """A structured array of all arrivals, by lane and distance, to be read as `vehicles["queued"]`. It has
+    the fields of `Arrival`, with the class as `class_index` in `signalbench.ROAD_USERS`. It adds `lane`;
+    `waits_for`, the vehicle's own movement or the one whose queue blocks its bay; `stalled_s`, how long a
+    lane's first vehicle has stood at green; and `is_guessed`, if it may be in any lane of its approach."""
+    movements: np.ndarray
+    """A structured array with a row for each movement: `green`, `queued`, `waited_s`, `departed` so far,
+    and `no_gap` for a permitted turn that finds none. Its exit, up to the next fork or signal, has
+    `exit_vehicles`, `exit_queued`, `exit_full` and `exit_room`, in cars. Where turns are not detected, it
+    has the learnt `flow_vph`, its `share` of its approach, and `sight_s`, how early a vehicle is seen."""
+    expected: np.ndarray
+    """By movement and second ahead, the vehicles that the signals upstream plan to send."""
+    detectors: np.ndarray
+    """A structured array with a row for each detector: `occupied`, `unchanged_s` and the `count` so far."""
 
     __slots__ = (
         "can_switch",
@@ -96,17 +121,12 @@ class Observation:
     ) -> None:
         self.time_s = time_s
         self.stage = stage
-        """The stage that is green, or that is about to be."""
         self.green_s = green_s
-        """How long it has been green; negative during the intergreen before it."""
         self.can_switch = green_s >= stage.min_green_s if can_switch is None else can_switch
-        """Whether the minimum greens of the stage and of its movements are over."""
         self.vehicles = vehicles
         self.movements = movements
         self.expected = expected
-        """By movement and second ahead, the vehicles that the signals upstream plan to send."""
         self.detectors = detectors
-        """A reading for each of the junction's detectors."""
 
     def __repr__(self) -> str:
         queued = {m: count for m, count in enumerate(self.movements["queued"].tolist()) if count}

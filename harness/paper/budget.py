@@ -3,17 +3,18 @@
 A budget is the most state updates that one search may make. A search that reaches it is cut off.
 """
 
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import pandas as pd
 
 from signalbench.harness.analysis import statistics
 from signalbench.harness.analysis.results import Rows
-from signalbench.harness.analysis.tables import Table, plus_minus
+from signalbench.harness.analysis.tables import Cell, Table, plus_minus, with_flag_mark
 from signalbench.harness.experiment.study import Study
 from signalbench.harness.experiment.study_file import make_study
-from signalbench.harness.paper.cells import formatted, with_flag_mark
+from signalbench.harness.options.controller_choice import read_controller
+from signalbench.harness.paper.cells import formatted
 from signalbench.harness.paper.published import TABLE_1
 
 # Each controller, and its row in the paper's Table 1.
@@ -47,10 +48,14 @@ def papers_cut_off_share(variant: str) -> float:
 def curves(results: Rows) -> pd.DataFrame:
     """The summary, with each row's variant, budget and corridor."""
     summary = results.summary
-    parts = summary["controller"].str.extract(r"(?P<variant>\w+)\(budget=(?P<budget>\d+)")
+    settings = {
+        read_controller(controller(*setting)).label: setting
+        for setting in product(VARIANTS, BUDGETS)
+    }
+    variants, budgets = zip(*summary["controller"].map(settings), strict=True)
     return summary.assign(
-        variant=parts["variant"],
-        budget=parts["budget"].astype(int),
+        variant=variants,
+        budget=budgets,
         corridor=summary["scenario"].map(results.title),
     ).sort_values(["scenario", "budget"], kind="stable")
 
@@ -81,13 +86,13 @@ def _first_fall_to(share: float, shares: np.ndarray, log_budgets: np.ndarray) ->
 def budget_table(results: Rows) -> Table:
     """A row for each corridor and budget, and a column for each variant."""
     lines = curves(results)
-    rows: dict[tuple[str, int], dict[str, str]] = {}
+    rows: dict[tuple[str, int], dict[str, Cell]] = {}
     for row in lines.itertuples():
         cells = rows.setdefault(
             (row.scenario, row.budget), {"Corridor": row.corridor, "Budget": f"{row.budget:,}"}
         )
-        delay = with_flag_mark(plus_minus(row.delay_mean, row.delay_mean_ci), row.flags)
-        cells[row.variant] = f"{delay} ({row.budget_share:.0%})"
+        delay = plus_minus(row.delay_mean, row.delay_mean_ci)
+        cells[row.variant] = with_flag_mark(delay, row.flags, f" ({row.budget_share:.0%})")
     shown = pd.DataFrame(list(rows.values()))
 
     labels = lines.set_index(["variant", "budget"])["controller"].to_dict()

@@ -8,11 +8,6 @@ import pandas as pd
 MINUS = "\u2212"
 
 
-def with_flag_mark(text: str, flags: str) -> str:
-    """Adds `!` to a mean if the audit flagged any of the runs behind it."""
-    return f"{text} !" if flags else text
-
-
 def formatted(values: Iterable[float], form: str) -> list[str]:
     """Each value in this format, and an empty cell for each that is missing."""
     return ["" if pd.isna(value) else format(value, form) for value in values]

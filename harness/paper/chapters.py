@@ -1,7 +1,5 @@
 """What a reproduction adds to its report."""
 
-from pathlib import Path
-
 import pandas as pd
 
 from signalbench.harness.analysis.chapters import Chapter, Folded, Picture, Verdicts
@@ -17,7 +15,7 @@ from signalbench.harness.paper.field_measures import measure_field
 from signalbench.harness.paper.table2 import table2, table2_picture
 from signalbench.harness.paper.table3 import table3, table3_summary
 from signalbench.harness.paper.timing import table1
-from signalbench.harness.store.folder import INDEX
+from signalbench.harness.store.folder import ResultsFolder
 
 WHY_THE_BUDGET = "Our search needs far fewer steps (updates) than the paper's, so in Table 2 it is seldom cut off."
 ONLY_THE_SEARCH = (
@@ -28,15 +26,15 @@ ONLY_THE_SEARCH = (
 
 def is_whole_reproduction(results: Comparison) -> bool:
     """Whether `reproduce` made the folder, with all of its searches and runs."""
-    has_searches = (results.folder / "searches.csv").exists()
-    return results.is_reproduction and has_searches and results.failures.empty
+    has_searches = results.folder.searches.exists()
+    return results.index.reproduction and has_searches and results.failures.empty
 
 
 def paper_chapters(results: Comparison) -> list[Chapter]:
     """What a report adds when its folder holds a whole reproduction; otherwise nothing."""
     if not is_whole_reproduction(results):
         return []
-    searches = pd.read_csv(results.folder / "searches.csv")
+    searches = pd.read_csv(results.folder.searches)
     chapters = [_tables_chapter(results, searches), _budget_chapter(results)]
     if not reproduce.is_quick(searches):
         chapters.insert(0, _claims_chapter(searches, _sensitivity(results.folder)))
@@ -47,20 +45,20 @@ def verdicts(results: Comparison) -> list[Claim]:
     """The claims that the folder of a full reproduction can judge."""
     if not is_whole_reproduction(results):
         return []
-    searches = pd.read_csv(results.folder / "searches.csv")
+    searches = pd.read_csv(results.folder.searches)
     return judge_claims(searches, _sensitivity(results.folder))
 
 
-def _sensitivity(folder: Path) -> pd.DataFrame | None:
-    path = folder / sensitivity.FILE
+def _sensitivity(folder: ResultsFolder) -> pd.DataFrame | None:
+    path = folder.sensitivity
     return sensitivity.read(path) if path.exists() else None
 
 
 def _side_study(results: Comparison, name: str) -> Comparison | None:
     """The study in that subfolder, if all of its runs are there."""
-    if not (results.folder / name / INDEX).exists():
+    if not results.folder.inner(name).has_index:
         return None
-    study = Comparison(results.folder / name, {"margin": results.margin})
+    study = Comparison(results.folder.inner(name), {"margin": results.margin})
     return study if study.failures.empty else None
 
 
@@ -84,7 +82,7 @@ def _budget_chapter(results: Comparison) -> Chapter:
     parts: list[Table | Picture] = []
     if budget_results := _side_study(results, reproduce.BUDGET):
         parts += budget_parts(budget_results)
-    effort_path = results.folder / "effort.csv"
+    effort_path = results.folder.effort
     if effort_path.exists():
         parts.append(effort_table(pd.read_csv(effort_path)))
     return Chapter("paper-budget", "The search budget", parts, WHY_THE_BUDGET)

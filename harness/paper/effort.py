@@ -14,6 +14,7 @@ from signalbench.harness.paper.published import TABLE_1
 from signalbench.harness.paper.table1_key import has_key, searches_key
 from signalbench.harness.paper.timing import ALL_CHECKS, instance_paths
 from signalbench.harness.paper.workers import processes
+from signalbench.harness.store.folder import ResultsFolder
 from signalbench.scheduler import solver
 from signalbench.scheduler.instance import Instance
 from signalbench.scheduler.pruning import DOMINANCE, MAXIMUM, MAY_LEAVE_CLUSTERS, MINIMUM
@@ -70,12 +71,12 @@ def key() -> str:
     return searches_key([CHANGES, BUDGET])
 
 
-def run_effort(folder: Path, count: int, jobs: int | None, listener: Listener) -> None:
+def run_effort(folder: ResultsFolder, count: int, jobs: int | None, listener: Listener) -> None:
     """Searches the instances that `run_timing` stored, and writes effort.csv."""
-    path = folder / "effort.csv"
+    path = folder.effort
     if has_key(path, key()):
         return
-    journal = Journal(folder, f"{key()}-{count}")
+    journal = Journal(folder.path, f"{key()}-{count}")
     what = "instances with parts of the search taken out"
     with processes(jobs) as pool:
         measured = journal.complete(_measure, instance_paths(folder, count), pool, listener, what)

@@ -17,14 +17,14 @@ def measure_field(results: Comparison) -> pd.DataFrame:
     rows = []
     routes: dict[str, list[Stop]] = {}
     for run in results.stored:
-        if run.labels["demand"] != "high" or run.labels["controller"] not in ("dp", "pdwspt"):
+        if run.case.demand != "high" or run.controller not in ("dp", "pdwspt"):
             continue
-        scenario = run.labels["scenario"]
+        scenario = run.case.scenario
         # All runs of a scenario are measured on the busiest route of its first.
         if scenario not in routes:
             routes[scenario] = main_routes(run)[0]
         route = routes[scenario]
-        heading = run.network["approaches"][route[0].approach]["name"]
+        heading = run.road.approaches[route[0].approach].name
         for place, seconds in _seconds_by_place(run, route).items():
             figures = {"heading": heading, "place": place, "seconds": round(seconds, 3)}
             rows.append(run.labels | figures)
@@ -33,7 +33,7 @@ def measure_field(results: Comparison) -> pd.DataFrame:
 
 def _seconds_by_place(run: StoredRun, route: list[Stop]) -> dict[str, float]:
     """At each signal the mean wait of those who met a red, and then the mean travel time."""
-    movements = pd.DataFrame(run.network["movements"])
+    movements = pd.DataFrame(map(dict, run.road.movements))
     passages = run.table("passages").dropna(subset="time_s")
     approaches = passages["movement"].map(movements["approach"])
     turns = passages["movement"].map(movements["turn"])

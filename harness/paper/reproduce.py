@@ -1,6 +1,6 @@
 """Makes every run and search that the paper's tables need."""
 
-from pathlib import Path
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -8,17 +8,18 @@ import pandas as pd
 from signalbench.harness.analysis.report import write_rows
 from signalbench.harness.analysis.results import Comparison
 from signalbench.harness.errors import InputError
-from signalbench.harness.experiment.compare import make_runs
 from signalbench.harness.experiment.listener import Listener
+from signalbench.harness.experiment.runner import Runner, running_in
 from signalbench.harness.experiment.study import Study
 from signalbench.harness.experiment.study_file import make_study
-from signalbench.harness.experiment.workload import Workload
-from signalbench.harness.files import claimed
+from signalbench.harness.experiment.workload import Workload, make_workload
+from signalbench.harness.model.notes import Kind, Level, Note
 from signalbench.harness.paper import design, sensitivity
 from signalbench.harness.paper.budget import budget_study
 from signalbench.harness.paper.effort import run_effort
 from signalbench.harness.paper.sampling import ALL_INSTANCES
 from signalbench.harness.paper.timing import run_timing
+from signalbench.harness.store.folder import ResultsFolder
 from signalbench.harness.wording import counted
 
 # A quick reproduction has one instance for each number of vehicles, and a few short runs.
@@ -66,51 +67,47 @@ def paper_workload(request: Request) -> Workload:
         if request.has_sensitivity:
             raise InputError("A quick trial gives no verdicts. Leave out --quick or --sensitivity.")
         options |= {"seeds": request.seeds or QUICK_SEEDS, "duration": QUICK_DURATION_S}
-    workload = Workload(papers_study(**options))
-    workload.is_reproduction = True
+    workload = replace(make_workload(papers_study(**options)), is_reproduction=True)
     if request.is_quick:
         seeds = counted(len(workload.study.seeds), "seed")
-        workload.notice = (
+        notice = (
             f"This is a short trial ({seeds} of {QUICK_DURATION_S} s, "
             f"{QUICK_INSTANCES} instances): do not cite it."
         )
-        workload.notes.append(workload.notice)
+        workload = workload.with_note(Note(Kind.STUDY, Level.NOTICE, notice))
     return workload
 
 
 def reproduce(
-    request: Request, workload: Workload, folder: Path, scratch: Path, listener: Listener
-) -> dict[str, Comparison]:
-    """Makes the workload in the folder, which the caller has claimed.
-
-    Returns the studies that it made beside that, by the names of their subfolders.
-    """
-    seeds, jobs = workload.study.seeds, workload.study.jobs
+    request: Request, workload: Workload, runner: Runner
+) -> tuple[Comparison, dict[str, Comparison]]:
+    """Returns the workload's runs, and the studies that it made beside those, by their subfolders."""
+    folder, listener = runner.folder, runner.listener
+    seeds, jobs = list(workload.study.seeds), workload.study.making.jobs
     run_timing(folder, QUICK_INSTANCES if request.is_quick else ALL_INSTANCES, jobs, listener)
-    make_runs(workload, folder, scratch, listener)
+    results = runner.run(workload)
     if request.is_quick:
-        return {}
+        return results, {}
     run_effort(folder, ALL_INSTANCES, jobs, listener)
     listener.note("Table 2 under ideal conditions:")
-    beside = {IDEAL: _run_study(ideal_study(seeds=seeds, jobs=jobs), folder / IDEAL, listener)}
+    beside = {IDEAL: _run_study(ideal_study(seeds=seeds, jobs=jobs), folder.inner(IDEAL), listener)}
     listener.note("Delay against the search budget:")
     # One seed shows the shape. Five would add half to the time that the default takes.
     budgets = budget_study(seeds if request.seeds else seeds[:1], jobs)
-    beside[BUDGET] = _run_study(budgets, folder / BUDGET, listener)
-    path = folder / sensitivity.FILE
+    beside[BUDGET] = _run_study(budgets, folder.inner(BUDGET), listener)
+    path = folder.sensitivity
     if request.has_sensitivity:
         own_seeds = seeds if request.seeds else design.SEEDS
-        runs = sensitivity.run_sensitivity(folder / SET_UPS, own_seeds, jobs, listener)
+        runs = sensitivity.run_sensitivity(folder.path / SET_UPS, own_seeds, jobs, listener)
         sensitivity.write(runs, path)
     elif path.exists() and not sensitivity.is_current(path):
         path.replace(path.with_stem(f"{path.stem}-outdated"))
         listener.note(f"Other code made {path}, so it is set aside. --sensitivity makes it anew.")
-    return beside
+    return results, beside
 
 
-def _run_study(study: Study, folder: Path, listener: Listener) -> Comparison:
-    with claimed(folder) as scratch:
-        make_runs(Workload(study), folder, scratch, listener)
-        results = Comparison(folder)
+def _run_study(study: Study, folder: ResultsFolder, listener: Listener) -> Comparison:
+    with running_in(folder.path, listener) as runner:
+        results = runner.run(make_workload(study))
         write_rows(results)
     return results

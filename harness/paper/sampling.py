@@ -14,9 +14,9 @@ from signalbench.harness.controllers.actuated import Actuated
 from signalbench.harness.controllers.arrivals import ArrivalModel
 from signalbench.harness.model.junction import Junction, Stage
 from signalbench.harness.model.observation import Observation
+from signalbench.harness.options.run import Settings
 from signalbench.harness.scenario.load import load_scenario
 from signalbench.harness.simulation.run import simulate
-from signalbench.harness.simulation.settings import Settings
 from signalbench.harness.simulation.setup import RunSetup
 from signalbench.scheduler.instance import Instance
 from signalbench.scheduler.solver import HEADWAY_S
@@ -62,7 +62,7 @@ def sample_instances(count: int, processes: Executor) -> list[str]:
 
 def _sample_run(run: tuple[str, str]) -> list[_SampledInstance]:
     name, demand = run
-    scenario = load_scenario(name, "--no-warnings")
+    scenario = load_scenario(name, sumo_args="--no-warnings")
     taken: list[_SampledInstance] = []
     settings = Settings(duration=RUN_S)
     setup = RunSetup(scenario, scenario.demand(demand), _Sampler, {"taken": taken}, SEED, settings)

@@ -6,24 +6,22 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pandas as pd
-import tomli_w
+import tomlkit
 
-from signalbench.harness.analysis.results import Comparison
 from signalbench.harness.analysis.rows import SIGNIFICANT_DIGITS, run_keys
 from signalbench.harness.analysis.tables import Table, to_csv
 from signalbench.harness.errors import InputError
-from signalbench.harness.experiment.compare import make_runs
 from signalbench.harness.experiment.listener import Listener
+from signalbench.harness.experiment.runner import running_in
 from signalbench.harness.experiment.study_file import make_study
-from signalbench.harness.experiment.workload import Workload
-from signalbench.harness.files import claimed, write_whole
+from signalbench.harness.experiment.workload import Workload, make_workload
+from signalbench.harness.files import write_whole
 from signalbench.harness.paper import design
 from signalbench.harness.paper.cells import from_to
 from signalbench.harness.paper.design import SetUp
 from signalbench.harness.scenario.load import bundled_scenarios
 from signalbench.harness.wording import capitalised
 
-FILE = "sensitivity.csv"
 # What is kept of each run, beside its labels and its factors.
 COLUMNS = [
     "delay_mean",
@@ -65,7 +63,7 @@ def workloads(
             "jobs": jobs,
         }
         name = scenario + ("-long" if has_long_greens else "") + ("-late" if is_late else "")
-        yield name, Workload(make_study(design.PAPERS_OPTIONS | options)), variants
+        yield name, make_workload(make_study(design.PAPERS_OPTIONS | options)), variants
 
 
 def _with_long_greens(scenario: str, folder: Path) -> Path:
@@ -77,8 +75,8 @@ def _with_long_greens(scenario: str, folder: Path) -> Path:
         for stage in signal["stages"]:
             if stage["name"] == design.MAIN_STAGE:
                 stage.update(design.LONG_GREENS)
-    write_whole(folder / "long-greens.toml", tomli_w.dumps(road))
-    write_whole(folder / path.name, tomli_w.dumps(settings | {"network": "long-greens.toml"}))
+    write_whole(folder / "long-greens.toml", tomlkit.dumps(road))
+    write_whole(folder / path.name, tomlkit.dumps(settings | {"network": "long-greens.toml"}))
     return folder / path.name
 
 
@@ -89,12 +87,11 @@ def run_sensitivity(
     parts = []
     for name, workload, variants in workloads(folder, seeds, jobs):
         listener.note(f"The set-ups of {name}:")
-        with claimed(folder / name) as scratch:
-            make_runs(workload, folder / name, scratch, listener)
-            results = Comparison(folder / name)
+        with running_in(folder / name, listener) as runner:
+            results = runner.run(workload)
         if len(results.failures):
             raise InputError(
-                f"Runs failed, so there are no verdicts. See {folder / name / 'failures'}, and run it again."
+                f"Runs failed, so there are no verdicts. See {results.folder.failure_logs}, and run it again."
             )
         runs = results.runs
         factors = pd.DataFrame([variants[label][1] for label in runs["controller"]])

@@ -3,12 +3,12 @@
 import pandas as pd
 
 from signalbench.harness.analysis.chapters import Picture
-from signalbench.harness.analysis.findings import cell_name, legend
+from signalbench.harness.analysis.naming import case_name, legend
 from signalbench.harness.analysis.plots.beside_paper import beside_paper
 from signalbench.harness.analysis.results import Rows
-from signalbench.harness.analysis.tables import Table, plus_minus
+from signalbench.harness.analysis.tables import Table, plus_minus, with_flag_mark
+from signalbench.harness.model.cases import Case
 from signalbench.harness.paper import design
-from signalbench.harness.paper.cells import with_flag_mark
 from signalbench.harness.paper.published import TABLE_2, Table2Row
 
 PAPER_COLUMNS = [f"paper_{name}" for name in Table2Row._fields]
@@ -37,7 +37,7 @@ def table2(results: Rows, ideal: Rows | None = None) -> Table:
         columns=["scenario", "demand", "controller", *PAPER_COLUMNS],
     )
     data = paper.merge(results.summary)
-    data["case"] = [cell_name(results, row.scenario, row.demand) for row in data.itertuples()]
+    data["case"] = [case_name(results, Case(row.scenario, row.demand)) for row in data.itertuples()]
     rows = list(data.itertuples())
     shown = {
         "Case": list(data["case"]),

@@ -20,7 +20,7 @@ from signalbench.harness.paper.published import TABLE_1, Table1Row
 from signalbench.harness.paper.sampling import sample_instances
 from signalbench.harness.paper.table1_key import has_key, searches_key
 from signalbench.harness.paper.workers import processes
-from signalbench.harness.store.folder import refuse_other_formats
+from signalbench.harness.store.folder import ResultsFolder
 from signalbench.scheduler import solver
 from signalbench.scheduler.instance import Instance
 from signalbench.scheduler.problem import Problem
@@ -48,26 +48,27 @@ def key() -> str:
     return searches_key([list(TABLE_1), CHECKS, BUDGET, PROOF_BUDGET])
 
 
-def instance_paths(folder: Path, count: int) -> list[Path]:
-    return [folder / "instances" / f"{number:04}.json" for number in range(1, count + 1)]
+def instance_paths(folder: ResultsFolder, count: int) -> list[Path]:
+    return [folder.instances / f"{number:04}.json" for number in range(1, count + 1)]
 
 
-def run_timing(folder: Path, count: int, jobs: int | None, listener: Listener) -> pd.DataFrame:
+def run_timing(
+    folder: ResultsFolder, count: int, jobs: int | None, listener: Listener
+) -> pd.DataFrame:
     """Writes the instances, the table and its figure. Returns one row for each search."""
-    refuse_other_formats(folder)
-    path = folder / "searches.csv"
+    path = folder.searches
     searches = _stored_searches(path, count)
     if searches is None:
-        journal = Journal(folder, f"{key()}-{count}")
+        journal = Journal(folder.path, f"{key()}-{count}")
         searches = _search_all(folder, count, journal, jobs, listener).assign(code=key())
         write_whole(path, to_csv(searches))
         journal.remove()
     else:
         listener.note("Table 1's searches are already stored.")
     table = table1(searches)
-    write_whole(folder / "table1.csv", to_csv(summarise(searches)))
-    write_table(folder / "tables", table.name, table.shown, table.data)
-    save(share_solved(searches), folder / "figures", "solved")
+    write_whole(folder.table1, to_csv(summarise(searches)))
+    write_table(folder.tables, table.name, table.shown, table.data)
+    save(share_solved(searches), folder.figures, "solved")
     return searches
 
 
@@ -84,7 +85,7 @@ def _stored_searches(path: Path, count: int) -> pd.DataFrame | None:
 
 
 def _search_all(
-    folder: Path, count: int, journal: Journal, jobs: int | None, listener: Listener
+    folder: ResultsFolder, count: int, journal: Journal, jobs: int | None, listener: Listener
 ) -> pd.DataFrame:
     paths = instance_paths(folder, count)
     with processes(jobs) as pool:

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from signalbench.harness.analysis import statistics
-from signalbench.harness.analysis.results import CELL
+from signalbench.harness.analysis.statistics import CASE
 from signalbench.harness.analysis.tables import Table, plus_minus
 from signalbench.harness.parameters import split_parameters
 from signalbench.harness.publish.published import length_and_seeds
@@ -32,7 +32,7 @@ def _idea(controller: str) -> str:
 def ablation_table(runs: pd.DataFrame) -> Table:
     """How much delay and stops change when each idea is taken out."""
     runs = runs[runs["controller"].str.startswith(OURS)]
-    measures = runs.set_index(["controller", *CELL, "seed"])[list(MEASURES)]
+    measures = runs.set_index(["controller", *CASE, "seed"])[list(MEASURES)]
     percent = 100 * (measures.drop(OURS, level="controller") / measures.loc[OURS] - 1)
     # Cases that share a seed are not independent, so each seed gives one value.
     by_seed = percent.groupby(["controller", "seed"], sort=False).mean().reset_index()

@@ -4,38 +4,39 @@ A page asks for a block with `<!-- make results: NAME -->`, and `BLOCKS` has a f
 """
 
 from collections.abc import Callable, Sequence
-from pathlib import Path
 
 import pandas as pd
 
-from signalbench.harness.analysis import findings
+from signalbench.harness.analysis.audit import SEPARATOR
 from signalbench.harness.analysis.chapters import Picture
 from signalbench.harness.analysis.delay_tables import road_users_table
 from signalbench.harness.analysis.disturbances import cost_table
-from signalbench.harness.analysis.findings import cell_name, legend, marked
+from signalbench.harness.analysis.naming import case_name, flagged_count, legend, marked
 from signalbench.harness.analysis.plots.demand import against_demand
 from signalbench.harness.analysis.ranking import rankings
 from signalbench.harness.analysis.results import Rows
-from signalbench.harness.analysis.statistics import CONDITION, case_of
-from signalbench.harness.analysis.tables import Table, plus_minus
+from signalbench.harness.analysis.statistics import cases_of
+from signalbench.harness.analysis.tables import Best, Cell, Table, plus_minus, with_flag_mark
+from signalbench.harness.model.cases import Case
 from signalbench.harness.paper import chapters, claim_tables, claims, sensitivity
-from signalbench.harness.paper.cells import with_flag_mark
 from signalbench.harness.paper.effort import effort_table
 from signalbench.harness.paper.table2 import table2, table2_picture
 from signalbench.harness.paper.table3 import table3, table3_summary
 from signalbench.harness.paper.timing import table1
 from signalbench.harness.publish.ablation import ablation_table
+from signalbench.harness.publish.api_reference import Markdown, api_reference
 from signalbench.harness.publish.headline import each_run_once, headline_rows, headline_table
 from signalbench.harness.publish.headline_plot import headline_picture
 from signalbench.harness.publish.published import (
     Published,
     as_rows,
     length_and_seeds,
+    pairs_of,
     short_case_name,
 )
 from signalbench.harness.publish.targets import street_targets_table, targets_table
 
-Part = Table | Picture | str
+Part = Table | Picture | Markdown | str
 """A block is a list of these. A string is a paragraph."""
 
 
@@ -44,45 +45,62 @@ def by_case(
     measure: str = "delay_mean",
     title: str = "Mean delay per vehicle (s)",
     digits: int = 1,
+    studies: Sequence[Rows] = (),
 ) -> Table:
-    """A row for each condition and controller, and a column for each scenario and demand."""
-    table: dict[tuple[str, str], dict[str, str]] = {}
+    """A row for each condition and controller, and a column for each scenario and demand.
+
+    If the rows join several `studies`, each is ranked as its own report ranks it.
+    """
+    first = (
+        set().union(*map(_first_places, studies or [rows])) if measure == rows.rank_by else set()
+    )
+    table: dict[tuple[str, str], dict[str, Cell]] = {}
     for row in rows.summary.itertuples():
+        case = Case.of(row)
         figure = plus_minus(getattr(row, measure), getattr(row, f"{measure}_ci"), digits)
-        condition = getattr(row, CONDITION, "")
-        labels = {"Condition": condition} if condition else {}
-        cells = table.setdefault((condition, row.controller), labels | {"Controller": marked(row)})
-        cells[short_case_name(rows, row.scenario, row.demand)] = with_flag_mark(figure, row.flags)
+        cell = with_flag_mark(figure, row.flags)
+        labels: dict[str, Cell] = {"Condition": case.condition} if case.condition else {}
+        cells = table.setdefault(
+            (case.condition, row.controller), labels | {"Controller": marked(row)}
+        )
+        is_first = (case, row.controller) in first
+        cells[short_case_name(rows, row.scenario, row.demand)] = Best(cell) if is_first else cell
     shown = pd.DataFrame(list(table.values())).fillna("")
-    caption = f"{title}. {length_and_seeds(rows.runs)}; ± is the 95% interval across seeds. {legend(rows)}"
+    bold = "Bold: no other is clearly ahead. " if first else ""
+    caption = f"{title}, with 95% intervals. {length_and_seeds(rows.runs)}. {bold}{legend(rows)}"
     return Table(measure, title, caption, shown)
 
 
+def _first_places(rows: Rows) -> set[tuple[Case, str]]:
+    return {
+        (ranking.case, place.controller)
+        for ranking in rankings(rows, pairs_of(rows))
+        for place in ranking.places
+        if place.rank == 1 and len(ranking.places) > 1
+    }
+
+
 def _delay_and_stops(rows: Rows) -> list[Part]:
-    return [by_case(rows), by_case(rows, "stops_mean", "Stops per vehicle", digits=2)]
-
-
-def _answers(rows: Rows) -> list[Part]:
-    """A paragraph for each case, which says who has the least delay there."""
-    return [f"{case.name}: {case.answer}" for case in rankings(rows)]
-
-
-def _delay_and_answers(rows: Rows) -> list[Part]:
-    return [by_case(rows), *_answers(rows)]
+    stops = by_case(rows, "stops_mean", digits=2)
+    return [by_case(rows), stops._replace(caption="Stops per vehicle, in the same runs.")]
 
 
 def _flags(rows: Rows) -> list[Part]:
-    """How many runs the audit flagged, and the flags of each controller in each case."""
-    count = f"{findings.flagged_count(rows)}."
+    """For each case, how many runs of each controller have each kind of flag."""
+    count = f"{flagged_count(rows)}."
     if rows.flagged.empty:
         return [count]
-    groups = rows.summary[rows.summary["flags"] != ""]
-    cases = [cell_name(rows, *case_of(row)) for row in groups.itertuples()]
-    shown = pd.DataFrame(
-        {"Case": cases, "Controller": groups["controller"], "Flags": groups["flags"]}
-    )
-    caption = f"{count} They count in every mean; runs.csv has the details."
-    return [Table("flags", "", caption, shown)]
+    lines = []
+    for case, flagged in cases_of(rows.flagged):
+        kinds = flagged.assign(kind=flagged["flags"].str.split(SEPARATOR)).explode("kind")
+        for kind, runs in kinds.groupby("kind", sort=False):
+            counts = runs["controller"].value_counts(sort=False).items()
+            lines.append(
+                (case_name(rows, case), kind, ", ".join(f"{name} {n}" for name, n in counts))
+            )
+    shown = pd.DataFrame(lines, columns=["Case", "Flag", "Runs of each controller"])
+    shown["Case"] = shown["Case"].mask(shown["Case"].duplicated(), "")
+    return [Table("flags", "", f"{count} They count in every mean.", shown)]
 
 
 def _set_ups(published: Published) -> pd.DataFrame:
@@ -118,7 +136,7 @@ def _headline(published: Published) -> list[Part]:
 
 def _headline_in_full(published: Published) -> list[Part]:
     rows = headline_rows(published)
-    return _delay_and_stops(rows) + _answers(rows)
+    return _delay_and_stops(rows)
 
 
 def _disturbances(published: Published) -> list[Part]:
@@ -154,7 +172,7 @@ def _table3(published: Published) -> list[Part]:
 
 def _controllers(published: Published) -> list[Part]:
     rows = published.rows("controllers")
-    return _delay_and_stops(rows) + _answers(rows)
+    return _delay_and_stops(rows)
 
 
 def _sweep(published: Published) -> list[Part]:
@@ -170,8 +188,14 @@ def _sweep(published: Published) -> list[Part]:
 
 def _overload(published: Published) -> list[Part]:
     rows = published.rows("overload")
-    trips = by_case(rows, "throughput_vph", "Finished trips an hour", digits=0)
-    return [by_case(rows), trips, *_answers(rows)]
+    trips = by_case(rows, "throughput_vph", digits=0)
+    return [by_case(rows), trips._replace(caption="Finished trips an hour, in the same runs.")]
+
+
+def _networks(published: Published) -> list[Part]:
+    rows = published.networks()
+    studies = [as_rows(runs) for _, runs in rows.runs.groupby("scenario")]
+    return [by_case(rows, studies=studies)]
 
 
 def _road_users(published: Published) -> list[Part]:
@@ -181,25 +205,6 @@ def _road_users(published: Published) -> list[Part]:
 
 def _delay_and_flags(rows: Rows) -> list[Part]:
     return [by_case(rows), *_flags(rows)]
-
-
-def _tuning(published: Published) -> list[Part]:
-    """A row for each tuning: first those of parameters, and then those of plans."""
-    verdicts = published.folder.glob("tuning/*/verdict.txt")
-    rows = [_tuning_row(path.parent) for path in verdicts]
-    rows.sort(key=lambda row: (row["Winner"] == "plan.toml", row["Tuning"]))
-    return [Table("tuning", "", "", pd.DataFrame(rows))]
-
-
-def _tuning_row(folder: Path) -> dict[str, str]:
-    best = folder / "best.txt"
-    if best.exists():
-        # The spaces let a long list of parameters wrap.
-        winner = best.read_text("utf-8").replace(",", ", ")
-    else:
-        winner = "plan.toml"
-    verdict = (folder / "verdict.txt").read_text("utf-8")
-    return {"Tuning": folder.name, "Winner": winner, "Confirmation": verdict}
 
 
 BLOCKS: dict[str, Callable[[Published], Sequence[Part]]] = {
@@ -222,16 +227,16 @@ BLOCKS: dict[str, Callable[[Published], Sequence[Part]]] = {
     "controllers": _controllers,
     "controllers-flags": lambda published: _flags(published.rows("controllers")),
     "sensing": lambda published: [by_case(published.rows("sensing"))],
-    "savings": lambda published: _delay_and_answers(published.rows("savings")),
+    "savings": lambda published: [by_case(published.rows("savings"))],
     "sweep": _sweep,
     "overload": _overload,
     "overload-flags": lambda published: _flags(published.rows("overload")),
-    "networks": lambda published: _delay_and_answers(published.networks()),
+    "networks": _networks,
     "networks-flags": lambda published: _flags(published.networks()),
     "road-users": _road_users,
     "targets": lambda published: [targets_table(published)],
     "street-targets": lambda published: [street_targets_table(published)],
     "ablation": lambda published: [ablation_table(published.rows("lookahead").runs)],
     "ablation-cases": lambda published: _delay_and_flags(published.rows("lookahead")),
-    "tuning": _tuning,
+    "api": lambda _: [api_reference()],
 }

@@ -2,11 +2,10 @@
 
 import pandas as pd
 
-from signalbench.harness.analysis.findings import legend
+from signalbench.harness.analysis.naming import legend
 from signalbench.harness.analysis.results import Rows
 from signalbench.harness.analysis.statistics import CONDITION
-from signalbench.harness.analysis.tables import Table
-from signalbench.harness.paper.cells import with_flag_mark
+from signalbench.harness.analysis.tables import Table, with_flag_mark
 from signalbench.harness.publish.published import (
     Published,
     as_rows,
@@ -42,7 +41,7 @@ def headline_table(rows: Rows) -> Table:
             with_flag_mark(f"{row.delay_mean:.1f}", row.flags) for row in conditions.itertuples()
         ]
         cells = table.setdefault(controller, {"Controller": controller})
-        cells[short_case_name(rows, scenario, demand)] = " / ".join(figures)
+        cells[short_case_name(rows, scenario, demand)] = " / ".join(map(str, figures))
     widths_s = rows.summary["delay_mean_ci"]
     caption = (
         "Mean delay per vehicle (s), with perfect sensing / on loops with 1 s of latency. "

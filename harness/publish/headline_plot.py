@@ -12,7 +12,7 @@ from signalbench.harness.analysis.plots.style import add_legend, label_rows, pan
 from signalbench.harness.analysis.results import Rows
 from signalbench.harness.analysis.statistics import CASE, CONDITION
 from signalbench.harness.paper.cells import MINUS
-from signalbench.harness.publish.published import short_case_name
+from signalbench.harness.publish.published import pairs_of, short_case_name
 
 # By the names that results/headline/study.toml gives its conditions.
 TITLES = {"perfect": "perfect sensing", "loops": "loops, with 1 s of latency"}
@@ -34,7 +34,7 @@ def headline_picture(rows: Rows) -> Picture:
 
 def changes(rows: Rows) -> pd.DataFrame:
     """The paired differences in delay, with `percent_ci`: the interval as a share of the baseline's mean."""
-    delays = rows.differences[rows.differences["measure"] == "delay_mean"]
+    delays = pairs_of(rows).against_baseline
     baseline = rows.summary[rows.summary["controller"] == rows.baseline]
     both = delays.merge(baseline[[*rows.case_keys, "delay_mean"]], on=rows.case_keys)
     return both.assign(percent_ci=100 * both["ci"] / both["delay_mean"])

@@ -13,7 +13,6 @@ import pandas as pd
 from signalbench.harness import api
 from signalbench.harness.analysis.disturbances import costs
 from signalbench.harness.analysis.measuring.measures import MEASURES
-from signalbench.harness.analysis.measuring.sample import MeasuringOptions
 from signalbench.harness.analysis.measuring.whole import how_measured
 from signalbench.harness.analysis.results import Comparison
 from signalbench.harness.analysis.rows import SIGNIFICANT_DIGITS, run_keys
@@ -25,16 +24,17 @@ from signalbench.harness.errors import InputError
 from signalbench.harness.experiment.listener import Listener
 from signalbench.harness.experiment.study import Study
 from signalbench.harness.experiment.study_file import make_study
-from signalbench.harness.experiment.workload import Workload
-from signalbench.harness.files import claimed, write_whole
+from signalbench.harness.experiment.workload import Workload, make_workload
+from signalbench.harness.files import write_whole
+from signalbench.harness.options.measuring import MeasuringOptions
 from signalbench.harness.paper import design, effort, sensitivity, timing
 from signalbench.harness.paper.field_measures import measure_field
 from signalbench.harness.paper.sampling import ALL_INSTANCES
 from signalbench.harness.paper.table1_key import has_key
-from signalbench.harness.parameters import split_parameters
 from signalbench.harness.publish.animation import write_animation
 from signalbench.harness.publish.published import read_runs
 from signalbench.harness.scenario.load import bundled_scenarios
+from signalbench.harness.store.folder import ResultsFolder
 from signalbench.harness.tuning.ranges import BUILT_IN_RANGES
 from signalbench.harness.tuning.tuning import tune
 
@@ -92,25 +92,25 @@ class Measurer:
         if is_tuning:
             self._tune(study, folder)
             return True
-        return self._simulate(Workload(study), folder)
+        return self._simulate(make_workload(study), folder)
 
     def _simulate(self, workload: Workload, folder: Path) -> bool:
         if _is_published(workload, folder / "runs.csv"):
             self._listener.note("Its published runs are those of today's code.")
             return False
         is_replay = folder.name == REPLAY
-        made = api.carry_out(workload, self._work, self._listener, with_report=is_replay)
+        made = api.carry_out(workload, self._work, self._listener, with_report=is_replay).results
         if len(made.failures):
             raise InputError(
-                f"Runs failed, so {folder} stays as it was. See {self._work / 'failures.csv'}."
+                f"Runs failed, so {folder} stays as it was. See {made.folder.failure_rows}."
             )
         if folder.name == PAPER:
             write_whole(folder / "field.csv", to_csv(measure_field(made)))
-        if made.undisturbed:
+        if made.index.undisturbed:
             write_whole(folder / "costs.csv", to_csv(costs(made), SIGNIFICANT_DIGITS))
         if is_replay:
-            write_animation(self._work / "replay.html", folder / "replay.gif")
-            shutil.copyfile(self._work / "figures" / "time-space.png", folder / "time-space.png")
+            write_animation(made.folder.replay, folder / "replay.gif")
+            shutil.copyfile(made.folder.figures / "time-space.png", folder / "time-space.png")
         rows = _rows(made).assign(read_by=_measuring_key(workload))
         # This file is written last, because it marks the study as made.
         write_whole(folder / "runs.csv", to_csv(rows, SIGNIFICANT_DIGITS))
@@ -120,12 +120,12 @@ class Measurer:
         keys = {"searches.csv": timing.key(), "effort.csv": effort.key()}
         if all(has_key(folder / name, key) for name, key in keys.items()):
             return False
-        work = self._work / SEARCH
-        with claimed(work):
+        work = ResultsFolder(self._work / SEARCH)
+        with work.claimed():
             timing.run_timing(work, ALL_INSTANCES, jobs=None, listener=self._listener)
             effort.run_effort(work, ALL_INSTANCES, jobs=None, listener=self._listener)
         for name in keys:
-            shutil.copyfile(work / name, folder / name)
+            shutil.copyfile(work.path / name, folder / name)
         return True
 
     def _sensitivity(self, path: Path) -> bool:
@@ -137,7 +137,7 @@ class Measurer:
         return True
 
     def _tune(self, study: Study, folder: Path) -> None:
-        controller, _ = split_parameters(study.controllers[0])
+        controller = study.controllers[0].name
         work = self._work / TUNING / folder.name
         if controller in BUILT_IN_RANGES:
             # The study sets the values from which the search begins. `tune` would keep those
@@ -167,7 +167,9 @@ def _find_or_import(scenario: str) -> bool:
 
 def _measuring_key(workload: Workload) -> str:
     """A run's key covers how it was made. This key covers how its published row was measured."""
-    return digest([how_measured(workload.study.part(MeasuringOptions)), list(MEASURES)])
+    return digest(
+        [dict(how_measured(workload.study.report.part(MeasuringOptions))), list(MEASURES)]
+    )
 
 
 def _is_published(workload: Workload, path: Path) -> bool:
@@ -187,5 +189,5 @@ def _rows(made: Comparison) -> pd.DataFrame:
     scenarios = made.runs["scenario"]
     return made.runs.assign(
         title=scenarios.map(made.title),
-        is_corridor=[made.networks[name]["is_corridor"] for name in scenarios],
+        is_corridor=[made.roads[name].is_corridor for name in scenarios],
     )

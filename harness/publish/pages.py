@@ -9,6 +9,7 @@ from signalbench.harness.analysis.plots.style import save
 from signalbench.harness.analysis.tables import Table, markdown_text, to_markdown
 from signalbench.harness.errors import unknown
 from signalbench.harness.files import write_whole
+from signalbench.harness.publish.api_reference import Markdown
 from signalbench.harness.publish.blocks import BLOCKS, Part
 from signalbench.harness.publish.published import Published
 
@@ -20,8 +21,12 @@ NOT_MADE = "This is not made yet: run `make results`."
 
 
 def pages(results: Path) -> list[Path]:
-    """The pages that have a marked place, among the README and those in results/."""
-    found = (results.parent / "README.md", *sorted(results.glob("**/*.md")))
+    """The pages that have a marked place, among the README, the API reference and those in results/."""
+    found = (
+        results.parent / "README.md",
+        results.parent / "docs" / "api.md",
+        *sorted(results.glob("**/*.md")),
+    )
     return [page for page in found if page.exists() and MARKED.search(page.read_text("utf-8"))]
 
 
@@ -54,6 +59,8 @@ def _block_text(name: str, page: Path, results: Path, draws: bool) -> str:
 
 
 def _markdown(part: Part, page: Path, figures: Path, draws: bool) -> str:
+    if isinstance(part, Markdown):
+        return part.text
     if isinstance(part, Table):
         return f"{to_markdown(part.shown)}\n{markdown_text(part.caption)}".strip()
     if isinstance(part, Picture):

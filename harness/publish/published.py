@@ -4,9 +4,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from signalbench.harness.analysis.findings import cell_name
+from signalbench.harness.analysis.naming import demand_name, is_volume
+from signalbench.harness.analysis.pairs import Pairs
 from signalbench.harness.analysis.results import Rows
 from signalbench.harness.paper.cells import from_to
+from signalbench.harness.store.road_info import RoadInfo
 
 # The real networks, each of which is a study in results/networks/.
 NETWORKS = ("cologne1", "ingolstadt7", "chattanooga", "lemgo", "grand_ave")
@@ -46,12 +48,18 @@ def read_runs(path: Path) -> pd.DataFrame:
 def as_rows(runs: pd.DataFrame) -> Rows:
     """Published runs carry in their own columns what `Rows` needs to know of each network."""
     networks = runs.groupby("scenario", sort=False)[["title", "is_corridor"]].first()
-    return Rows(runs, networks.to_dict("index"))
+    return Rows(runs, {name: RoadInfo(**road) for name, road in networks.to_dict("index").items()})
 
 
 def short_case_name(rows: Rows, scenario: str, demand: str) -> str:
     """Such as `Marshall, high`, or just `lemgo` for a network at its own demand."""
-    return cell_name(rows, scenario, demand).removesuffix(", 1x demand").removesuffix(" demand")
+    if demand == "1x":
+        return rows.title(scenario)
+    return f"{rows.title(scenario)}, {demand_name(demand) if is_volume(demand) else demand}"
+
+
+def pairs_of(rows: Rows) -> Pairs:
+    return Pairs(rows.runs, rows.rank_by, rows.baseline, rows.margin)
 
 
 def seed_range(runs: pd.DataFrame) -> str:

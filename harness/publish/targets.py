@@ -13,7 +13,7 @@ import pandas as pd
 
 from signalbench.harness.analysis import statistics
 from signalbench.harness.analysis.audit import summarise_flags
-from signalbench.harness.analysis.results import CELL
+from signalbench.harness.analysis.statistics import CASE
 from signalbench.harness.analysis.tables import Table
 from signalbench.harness.model.flags import STARVATION
 from signalbench.harness.paper.cells import MINUS
@@ -208,7 +208,7 @@ def _against_rivals(runs: pd.DataFrame, measure: str = "delay_mean") -> pd.DataF
     """A paired test for each `case` and rival, the `baseline`. `difference` is ours less the rival's."""
     rows = as_rows(runs)
     tests = []
-    for (scenario, demand), in_case in runs.groupby(CELL, sort=False):
+    for (scenario, demand), in_case in runs.groupby(CASE, sort=False):
         others = [name for name in in_case["controller"].unique() if name != OURS]
         # The rivals are tested against each other too, as the correction is for all pairs in a case.
         pairs = [(scenario, demand, *pair) for pair in combinations([OURS, *others], 2)]

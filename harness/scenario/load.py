@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field
 
@@ -13,17 +13,19 @@ from signalbench.harness.digests import digest
 from signalbench.harness.errors import InputError, unknown
 from signalbench.harness.installation import ROOT
 from signalbench.harness.model.network import LONGEST_DURATION_S, Network
+from signalbench.harness.model.notes import Kind, Level, Note
 from signalbench.harness.model.plans.plan import RingPlan
 from signalbench.harness.model.plans.stage_plans import stage_plan
 from signalbench.harness.model.plans.timings import Timings, retimed
+from signalbench.harness.options.scenario import ScenarioOptions
 from signalbench.harness.scenario.corridor.site import Site
 from signalbench.harness.scenario.network import read_network
-from signalbench.harness.scenario.protocol import ProtocolOptions
 from signalbench.harness.scenario.sumo.config import SumoFiles
 from signalbench.harness.scenario.sumo.phases import seconds
 from signalbench.harness.scenario.sumo.restaging import Restager
 from signalbench.harness.scenario.sumo.survey import begin_time, is_on, survey
-from signalbench.harness.textfile import Strict, read_toml, validated
+from signalbench.harness.textfile import read_toml
+from signalbench.harness.validation import Strict, validated
 
 MOST_VEHICLES_PER_HOUR = 200_000
 MOST_SCALE = 100
@@ -137,45 +139,41 @@ class Scenario:
         return self.scales_types or float(options.get("scale", 1)) < 1
 
     @property
-    def warnings(self) -> list[str]:
-        found = self.site.warnings() if self.site else []
+    def notes(self) -> list[Note]:
+        """What every command that runs it has to say."""
+        if self.site:
+            notes = self.site.notes()
+            remark = self.site.profile.description
+            remarks = [Note(Kind.COUNTS, Level.REMARK, remark, self.name)] if remark else []
+        else:
+            notes = []
+            remark = f"{self.name} runs as it is, so routes and random draws may differ between controllers."
+            remarks = [Note(Kind.TERMS, Level.REMARK, remark)]
         if is_on(self.options, "tls.all-off"):
-            found.append(f"{self.name} sets tls.all-off, so under `fixed` its signals are off.")
-        for signal in self.network.signals:
-            name = f"Signal '{signal.junction.name}'"
-            found += [f"{name}: {guess}." for guess in signal.guesses if _is_serious(guess)]
-            found += [f"{name}: {fault}." for fault in signal.hazards + signal.losses]
-            if signal.keeps_program:
-                found.append(f"{name} keeps its own program: {signal.keeps_program}.")
-        if len(found) > MOST_WARNINGS:
-            more = f"{len(found) - MOST_WARNINGS} more such warnings: `signalbench inspect` has them all."
-            found[MOST_WARNINGS:] = [more]
-        return found
-
-
-def _is_serious(guess: str) -> bool:
-    """Whether every command should warn of it. `inspect` shows the other guesses too."""
-    return "`fixed`" in guess or "condition" in guess
+            text = f"{self.name} sets tls.all-off, so under `fixed` its signals are off."
+            notes.append(Note(Kind.TIMING, Level.WARNING, text))
+        notes += [note for signal in self.network.signals for note in signal.notes]
+        warnings = [note for note in notes if note.level is Level.WARNING]
+        if len(warnings) > MOST_WARNINGS:
+            more = f"{len(warnings) - MOST_WARNINGS} more such warnings: `signalbench inspect` has them all."
+            warnings[MOST_WARNINGS:] = [Note(Kind.TIMING, Level.WARNING, more)]
+        return [*remarks, *warnings, *(note for note in notes if note.level is Level.CAVEAT)]
 
 
 def bundled_scenarios() -> dict[str, Path]:
     return {path.stem: path for path in sorted((ROOT / "scenarios").glob("*.toml"))}
 
 
-def load_scenario(
-    name: str,
-    sumo_args: str = "",
-    period: str | None = None,
-    protocol: ProtocolOptions | None = None,
-) -> Scenario:
-    protocol = protocol or ProtocolOptions()
+def load_scenario(name: str, **options: Any) -> Scenario:
+    """Takes the options of `ScenarioOptions`."""
+    checked = validated(ScenarioOptions, options, "Options")
     path = bundled_scenarios().get(name, Path(name).expanduser())
     if path.suffix.lower() == ".toml":
-        return _load_toml(path, sumo_args, period, protocol)
-    if period and path.is_file():
+        return _load_toml(path, checked)
+    if checked.period and path.is_file():
         raise InputError(f"--period picks from a corridor's count sheets, and {path} has none.")
     if path.suffix.lower() in (".sumocfg", ".cfg"):
-        return _load_sumocfg(path, sumo_args, protocol)
+        return _load_sumocfg(path, checked)
     if ".net.xml" in path.name:
         raise InputError(f"{path} has no traffic. Give a .sumocfg that names it and its routes.")
     if path.suffix.lower() == ".json":
@@ -187,18 +185,16 @@ def load_scenario(
     raise unknown("scenario", name, bundled_scenarios(), ", or a .toml or .sumocfg file")
 
 
-def _load_toml(
-    path: Path, sumo_args: str, period: str | None, protocol: ProtocolOptions
-) -> Scenario:
+def _load_toml(path: Path, options: ScenarioOptions) -> Scenario:
     data, network_path = read_toml(path), path
     settings = ScenarioFile.model_validate({"network": path.name})
     if "network" in data:
         settings = validated(ScenarioFile, data, path)
         network_path = path.parent / settings.network.replace("\\", "/")
         data = read_toml(network_path)
-    site = Site(data, network_path, period, protocol)
+    site = Site(data, network_path, options)
     gathered = SumoFiles({"net-file": "corridor.net.xml"}, {"corridor.net.xml": site.net_file})
-    gathered.add_arguments(sumo_args)
+    gathered.add_arguments(options.sumo_args)
     _check_step(gathered.options, path)
     if fixed := {"begin", "end"} & set(gathered.options):
         raise InputError(f"--sumo-args: a corridor has no --{min(fixed)}. Use --duration.")
@@ -214,15 +210,15 @@ def _load_toml(
     )
 
 
-def _load_sumocfg(path: Path, sumo_args: str, protocol: ProtocolOptions) -> Scenario:
+def _load_sumocfg(path: Path, options: ScenarioOptions) -> Scenario:
     gathered = SumoFiles()
     gathered.add_config(path)
-    gathered.add_arguments(sumo_args)
+    gathered.add_arguments(options.sumo_args)
     if len(gathered.listed("net-file")) != 1:
         raise InputError(f"{path}: it must name one net-file.")
     _check_step(gathered.options, path)
     found = survey(gathered)
-    restager = Restager(protocol)
+    restager = Restager(options)
     net_file = gathered.files[gathered.options["net-file"]]
     network = read_network(net_file, restager.around(found.stagers), {}, str(path))
     if programs := restager.programs(network.signals):

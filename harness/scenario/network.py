@@ -137,8 +137,7 @@ def _signal(net: Any, signal_id: str, name: str, connections: list[Any], stager:
         lights=lights_of(plans, rules),
         links=_links(net, groups),
         shapes=[_path(net, group[0]) for group in groups.values()],
-        guesses=staging.guesses,
-        losses=staging.losses,
+        reading_notes=staging.notes,
         keeps_program=staging.keeps_program,
     )
 

@@ -1,69 +1,12 @@
 """Gives every signal of a scenario the same times, or fewer stages, as published protocols do."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, Any
-
-from pydantic import BeforeValidator, Field, model_validator
 
 from signalbench.harness.errors import InputError
+from signalbench.harness.graphs import reachable
 from signalbench.harness.model.right_of_way import GOING
-from signalbench.harness.options import Help, Options, as_list
 from signalbench.harness.scenario.staging import StagePlan
-
-MOST_STAGES = 32
-
-
-def _stage_numbers(value: Any) -> tuple[int, ...]:
-    numbers: set[int] = set()
-    for item in as_list(value):
-        match = re.fullmatch(r"(\d{1,2})(?:\s*-\s*(\d{1,2}))?", str(item).strip())
-        first, last = (int(match[1]), int(match[2] or match[1])) if match else (0, 0)
-        if not 1 <= first <= last <= MOST_STAGES:
-            raise ValueError("number them from 1, as `inspect` does, such as 1-4 or 1,2,5")
-        numbers |= set(range(first, last + 1))
-    return tuple(sorted(numbers))
-
-
-class ProtocolOptions(Options):
-    """They change the scenario itself, so they bind its timing plans too."""
-
-    yellow_s: Annotated[
-        int | None, Field(ge=1, le=15), Help("Every stage's yellow. Default: its own.", "SECONDS")
-    ] = None
-    all_red_s: Annotated[
-        int | None, Field(ge=0, le=30), Help("Every stage's all-red. Default: its own.", "SECONDS")
-    ] = None
-    min_green_s: Annotated[
-        int | None,
-        Field(ge=1, le=200),
-        Help("Every stage's minimum green. Default: its own.", "SECONDS"),
-    ] = None
-    max_green_s: Annotated[
-        int | None,
-        Field(ge=3, le=600),
-        Help("Every stage's maximum green. Default: its own.", "SECONDS"),
-    ] = None
-    stages: Annotated[
-        Sequence[int] | str,
-        BeforeValidator(_stage_numbers),
-        Help("Keep only these stages of each signal, counted from 1, such as 1-4."),
-    ] = ()
-
-    @model_validator(mode="after")
-    def _check_greens(self) -> "ProtocolOptions":
-        if self.min_green_s and self.max_green_s and self.min_green_s > self.max_green_s:
-            raise ValueError("min_green_s is above max_green_s")
-        return self
-
-    def stage_times_s(self) -> dict[str, int]:
-        """Those that are set, under the names that a stage has for them."""
-        names = ("yellow_s", "all_red_s", "min_green_s", "max_green_s")
-        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
-
-    def stage_numbers(self) -> tuple[int, ...]:
-        return _stage_numbers(self.stages)
 
 
 def green_limits_s(own_min_s: float, own_max_s: float, times_s: dict[str, int]) -> dict[str, float]:
@@ -126,9 +69,7 @@ def _green_links(stage: StagePlan) -> set[int]:
 
 def _next_kept(stage: StagePlan, stages: list[StagePlan], kept: dict[int, int]) -> list[int]:
     """The kept stages that can follow this one with only dropped ones between."""
-    # This list grows while the loop runs through it.
-    reached = list(stage.successors)
-    for index in reached:
-        if index not in kept:
-            reached += [other for other in stages[index].successors if other not in reached]
+    reached = reachable(
+        stage.successors, lambda index: () if index in kept else stages[index].successors
+    )
     return [index for index in reached if index in kept and index != stage.index]

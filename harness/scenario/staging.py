@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from signalbench.harness.model.driving import Driving
 from signalbench.harness.model.lights import Lights
+from signalbench.harness.model.notes import Kind, Level, Note
 from signalbench.harness.model.right_of_way import RightOfWay
 
 
@@ -36,15 +37,18 @@ def lights_of(stages: list[StagePlan], rules: RightOfWay) -> Lights:
     return Lights(tuple(stage.state for stage in stages), rules, emptying_s, emptied_by)
 
 
+def program_note(clause: str, level: Level = Level.DETAIL) -> Note:
+    """`clause` ends a sentence about the signal."""
+    return Note(Kind.TIMING, level, f"{clause}.")
+
+
 @dataclass
 class Staging:
     """All that a scenario says about one signal's stages."""
 
     stages: list[StagePlan] = field(default_factory=list)
-    guesses: list[str] = field(default_factory=list)
-    """What the signal's program left open, and what was assumed."""
-    losses: list[str] = field(default_factory=list)
-    """What the program can do and the stages cannot."""
+    notes: list[Note] = field(default_factory=list)
+    """What was assumed where the signal's program left it open, and what its stages cannot do."""
     keeps_program: str = ""
     """Why the signal cannot be controlled; empty if it can."""
     turns: dict[int, str] = field(default_factory=dict)

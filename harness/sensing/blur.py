@@ -2,39 +2,16 @@
 
 import hashlib
 from collections import defaultdict
-from typing import Annotated
 
 import numpy as np
-from pydantic import Field
 
 from signalbench.harness.model.roads import Roads
 from signalbench.harness.model.truth import Truth
-from signalbench.harness.options import Help, Options
-
-
-class BlurOptions(Options):
-    detected_share: Annotated[
-        float, Field(gt=0, le=1), Help("The share of vehicles that detectors see.")
-    ] = 1
-    position_noise: Annotated[
-        float, Field(ge=0, le=50), Help("The standard deviation of a position's error.", "METRES")
-    ] = 0
-    speed_noise: Annotated[
-        float, Field(ge=0, le=10), Help("The standard deviation of a speed's error.", "M/S")
-    ] = 0
-    unknown_turns: Annotated[bool, Help("Guess each vehicle's turn from the turning shares.")] = (
-        False
-    )
-
-    @property
-    def blurs(self) -> bool:
-        """Whether any of these options is set."""
-        fields = BlurOptions.model_fields
-        return any(getattr(self, name) != field.default for name, field in fields.items())
+from signalbench.harness.options.sensing import SensingOptions
 
 
 class Blur:
-    def __init__(self, roads: Roads, options: BlurOptions, seed: int) -> None:
+    def __init__(self, roads: Roads, options: SensingOptions, seed: int) -> None:
         self._options = options
         self._seed = seed
         self._noise = np.random.default_rng(seed)

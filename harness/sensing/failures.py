@@ -9,7 +9,7 @@ from signalbench.harness.model.observation import VEHICLE
 from signalbench.harness.model.road_users import CAR, DEFAULT_OCCUPANCY, PEDESTRIAN, ROAD_USERS
 from signalbench.harness.model.roads import Roads
 from signalbench.harness.model.truth import Truth
-from signalbench.harness.sensing.detectors.sensor import DetectorSensor
+from signalbench.harness.sensing.detectors.layout import Layout
 from signalbench.harness.sensing.sensor import Report, Sensor
 
 NONE: frozenset[int] = frozenset()
@@ -54,17 +54,17 @@ class Failures:
 
     def report(self, sensor: Sensor, truth: Truth) -> Report:
         """What the sensor reports with these failures."""
-        if isinstance(sensor, DetectorSensor):
-            return sensor.report(truth, self._stuck(sensor) if self._dead else None)
-        if not self._dead:
+        if sensor.detectors:
+            sensor.detectors.stuck = self._stuck(sensor.detectors.layout) if self._dead else {}
+        if sensor.detectors or not self._dead:
             return sensor.report(truth)
         return self._with_phantoms(sensor.report(self._without_the_unseen(truth)), truth)
 
-    def _stuck(self, sensor: DetectorSensor) -> dict[int, bool]:
+    def _stuck(self, layout: Layout) -> dict[int, bool]:
         """By the number of each stuck detector, whether it is on."""
         stuck = {}
         first = 0
-        for number, detectors in enumerate(sensor.layout):
+        for number, detectors in enumerate(layout):
             lanes = self._roads.signals[number].junction.lanes
             # An advance loop belongs to its approach, and may lead to none of its lanes.
             lane_of = {lane.approach: lane.index for lane in lanes}

@@ -15,7 +15,7 @@ class Disruption(NamedTuple):
     late_s: int
 
 
-class Post:
+class MessageChannel:
     """Each second, each signal gets one message with all that it is to expect."""
 
     def __init__(self, spans: list[slice], seed: int) -> None:

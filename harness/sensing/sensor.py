@@ -2,47 +2,33 @@
 
 import importlib
 import pkgutil
-from typing import Annotated, Any, ClassVar, NamedTuple, Protocol, Self
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from pydantic import Field
 
 from signalbench.harness.errors import InputError, unknown
 from signalbench.harness.model.detectors import NO_READINGS
-from signalbench.harness.model.road_users import OccupancyOptions
+from signalbench.harness.model.network import Network
 from signalbench.harness.model.roads import Roads
 from signalbench.harness.model.truth import Passage, Truth
-from signalbench.harness.options import Help
+from signalbench.harness.options.declaration import Senses
+from signalbench.harness.options.sensing import SensingOptions
 from signalbench.harness.parameters import check_names, checked_values, defaults, split_parameters
 from signalbench.harness.sensing import kinds
-from signalbench.harness.sensing.blur import BlurOptions
+from signalbench.harness.sensing.detectors.cabinet import Detectors
+from signalbench.harness.sensing.detectors.layout import Equipment, Layout, lay_out
 from signalbench.harness.wording import listed
 
-SENSOR_MEMBERS = ("behaviour_version", "may_miss_calls", "report")
+# Every sensor has to set these.
+REQUIRED = ("behaviour_version", "summary", "senses", "may_miss_calls")
 
 
 def sensor_names() -> list[str]:
     """Each file in kinds/ is one. `stop_bar.py` has the class `StopBar`, and is called `stop-bar`."""
     return [module.name.replace("_", "-") for module in pkgutil.iter_modules(kinds.__path__)]
-
-
-class SensingOptions(BlurOptions, OccupancyOptions):
-    detection: Annotated[
-        str, Help(f"What the signals detect: {', '.join(sensor_names())}.", "NAME")
-    ] = "perfect"
-    horizon: Annotated[
-        int,
-        Field(ge=5, le=300),
-        Help("How long before the stop line a vehicle is seen.", "SECONDS"),
-    ] = 60
-    detection_range: Annotated[
-        float | None, Field(ge=10), Help("How far detectors see. Default: no limit.", "METRES")
-    ] = None
-
-    def with_misses_only(self) -> Self:
-        """The same, without the errors that only a sensor of tracks can have."""
-        names = ("position_noise", "speed_noise", "unknown_turns", "detection_range")
-        return self.model_copy(update={n: SensingOptions.model_fields[n].default for n in names})
 
 
 class SensorSetup(NamedTuple):
@@ -70,36 +56,70 @@ class Report(NamedTuple):
     """Like `starts`, for a sensor that has detectors."""
 
 
-class Sensor(Protocol):
+class Sensor(ABC):
     """Turns the truth into what is reported. Built once a run, as `Class(setup, **parameters)`."""
 
     behaviour_version: ClassVar[int]
     """Raise it when the same truth gives another report, so that no stored run is reused."""
+    summary: ClassVar[str]
+    """How the report ends a sentence about a controller that had it."""
+    senses: ClassVar[Senses]
+    """Options that need more are refused. Without `TURNS` the signals pass their departures on by the
+    map, so the report's movements need their `share` and `sight_s`."""
     may_miss_calls: ClassVar[bool]
     """Whether it can overlook somebody who waits. Each movement then gets a green every two minutes anyway."""
 
-    # It may also have `follows_vehicles = False`, if it cannot tell where a departure goes next. The
-    # signals then pass their departures on by the map, and its report needs `share` and `sight_s`.
+    detectors: Detectors | None = None
+    """Its loops and zones, if it is made of such. Failures and the event log act on them."""
 
+    @classmethod
+    def equipment(cls, parameters: Mapping[str, Any]) -> Equipment | None:
+        """The loops and zones that it lays with these parameters, if any."""
+        return None
+
+    @abstractmethod
     def report(self, truth: Truth) -> Report:
         """Called once each second, in order."""
 
 
-def find_sensor(detection: str) -> tuple[type[Any], dict[str, Any]]:
-    """The class that `--detection` names, and the checked value of each of its parameters."""
+class Detection(NamedTuple):
+    """A kind of sensor, with the checked value of each of its parameters."""
+
+    kind: type[Sensor]
+    parameters: dict[str, Any]
+
+    @property
+    def equipment(self) -> Equipment | None:
+        return self.kind.equipment(self.parameters)
+
+    @property
+    def is_by_loops(self) -> bool:
+        return bool(self.equipment and self.equipment.has_loops)
+
+
+@cache
+def find_sensor(detection: str) -> Detection:
+    """What `--detection` names."""
     name, given = split_parameters(detection)
     if name not in sensor_names():
         raise unknown("detection", name, sensor_names())
     module = importlib.import_module(f"{kinds.__name__}.{name.replace('-', '_')}")
     class_name = name.title().replace("-", "")
-    kind: Any = getattr(module, class_name, None)
-    if not all(hasattr(kind, member) for member in SENSOR_MEMBERS):
-        needs = f"a class {class_name} with {listed(SENSOR_MEMBERS)}"
+    kind = vars(module).get(class_name, object)
+    if not (issubclass(kind, Sensor) and all(hasattr(kind, member) for member in REQUIRED)):
+        needs = f"a class {class_name}(Sensor) with {listed(REQUIRED)}"
         raise InputError(f"{module.__file__} is no sensor. Give it {needs}.")
     check_names(name, kind, given)
-    return kind, defaults(kind) | checked_values(name, kind, given)
+    return Detection(kind, defaults(kind) | checked_values(name, kind, given))
 
 
 def make_sensor(setup: SensorSetup) -> Sensor:
-    kind, parameters = find_sensor(setup.options.detection)
-    return kind(setup, **parameters)
+    detection = find_sensor(setup.options.detection)
+    build: Callable[..., Sensor] = detection.kind
+    return build(setup, **detection.parameters)
+
+
+def detector_layout(network: Network, detection: str) -> Layout:
+    """Each signal's detectors under this detection, which may be none."""
+    equipment = find_sensor(detection).equipment
+    return lay_out(network, equipment) if equipment else [()] * len(network.signals)

@@ -7,9 +7,9 @@ import numpy as np
 from signalbench.harness.model.network import Signal
 from signalbench.harness.model.roads import Roads
 from signalbench.harness.model.truth import Truth
-from signalbench.harness.sensing.detectors.layout import Equipment, lay_out
-from signalbench.harness.sensing.detectors.pulses import EVENT, Errors, Pulses
-from signalbench.harness.sensing.detectors.sensor import DetectorSensor
+from signalbench.harness.sensing.detectors.cabinet import Detectors
+from signalbench.harness.sensing.detectors.layout import Equipment
+from signalbench.harness.sensing.detectors.pulses import EVENT, Errors
 from signalbench.harness.simulation.lamps import green_movements
 
 # The Indiana enumerations.
@@ -48,27 +48,25 @@ class EventLog(NamedTuple):
 
 
 class EventLogger:
-    def __init__(self, roads: Roads, sensor: object) -> None:
-        """Where the sensor has no detectors, the log has those that `loops` would lay."""
+    def __init__(self, roads: Roads, detectors: Detectors | None) -> None:
+        """Without the sensor's `detectors`, the log has those that `loops` would lay."""
         self._roads = roads
-        self._sensor = sensor if isinstance(sensor, DetectorSensor) else None
-        if self._sensor:
-            self._layout = self._sensor.layout
-        else:
-            self._layout = lay_out(roads.network, Equipment(has_loops=True))
-            self._pulses = Pulses(roads, self._layout, Errors())
+        self._has_own_detectors = detectors is None
+        self._detectors = detectors or Detectors(roads, Equipment(has_loops=True), Errors())
         self._ticks: list[np.ndarray] = [np.zeros(0, EVENT)]
 
     def add(self, truth: Truth) -> None:
         """To be called once the sensor has had this truth."""
-        self._ticks.append(self._sensor.events if self._sensor else self._pulses.events(truth))
+        if self._has_own_detectors:
+            self._detectors.update(truth)
+        self._ticks.append(self._detectors.events)
 
     def log(self, changes: list[tuple[float, int, str]]) -> EventLog:
         """`changes` has the time, the signal and the new state of each change of lights."""
         log = EventLog([], [], [])
         codes = []
         for number, (signal, detectors) in enumerate(
-            zip(self._roads.signals, self._layout, strict=True)
+            zip(self._roads.signals, self._detectors.layout, strict=True)
         ):
             device, phases = number + 1, _phases(signal)
             log.phases.extend(_describe_phases(device, signal, phases))

@@ -14,7 +14,7 @@ from signalbench.harness.controllers.kinds import Announcer
 from signalbench.harness.controllers.pacing import KeepsInterval
 from signalbench.harness.model.junction import Junction, Stage
 from signalbench.harness.model.observation import Observation
-from signalbench.harness.sensing.inbox import Inbox
+from signalbench.harness.sensing.inputs import SignalInputs
 from signalbench.harness.simulation import journal
 from signalbench.harness.simulation.audit.meddling import MeddlingWatch
 
@@ -26,7 +26,7 @@ class ControllerError(RuntimeError):
     """The part of the traceback that is in the controller's code."""
 
 
-class Oversight(NamedTuple):
+class Monitors(NamedTuple):
     """What has to know when a controller's code is running."""
 
     watch: MeddlingWatch
@@ -45,11 +45,11 @@ class Guard:
     """Whatever goes wrong in the controller is raised as a `ControllerError`."""
 
     def __init__(
-        self, make: Callable[[], Any], signal: str | None, now: float, oversight: Oversight
+        self, make: Callable[[], Any], signal: str | None, now: float, monitors: Monitors
     ) -> None:
         """`signal` is None for a controller of several."""
         self._signal = signal
-        self._watch, self._journal = oversight
+        self._watch, self._journal = monitors
         self.controller = self._call(now, make)
         self._keeps_interval = isinstance(self.controller, KeepsInterval)
         self.decisions_s = array("f")
@@ -94,12 +94,14 @@ class OneSignalGuard(Guard):
         make: Callable[[], Any],
         junction: Junction,
         number: int,
-        inbox: Inbox,
-        oversight: Oversight,
+        inputs: SignalInputs,
+        monitors: Monitors,
     ) -> None:
-        super().__init__(make, junction.name, inbox.time_s, oversight)
+        super().__init__(make, junction.name, inputs.time_s, monitors)
         self._stages = junction.stages
-        self._outbox = inbox.outbox(number) if isinstance(self.controller, Announcer) else None
+        self._announced = (
+            inputs.announcements(number) if isinstance(self.controller, Announcer) else None
+        )
 
     def choose(self, observation: Observation) -> Stage:
         return self._call(observation.time_s, self._choose, observation)
@@ -108,25 +110,25 @@ class OneSignalGuard(Guard):
         wanted = self._timed(observation.time_s, self.controller.choose, observation)
         if not (isinstance(wanted, Stage) and wanted in self._stages):
             raise TypeError(f"choose() must return one of junction.stages, not {wanted!r:.80}")
-        if self._outbox is not None:
+        if self._announced is not None:
             planned = self.controller.planned_departures()
-            if getattr(planned, "shape", None) != self._outbox.shape:
+            if getattr(planned, "shape", None) != self._announced.shape:
                 raise TypeError("planned_departures() must be shaped as observation.expected")
-            self._outbox[:] = planned
+            self._announced[:] = planned
         return wanted
 
     def pass_over(self) -> None:
         """In a second without a decision, the departures that it last announced come a second nearer."""
-        if self._outbox is not None:
-            self._outbox[:, :-1] = self._outbox[:, 1:]
-            self._outbox[:, -1] = 0
+        if self._announced is not None:
+            self._announced[:, :-1] = self._announced[:, 1:]
+            self._announced[:, -1] = 0
 
 
 class JointGuard(Guard):
     def __init__(
-        self, make: Callable[[], Any], junctions: list[Junction], now: float, oversight: Oversight
+        self, make: Callable[[], Any], junctions: list[Junction], now: float, monitors: Monitors
     ) -> None:
-        super().__init__(make, None, now, oversight)
+        super().__init__(make, None, now, monitors)
         self._stages = {junction.name: junction.stages for junction in junctions}
 
     def choose_all(self, now: float, observations: dict[str, Observation]) -> dict[str, Stage]:

@@ -12,9 +12,9 @@ from signalbench.harness.controllers.pacing import next_decision_s
 from signalbench.harness.model.junction import Junction, Stage
 from signalbench.harness.model.lights import Lights
 from signalbench.harness.model.observation import Observation
-from signalbench.harness.sensing.inbox import Inbox
+from signalbench.harness.sensing.inputs import SignalInputs
 from signalbench.harness.simulation.fail_safe import FailSafe
-from signalbench.harness.simulation.guard import JointGuard, OneSignalGuard, Oversight
+from signalbench.harness.simulation.guard import JointGuard, Monitors, OneSignalGuard
 from signalbench.harness.simulation.head import CLOCK_TOLERANCE_S, SignalHead
 
 
@@ -22,20 +22,20 @@ class SignalOperator(Protocol):
     program: Element | None
     """A program for SUMO to run at the signal. With None, the operator sets the lights itself."""
 
-    def start(self, inbox: Inbox) -> None:
+    def start(self, inputs: SignalInputs) -> None:
         """Called once, when SUMO has started."""
 
-    def lights(self, inbox: Inbox) -> str | None:
+    def lights(self, inputs: SignalInputs) -> str | None:
         """The state to show from now on, with a letter for each link. None leaves that to SUMO."""
 
 
-class Hiring(NamedTuple):
+class ControllerFactory(NamedTuple):
     """How a run's controllers are built and asked."""
 
     make: Callable[[Any], Any]
     """It takes a junction, or for a joint controller all of them by name."""
     asked_every_s: float
-    oversight: Oversight
+    monitors: Monitors
 
 
 class BehindHead:
@@ -53,30 +53,30 @@ class BehindHead:
         self._acting = self.wanted
         self._fail_safe = FailSafe(junction)
 
-    def start(self, inbox: Inbox) -> None:
-        recalls = inbox.may_miss_calls
-        self._head = SignalHead(self.junction, self._lights, inbox.time_s, recalls)
+    def start(self, inputs: SignalInputs) -> None:
+        recalls = inputs.may_miss_calls
+        self._head = SignalHead(self.junction, self._lights, inputs.time_s, recalls)
 
-    def observe(self, inbox: Inbox) -> Observation:
-        head, number, now = self._head, self.number, inbox.time_s
+    def observe(self, inputs: SignalInputs) -> Observation:
+        head, number, now = self._head, self.number, inputs.time_s
         return Observation(
             now,
             head.stage,
             round(now - head.green_start, 3),
-            inbox.vehicles(number),
-            inbox.movements(number),
-            inbox.expected(number),
+            inputs.vehicles(number),
+            inputs.movements(number),
+            inputs.expected(number),
             head.can_switch(now),
-            inbox.readings(number),
+            inputs.readings(number),
         )
 
-    def lights(self, inbox: Inbox) -> str:
-        wanted = self._delayed(inbox.time_s) if self.junction.latency_s else self.wanted
-        movements = inbox.movements(self.number)
-        blind = inbox.failures.blind_movements(self.number)
-        if called := self._fail_safe.calls(inbox.time_s, blind, movements):
+    def lights(self, inputs: SignalInputs) -> str:
+        wanted = self._delayed(inputs.time_s) if self.junction.latency_s else self.wanted
+        movements = inputs.movements(self.number)
+        blind = inputs.failures.blind_movements(self.number)
+        if called := self._fail_safe.calls(inputs.time_s, blind, movements):
             wanted = self._serving(called)
-        return self._head.step(inbox.time_s, wanted, movements)
+        return self._head.step(inputs.time_s, wanted, movements)
 
     def _serving(self, called: list[int]) -> Stage:
         """The present stage while it serves any of these, and then the next that serves the first."""
@@ -96,61 +96,67 @@ class BehindHead:
 class ControllerBehindHead(BehindHead):
     """Asks the signal head for the stage that a controller chooses."""
 
-    def __init__(self, number: int, junction: Junction, lights: Lights, hiring: Hiring) -> None:
+    def __init__(
+        self, number: int, junction: Junction, lights: Lights, factory: ControllerFactory
+    ) -> None:
         super().__init__(number, junction, lights)
-        self._hiring = hiring
+        self._factory = factory
         self._due_s = -math.inf
 
-    def start(self, inbox: Inbox) -> None:
-        make = partial(self._hiring.make, self.junction)
-        self.guard = OneSignalGuard(make, self.junction, self.number, inbox, self._hiring.oversight)
-        super().start(inbox)
+    def start(self, inputs: SignalInputs) -> None:
+        make = partial(self._factory.make, self.junction)
+        self.guard = OneSignalGuard(
+            make, self.junction, self.number, inputs, self._factory.monitors
+        )
+        super().start(inputs)
 
-    def lights(self, inbox: Inbox) -> str:
-        if inbox.time_s >= self._due_s:
-            self._due_s = next_decision_s(inbox.time_s, self._hiring.asked_every_s)
-            self.wanted = self.guard.choose(self.observe(inbox))
+    def lights(self, inputs: SignalInputs) -> str:
+        if inputs.time_s >= self._due_s:
+            self._due_s = next_decision_s(inputs.time_s, self._factory.asked_every_s)
+            self.wanted = self.guard.choose(self.observe(inputs))
         else:
             self.guard.pass_over()
-        return super().lights(inbox)
+        return super().lights(inputs)
 
 
-class Team:
+class JointControl:
     """The signals of a joint controller."""
 
-    def __init__(self, hiring: Hiring) -> None:
+    def __init__(self, factory: ControllerFactory) -> None:
         self.members: list[BehindHead] = []
         self.guard: JointGuard | None = None
-        self._hiring = hiring
+        self._factory = factory
         self._due_s = -math.inf
 
-    def decide(self, inbox: Inbox) -> None:
+    def decide(self, inputs: SignalInputs) -> None:
         """Each member calls this before its head moves, so the first has all seen in the same second."""
-        now = inbox.time_s
+        now = inputs.time_s
         if now < self._due_s:
             return
-        self._due_s = next_decision_s(now, self._hiring.asked_every_s)
+        self._due_s = next_decision_s(now, self._factory.asked_every_s)
         if self.guard is None:
             junctions = [member.junction for member in self.members]
-            make = partial(self._hiring.make, {junction.name: junction for junction in junctions})
-            self.guard = JointGuard(make, junctions, now, self._hiring.oversight)
-        observations = {member.junction.name: member.observe(inbox) for member in self.members}
+            make = partial(self._factory.make, {junction.name: junction for junction in junctions})
+            self.guard = JointGuard(make, junctions, now, self._factory.monitors)
+        observations = {member.junction.name: member.observe(inputs) for member in self.members}
         wanted = self.guard.choose_all(now, observations)
         for member in self.members:
             member.wanted = wanted[member.junction.name]
 
 
-class TeamMember(BehindHead):
+class JointlyControlled(BehindHead):
     """Asks the signal head for the stage that a joint controller chooses."""
 
-    def __init__(self, number: int, junction: Junction, lights: Lights, team: Team) -> None:
+    def __init__(
+        self, number: int, junction: Junction, lights: Lights, joint: JointControl
+    ) -> None:
         super().__init__(number, junction, lights)
-        self._team = team
-        team.members.append(self)
+        self._joint = joint
+        joint.members.append(self)
 
-    def lights(self, inbox: Inbox) -> str:
-        self._team.decide(inbox)
-        return super().lights(inbox)
+    def lights(self, inputs: SignalInputs) -> str:
+        self._joint.decide(inputs)
+        return super().lights(inputs)
 
 
 class SelfTimed:
@@ -163,14 +169,14 @@ class SelfTimed:
         self._controller = controller
         self._fail_safe = FailSafe(junction)
 
-    def start(self, inbox: Inbox) -> None:
+    def start(self, inputs: SignalInputs) -> None:
         pass
 
-    def lights(self, inbox: Inbox) -> str:
-        now, number = inbox.time_s, self._number
-        blind = inbox.failures.blind_movements(number)
-        called = self._fail_safe.calls(now, blind, inbox.movements(number))
-        return self._controller.lights(now, inbox.vehicles(number), called)
+    def lights(self, inputs: SignalInputs) -> str:
+        now, number = inputs.time_s, self._number
+        blind = inputs.failures.blind_movements(number)
+        called = self._fail_safe.calls(now, blind, inputs.movements(number))
+        return self._controller.lights(now, inputs.vehicles(number), called)
 
 
 class SumoProgram:
@@ -179,8 +185,8 @@ class SumoProgram:
     def __init__(self, program: Element) -> None:
         self.program: Element | None = program
 
-    def start(self, inbox: Inbox) -> None:
+    def start(self, inputs: SignalInputs) -> None:
         pass
 
-    def lights(self, inbox: Inbox) -> None:
+    def lights(self, inputs: SignalInputs) -> None:
         return None

@@ -12,13 +12,14 @@ from signalbench.harness.model.junction import Stage
 from signalbench.harness.model.observation import Observation
 from signalbench.harness.model.plans.plan import RingPlan
 from signalbench.harness.scenario.write import write_config, write_scenario
+from signalbench.harness.simulation.assignment import Assignment, asked_signals
 from signalbench.harness.simulation.audit.control import audit_control
 from signalbench.harness.simulation.audit.ledger import Ledger
 from signalbench.harness.simulation.audit.lights import audit_lights
 from signalbench.harness.simulation.audit.meddling import MeddlingWatch
 from signalbench.harness.simulation.connection import running_sumo
 from signalbench.harness.simulation.events.scheduling import events_of
-from signalbench.harness.simulation.guard import Oversight, seed_generators
+from signalbench.harness.simulation.guard import Monitors, seed_generators
 from signalbench.harness.simulation.journal import Journal
 from signalbench.harness.simulation.outputs import (
     Trip,
@@ -29,7 +30,6 @@ from signalbench.harness.simulation.outputs import (
 )
 from signalbench.harness.simulation.recording import Recording
 from signalbench.harness.simulation.setup import RunSetup
-from signalbench.harness.simulation.staffing import Staffing, asked_signals
 from signalbench.harness.simulation.stepping import Simulation
 
 # Raise this when the same scenario, controller and seed give other trips, lights, flags or records.
@@ -60,7 +60,7 @@ class Run:
         seed_generators(setup.seed)
         self._meddling = MeddlingWatch()
         self._journal = Journal()
-        self._staffing = Staffing(setup, Oversight(self._meddling, self._journal))
+        self._assignment = Assignment(setup, Monitors(self._meddling, self._journal))
         self._events = events_of(setup.scenario, setup.settings, setup.seed)
         options = self._write_inputs()
         self._users_outputs = request_outputs(options)
@@ -71,14 +71,14 @@ class Run:
             stack.enter_context(self._meddling)
             stack.enter_context(self._journal)
             self._ledger = Ledger(sumo, setup.scenario.thins_traffic(options))
-            operators = self._staffing.operators
+            operators = self._assignment.operators
             self.simulation = Simulation(sumo, setup, operators, self._events, self._ledger)
             # Nothing has failed, so SUMO runs on after this block.
             self._running = stack.pop_all()
 
     def _write_inputs(self) -> dict[str, str]:
         """Writes the files that SUMO reads, and returns its options."""
-        setup, operators = self._setup, self._staffing.operators.values()
+        setup, operators = self._setup, self._assignment.operators.values()
         options = write_scenario(
             setup.scenario,
             self._folder,
@@ -86,7 +86,7 @@ class Run:
             setup.seed,
             setup.settings.duration,
             programs=[operator.program for operator in operators if operator.program is not None],
-            plans=self._staffing.static_plans(),
+            plans=self._assignment.static_plans(),
         )
         for event in self._events:
             options |= event.sumo_options(options)
@@ -100,12 +100,12 @@ class Run:
 
     def observe(self, number: int) -> Observation:
         """What one of the caller's signals sees now."""
-        return self._staffing.callers[number].observe(self.simulation.inbox)
+        return self._assignment.callers[number].observe(self.simulation.inputs)
 
     def step(self, wanted: Mapping[int, Stage] | None = None) -> None:
         """Lets a second pass. `wanted` has a stage for each of the caller's signals."""
         for number, stage in (wanted or {}).items():
-            caller = self._staffing.callers[number]
+            caller = self._assignment.callers[number]
             # The head knows a stage by identity, and each run has its own copies.
             caller.wanted = caller.junction.stages[stage.index]
         self.simulation.step()
@@ -125,12 +125,12 @@ class Run:
                 f"No vehicle or person is due between {recording.begin_s:g} and {recording.end_s:g} s. "
                 "Check the scenario's route files, and its begin and end."
             )
-        plans = self._staffing.plans_that_run()
+        plans = self._assignment.plans_that_run()
         flags += self._audit_signals(recording, plans) + recording.flags + self._meddling.flags
         return Simulated(recording, trips, outputs.walks, outputs.counts, flags, plans)
 
     def _end_controllers(self, recording: Recording) -> None:
-        for guard in self._staffing.guards():
+        for guard in self._assignment.guards():
             guard.end_run(recording.end_s)
             # The first decision includes loading the compiled code.
             recording.decisions_s += guard.decisions_s[1:]
@@ -143,11 +143,11 @@ class Run:
         scenario = self._setup.scenario
         signals = scenario.network.signals
         # Under `fixed` no signal has an operator, and keeping its own program is what was asked.
-        asked = asked_signals(self._setup) if self._staffing.operators else []
+        asked = asked_signals(self._setup) if self._assignment.operators else []
         flags = audit_control(recording, asked)
         if scenario.site:
             return flags + audit_lights(recording, {signal.id for signal in signals}, plans)
-        return flags + audit_lights(recording, self._staffing.operated_ids(), plans={})
+        return flags + audit_lights(recording, self._assignment.operated_ids(), plans={})
 
 
 def simulate(setup: RunSetup, folder: Path) -> Simulated:

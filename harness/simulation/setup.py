@@ -3,8 +3,8 @@
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
+from signalbench.harness.options.run import Settings
 from signalbench.harness.scenario.load import Demand, Scenario
-from signalbench.harness.simulation.settings import Settings
 
 
 class RunSetup(NamedTuple):

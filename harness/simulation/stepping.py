@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 
 from signalbench.harness.model.roads import Roads
 from signalbench.harness.model.truth import Truth
-from signalbench.harness.sensing.inbox import Inbox
+from signalbench.harness.options.declaration import Control
+from signalbench.harness.sensing.inputs import SignalInputs
 from signalbench.harness.sensing.sensor import SensorSetup
 from signalbench.harness.simulation.audit.blocking import BlockingWatch
 from signalbench.harness.simulation.audit.ledger import Ledger
@@ -50,8 +51,8 @@ class Simulation:
 
         roads = Roads(setup.scenario.network)
         self.recording = Recording(roads, self.now, self.tick_s)
-        self.inbox = Inbox(SensorSetup(roads, setup.settings, setup.seed), self.now)
-        self._inboxes = self._inbox_of_each(setup, roads)
+        self.inputs = SignalInputs(SensorSetup(roads, setup.settings, setup.seed), self.now)
+        self._inputs_by_signal = self._inputs_of_each(setup, roads)
         self._tracker = Tracker(sumo, roads)
         self._callers = Callers(sumo, roads)
         self._meter = Meter(self.recording)
@@ -61,25 +62,27 @@ class Simulation:
         self._lamps = Lamps(sumo, roads, {n: operator.program for n, operator in operators.items()})
         # Programs inside SUMO have detectors of their own.
         reading = [n for n, operator in operators.items() if operator.program is None]
-        self._inboxes_in_use = list(dict.fromkeys(self._inboxes[number] for number in reading))
-        world = World(sumo, roads, self._inboxes_in_use, ledger, self.now, self.tick_s)
+        self._inputs_in_use = list(
+            dict.fromkeys(self._inputs_by_signal[number] for number in reading)
+        )
+        world = World(sumo, roads, self._inputs_in_use, ledger, self.now, self.tick_s)
         self._timetable = Timetable(events, world)
-        sensor = self.inbox.sensor if self.inbox in self._inboxes_in_use else None
-        self._logger = EventLogger(roads, sensor) if setup.event_log else None
+        detectors = self.inputs.sensor.detectors if self.inputs in self._inputs_in_use else None
+        self._logger = EventLogger(roads, detectors) if setup.event_log else None
 
         for number, operator in operators.items():
-            operator.start(self._inboxes[number])
+            operator.start(self._inputs_by_signal[number])
         self._look()
 
-    def _inbox_of_each(self, setup: RunSetup, roads: Roads) -> dict[int, Inbox]:
+    def _inputs_of_each(self, setup: RunSetup, roads: Roads) -> dict[int, SignalInputs]:
         """By signal. A timing plan keeps its own detectors, whatever the other signals are given."""
-        inboxes = dict.fromkeys(self._operators, self.inbox)
+        by_signal = dict.fromkeys(self._operators, self.inputs)
         on_plan = [n for n, operator in self._operators.items() if isinstance(operator, SelfTimed)]
-        own_settings = setup.settings.for_a_timing_plan()
+        own_settings = setup.settings.reaching(Control.CORRIDOR_PLAN)
         if on_plan and own_settings != setup.settings:
-            own = Inbox(SensorSetup(roads, own_settings, setup.seed), self.now)
-            inboxes |= dict.fromkeys(on_plan, own)
-        return inboxes
+            own = SignalInputs(SensorSetup(roads, own_settings, setup.seed), self.now)
+            by_signal |= dict.fromkeys(on_plan, own)
+        return by_signal
 
     def _start_clock(self) -> None:
         clock = self._sumo.api.simulation
@@ -92,7 +95,7 @@ class Simulation:
     def step(self) -> None:
         """Lets one tick pass."""
         for number, operator in self._operators.items():
-            state = operator.lights(self._inboxes[number])
+            state = operator.lights(self._inputs_by_signal[number])
             if state is not None and state != self._lamps.states[number]:
                 self._lamps.set(self.now, number, state)
         self._sumo.step(min(round(self.now + self.tick_s, 3), self._last_s))
@@ -116,11 +119,11 @@ class Simulation:
             self._blocking.update(now, traffic, tracker.names, lamps.states)
             if self._tracer:
                 self._tracer.add(now, traffic, tracker.tracks)
-        if self._inboxes_in_use or self._logger:
+        if self._inputs_in_use or self._logger:
             callers = self._callers.waiting(now, lamps.green)
             truth = Truth(now, self.tick_s, traffic, tracker.names, passages, callers, lamps.green)
-            for inbox in self._inboxes_in_use:
-                inbox.update(truth)
+            for inputs in self._inputs_in_use:
+                inputs.update(truth)
             if self._logger:
                 self._logger.add(truth)
 

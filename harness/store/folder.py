@@ -1,117 +1,156 @@
-"""A results folder: its index, and the runs in it. docs/results-format.md describes the files."""
+"""A results folder. Only this file knows where things are in it; docs/results-format.md lists them."""
 
-import gzip
-import json
 import re
-import zipfile
-import zlib
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, suppress
+from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
-from typing import Any
+
+from pydantic import ValidationError
 
 from signalbench.harness.digests import DIGITS
 from signalbench.harness.errors import InputError
-from signalbench.harness.files import move_whole, write_whole
+from signalbench.harness.files import claimed, holds_other_content, move_whole, write_whole
+from signalbench.harness.store.index import INDEX_FORMAT, Index
+from signalbench.harness.store.migrations import migrated_index
+from signalbench.harness.store.run_files import Damaged, read_run, read_versioned
+from signalbench.harness.store.run_info import RunInfo
 
-FORMAT = 1
-INDEX = "index.json"
-# In the index, this stands among the varied options for the name of a named condition.
-CONDITION_NAME = "condition_name"
-RUNS = "runs"
-# It lists the files that the last report wrote.
-DERIVED = ".derived"
 DERIVED_NAME = re.compile(r"(report|replay)\.html|(tables|figures)/[\w-]+\.\w+")
-RUN_FILES = ("trips.csv.gz", "passages.csv.gz", "signals.csv.gz", "queues.npz", "network.json")
-TRACE = "trace.npz"
-EVENTS = "events.csv"
-RECORDED = "recorded.json.gz"
 
 
-class Damaged(InputError):
-    """Unlike a file of a newer format, this one may be set aside and made again."""
+class _Place:
+    """A path in the folder, as an attribute of it."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __get__(self, folder: "ResultsFolder", _: object = None) -> Path:
+        return folder.path / self._name
 
 
-def _read(path: Path, needed: tuple[str, ...]) -> dict[str, Any]:
-    try:
-        data = json.loads(path.read_bytes())
-        is_newer = data["format"] > FORMAT
-    except (OSError, ValueError, KeyError, TypeError):
-        raise Damaged(f"{path} is missing or damaged.") from None
-    if is_newer:
-        raise InputError(f"{path} is in format {data['format']}. Upgrade signalbench to use it.")
-    if not all(key in data for key in needed):
-        raise Damaged(f"{path} is missing or damaged.")
-    return data
+@dataclass(frozen=True)
+class ResultsFolder:
+    path: Path
 
+    study_file = _Place("study.toml")
+    rows = _Place("runs.csv")
+    failure_rows = _Place("failures.csv")
+    failure_logs = _Place("failures")
+    report = _Place("report.html")
+    replay = _Place("replay.html")
+    tables = _Place("tables")
+    figures = _Place("figures")
+    # From `tune`.
+    plan_file = _Place("plan.toml")
+    best = _Place("best.txt")
+    verdict = _Place("verdict.txt")
+    trials = _Place("trials.csv")
+    # From `reproduce`.
+    searches = _Place("searches.csv")
+    table1 = _Place("table1.csv")
+    instances = _Place("instances")
+    effort = _Place("effort.csv")
+    sensitivity = _Place("sensitivity.csv")
 
-def read_index(folder: Path) -> dict[str, Any]:
-    try:
-        return _read(folder / INDEX, ("runs", "baseline", "warmup_s", "notes"))
-    except Damaged:
-        if (folder / INDEX).exists():
-            fix = "Move it away and run compare again; stored runs are reused."
-            raise InputError(f"{folder / INDEX} is damaged or not ours. {fix}") from None
-        raise InputError(
-            f"{folder} holds no results. Give the --out folder of a compare."
-        ) from None
+    _index = _Place("index.json")
+    _runs = _Place("runs")
+    _earlier = _Place("earlier-studies")
+    # It lists the files that the last report wrote.
+    _derived = _Place(".derived")
 
+    def inner(self, name: str) -> "ResultsFolder":
+        return ResultsFolder(self.path / name)
 
-def write_index(folder: Path, content: dict[str, Any]) -> None:
-    write_whole(folder / INDEX, json.dumps({"format": FORMAT} | content, indent=1))
+    def claimed(self) -> AbstractContextManager[Path]:
+        """Keeps other commands out, and yields a scratch folder. A newer format is left untouched."""
+        if self.has_index:
+            self.read_index()
+        return claimed(self.path)
 
+    @property
+    def has_index(self) -> bool:
+        return self._index.exists()
 
-def refuse_other_formats(folder: Path) -> None:
-    """To be called before anything in the folder changes."""
-    if (folder / INDEX).exists():
-        read_index(folder)
+    def read_index(self) -> Index:
+        if not self.has_index:
+            raise InputError(f"{self.path} holds no results. Give the --out folder of a compare.")
 
+        @cache
+        def stored_run(name: str) -> RunInfo | None:
+            with suppress(Damaged):
+                return read_run(self.run(name))
+            return None
 
-def read_run(folder: Path) -> dict[str, Any]:
-    """The run.json of a run whose files are all there, and none cut short."""
-    description = _read(folder / "run.json", ("key", "identity", "measures", "timings", "counts"))
-    sizes = description.get("file_sizes")
-    for name in sizes or RUN_FILES:
-        if not _is_whole(folder / name, sizes[name] if sizes else None):
-            raise Damaged(f"{folder / name} is missing or damaged.")
-    return description
-
-
-def _is_whole(path: Path, size: int | None) -> bool:
-    """A file of the size that was noted is taken to be. Earlier releases noted none, so theirs are read."""
-    try:
-        if size is not None and path.stat().st_size == size:
-            return True
-        if path.suffix == ".npz":
-            return zipfile.is_zipfile(path)
-        if path.suffix == ".gz":
-            return bool(gzip.decompress(path.read_bytes()))
-        return bool(json.loads(path.read_bytes()))
-    except (OSError, ValueError, EOFError, zlib.error):
-        return False
-
-
-def stored_runs(folder: Path, warn: Callable[[str], None]) -> dict[str, list[Path]]:
-    """The whole runs, by their keys. Damaged ones are moved out of the way."""
-    stored: dict[str, list[Path]] = {}
-    for path in sorted((folder / RUNS).glob("*-" + "[0-9a-f]" * DIGITS)):
         try:
-            stored.setdefault(read_run(path)["key"], []).append(path)
-        except Damaged as error:
-            warn(f"{error} Moved it to {set_aside(path, folder / 'damaged')}.")
-    return stored
+            data = read_versioned(self._index, INDEX_FORMAT)
+            return Index.model_validate(migrated_index(data, stored_run))
+        except (Damaged, ValidationError, LookupError, TypeError, AttributeError):
+            fix = "Move it away and run compare again; stored runs are reused."
+            raise InputError(f"{self._index} is damaged or not ours. {fix}") from None
+
+    def write_index(self, index: Index) -> None:
+        write_whole(self._index, index.model_dump_json(indent=1, exclude_defaults=True))
+
+    def run(self, name: str) -> Path:
+        return self._runs / name
+
+    def stored_runs(self, warn: Callable[[str], None]) -> dict[str, list[Path]]:
+        """The whole runs, by their keys. Damaged ones are moved out of the way."""
+        stored: dict[str, list[Path]] = {}
+        for path in sorted(self._runs.glob("*-" + "[0-9a-f]" * DIGITS)):
+            try:
+                stored.setdefault(read_run(path).key, []).append(path)
+            except Damaged as error:
+                warn(f"{error} Moved it to {self._set_aside(path, 'damaged')}.")
+        return stored
+
+    def add_run(self, finished: Path, name: str, replacing: Path | None) -> Path:
+        """Moves a new run in, and returns its place."""
+        for older in {replacing, self.run(name)}:
+            if older and older.exists():
+                self._set_aside(older, "replaced")
+        move_whole(finished, self.run(name))
+        return self.run(name)
+
+    def _set_aside(self, run: Path, reason: str) -> Path:
+        """Moves a run to a folder of runs that are no longer used, as nothing is ever deleted."""
+        place = self.path / reason
+        aside = place / f"{run.name}.{len(list(place.glob('*')))}"
+        move_whole(run, aside)
+        return aside
+
+    def failure_log(self, run_name: str) -> Path:
+        return self.failure_logs / f"{run_name}.log"
+
+    def write_keeping_earlier(self, path: Path, text: str) -> None:
+        """Another content that is already there, perhaps the user's own, is kept too."""
+        if holds_other_content(path, text.encode()):
+            self.keep_copy(path)
+        write_whole(path, text)
+
+    def keep_copy(self, path: Path) -> Path:
+        """Copies one of the folder's files to where no command overwrites it, unless it is there already."""
+        content, copies = path.read_bytes(), sorted(self._earlier.glob("*"))
+        for copy in copies:
+            if copy.name.endswith(f"-{path.name}") and copy.read_bytes() == content:
+                return copy
+        copy = self._earlier / f"{max(map(_number, copies), default=0) + 1}-{path.name}"
+        write_whole(copy, content)
+        return copy
+
+    def replace_derived(self, written: Iterable[Path] = ()) -> None:
+        """Notes the pages, tables and figures that were just written, and deletes the last report's others."""
+        names = [path.relative_to(self.path).as_posix() for path in written]
+        if self._derived.exists():
+            for name in self._derived.read_text("utf-8").split():
+                if name not in names and DERIVED_NAME.fullmatch(name):
+                    (self.path / name).unlink(missing_ok=True)
+        if names:
+            write_whole(self._derived, "\n".join(names))
 
 
-def set_aside(run: Path, place: Path) -> Path:
-    """Moves a run to a folder of runs that are no longer used, as nothing is ever deleted."""
-    aside = place / f"{run.name}.{len(list(place.glob('*')))}"
-    move_whole(run, aside)
-    return aside
-
-
-def remove_derived(folder: Path, keep: Collection[str] = ()) -> None:
-    """Deletes the tables, figures and pages that the last report listed, and no other file."""
-    if not (folder / DERIVED).exists():
-        return
-    for name in (folder / DERIVED).read_text("utf-8").split():
-        if name not in keep and DERIVED_NAME.fullmatch(name):
-            (folder / name).unlink(missing_ok=True)
+def _number(copy: Path) -> int:
+    digits = re.match(r"\d+", copy.name)
+    return int(digits[0]) if digits else 0

@@ -7,24 +7,23 @@ from collections.abc import Mapping
 from typing import Any
 
 from signalbench.harness.digests import digest
+from signalbench.harness.options.run import Settings
+from signalbench.harness.store.run_info import Identity
 
-Identity = dict[str, Any]
-# A trace only adds a file to the run. The detection counts as the identity's sensor, however it is spelt.
-NOT_DECIDING = ("trace", "detection")
-
-
-def run_key(identity: Identity, default_settings: Mapping[str, Any]) -> str:
-    """Settings at their defaults are left out, so that a new option leaves every key as it is."""
-    return digest(_deciding(identity, default_settings))
+DEFAULT_SETTINGS = Settings().model_dump(mode="json")
 
 
-def changes(before: Identity, now: Identity, default_settings: Mapping[str, Any]) -> list[str]:
+def run_key(identity: Identity) -> str:
+    return digest(_deciding(identity))
+
+
+def changes(before: Identity, now: Identity) -> list[str]:
     """The names of the parts in which two identities differ, to tell a user why a run is made."""
-    before, now = _deciding(before, default_settings), _deciding(now, default_settings)
+    old, new = _deciding(before), _deciding(now)
     names = []
-    for name in _differing(before, now):
+    for name in _differing(old, new):
         if name == "settings":
-            names.append(f"settings ({', '.join(_differing(before[name], now[name]))})")
+            names.append(f"settings ({', '.join(_differing(old[name], new[name]))})")
         else:
             names.append(name)
     return names
@@ -34,10 +33,12 @@ def _differing(before: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
     return [name for name in {**now, **before} if before.get(name) != now.get(name)]
 
 
-def _deciding(identity: Identity, default_settings: Mapping[str, Any]) -> Identity:
+def _deciding(identity: Identity) -> dict[str, Any]:
+    """Settings at their defaults are left out, so that a new option leaves every key as it is."""
     settings = {
         name: value
-        for name, value in identity.get("settings", {}).items()
-        if name not in NOT_DECIDING and value != default_settings.get(name)
+        for name, value in identity.settings.items()
+        # The detection counts as the identity's sensor, however it is spelt.
+        if name != "detection" and value != DEFAULT_SETTINGS.get(name)
     }
-    return identity | {"settings": settings}
+    return identity.model_dump(by_alias=True, exclude_defaults=True) | {"settings": settings}

@@ -11,7 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from signalbench.harness.store.folder import FORMAT, RECORDED, TRACE
+from signalbench.harness.store.road_info import RoadInfo
+from signalbench.harness.store.run_files import RECORDED, ROAD_INFO, RUN_INFO, TRACE
+from signalbench.harness.store.run_info import RunInfo
 
 Columns = dict[str, np.ndarray]
 """A table, as an array for each column."""
@@ -23,7 +25,7 @@ class RunRecord:
 
     begin_s: float
     end_s: float
-    network: dict[str, Any]
+    road: RoadInfo
     trips: Columns
     walks: Columns | None
     passages: Columns
@@ -40,10 +42,8 @@ def as_columns(names: Sequence[str], rows: Sequence[tuple]) -> Columns:
     return {name: np.array([row[index] for row in rows]) for index, name in enumerate(names)}
 
 
-def write_run(
-    folder: Path, record: RunRecord, description: dict[str, Any], trace: dict[str, Any]
-) -> None:
-    """`description` goes into run.json. `trace` is empty unless the run was traced."""
+def write_run(folder: Path, record: RunRecord, info: RunInfo, trace: dict[str, Any]) -> None:
+    """`trace` is empty unless the run was traced."""
     assert record.walks is not None and record.longest_m is not None
     _write_table(folder / "trips.csv.gz", record.trips)
     _write_table(folder / "walks.csv.gz", record.walks)
@@ -57,12 +57,12 @@ def write_run(
     )
     if trace:
         np.savez_compressed(folder / TRACE, **trace)
-    (folder / "network.json").write_text(json.dumps(record.network, separators=(",", ":")), "utf-8")
+    (folder / ROAD_INFO).write_text(record.road.model_dump_json(), "utf-8")
     sizes = {path.name: path.stat().st_size for path in sorted(folder.iterdir())}
-    # JSON has no NaN, so what was not measured becomes null.
-    text = json.dumps({"format": FORMAT} | description | {"file_sizes": sizes})
-    without_nan = json.loads(text, parse_constant=lambda _: None)
-    (folder / "run.json").write_text(json.dumps(without_nan), "utf-8")
+    info = info.model_copy(update={"file_sizes": sizes})
+    (folder / RUN_INFO).write_text(
+        info.model_dump_json(by_alias=True, exclude_defaults=True), "utf-8"
+    )
 
 
 def write_recorded(folder: Path, rows: list[dict[str, Any]]) -> None:

@@ -15,8 +15,13 @@ from zipfile import BadZipFile
 import numpy as np
 import pandas as pd
 
-from signalbench.harness.store.folder import RECORDED, TRACE, Damaged
+from signalbench.harness.model.cases import Case
+from signalbench.harness.options.measuring import MeasuringOptions
+from signalbench.harness.store.index import IndexEntry
 from signalbench.harness.store.record import Columns, RunRecord
+from signalbench.harness.store.road_info import RoadInfo
+from signalbench.harness.store.run_files import RECORDED, ROAD_INFO, TRACE, Damaged
+from signalbench.harness.store.run_info import RunInfo
 
 # These would be taken for numbers, or for missing values.
 TEXT_COLUMNS = ("vehicle", "person", "state")
@@ -24,18 +29,38 @@ TEXT_COLUMNS = ("vehicle", "person", "state")
 
 @dataclass(frozen=True)
 class StoredRun:
-    labels: dict[str, Any]
-    """Its scenario, demand, controller, seed and any condition, as the last command called them."""
+    entry: IndexEntry
+    """What the last command called it, and gave it."""
     folder: Path
-    description: dict[str, Any]
-    """Its run.json."""
-    options: dict[str, Any] = field(default_factory=dict)
-    """The options that the last command gave it. A plan's run has the same key whatever its sensing."""
+    info: RunInfo
+    measuring: MeasuringOptions
+    """The options with which the measures in `info` were taken."""
     _held: dict[str, bytes] = field(default_factory=dict)
+
+    @property
+    def case(self) -> Case:
+        return self.entry.case
+
+    @property
+    def controller(self) -> str:
+        return self.entry.controller
+
+    @property
+    def seed(self) -> int:
+        return self.entry.seed
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        return self.entry.labels
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """Those that it was given. Earlier releases kept only the run's settings."""
+        return self.info.identity.settings | self.entry.options
 
     def hold(self) -> None:
         """Keeps what `Results` may still read in memory, for when the folder is about to go."""
-        for name in ("trips.csv.gz", "passages.csv.gz", "network.json", RECORDED):
+        for name in ("trips.csv.gz", "passages.csv.gz", ROAD_INFO, RECORDED):
             if (self.folder / name).exists():
                 self._held[name] = self._read(name)
 
@@ -59,7 +84,7 @@ class StoredRun:
 
     def recorded(self) -> list[dict[str, Any]]:
         """The rows that its controller gave to `record`."""
-        if RECORDED not in self.description.get("file_sizes", {}):
+        if RECORDED not in self.info.file_sizes:
             return []
         with self._reading():
             return json.loads(gzip.decompress(self._read(RECORDED)))
@@ -73,18 +98,18 @@ class StoredRun:
         return (self.folder / TRACE).exists()
 
     @cached_property
-    def network(self) -> dict[str, Any]:
+    def road(self) -> RoadInfo:
         with self._reading():
-            return json.loads(self._read("network.json"))
+            return RoadInfo.model_validate_json(self._read(ROAD_INFO))
 
     def record(self) -> RunRecord:
         trips, queues = self._columns("trips"), self.arrays("queues")
         # The first release stored no classes of road user, and no walks.
         has_walks = "vehicle_class" in trips
         return RunRecord(
-            begin_s=self.description["begin_s"],
-            end_s=self.description["end_s"],
-            network=self.network,
+            begin_s=self.info.begin_s,
+            end_s=self.info.end_s,
+            road=self.road,
             trips=trips,
             walks=self._columns("walks") if has_walks else None,
             passages=self._columns("passages"),

@@ -43,17 +43,17 @@ class MainRoad:
     """The main road of one run, in each direction, by which other runs of that scenario are measured."""
 
     def __init__(self, run: StoredRun) -> None:
-        has_turns = bool(run.description["measures"].get("turns"))
+        has_turns = bool(run.info.measures.turns)
         routes = main_routes(run) if has_turns else []
-        self._turns = [turns_of(run.network, route) for route in routes]
-        approaches = run.network["approaches"]
-        self.names = [approaches[route[0].approach]["name"] for route in routes]
+        self._turns = [turns_of(run.road, route) for route in routes]
+        approaches = run.road.approaches
+        self.names = [approaches[route[0].approach].name for route in routes]
 
     def delays_s(self, runs: Sequence[StoredRun]) -> np.ndarray:
         """For each direction, the control delay of a vehicle that passes all its signals, as the runs' mean."""
         delays_s = np.zeros((len(runs), len(self._turns)))
         for row, run in enumerate(runs):
-            measures = run.description["measures"]["turns"]
+            measures = run.info.measures.turns
             means_s = np.divide(measures["control_delay_s"], np.maximum(measures["vehicles"], 1))
             delays_s[row] = [means_s[turns].sum() for turns in self._turns]
         return delays_s.mean(axis=0)

@@ -1,8 +1,6 @@
 """The verdict on a tuning's winner, and the files that the tuning leaves in its folder."""
 
 import math
-import re
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,14 +8,13 @@ import pandas as pd
 
 from signalbench.harness.analysis.plots.search import search_history
 from signalbench.harness.analysis.plots.style import save
-from signalbench.harness.analysis.results import CELL, Comparison
-from signalbench.harness.analysis.statistics import half_width
+from signalbench.harness.analysis.results import Comparison
+from signalbench.harness.analysis.statistics import CASE, half_width
 from signalbench.harness.analysis.tables import to_csv
 from signalbench.harness.files import write_whole
-from signalbench.harness.model.plans.timings import Timings, plan_text
-from signalbench.harness.parameters import split_parameters
+from signalbench.harness.store.folder import ResultsFolder
 from signalbench.harness.store.stored_run import StoredRun
-from signalbench.harness.tuning.bench import DEFAULTS, LEAST_DELAY_S, Scored, Setting
+from signalbench.harness.tuning.evaluation import DEFAULTS, LEAST_DELAY_S, Scored, Setting
 from signalbench.harness.tuning.limits import MainRoad
 from signalbench.harness.tuning.starting_plans import common_cycle_s
 from signalbench.harness.wording import listed
@@ -26,21 +23,6 @@ from signalbench.harness.wording import listed
 TUNED = "tuned"
 # A plan is confirmed on this many fresh seeds, if the runs allow.
 ENOUGH_SEEDS = 10
-# A file's path, such as out/plan.toml, which reads back the same without quotes.
-PLAIN_PATH = re.compile(r"[\w./-]*[/.][a-z]\w*")
-
-
-def controller_text(controller: str, parameters: dict[str, Any]) -> str:
-    """The controller with these parameters added, as `--controllers` takes it."""
-    name, given = split_parameters(controller)
-    texts = [f"{key}={_value_text(value)}" for key, value in (given | parameters).items()]
-    return f"{name}({','.join(texts)})"
-
-
-def _value_text(value: Any) -> str:
-    if isinstance(value, str) and PLAIN_PATH.fullmatch(value):
-        return value
-    return repr(value)
 
 
 def verdict(results: Comparison, is_plan: bool, protects_main_road: bool = False) -> str:
@@ -87,8 +69,8 @@ def _on_the_main_road(results: Comparison) -> tuple[str, bool]:
     """A sentence on what the winner does to the main road, and whether a direction is clearly slower."""
     by_seed: dict[int, dict[str, list[StoredRun]]] = {}
     for run in results.stored:
-        runs = by_seed.setdefault(run.labels["seed"], {TUNED: [], DEFAULTS: []})
-        runs[run.labels["controller"]].append(run)
+        runs = by_seed.setdefault(run.seed, {TUNED: [], DEFAULTS: []})
+        runs[run.controller].append(run)
     road = MainRoad(next(iter(by_seed.values()))[DEFAULTS][0])
     if not road.names:
         return "", False
@@ -108,7 +90,7 @@ def _on_the_main_road(results: Comparison) -> tuple[str, bool]:
 
 def _log_ratios_by_seed(runs: pd.DataFrame) -> pd.Series:
     """The logarithm of the winner's delay over the defaults', as each seed's mean over the cases."""
-    delays_s = runs.pivot(index=["seed", *CELL], columns="controller", values="delay_mean")
+    delays_s = runs.pivot(index=["seed", *CASE], columns="controller", values="delay_mean")
     delays_s = delays_s.clip(lower=LEAST_DELAY_S)
     return np.log(delays_s[TUNED] / delays_s[DEFAULTS]).groupby("seed").mean()
 
@@ -117,15 +99,12 @@ def _percent(log_ratio: float) -> str:
     return f"{math.expm1(log_ratio):+.1%}"
 
 
-def write_plan(folder: Path, timings: Timings) -> str:
-    """Writes plan.toml, and returns its path."""
-    path = folder / "plan.toml"
-    _write_keeping_earlier(path, plan_text(timings))
-    return path.as_posix()
-
-
 def write_outcome(
-    folder: Path, history: list[Scored], winner: Setting, winner_text: str, verdict_text: str
+    folder: ResultsFolder,
+    history: list[Scored],
+    winner: Setting,
+    winner_text: str,
+    verdict_text: str,
 ) -> None:
     """Writes trials.csv, the figure of the search, best.txt and verdict.txt."""
     trials = pd.DataFrame(
@@ -140,10 +119,10 @@ def write_outcome(
         for trial in history
     )
     values = pd.DataFrame([_shown_parameters(trial.setting) for trial in history])
-    write_whole(folder / "trials.csv", to_csv(trials.join(values, rsuffix="_parameter")))
-    save(search_history(trials, values, DEFAULTS, winner.label), folder, "search")
-    _write_keeping_earlier(folder / "best.txt", f"{winner_text}\n")
-    write_whole(folder / "verdict.txt", f"{verdict_text}\n")
+    write_whole(folder.trials, to_csv(trials.join(values, rsuffix="_parameter")))
+    save(search_history(trials, values, DEFAULTS, winner.label), folder.path, "search")
+    folder.write_keeping_earlier(folder.best, f"{winner_text}\n")
+    write_whole(folder.verdict, f"{verdict_text}\n")
 
 
 def _shown_parameters(setting: Setting) -> dict[str, Any]:
@@ -152,12 +131,3 @@ def _shown_parameters(setting: Setting) -> dict[str, Any]:
     if isinstance(timings, dict):
         return {"cycle_s": common_cycle_s([timing["cycle_s"] for timing in timings.values()])}
     return setting.parameters
-
-
-def _write_keeping_earlier(path: Path, text: str) -> None:
-    """Writes the file. If it holds another tuning's winner, that is copied aside first."""
-    if path.exists() and path.read_bytes() != text.encode():
-        earlier = path.parent / "earlier-studies"
-        number = len(list(earlier.glob("*"))) + 1
-        write_whole(earlier / f"{number}-{path.name}", path.read_bytes())
-    write_whole(path, text)

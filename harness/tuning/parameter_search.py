@@ -11,7 +11,7 @@ from optuna.distributions import (
     IntDistribution,
 )
 
-from signalbench.harness.tuning.bench import FIRST_SEED, Bench, Scored, Setting
+from signalbench.harness.tuning.evaluation import FIRST_SEED, Evaluator, Scored, Setting
 from signalbench.harness.tuning.ranges import Range
 
 # The size of a batch depends on the budget alone, so the search is the same on any number of cores.
@@ -23,15 +23,15 @@ MOST_DRAWS = 100
 
 
 def search_parameters(
-    bench: Bench, ranges: dict[str, Range], start: dict[str, Any], trials: int
+    evaluator: Evaluator, ranges: dict[str, Range], start: dict[str, Any], trials: int
 ) -> list[Setting]:
     """Returns the settings that were tried, the best first. All of them meet the same traffic.
 
     `start` has the values with which the controller runs by default.
     """
     proposer = _Proposer(ranges, trials)
-    seed = bench.new_seed()
-    proposer.tell_start(start, bench.score_defaults(seed).score)
+    seed = evaluator.new_seed()
+    proposer.tell_start(start, evaluator.score_defaults(seed).score)
 
     batch_size = min(max(trials // LEAST_BATCHES, SMALLEST_BATCH), LARGEST_BATCH)
     tried: list[Scored] = []
@@ -44,7 +44,9 @@ def search_parameters(
             Setting(f"trial {number}", _rounded(proposal.params, ranges))
             for number, proposal in enumerate(proposals, first)
         ]
-        for proposal, scored in zip(proposals, bench.score(settings, seed, "search"), strict=True):
+        for proposal, scored in zip(
+            proposals, evaluator.score(settings, seed, "search"), strict=True
+        ):
             proposer.tell(proposal, scored.score)
             tried.append(scored)
     tried.sort(key=lambda scored: scored.score)

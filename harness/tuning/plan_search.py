@@ -16,7 +16,7 @@ from signalbench.harness.model.plans.timings import Timings, timing_of
 from signalbench.harness.scenario.corridor.splits import Splitter
 from signalbench.harness.scenario.load import Scenario
 from signalbench.harness.store.stored_run import StoredRun
-from signalbench.harness.tuning.bench import FIRST_SEED, Bench, Scored, Setting
+from signalbench.harness.tuning.evaluation import FIRST_SEED, Evaluator, Scored, Setting
 from signalbench.harness.tuning.limits import NO_LIMITS, MainRoad, PlanLimits
 from signalbench.harness.tuning.starting_plans import (
     PlansBySignal,
@@ -63,42 +63,42 @@ class Point(NamedTuple):
 
 
 def search_plan(
-    bench: Bench, timings: Timings | None, trials: int, limits: PlanLimits
+    evaluator: Evaluator, timings: Timings | None, trials: int, limits: PlanLimits
 ) -> list[Setting]:
     """Returns the plans that deserve a second look, the most promising first.
 
     `timings` is the plan that the user gave the controller, if any.
     """
-    seed = bench.new_seed()
-    starts = _starting_plans(bench, timings, seed, limits)
+    seed = evaluator.new_seed()
+    starts = _starting_plans(evaluator, timings, seed, limits)
     cycles = min(max(trials // TRIALS_PER_STARTING_CYCLE, 1), MOST_STARTING_CYCLES)
     candidates = starts.at_cycles(cycles)
     if all(limits.allows(plan.cycle_s) for plan in starts.existing.values()):
         candidates.insert(0, starts.existing)
-    scorer = _PlanScorer(bench, timings or {})
+    scorer = _PlanScorer(evaluator, timings or {})
     scores = [trial.score for trial in scorer.score(candidates, seed)]
     start = candidates[int(np.argmin(scores))]
 
     evolution = _Evolution(start, scorer, limits)
     centres = [evolution.first]
     # The defaults took one trial, and so did each candidate.
-    generations = (trials - 1 - len(candidates)) // (TRIALS_PER_GENERATION + bench.extra_trials)
+    generations = (trials - 1 - len(candidates)) // (TRIALS_PER_GENERATION + evaluator.extra_trials)
     for generation in range(generations):
         progress = generation / max(generations - 1, 1)
-        centres.append(evolution.improved(centres[-1], progress, bench.new_seed()))
+        centres.append(evolution.improved(centres[-1], progress, evaluator.new_seed()))
     return [scorer.setting(plans) for plans in _finalists(evolution, start, centres)]
 
 
 def _starting_plans(
-    bench: Bench, timings: Timings | None, seed: int, limits: PlanLimits
+    evaluator: Evaluator, timings: Timings | None, seed: int, limits: PlanLimits
 ) -> StartingPlans:
     """Runs the existing plan, from which the flows and greens of a SUMO program are read."""
-    (scenario,) = bench.workload.scenarios.values()
-    job = bench.workload.jobs[0]
-    existing = bench.score_defaults(seed)
+    (scenario,) = evaluator.workload.scenarios
+    job = evaluator.workload.jobs[0]
+    existing = evaluator.score_defaults(seed)
     chosen = _signals_to_retime(scenario, job.settings.signals)
     if limits.protects_main_road:
-        bench.protected = MainRoad(existing.runs[0])
+        evaluator.protected = MainRoad(existing.runs[0])
     return StartingPlans(scenario, job.demand, timings, chosen, existing.runs[0], limits)
 
 
@@ -115,11 +115,11 @@ def _signals_to_retime(scenario: Scenario, wanted: Sequence[str]) -> set[str]:
 
 
 class _PlanScorer:
-    """Makes numbered settings of plans, and scores them on the bench."""
+    """Makes numbered settings of plans, and scores them with the evaluator."""
 
-    def __init__(self, bench: Bench, given: Timings) -> None:
+    def __init__(self, evaluator: Evaluator, given: Timings) -> None:
         """Signals that are not retimed keep their `given` timings."""
-        self._bench = bench
+        self._evaluator = evaluator
         self._given = given
         self._count = 0
 
@@ -129,7 +129,7 @@ class _PlanScorer:
         return Setting(f"trial {self._count}", {"plan": self._given | retimed})
 
     def score(self, candidates: list[PlansBySignal], seed: int) -> list[Scored]:
-        return self._bench.score([self.setting(plans) for plans in candidates], seed, "search")
+        return self._evaluator.score([self.setting(plans) for plans in candidates], seed, "search")
 
 
 class _Evolution:
@@ -246,27 +246,24 @@ def _average(points: list[Point]) -> Point:
 
 def _nearby_scores(trial: Scored) -> dict[str, float]:
     """A score for each signal. There are none if the runs failed, or have no figures by turn."""
-    runs = [run for run in trial.runs if "turns" in run.description["measures"]]
+    runs = [run for run in trial.runs if run.info.measures.turns]
     if not runs:
         return {}
     totals = np.sum([np.log(_nearby_delays_s(run) + 1) for run in runs], axis=0)
-    return {
-        signal["name"]: total
-        for signal, total in zip(runs[0].network["signals"], totals, strict=True)
-    }
+    return {signal.name: total for signal, total in zip(runs[0].road.signals, totals, strict=True)}
 
 
 def _nearby_delays_s(run: StoredRun) -> np.ndarray:
     """For each signal, its control delay and a share of that at its neighbours."""
-    network = run.network
-    measures = run.description["measures"]
-    signal_of = [network["approaches"][turn["approach"]]["signal"] for turn in network["turns"]]
+    road = run.road
+    measures = run.info.measures
+    signal_of = [road.approaches[turn.approach].signal for turn in road.turns]
     delays_s = np.bincount(
-        signal_of, weights=measures["turns"]["control_delay_s"], minlength=len(network["signals"])
+        signal_of, weights=measures.turns["control_delay_s"], minlength=len(road.signals)
     )
     weights = np.eye(len(delays_s))
     # Two signals are neighbours if a vehicle passed one right after the other.
-    for turn, next_turn, *_ in measures["links"]:
+    for turn, next_turn, *_ in measures.links or ():
         first, second = signal_of[turn], signal_of[next_turn]
         if first != second:
             weights[first, second] = weights[second, first] = NEIGHBOURS_WEIGHT

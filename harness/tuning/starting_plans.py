@@ -186,20 +186,20 @@ def _as_it_ran(plan: RingPlan, changes: pd.DataFrame) -> RingPlan:
 
 def _counted_flows(run: StoredRun, signal: int) -> list[LaneGroup]:
     """A lane group for each turn at the signal of this number, with the flow that the run counted."""
-    network = run.network
-    hours = (run.description["end_s"] - run.description["begin_s"]) / 3600
-    counts = run.description["measures"].get("turns", {}).get("vehicles", [])
+    road = run.road
+    hours = (run.info.end_s - run.info.begin_s) / 3600
+    counts = run.info.measures.turns.get("vehicles", [])
     turns = []
     lane_vph: dict[int, float] = defaultdict(float)
-    for turn, vehicles in zip(network["turns"], counts, strict=False):
-        if network["approaches"][turn["approach"]]["signal"] == signal:
+    for turn, vehicles in zip(road.turns, counts, strict=False):
+        if road.approaches[turn.approach].signal == signal:
             turns.append(turn)
-            for lane in turn["lanes"]:
-                lane_vph[lane] += vehicles / hours / len(turn["lanes"])
+            for lane in turn.lanes:
+                lane_vph[lane] += vehicles / hours / len(turn.lanes)
     return [
         LaneGroup(
-            lane_vph=min(lane_vph[lane] for lane in turn["lanes"]),
-            link=turn["link"],
+            lane_vph=min(lane_vph[lane] for lane in turn.lanes),
+            link=turn.link,
             driving=SUMO_DEFAULT,
         )
         for turn in turns

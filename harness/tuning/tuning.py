@@ -1,34 +1,40 @@
 """Spends a number of runs on a search, on a race among its best, and on a test against the defaults."""
 
 from collections.abc import Callable
-from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
-from signalbench.harness.analysis.findings import cautions
+from signalbench.harness.analysis.findings import Findings
 from signalbench.harness.analysis.report import write_report
 from signalbench.harness.analysis.results import Comparison
 from signalbench.harness.errors import InputError, needing_extra
-from signalbench.harness.experiment.choices import split_label
 from signalbench.harness.experiment.listener import Listener
 from signalbench.harness.experiment.loading.registry import resolve
+from signalbench.harness.experiment.runner import refuse_overwriting, running_in
 from signalbench.harness.experiment.study import Study
-from signalbench.harness.experiment.workers.worker import WorkerPool
-from signalbench.harness.experiment.workload import Workload
-from signalbench.harness.files import claimed
-from signalbench.harness.model.plans.timings import Timings
-from signalbench.harness.parameters import defaults, split_parameters
-from signalbench.harness.tuning.bench import DEFAULTS, FAILED, FIRST_SEED, Bench, Progress, Setting
+from signalbench.harness.experiment.workload import Workload, make_workload, one_condition_workload
+from signalbench.harness.model.notes import Kind, Level, Note
+from signalbench.harness.model.plans.timings import Timings, plan_text
+from signalbench.harness.options.controller_choice import ControllerChoice
+from signalbench.harness.parameters import defaults
+from signalbench.harness.store.folder import ResultsFolder
+from signalbench.harness.tuning.evaluation import (
+    DEFAULTS,
+    FAILED,
+    FIRST_SEED,
+    Evaluator,
+    Progress,
+    Setting,
+)
 from signalbench.harness.tuning.limits import NO_LIMITS, PlanLimits
 from signalbench.harness.tuning.outcome import (
     ENOUGH_SEEDS,
     TUNED,
-    controller_text,
     verdict,
     write_outcome,
-    write_plan,
 )
 from signalbench.harness.tuning.ranges import BUILT_IN_RANGES, FORMS, parse_ranges
 from signalbench.harness.tuning.sheet import timing_sheet
@@ -53,8 +59,8 @@ MOST_FINALISTS = 5
 FEWEST_PLAN_TRIALS = 18
 ADVISED_PLAN_TRIALS = 120
 
-Search = Callable[[Bench, int], list[Setting]]
-"""Spends that many trials on the bench, and returns settings with the most promising first."""
+Search = Callable[[Evaluator, int], list[Setting]]
+"""Spends that many trials with the evaluator, and returns settings with the most promising first."""
 
 
 class Tuned(NamedTuple):
@@ -101,7 +107,7 @@ def tune(
     study: Study,
     vary: str,
     runs: int,
-    folder: Path,
+    path: Path,
     listener: Listener,
     limits: PlanLimits = NO_LIMITS,
 ) -> Tuned:
@@ -112,14 +118,21 @@ def tune(
     """
     if len(study.controllers) != 1:
         raise InputError("tune takes one controller. Run it once for each.")
-    _, controller = split_label(study.controllers[0])
-    spec = resolve(controller)
-    if spec.detection or study.sweeps or study.conditions:
+    controller = replace(study.controllers[0], own_label=None)
+    if controller.detection or study.grid.sweeps or study.grid.named:
         raise InputError(
             "tune takes one condition. Give each option one value, and --detection for @."
         )
-    is_plan = spec.is_fixed or spec.is_coordinated
-    study = study.model_copy(update={"seeds": [FIRST_SEED], "baseline": None, "precision": None})
+    spec = resolve(controller)
+    is_plan = spec.runs_plan
+    study = replace(
+        study,
+        controllers=(controller,),
+        seeds=(FIRST_SEED,),
+        precision=None,
+        report=study.report.replaced(baseline=None),
+        adds_undisturbed=False,
+    )
     if is_plan:
         workload = _workload_to_retime(study, vary)
         search = _plan_search(workload, spec.timings, limits)
@@ -128,35 +141,52 @@ def tune(
             raise InputError(
                 "The cycle's limits and --protect-main-road are for the plan of fixed or coordinated. Leave them out."
             )
-        workload = Workload(study, adds_undisturbed=False)
-        search = _parameter_search(controller, vary, study.detection)
+        workload = make_workload(study)
+        search = _parameter_search(controller, vary, study.conditions[0].options.detection)
     cases = len(workload.jobs)
     budget = split_budget(runs, cases, is_plan)
 
     for note in workload.notes:
-        listener.note(note)
-    for warning in workload.warnings:
-        listener.warn(warning)
+        listener.tell(note)
     if is_plan and budget.search < FEWEST_PLAN_TRIALS:
         listener.warn(
             f"--runs {runs} can try only {budget.search - 1} plans, so finding nothing will not show "
             f"that retiming gains nothing. Give about {ADVISED_PLAN_TRIALS * cases}."
         )
 
-    with claimed(folder) as scratch, closing(WorkerPool()) as pool:
+    with running_in(path, listener) as runner:
+        folder = runner.folder
+        refuse_overwriting(workload, folder.plan_file)
         progress = Progress(listener, cases * budget.total)
-        bench = Bench(workload, controller, folder, scratch, pool, progress)
-        ranked = search(bench, budget.search)
+        evaluator = Evaluator(workload, runner, progress)
+        ranked = search(evaluator, budget.search)
         # Each step may also spend the trials that the steps before it left over.
-        winner = _race(bench, ranked, budget.search + budget.race - len(bench.history))
-        winner_text = _winner_text(controller, winner, is_plan, folder)
-        results = _confirm(bench, controller, winner_text, budget.total - len(bench.history))
+        winner = _race(evaluator, ranked, budget.search + budget.race - len(evaluator.history))
+        start, tuned = Setting(DEFAULTS, {}), Setting(TUNED, winner.parameters)
+        if is_plan:
+            start = Setting(DEFAULTS, _safe_from_overwriting(controller, folder))
+            folder.write_keeping_earlier(folder.plan_file, plan_text(winner.parameters["plan"]))
+            tuned = Setting(TUNED, {"plan": folder.plan_file.as_posix()})
+        results = _confirm(evaluator, start, tuned, budget.total - len(evaluator.history))
+        winner_text = controller.with_parameters(tuned.parameters).text
         verdict_text = f"{verdict(results, is_plan, limits.protects_main_road)} It took {progress.done:,} runs."
-        write_outcome(folder, bench.history, winner, winner_text, verdict_text)
-        write_report(results)
-        for caution in cautions(results):
-            listener.warn(caution)
+        write_outcome(folder, evaluator.history, winner, winner_text, verdict_text)
+        findings = Findings(results)
+        write_report(findings)
+        for note in findings.notes:
+            listener.tell(note)
     return Tuned(winner_text, verdict_text, _sheet(workload, winner) if is_plan else None)
+
+
+def _safe_from_overwriting(controller: ControllerChoice, folder: ResultsFolder) -> dict[str, str]:
+    """Parameters that name a copy of the starting plan, if the winner is about to take its place."""
+    plan = controller.parameters.get("plan")
+    if (
+        isinstance(plan, str | Path)
+        and Path(plan).expanduser().resolve() == folder.plan_file.resolve()
+    ):
+        return {"plan": folder.keep_copy(folder.plan_file).as_posix()}
+    return {}
 
 
 def _workload_to_retime(study: Study, vary: str) -> Workload:
@@ -165,7 +195,7 @@ def _workload_to_retime(study: Study, vary: str) -> Workload:
         raise InputError(
             "A plan is tuned for one scenario, with no --vary: its cycle, splits and offsets all vary."
         )
-    return Workload(study, single=not study.demand, adds_undisturbed=False)
+    return one_condition_workload(study)
 
 
 def _plan_search(workload: Workload, timings: Timings | None, limits: PlanLimits) -> Search:
@@ -173,22 +203,22 @@ def _plan_search(workload: Workload, timings: Timings | None, limits: PlanLimits
     from signalbench.harness.tuning.plan_search import search_plan
 
     limits.check()
-    (scenario,) = workload.scenarios.values()
+    (scenario,) = workload.scenarios
     job = workload.jobs[0]
     plans = scenario.plans(job.demand, timings)
     for signal in scenario.network.signals:
         is_wanted = not job.settings.signals or signal.id in job.settings.signals
         if is_wanted and signal.id in plans:
             check_room(signal.junction.name, plans[signal.id], limits)
-    return lambda bench, trials: search_plan(bench, timings, trials, limits)
+    return lambda evaluator, trials: search_plan(evaluator, timings, trials, limits)
 
 
-def _parameter_search(controller: str, vary: str, detection: str) -> Search:
+def _parameter_search(controller: ControllerChoice, vary: str, detection: str) -> Search:
     """Checks the ranges, so that bad ones are refused before any run is made."""
     with needing_extra("tune"):
         from signalbench.harness.tuning.parameter_search import search_parameters
 
-    name, given = split_parameters(controller)
+    name, given = controller.name, dict(controller.parameters)
     live = resolve(controller, detection=detection).live
     assert live
     controller_class, parameters = live
@@ -196,7 +226,7 @@ def _parameter_search(controller: str, vary: str, detection: str) -> Search:
     if vary:
         ranges = parse_ranges(vary, class_defaults | given)
     else:
-        built_in = parse_ranges(BUILT_IN_RANGES.get(name.lower(), ""), class_defaults)
+        built_in = parse_ranges(BUILT_IN_RANGES.get(name, ""), class_defaults)
         # A parameter that the user has set stays as it is.
         ranges = {key: span for key, span in built_in.items() if key not in given}
     if not ranges:
@@ -204,12 +234,12 @@ def _parameter_search(controller: str, vary: str, detection: str) -> Search:
     for key, span in ranges.items():
         for value in span.values:
             # This raises an error if the controller does not take the value.
-            resolve((controller, {key: value}))
+            resolve(controller.with_parameters({key: value}))
     start = class_defaults | parameters
-    return lambda bench, trials: search_parameters(bench, ranges, start, trials)
+    return lambda evaluator, trials: search_parameters(evaluator, ranges, start, trials)
 
 
-def _race(bench: Bench, ranked: list[Setting], trials: int) -> Setting:
+def _race(evaluator: Evaluator, ranked: list[Setting], trials: int) -> Setting:
     """Runs the leading settings on new seeds while the worst drop out, and returns the winner.
 
     The best setting on one seed is partly just the luckiest, so the search's order is not enough.
@@ -217,41 +247,33 @@ def _race(bench: Bench, ranked: list[Setting], trials: int) -> Setting:
     count = min(max(trials // TRIALS_PER_FINALIST, FEWEST_FINALISTS), MOST_FINALISTS)
     finalists = ranked[:count]
     totals = {setting.label: 0.0 for setting in finalists}
-    while len(finalists) > 1 and trials >= len(finalists) + bench.extra_trials:
-        for trial in bench.score(finalists, bench.new_seed(), "race"):
+    while len(finalists) > 1 and trials >= len(finalists) + evaluator.extra_trials:
+        for trial in evaluator.score(finalists, evaluator.new_seed(), "race"):
             totals[trial.setting.label] += trial.score
-        trials -= len(finalists) + bench.extra_trials
+        trials -= len(finalists) + evaluator.extra_trials
         finalists.sort(key=lambda setting: totals[setting.label])
         affords_two_rounds = trials >= 2 * len(finalists)
         if len(finalists) > FEWEST_FINALISTS and not affords_two_rounds:
             finalists.pop()
-    if all(trial.flags == FAILED for trial in bench.history if trial.setting.label != DEFAULTS):
+    if all(trial.flags == FAILED for trial in evaluator.history if trial.setting.label != DEFAULTS):
         raise InputError(
             "Every setting made its runs fail. See the folder failures/, and check --vary."
         )
     return finalists[0]
 
 
-def _winner_text(controller: str, winner: Setting, is_plan: bool, folder: Path) -> str:
-    """The winner as `--controllers` takes it. A plan is written to a file, which the text names."""
-    if is_plan:
-        path = write_plan(folder, winner.parameters["plan"])
-        return controller_text(controller, {"plan": path})
-    return controller_text(controller, winner.parameters)
-
-
-def _confirm(bench: Bench, controller: str, winner_text: str, trials: int) -> Comparison:
+def _confirm(evaluator: Evaluator, start: Setting, tuned: Setting, trials: int) -> Comparison:
     """Runs the defaults and the winner on as many fresh seeds as the trials allow."""
-    seeds = [bench.new_seed() for _ in range(trials // TRIALS_PER_SEED)]
-    workload = bench.workload_for([f"{DEFAULTS}={controller}", f"{TUNED}={winner_text}"], seeds)
-    workload.notes.append(
-        f"{TUNED} is {winner_text}, the best that `tune` found. "
-        f"{DEFAULTS} is {controller}, where it began. "
+    seeds = [evaluator.new_seed() for _ in range(trials // TRIALS_PER_SEED)]
+    workload = evaluator.workload_for([start, tuned], seeds)
+    before, after = (controller.text for controller in workload.study.controllers)
+    text = (
+        f"{TUNED} is {after}, the best that `tune` found. {DEFAULTS} is {before}, where it began. "
         "verdict.txt judges them by the geometric mean of their ratios, so its figures differ a little."
     )
-    return bench.run(workload, is_last=True)
+    return evaluator.run(workload.with_note(Note(Kind.STUDY, Level.REMARK, text)), is_last=True)
 
 
 def _sheet(workload: Workload, winner: Setting) -> pd.DataFrame:
-    (scenario,) = workload.scenarios.values()
+    (scenario,) = workload.scenarios
     return timing_sheet(scenario, workload.jobs[0].demand, winner.parameters["plan"])

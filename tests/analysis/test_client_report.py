@@ -16,6 +16,7 @@ from signalbench.harness.analysis import answer, statistics
 from signalbench.harness.analysis.results import Comparison
 from signalbench.harness.errors import InputError
 from signalbench.harness.scenario.load import load_scenario
+from signalbench.harness.store.folder import ResultsFolder
 
 SIGNAL = """
 [signals.{name}]
@@ -72,7 +73,7 @@ def test_each_period_runs_its_own_plan_and_the_hours_add_up(folder):
     cycles_s = table(folder, "plan").groupby("condition")["cycle_s"].unique().map(list).to_dict()
     assert cycles_s == {"period=AM": [100], "period=PM": [140]}
     trips_s = {"coordinated": 0, "actuated": 0}
-    for run in Comparison(folder).stored:
+    for run in Comparison(ResultsFolder(folder)).stored:
         trips = run.table("trips")
         trips_s[run.labels["controller"]] += (trips["time_loss_s"] + trips["depart_delay_s"]).sum()
     total = table(folder, "vehicle_hours").query("condition == 'AM + PM'").set_index("controller")
@@ -87,7 +88,7 @@ def test_a_short_run_is_compared_with_its_own_bins_and_with_the_street(folder):
     assert len(observed) == 3 and set(observed["controller"]) == {"coordinated"}
     (simulated_s,) = observed.query("measure == 'travel_time_s'")["simulated"]
     run_times_s = []
-    for run in Comparison(folder).stored:
+    for run in Comparison(ResultsFolder(folder)).stored:
         if (run.labels["controller"], run.labels["condition"]) == ("coordinated", "period=PM"):
             times_s = run.table("passages").dropna(subset="time_s").groupby("vehicle")["time_s"]
             run_times_s.append(times_s.diff().mean())

@@ -14,6 +14,7 @@ from support import STREET, cli
 
 from signalbench.harness.analysis.replay import page as replay
 from signalbench.harness.analysis.results import Comparison
+from signalbench.harness.store.folder import ResultsFolder
 
 MOVING, STANDING = (0xF4, 0xF7, 0xFA), (0x4F, 0xB4, 0xFF)
 
@@ -23,7 +24,7 @@ def results(tmp_path_factory):
     out = tmp_path_factory.mktemp("replay")
     options = ["--controllers", "fixed,actuated", "--demand", 2500, "--seeds", 1, "--duration", 200]
     cli("compare", STREET, *options, "--trace", "--sumo-args=--fcd-output fcd.xml", "--out", out)
-    return Comparison(out)
+    return Comparison(ResultsFolder(out))
 
 
 def test_the_trace_has_the_vehicles_where_sumo_has_them(results):
@@ -58,7 +59,7 @@ def picture(page, side):
 
 
 def test_the_slider_shows_the_vehicles_where_the_trace_has_them(results):
-    with opened(results.folder / "replay.html") as page:
+    with opened(results.folder.path / "replay.html") as page:
         page.wait_for_function("window.replay")
         page.locator("#place").select_option(index=1)
         page.locator("#zoom-in").click()
@@ -86,7 +87,7 @@ def test_the_slider_shows_the_vehicles_where_the_trace_has_them(results):
 
 
 def test_it_plays_to_the_delay_of_the_report_and_shows_the_stored_lights(results):
-    with opened(results.folder / "replay.html") as page:
+    with opened(results.folder.path / "replay.html") as page:
         page.wait_for_function("window.replay")
         changes = results.stored[0].table("signals").query("time_s <= 77")
         states = changes.groupby("signal")["state"].last().tolist()
@@ -104,7 +105,7 @@ def test_it_plays_to_the_delay_of_the_report_and_shows_the_stored_lights(results
 
 
 def test_it_opens_on_the_best_and_the_baseline_and_moves_by_keys_and_fingers(results):
-    with opened(results.folder / "replay.html") as page:
+    with opened(results.folder.path / "replay.html") as page:
         page.wait_for_function("window.replay")
         chosen = page.locator(".side option:checked").all_text_contents()
         assert chosen == ["fixed", results.baseline]
@@ -137,7 +138,7 @@ def test_a_window_or_the_size_limit_shortens_it(results, monkeypatch):
 
 
 def test_a_trace_of_an_earlier_release_gets_diagrams_and_no_replay(results, tmp_path):
-    copy = shutil.copytree(results.folder, tmp_path / "copy")
+    copy = shutil.copytree(results.folder.path, tmp_path / "copy")
     for path in copy.glob("runs/*/trace.npz"):
         stored = dict(np.load(path))
         np.savez(path, trace=stored["trace"], vehicles=stored["vehicles"])

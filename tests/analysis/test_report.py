@@ -13,6 +13,8 @@ from signalbench.harness.analysis.plots.style import short_names
 from signalbench.harness.analysis.plots.time_space import time_space
 from signalbench.harness.analysis.results import Comparison, Rows
 from signalbench.harness.analysis.tables import in_pieces, to_csv, to_latex, to_markdown
+from signalbench.harness.store.folder import ResultsFolder
+from signalbench.harness.store.road_info import RoadInfo
 
 AWKWARD = "=A1 <img src=x> & 50% $x_1$ | {b}"
 BOXES_THAT_SCROLL = """[...document.querySelectorAll(".scroll, .picture, .card")].filter(box =>
@@ -98,7 +100,7 @@ def test_whiskers_are_whole_and_factors_are_not_called_volumes(folder):
     runs = runs.assign(
         scenario="s", demand="1.5x", demand_amount=1.5, delay_mean=[10, 30], flags=""
     )
-    figure = against_demand(Rows(runs, {"s": {"title": "s", "is_corridor": False}}))
+    figure = against_demand(Rows(runs, {"s": RoadInfo(title="s", is_corridor=False)}))
     ax = figure.axes[0]
     ((_, low), (_, high)) = ax.containers[0].lines[2][0].get_segments()[0]
     assert (low, high) == approx((20 - 127.06, 20 + 127.06), abs=0.01) and ax.get_ylim()[0] < low
@@ -106,7 +108,7 @@ def test_whiskers_are_whole_and_factors_are_not_called_volumes(folder):
 
 
 def test_time_space_lines_run_past_the_last_signal(folder):
-    ax = time_space(Comparison(folder).stored[0], (0, 300)).axes[0]
+    ax = time_space(Comparison(ResultsFolder(folder)).stored[0], (0, 300)).axes[0]
     last_line_m = max(ax.get_yticks())
     ends = [path[-1] for path in ax.collections[0].get_segments() if len(path)]
     finished = [metres for time_s, metres in ends if time_s < 280 and metres > last_line_m - 40]

@@ -11,10 +11,12 @@ from pytest import approx
 from support import cli
 
 import signalbench
-from signalbench.harness.analysis.measuring.sample import MeasuringOptions, Sample
+from signalbench.harness.analysis.measuring.sample import Sample
 from signalbench.harness.analysis.measuring.turns import TURN_COLUMNS, measure_turns
 from signalbench.harness.analysis.service import geh, level_of_service
+from signalbench.harness.options.measuring import MeasuringOptions
 from signalbench.harness.store.record import RunRecord
+from signalbench.harness.store.road_info import RoadInfo
 
 CYCLE_S = 90
 
@@ -129,18 +131,21 @@ def test_a_case_by_hand():
         "control_delay_s": [24, 0, 66, 10],
     }
     trips = {"vehicle": list("abcd"), "depart_delay_s": [5, 0, 0, 0]}
-    network = {
-        "movements": [{"turn_index": 0}],
-        "approaches": [{"signal": 0}],
-        "turns": [{"approach": 0, "link": 0, "lanes": [0]}],
-    }
+    place = {"approach": 0, "turn": "T", "link": 0}
+    road = RoadInfo(
+        title="",
+        is_corridor=False,
+        movements=[place | {"turn_index": 0}],
+        approaches=[{"signal": 0, "name": "EB"}],
+        turns=[place | {"index": 0, "lanes": [0]}],
+    )
     tables = {
         name: {key: np.array(column) for key, column in table.items()}
         for name, table in {"trips": trips, "passages": passages, "changes": changes}.items()
     }
     queues = {"queue_times_s": None, "queued": None, "longest_m": np.array([[20.0], [20.0]])}
-    record = RunRecord(begin_s=0, end_s=150, network=network, walks=None, **tables, **queues)
-    turns = measure_turns(Sample(record, MeasuringOptions()))["turns"]
+    record = RunRecord(begin_s=0, end_s=150, road=road, walks=None, **tables, **queues)
+    turns = measure_turns(Sample(record, MeasuringOptions())).turns
     assert turns == {
         "vehicles": [3],
         "entering": [3],

@@ -9,8 +9,10 @@ from support import STREET, cli
 
 import signalbench
 from signalbench.harness.analysis import statistics
+from signalbench.harness.analysis.pairs import Pairs
 from signalbench.harness.analysis.ranking import rankings
 from signalbench.harness.analysis.results import Rows
+from signalbench.harness.store.road_info import RoadInfo
 
 pytestmark = pytest.mark.quick
 
@@ -89,7 +91,8 @@ def ranking(samples):
     runs = runs.rename(columns={"x": "delay_mean"}).assign(
         gridlocked=False, teleports=0, collisions=0
     )
-    return rankings(Rows(runs, {"s": {"title": "s"}}))[0]
+    rows = Rows(runs, {"s": RoadInfo(title="s", is_corridor=True)})
+    return rankings(rows, Pairs(runs, "delay_mean", rows.baseline, rows.margin))[0]
 
 
 def test_failing_on_hard_seeds_wins_nothing():

@@ -12,8 +12,8 @@ from pytest import approx
 from support import EXAMPLES, TESTS, cli
 
 import signalbench
-from signalbench.harness.experiment.choices import read_seeds
 from signalbench.harness.experiment.study_file import make_study
+from signalbench.harness.options.readers import read_seeds
 from signalbench.harness.sumo_tools import explain
 
 INSTANCE = EXAMPLES / "two_lanes.json"
@@ -35,7 +35,7 @@ def test_seeds(text, seeds):
 
 
 def test_sweeps():
-    assert make_study({"demand": "low,1000:2000:500,0.8x:1x:0.1x"}).demand == [
+    assert list(make_study({"demand": "low,1000:2000:500,0.8x:1x:0.1x"}).demands) == [
         "low",
         "1000",
         "1500",

@@ -9,9 +9,9 @@ import typer
 from support import STREET
 
 import signalbench
-from signalbench.harness.analysis.report_options import ReportOptions
 from signalbench.harness.cli.main import app
-from signalbench.harness.experiment.study import CaseOptions
+from signalbench.harness.options.commands import SimulationOptions
+from signalbench.harness.options.report import ReportOptions
 
 pytestmark = pytest.mark.quick
 FUNCTIONS = ("compare", "run", "load", "parallel_env", "gym_env", "solve")
@@ -57,7 +57,7 @@ def test_every_released_flag_and_keyword_is_still_taken():
 
 
 def test_whatever_simulates_takes_every_option_of_a_case_with_the_same_help():
-    for name in CaseOptions.model_fields:
+    for name in SimulationOptions.model_fields:
         helps = [flags_of(command)[name].help for command in ("compare", "run", "tune")]
         (text,) = {own.partition(" It may be a list")[0] for own in helps}
         for function in ("compare", "run", "parallel_env", "gym_env"):

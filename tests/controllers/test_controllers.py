@@ -13,9 +13,9 @@ from signalbench.harness.experiment.loading.registry import BUILT_IN, built_in
 from signalbench.harness.model.observation import MOVEMENT, VEHICLE, Observation
 from signalbench.harness.model.roads import Roads
 from signalbench.harness.model.truth import TRAFFIC, Truth
+from signalbench.harness.options.run import Settings
 from signalbench.harness.scenario.load import load_scenario
 from signalbench.harness.sensing.sensor import SensorSetup, make_sensor
-from signalbench.harness.simulation.settings import Settings
 from signalbench.scheduler import dp
 from signalbench.scheduler.instance import Instance
 

@@ -5,6 +5,7 @@ import pytest
 from support import cli
 
 import signalbench
+from signalbench.harness.experiment.study_file import make_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SHORT = ("--demand", "high", "--duration", 300, "--seeds", 2)
@@ -86,3 +87,12 @@ def test_one_bad_value_is_refused_before_any_run(tmp_path, words, named):
     refused = cli("compare", "crossroads", *words, "--out", tmp_path / "out", status=2)
     assert named in refused.stderr and "Traceback" not in refused.stderr
     assert not (tmp_path / "out" / "runs").exists()
+
+
+@pytest.mark.quick
+def test_a_conditions_label_has_its_options_in_the_released_order():
+    lists = {"latency": "0,1", "skipping": "any,marked", "detection": "perfect,camera"}
+    lists |= {"detected_share": "0.5,1", "duration": "60,90", "period": "AM,PM"}
+    assert make_study(lists).conditions[0].label == (
+        "period=AM, duration=60, detected_share=0.5, detection=perfect, skipping=any, latency=0"
+    )

@@ -22,6 +22,7 @@ from support import COMMAND, STREET, cli, own, rows
 
 import signalbench
 from signalbench.harness.experiment.loading.registry import resolve
+from signalbench.harness.options.controller_choice import read_controller
 
 STUDY = ["compare", STREET, "--controllers", "pdwspt,actuated", "--seeds", 3, "--duration", 300]
 
@@ -221,7 +222,7 @@ def test_data_that_a_class_holds_is_part_of_its_key():
             def choose(self, observation):
                 return observation.stage
 
-        return resolve(Holder).code_identity
+        return resolve(read_controller(Holder)).code_identity
 
     for make in (
         random.Random,

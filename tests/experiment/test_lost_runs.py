@@ -131,3 +131,30 @@ def is_alive(process):
         return process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
+
+
+def test_without_fork_each_run_has_a_new_worker_and_the_same_row(tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text("import os\ndel os.fork\n")
+    (tmp_path / "mine.py").write_text(
+        "import os, signalbench\n"
+        "class Mine:\n"
+        "    def __init__(self, junction, seed):\n"
+        "        signalbench.record(forks=hasattr(os, 'fork'), process=os.getpid())\n"
+        "        self.stages = junction.stages\n"
+        "        if seed == 2: os._exit(0)\n"
+        "    def choose(self, observation): return max(self.stages, key=observation.queued)\n"
+    )
+
+    def compare():
+        options = {"demand": "low", "seeds": 3, "duration": 60, "jobs": 1}
+        with pytest.warns(UserWarning, match="1 run.s. failed"):
+            return signalbench.compare(
+                "crossroads", controllers=f"{tmp_path}/mine.py:Mine", **options
+            )
+
+    forked = compare()
+    monkeypatch.syspath_prepend(tmp_path)
+    spawned = compare()
+    assert forked.recorded["forks"].all() and not spawned.recorded["forks"].any()
+    assert spawned.recorded["process"].nunique() == 2 and list(spawned.failures["seed"]) == [2]
+    assert list(spawned.runs["delay_mean"]) == list(forked.runs["delay_mean"])

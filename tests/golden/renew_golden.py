@@ -15,6 +15,7 @@ from golden_runs import ENVIRONMENT, NAMES, RUNS, SEARCH, digests, figures
 from signalbench.harness.analysis.measuring.whole import MEASURES_VERSION
 from signalbench.harness.digests import digest
 from signalbench.harness.experiment.loading.registry import resolve
+from signalbench.harness.options.controller_choice import read_controller
 from signalbench.harness.sensing.kinds.perfect import Perfect
 from signalbench.harness.simulation.run import ENGINE_VERSION
 from signalbench.harness.sumo_tools import SUMO_VERSION
@@ -39,7 +40,11 @@ def make(name, folder):
     versions = {ENGINE: ENGINE_VERSION, "Perfect.behaviour_version": Perfect.behaviour_version}
     inputs = [SUMO_VERSION]
     run = {"controller": "pdwspt"} if name == ENVIRONMENT else RUNS[name]
-    spec = resolve(run["controller"], stays_here=True, detection=run.get("detection", "perfect"))
+    spec = resolve(
+        read_controller(run["controller"]),
+        stays_here=True,
+        detection=run.get("detection", "perfect"),
+    )
     if spec.version:
         versions[f"{spec.live[0].__name__}.behaviour_version"] = spec.version
         inputs.append(spec.parameters)

@@ -4,7 +4,8 @@ import pytest
 from golden_runs import NAMES, RUNS
 from renew_golden import ENGINE, GOLDEN, MEASURES, PLATFORM, complaint, make
 
-from signalbench.harness.experiment.loading.registry import BUILT_IN, resolve
+from signalbench.harness.experiment.loading.registry import BUILT_IN
+from signalbench.harness.options.controller_choice import read_controller
 
 pytestmark = pytest.mark.quick
 STORED = json.loads(GOLDEN.read_text())
@@ -23,8 +24,7 @@ def test_a_golden_run_is_unchanged(name, tmp_path):
 
 
 def test_every_built_in_controller_has_a_golden_run():
-    specs = [resolve(run["controller"], stays_here=True) for run in RUNS.values()]
-    assert set(BUILT_IN) <= {spec.text.partition("(")[0] for spec in specs}
+    assert set(BUILT_IN) <= {read_controller(run["controller"]).name for run in RUNS.values()}
 
 
 def test_a_changed_run_names_the_version_to_raise_until_one_is():

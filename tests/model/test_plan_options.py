@@ -177,4 +177,4 @@ def test_the_report_says_that_walks_without_pedestrians_favour_adaptive_control(
 
     # Phase 4 runs south, beside the leg on which eastbound traffic arrives.
     road.write_text(road.read_text().replace("EB = { ", "EB = { pedestrians = 20, "))
-    assert load_scenario(str(road)).site.caveats() == []
+    assert "caveat" not in [note.level for note in load_scenario(str(road)).notes]

@@ -18,11 +18,14 @@ import signalbench
 from signalbench.harness.api import carry_out
 from signalbench.harness.cli.main import app
 from signalbench.harness.experiment.listener import Listener
-from signalbench.harness.experiment.workload import Workload
+from signalbench.harness.experiment.runner import Runner
+from signalbench.harness.experiment.study_file import make_study
+from signalbench.harness.experiment.workload import make_workload
 from signalbench.harness.paper import budget, reproduce, timing
 from signalbench.harness.paper.effort import run_effort
 from signalbench.harness.paper.published import TABLE_1
 from signalbench.harness.paper.workers import processes
+from signalbench.harness.store.folder import ResultsFolder
 from signalbench.scheduler import solver
 from signalbench.scheduler.instance import Instance
 from signalbench.scheduler.stopwatch import search_ms
@@ -92,15 +95,22 @@ def test_the_whole_paper_from_one_folder(tmp_path):
         )
 
     assert "would be lost" in cli("timing", "--instances", 5, "--out", folder, status=2).stderr
-    run_effort(folder, 6, None, Listener())
+    run_effort(ResultsFolder(folder), 6, None, Listener())
     effort = pd.read_csv(folder / "effort.csv")
     assert effort["updates_mean"][0] == approx(table["updates_mean"][0])
     assert effort["clusters_mean"].max() == approx(searches["vehicles"].mean())
     assert effort["updates_mean"][5] > effort["updates_mean"][2] > effort["updates_mean"][0]
 
     starved = budget.budget_study([1], None)
-    starved = starved.model_copy(update={"duration": 60, "controllers": starved.controllers[:6]})
-    carry_out(Workload(starved), folder / "budget", Listener(), with_report=False)
+    starved = make_study(
+        {
+            "controllers": starved.controllers[:6],
+            "demand": budget.DEMAND,
+            "duration": 60,
+            "seeds": 1,
+        }
+    )
+    carry_out(make_workload(starved), folder / "budget", Listener(), with_report=False)
     lines = small("reproduce", "--quick", "--seeds", 1, "--out", folder).splitlines()
     assert len(lines) <= 24 and not any("±" in line for line in lines)
     assert sum(line.startswith("Least delay at") for line in lines) == 4
@@ -147,14 +157,14 @@ def test_table_1_goes_on_where_it_was_stopped(tmp_path, monkeypatch):
     monkeypatch.setattr(timing, "sample_instances", lambda *_: instances)
     monkeypatch.setattr(timing, "processes", lambda _: ThreadPoolExecutor(1))
     with pytest.raises(KeyboardInterrupt):
-        timing.run_timing(tmp_path, 6, 1, StopsAtTheFourth())
+        timing.run_timing(ResultsFolder(tmp_path), 6, 1, StopsAtTheFourth())
     (journal,) = tmp_path.glob(".unfinished*")
     journal.write_bytes(journal.read_bytes()[:-50])
 
     again = cli("timing", "--instances", 6, "--jobs", 1, "--out", tmp_path)
     assert "3 of 6 instances are already searched" in again.stderr and not journal.exists()
     delays = pd.read_csv(tmp_path / "searches.csv").query("variant == 'ERIS'")["delay"]
-    paths = timing.instance_paths(tmp_path, 6)
+    paths = timing.instance_paths(ResultsFolder(tmp_path), 6)
     assert list(delays) == approx([signalbench.solve(path).delay_s for path in paths])
     assert delays.nunique() == 6
 
@@ -177,14 +187,14 @@ def test_the_stopwatch_repeats_the_whole_search():
 )
 def test_the_runs_that_each_option_asks_for(tmp_path, monkeypatch, options, runs):
     planned = []
-    for slow in ("run_timing", "run_effort", "write_rows", "sensitivity.write", "Comparison"):
+    for slow in ("run_timing", "run_effort", "write_rows", "sensitivity.write"):
         monkeypatch.setattr(f"signalbench.harness.paper.reproduce.{slow}", lambda *_: None)
-    monkeypatch.setattr(reproduce, "make_runs", lambda plan, *_: planned.append(len(plan.jobs)))
+    monkeypatch.setattr(Runner, "run", lambda _, plan: planned.append(len(plan.jobs)))
     monkeypatch.setattr(
         reproduce.sensitivity, "run_sensitivity", lambda _, seeds, *__: planned.append(list(seeds))
     )
     # No run is made, so there is nothing to read or report.
-    monkeypatch.setattr("signalbench.harness.analysis.results.Comparison", lambda _: sys.exit())
+    monkeypatch.setattr("signalbench.harness.analysis.findings.Findings", lambda _: sys.exit())
     done = CliRunner().invoke(app, ["reproduce", *options, "--out", str(tmp_path)])
     assert (done.exit_code, planned) == (0, runs)
 

@@ -9,8 +9,9 @@ from support import STREET, TESTS
 import signalbench
 from signalbench.harness.experiment.loading.registry import resolve
 from signalbench.harness.experiment.study_file import make_study
+from signalbench.harness.options.controller_choice import read_controller
 from signalbench.harness.paper.reproduce import ideal_study, papers_study
-from signalbench.harness.parameters import defaults, split_parameters
+from signalbench.harness.parameters import defaults
 from signalbench.harness.publish.ablation import ablation_table
 from signalbench.harness.publish.blocks import BLOCKS
 from signalbench.harness.publish.headline import CASES, each_run_once, headline_rows, headline_table
@@ -74,9 +75,9 @@ def test_the_defaults_are_what_the_tuning_chose(name, detection):
     folder = RESULTS / "tuning" / (name if detection == "perfect" else f"{name}-{detection}")
     chosen = make_study({"scenarios": [folder / "study.toml"]}).controllers[0]
     if "changes delay by -" in (folder / "verdict.txt").read_text():
-        chosen = (folder / "best.txt").read_text().strip()
-    winners = split_parameters(chosen)[1]
-    controller, given = resolve(name, detection=detection).live
+        chosen = read_controller((folder / "best.txt").read_text())
+    winners = chosen.parameters
+    controller, given = resolve(read_controller(name), detection=detection).live
     assert winners.items() <= (defaults(controller) | given).items()
 
 
@@ -86,7 +87,7 @@ def test_published_studies_use_seeds_from_one_and_the_conditions_of_reproduce():
         for name in study_names(RESULTS)
         if name not in ("search", "sensitivity")
     }
-    assert all(own.seeds == list(range(1, len(own.seeds) + 1)) for own in studies.values())
+    assert all(own.seeds == tuple(range(1, len(own.seeds) + 1)) for own in studies.values())
     assert studies["paper"] == papers_study(seeds=5)
     assert studies["paper/ideal"] == ideal_study(seeds=5)
 
@@ -201,9 +202,9 @@ def test_the_headline_on_figures_worked_by_hand(tmp_path):
         ["dp", *["41.0 / 51.5"] * 4],
         ["actuated", *["50.0 / 50.0"] * 4],
     ]
-    answers = BLOCKS["headline-in-full"](Published(tmp_path))[2:]
-    assert ["dp has the least" in answer for answer in answers].count(True) == 4
-    assert ["actuated has the least" in answer for answer in answers].count(True) == 4
+    in_full = BLOCKS["headline-in-full"](Published(tmp_path))[0].shown.iloc[:, -1]
+    means = [str(cell).partition(" ")[0] for cell in in_full]
+    assert means == ["61.0", "41.0", "50.0", "61.0", "51.5", "50.0"]
     assert len(each_run_once(rows).runs) == len(tuned) + 2 * len(CASES)
     # With two seeds, Student's interval is 12.706 times half the gap between their differences.
     drawn = changes(rows).set_index(["demand", "controller", "condition"]).sort_index()

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 import openpyxl
 import pytest
 from pytest import approx
-from support import EXAMPLES, STREET, cli
+from support import EXAMPLES, STREET, cli, warnings_of
 
 import signalbench
 from signalbench.harness.scenario.load import load_scenario
@@ -207,8 +207,8 @@ def test_demand_rises_and_falls_with_the_bins_of_a_period(tmp_path):
 def test_a_day_can_be_picked_and_what_is_unused_is_named(tmp_path):
     scenario = junction(tmp_path, synchro(), period="3/6/2024 AM")
     assert scenario.site.corridor.signals["Elm & 1st"].NB.left == 30 + 4
-    assert "2 days are averaged" in " ".join(junction(tmp_path, synchro()).warnings)
-    assert "not used: 'Peds'" in " ".join(junction(tmp_path, two_rows(NAMES)).warnings)
+    assert "2 days are averaged" in " ".join(warnings_of(junction(tmp_path, synchro())))
+    assert "not used: 'Peds'" in " ".join(warnings_of(junction(tmp_path, two_rows(NAMES))))
 
 
 @pytest.mark.parametrize(
@@ -235,15 +235,17 @@ def test_gaps_and_other_junctions_are_named(tmp_path):
     rows = wide()
     rows[11][2] = "*"
     assert "1 cell(s) have no data, the first in line 12" in " ".join(
-        junction(tmp_path, rows).warnings
+        warnings_of(junction(tmp_path, rows))
     )
     assert "no figures get no traffic: 'Elm & 1st' NB:L" in " ".join(
-        junction(tmp_path, wide(ways=WAYS[1:])).warnings
+        warnings_of(junction(tmp_path, wide(ways=WAYS[1:])))
     )
     other = junction(
         tmp_path, {"Elm & 1st": wide()[:7], "Pine": wide()[:1] + wide()[7:]}, "counts.xlsx"
     )
-    assert "07:15-08:15" in other.site.profile.description and "'Pine'" in " ".join(other.warnings)
+    assert "07:15-08:15" in other.site.profile.description and "'Pine'" in " ".join(
+        warnings_of(other)
+    )
     rows[11][2] = "=25+25"
     with pytest.raises(signalbench.InputError, match="row 12, column C: its formula has no value"):
         junction(tmp_path, {"a": rows}, "counts.xlsx")
@@ -261,7 +263,9 @@ def test_units_and_named_periods_are_converted_aloud(tmp_path):
         tmp_path,
         lambda header, rows: [re.sub("(left|through|right)", r"\1 (15 min)", header), *rows],
     )
-    assert quarters.demand("1x").amount == 4 * 1415 and "multiplied by 4" in quarters.warnings[0]
+    assert (
+        quarters.demand("1x").amount == 4 * 1415 and "multiplied by 4" in warnings_of(quarters)[0]
+    )
 
     def periods(header, rows):
         return [

@@ -13,7 +13,7 @@ from synchro_model import model
 
 import signalbench
 from signalbench.harness.experiment.study_file import make_study
-from signalbench.harness.experiment.workload import Workload
+from signalbench.harness.experiment.workload import make_workload
 from signalbench.harness.scenario.load import load_scenario
 from signalbench.harness.scenario.synchro.convert import import_model
 from signalbench.harness.scenario.write import write_scenario
@@ -99,7 +99,7 @@ def test_studies(tmp_path):
         f'format = 1\nscenarios = ["{STREET.as_posix()}"]\ncontrollers = ["fixed", "dp(full=true)"]\n'
         'demand = "0.5x:1x:0.5x"\nseeds = "3-4"\nwarmup = 5\nsignals = []\nbaseline = "fixed"\n'
     )
-    assert refusals(path, lambda: Workload(make_study({"scenarios": [path]})), 120) > 20
+    assert refusals(path, lambda: make_workload(make_study({"scenarios": [path]})), 120) > 20
 
 
 def test_instances(tmp_path):
@@ -115,7 +115,7 @@ def test_sumo_configurations(tmp_path, name):
     config, _ = crossroads(tmp_path, "WE NS", program, flow("WE", 9), **options)
     (tmp_path / name).write_text((tmp_path / name).read_text().replace("><", ">\n<"))
     study = {"scenarios": [config], "controllers": "fixed", "demand": "2x"}
-    assert refusals(tmp_path / name, lambda: Workload(make_study(study)), 80) > 20
+    assert refusals(tmp_path / name, lambda: make_workload(make_study(study)), 80) > 20
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 import pytest
 from crossroads import crossroads, flow
-from support import cli, light_recorder, recorded_lights, spells, tool, write_config
+from support import cli, light_recorder, recorded_lights, spells, tool, warnings_of, write_config
 
 import signalbench
 from signalbench.harness.model.right_of_way import RightOfWay
@@ -60,7 +60,7 @@ def test_limits_come_from_conditions_or_from_the_defaults_with_a_warning(tmp_pat
     conditions = f'<condition id="minDur:0" value="8"/><condition id="maxDur:0" value="{value}"/>'
     config, _ = crossroads(tmp_path, "WE NS", program, TRAFFIC, kind="actuated", inside=conditions)
     assert limits(config)[0] == expected
-    assert ("condition" in "".join(load_scenario(str(config)).warnings)) == (value != "44")
+    assert ("condition" in "".join(warnings_of(load_scenario(str(config))))) == (value != "44")
 
 
 @pytest.mark.parametrize("all_red", ["", "2 WE WN:g,"])

@@ -9,14 +9,13 @@ from xml.etree import ElementTree
 import pytest
 import sumolib
 from pytest import approx
-from support import MILL_ROAD, STREET, cli, tool
+from support import MILL_ROAD, STREET, cli, tool, warnings_of
 
 import signalbench
 from signalbench.harness.analysis.plots.detectors import detector_diagram
 from signalbench.harness.analysis.plots.whole_network import network_drawing
 from signalbench.harness.scenario.load import load_scenario
-from signalbench.harness.sensing.detectors.sensor import detector_layout
-from signalbench.harness.sensing.sensor import SensingOptions
+from signalbench.harness.sensing.sensor import detector_layout
 from signalbench.harness.tuning.sheet import timing_sheet
 
 FIVE_LEGS = """
@@ -101,7 +100,7 @@ def test_right_on_red_saves_the_turn_its_wait(tmp_path):
 
 def test_a_lane_that_the_next_signal_lacks_ends_on_the_link(tmp_path):
     path = street(tmp_path, 'EB = { lanes = "L|TR", bay_m = 40 }', 'EB = { lanes = "L|T|T|TR" }')
-    assert "Set lane_drops = true" in load_scenario(str(path)).warnings[0]
+    assert "Set lane_drops = true" in warnings_of(load_scenario(str(path)))[0]
     path.write_text(f"lane_drops = true\n{path.read_text()}")
     assert (
         signalbench.run(path, controller="fixed", duration=900, out=tmp_path / "o")["flags"] == ""
@@ -118,7 +117,9 @@ def mill_road(folder, *changes):
 
 
 def test_swapped_left_phases_and_a_short_walk_clearance_are_named(tmp_path):
-    assert not re.search("not protected|lengthened", str(load_scenario(str(MILL_ROAD)).warnings))
+    assert not re.search(
+        "not protected|lengthened", str(warnings_of(load_scenario(str(MILL_ROAD))))
+    )
     path = mill_road(
         tmp_path,
         ('1 = { green = "WB:L"', '1 = { green = "EB:L"'),
@@ -151,7 +152,7 @@ def test_a_road_in_feet_is_drawn_in_feet():
     assert drawn * 0.3048 == approx(math.dist(first.position, second.position))
     assert ax.get_xlabel() == "East (ft)"
 
-    detectors = detector_layout(network, SensingOptions(detection="loops"))[0]
+    detectors = detector_layout(network, "loops")[0]
     strips = detector_diagram(network, first, detectors, is_in_feet=True).axes
     farthest = max(max(line.get_xdata()) for strip in strips for line in strip.lines)
     assert farthest * 0.3048 == approx(max(detector.distance_m for detector in detectors))
@@ -187,9 +188,9 @@ def test_a_contradiction_is_refused_and_a_forgotten_link_is_named(tmp_path):
         "export", street(tmp_path, "x_m = 300", "x_m = -300"), "--out", tmp_path / "x", status=2
     ).stderr
     assert "'First Avenue': its WB approach would be driving EB" in said
-    (warning, *_) = load_scenario(
-        str(street(tmp_path, ', comes_from = "First Avenue"', ""))
-    ).warnings
+    (warning, *_) = warnings_of(
+        load_scenario(str(street(tmp_path, ', comes_from = "First Avenue"', "")))
+    )
     assert 'comes_from = "First Avenue"' in warning
 
 

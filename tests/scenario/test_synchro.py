@@ -89,7 +89,7 @@ def test_as_other_programs_save_it(tmp_path, separator, encoding):
 def test_nodes_cut_a_corridor_out_of_a_city(tmp_path):
     result, signals = imported(tmp_path, model(250), ["7", "8", "10"])
     assert [signal["node"] for signal in signals.values()] == ["7", "8", "10"]
-    assert "8 WB (from 9)" in " ".join(result.notes)
+    assert "8 WB (from 9)" in " ".join(map(str, result.notes))
     assert len(load_scenario(str(tmp_path / "road.toml")).site.layout.leads_to) == 2
     assert imported(tmp_path, model(250))[0].signals == 250
 
@@ -113,7 +113,7 @@ def test_nodes_cut_a_corridor_out_of_a_city(tmp_path):
 )
 def test_what_cannot_be_taken_over_is_said_and_the_rest_runs(tmp_path, pattern, new, note):
     result, _ = imported(tmp_path, re.sub(pattern, new, model()))
-    assert re.search(note, " ".join(result.notes + result.warnings))
+    assert re.search(note, " ".join(map(str, result.notes)))
     assert load_scenario(str(tmp_path / "road.toml")).network.signals
 
 
@@ -160,7 +160,7 @@ def test_force_offs_dual_entry_recalls_bays_and_saturation_flows_are_taken_over(
     text = text.replace("HeavyVehicles,1,2,2,2", "HeavyVehicles,1,0,20,0")
     result, signals = imported(tmp_path, text)
     (signal,) = signals.values()
-    phases, notes = signal["phases"], " ".join(result.notes)
+    phases, notes = signal["phases"], " ".join(map(str, result.notes))
     assert [name for name, phase in phases.items() if "force_off" in phase] == ["4"]
     assert phases["7"]["dual_entry"] is True and phases["8"]["dual_entry"] is False
     assert (phases["2"]["recall"], phases["2"]["walk_s"], phases["4"]["walk_s"]) == (

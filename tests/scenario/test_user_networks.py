@@ -18,6 +18,7 @@ from support import (
     own,
     recorded_lights,
     tool,
+    warnings_of,
     write_config,
 )
 
@@ -159,7 +160,7 @@ def run_safely(folder, config, controllers, **options):
 @pytest.mark.parametrize("kind", UNTIDY)
 def test_untidy_networks_run_safely_and_everybody_arrives(tmp_path, kind):
     config = write_config(tmp_path, **UNTIDY[kind](tmp_path))
-    assert not load_scenario(str(config)).warnings
+    assert not warnings_of(load_scenario(str(config)))
     second = ["lookahead", "actuated", "dp", "max-pressure"][len(kind) % 4]
     for row in run_safely(tmp_path, config, ["pdwspt", second]):
         assert (
@@ -266,7 +267,7 @@ def test_a_signal_without_stages_keeps_its_program(tmp_path):
     links = len(ElementTree.parse(tmp_path / "net.xml").find("tlLogic/phase").get("state"))
     program = f'<tlLogic id="A0" programID="x" type="static"><phase duration="9" state="{"g" * links}"/></tlLogic>'
     (tmp_path / "tls.xml").write_text(f"<additional>{program}</additional>")
-    with pytest.warns(UserWarning, match="'A0' keeps its own program.*fewer than two stages"):
+    with pytest.warns(UserWarning, match="'A0': it keeps its own program.*fewer than two stages"):
         assert (
             signalbench.run(write_config(tmp_path, **options, additional_files="tls.xml"))[
                 "vehicles"

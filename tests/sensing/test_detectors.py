@@ -14,13 +14,12 @@ from support import MILL_ROAD, STREET, cli, light_recorder, recorded_lights, spe
 import signalbench
 from signalbench.harness.benchmark.queue_estimates import queues
 from signalbench.harness.model.roads import Roads
+from signalbench.harness.options.run import Settings
 from signalbench.harness.scenario.load import load_scenario
 from signalbench.harness.sensing.detectors.estimator import Estimator
 from signalbench.harness.sensing.detectors.pulses import EVENT
-from signalbench.harness.sensing.detectors.sensor import detector_layout
-from signalbench.harness.sensing.inbox import Inbox
-from signalbench.harness.sensing.sensor import SensorSetup
-from signalbench.harness.simulation.settings import Settings
+from signalbench.harness.sensing.inputs import SignalInputs
+from signalbench.harness.sensing.sensor import SensorSetup, detector_layout
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 ON, OFF, BUTTON = 82, 81, 90
@@ -28,7 +27,7 @@ SECONDS = 600
 
 
 def layout_of(scenario, detection="loops"):
-    return detector_layout(scenario.network, Settings(detection=detection))
+    return detector_layout(scenario.network, detection)
 
 
 def read_events(run):
@@ -122,7 +121,7 @@ def test_a_stored_log_gives_the_runs_observations_without_sumo(tmp_path, detecti
     scenario = load_scenario(str(MILL_ROAD))
     roads, layout = Roads(scenario.network), layout_of(scenario, detection)
     setup = SensorSetup(roads, Settings(detection=detection), seed=99)
-    estimator, inbox = Estimator(setup, layout), Inbox(setup, 0)
+    estimator, inputs = Estimator(setup, layout), SignalInputs(setup, 0)
     firsts = np.cumsum([0, *map(len, layout)])
     movements = {
         (row.DeviceId, row.Phase): [int(m) for m in str(row.Movements).split()]
@@ -148,10 +147,10 @@ def test_a_stored_log_gives_the_runs_observations_without_sumo(tmp_path, detecti
         for _, device, code, number, tenths in tick.itertuples(index=False):
             number = button(device, number) if code > ON else number
             pulses.append((tenths, firsts[device - 1] + number - 1, code in (ON, BUTTON)))
-        inbox.receive(now, estimator.report(now, np.array(pulses, EVENT), green))
+        inputs.receive(now, estimator.report(now, np.array(pulses, EVENT), green))
         for n, signal in enumerate(roads.signals):
-            again = as_bytes(inbox.vehicles(n), inbox.movements(n), inbox.readings(n))
-            assert (again, inbox.expected(n).tolist()) == seen[signal.junction.name, now]
+            again = as_bytes(inputs.vehicles(n), inputs.movements(n), inputs.readings(n))
+            assert (again, inputs.expected(n).tolist()) == seen[signal.junction.name, now]
 
 
 ATSPM = """

@@ -44,5 +44,7 @@ def test_the_docs_example_hides_slow_vehicles_and_takes_a_parameter(kinds_folder
 
 def test_a_file_without_the_class_is_refused_in_one_line(kinds_folder):
     (kinds_folder / "gps_probe.py").write_text("class GPSProbe: ...")
-    with pytest.raises(signalbench.InputError, match="a class GpsProbe with behaviour_version"):
+    with pytest.raises(
+        signalbench.InputError, match=r"a class GpsProbe\(Sensor\) with behaviour_v"
+    ):
         signalbench.run(STREET, detection="gps-probe")

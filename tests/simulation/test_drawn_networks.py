@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 import pytest
 import sumolib
 from crossroads import LEGS, crossroads, flow, left_of, plain_trips, walker
-from support import light_recorder, own, recorded_lights, shortest_gaps_s
+from support import light_recorder, own, recorded_lights, shortest_gaps_s, warnings_of
 
 import signalbench
 from signalbench.harness.model import flags
@@ -135,7 +135,7 @@ def conflicting(net_file, program_file):
 def test_a_drawn_junction_runs_clean(tmp_path, seed):
     draw = random.Random(seed)
     config = drawn(tmp_path, draw)
-    assert load_scenario(str(config)).warnings == []
+    assert warnings_of(load_scenario(str(config))) == []
     controllers = [own("Erratic"), *draw.sample(REAL, 2)]
     sequence = draw.choice(["cyclic", "cyclic", "free"])
     out, recorder = tmp_path / "out", f"-a '{light_recorder(tmp_path)}'"

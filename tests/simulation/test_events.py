@@ -217,12 +217,11 @@ def test_the_report_sets_each_run_beside_the_undisturbed_one_of_its_seed(tmp_pat
 @pytest.mark.quick
 def test_a_named_condition_with_events_is_paired_with_one_that_is_the_same_without():
     from signalbench.harness.experiment.study_file import make_study
-    from signalbench.harness.experiment.workload import Workload
 
     dead = "detectors(at=First Avenue,fail=on)"
     conditions = {"calm": {}, "dead": {"event": dead}, "late": {"event": [dead], "latency": 1}}
     study = make_study({"scenarios": STREET, "conditions": conditions, "controllers": "sotl"})
-    twins = {each.label: each.undisturbed for each in Workload(study).conditions}
+    twins = {each.label: each.undisturbed for each in study.conditions}
     assert twins == {
         "calm": None,
         "dead": "calm",
@@ -240,7 +239,7 @@ def test_a_named_condition_with_events_is_paired_with_one_that_is_the_same_witho
         ("close(at=First Avenue.EB,lane=1)", "Did you mean 'lanes'"),
         ("surge(at=First Avenue.EB)", "either vph"),
         ("surge(at=Second Avenue.EB,vph=1,time=9:3)", "FROM:TO"),
-        ("detectors(at=First Avenue)", "fail: add it"),
+        ("detectors(at=First Avenue)", "fail: missing; add it"),
         ("messages(time=90000:)", "the run is over after"),
     ],
 )

@@ -9,10 +9,10 @@ from support import TESTS, audit_links, light_recorder, own, recorded_lights, sp
 
 import signalbench
 from signalbench.harness.model.observation import MOVEMENT
+from signalbench.harness.options.run import Settings
 from signalbench.harness.scenario.load import load_scenario
+from signalbench.harness.simulation.assignment import junctions_of
 from signalbench.harness.simulation.head import SignalHead
-from signalbench.harness.simulation.settings import Settings
-from signalbench.harness.simulation.staffing import junctions_of
 
 pytestmark = pytest.mark.quick
 

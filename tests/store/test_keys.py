@@ -1,29 +1,26 @@
 """A stored run is reused exactly when a new one would be the same."""
 
-import os
-import shutil
 import subprocess
 import sys
 from dataclasses import replace
 
 import pytest
 from pytest import approx
-from support import COMMAND, STREET, TESTS, cli, own
+from support import COMMAND, STREET, cli, copy_of_the_source, own
 
 import signalbench
 from signalbench.harness.analysis.measuring import measures, whole
-from signalbench.harness.experiment.job import DEFAULT_SETTINGS
 from signalbench.harness.experiment.study_file import make_study
-from signalbench.harness.experiment.workload import Workload
+from signalbench.harness.experiment.workload import make_workload
 from signalbench.harness.scenario.corridor.webster import Webster
 from signalbench.harness.scenario.load import load_scenario
-from signalbench.harness.store.keys import run_key
+from signalbench.harness.store.keys import DEFAULT_SETTINGS, run_key
 
 SHORT = {"seeds": 1, "duration": 120}
 
 
 def job(**options):
-    return Workload(make_study({"scenarios": STREET, **SHORT, **options})).jobs[0]
+    return make_workload(make_study({"scenarios": STREET, **SHORT, **options})).jobs[0]
 
 
 def test_keys_follow_behaviour_versions_and_not_the_source_text(tmp_path):
@@ -33,15 +30,10 @@ def test_keys_follow_behaviour_versions_and_not_the_source_text(tmp_path):
     first = {path.name for path in tmp_path.glob("out/runs/*")}
 
     copy = tmp_path / "copy"
-    for name in ("harness", "scheduler", "networks", "scenarios"):
-        shutil.copytree(TESTS.parent / name, copy / name, ignore=shutil.ignore_patterns("*.pyc"))
-    # Without the package's links, as a clone is on Windows.
-    (copy / "signalbench").mkdir()
-    shutil.copy(TESTS.parent / "signalbench" / "__init__.py", copy / "signalbench")
+    # The copy would have to compile everything anew.
+    environment = copy_of_the_source(copy) | {"NUMBA_DISABLE_JIT": "1"}
     for path in copy.rglob("*.py"):
         path.write_text(f'# A comment.\n{path.read_text()}\n_MESSAGE = "A message."\n')
-    # The copy would have to compile everything anew.
-    environment = os.environ | {"PYTHONPATH": str(copy), "NUMBA_DISABLE_JIT": "1"}
 
     def in_the_copy(*command):
         done = subprocess.run(command, cwd=copy, env=environment, capture_output=True, text=True)
@@ -97,14 +89,17 @@ def test_occupancy_is_in_the_key_only_of_a_controller_that_may_read_it(controlle
 
 
 @pytest.mark.quick
-def test_a_new_option_at_its_default_changes_no_key():
+def test_a_new_option_at_its_default_changes_no_key(monkeypatch):
     plain = job(controllers="actuated")
 
-    def key_with(value):
-        settings = plain.identity["settings"] | {"new": value}
-        return run_key(plain.identity | {"settings": settings}, DEFAULT_SETTINGS | {"new": 3})
+    before = plain.key
+    monkeypatch.setitem(DEFAULT_SETTINGS, "new", 3)
 
-    assert key_with(3) == plain.key != key_with(4)
+    def key_with(value):
+        settings = plain.identity.settings | {"new": value}
+        return run_key(plain.identity.model_copy(update={"settings": settings}))
+
+    assert key_with(3) == before != key_with(4)
     assert job(controllers="actuated", horizon=60, warmup=5, backend="traci").key == plain.key
     assert job(controllers="actuated", detection="perfect( )").key == plain.key
     assert job(controllers="actuated", horizon=59).key != plain.key

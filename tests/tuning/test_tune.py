@@ -15,8 +15,10 @@ from support import COMMAND, MILL_ROAD, STREET, cli, light_recorder, own, record
 
 import signalbench
 from signalbench.harness.model.plans.stage_plans import stage_plan
+from signalbench.harness.model.plans.timings import plan_text
+from signalbench.harness.options.controller_choice import read_controller
 from signalbench.harness.scenario.load import load_scenario
-from signalbench.harness.tuning.bench import run_score
+from signalbench.harness.tuning.evaluation import run_score
 from signalbench.harness.tuning.plan_search import _Evolution
 from signalbench.harness.tuning.ranges import BUILT_IN_RANGES
 from signalbench.harness.tuning.starting_plans import common_cycle_s, greens_s, in_step, shared_out
@@ -85,7 +87,7 @@ def test_starving_a_side_road_does_not_win(tmp_path):
     said = cli("tune", config, *arguments, "--out", tmp_path / "out").stdout
     trials = pd.read_csv(tmp_path / "out" / "trials.csv")
     assert "starvation" in " ".join(trials["flags"].dropna())
-    assert "shuns='nobody'" in said and "nothing better than the defaults" in said
+    assert "shuns=nobody" in said and "nothing better than the defaults" in said
     assert run_score(10, "starvation") > run_score(500, "") and run_score(10, "") == math.log(10)
 
 
@@ -225,7 +227,10 @@ def test_a_plan_is_confirmed_on_ten_seeds_if_half_the_runs_allow(runs, seeds):
 
 
 def test_every_built_in_range_is_one_that_its_controller_takes():
-    assert all(callable(_parameter_search(name, "", "perfect")) for name in BUILT_IN_RANGES)
+    assert all(
+        callable(_parameter_search(read_controller(name), "", "perfect"))
+        for name in BUILT_IN_RANGES
+    )
 
 
 @pytest.mark.parametrize(
@@ -241,3 +246,26 @@ def test_every_built_in_range_is_one_that_its_controller_takes():
 def test_bad_input_is_refused_before_any_run(tmp_path, arguments, message):
     said = cli("tune", STREET, *arguments.split(), "--out", tmp_path / "out", status=2).stderr
     assert message in said and not (tmp_path / "out").exists()
+
+
+def test_a_starting_plan_in_the_output_folder_is_still_the_one_to_beat(tmp_path):
+    config, options = junction(tmp_path, 4, 40), ("--runs", 12, "--duration", 200)
+    names = [stage.name for stage in load_scenario(str(config)).network.signals[0].junction.stages]
+    poor = plan_text({"C": {"cycle_s": 120, "splits_s": dict(zip(names, (20, 100), strict=True))}})
+    verdicts = []
+    for start, out in (("same/plan.toml", "same"), ("elsewhere/plan.toml", "other")):
+        (tmp_path / start).parent.mkdir()
+        (tmp_path / start).write_text(poor)
+        cli(
+            "tune",
+            config,
+            "--controller",
+            f"fixed(plan={start})",
+            *options,
+            "--out",
+            out,
+            cwd=tmp_path,
+        )
+        verdicts.append((tmp_path / out / "verdict.txt").read_text())
+    assert verdicts[0] == verdicts[1] and "It is clearly better" in verdicts[0]
+    assert "0 to make" in cli("compare", "same/study.toml", "--out", "same", cwd=tmp_path).stderr

@@ -1,35 +1,11 @@
 """The part of a run that the measures count."""
 
 from functools import cached_property
-from typing import Annotated
 
 import numpy as np
-from pydantic import Field
 
-from signalbench.harness.model.road_users import OccupancyOptions
-from signalbench.harness.options import Help
+from signalbench.harness.options.measuring import MeasuringOptions
 from signalbench.harness.store.record import Columns, RunRecord
-
-
-class MeasuringOptions(OccupancyOptions):
-    """A stored run can be measured again with other values of these."""
-
-    warmup: Annotated[
-        float, Field(ge=0), Help("Leave out the vehicles that are due before this.", "SECONDS")
-    ] = 0
-
-    def period_s(self, begin_s: float, end_s: float) -> tuple[float, float]:
-        """The part of a run from `begin_s` to `end_s` that is measured. Every table takes it from here."""
-        return begin_s + self.warmup, end_s
-
-    def measured_s(self, duration_s: float) -> float:
-        """How much of a run of this length is measured."""
-        begin_s, end_s = self.period_s(0, duration_s)
-        return end_s - begin_s
-
-    def for_the_whole_run(self) -> "MeasuringOptions":
-        """Options that leave nobody out. The audit's figures, and those that a run stores, have these."""
-        return MeasuringOptions(occupancy=self.occupancy)
 
 
 class Sample:
@@ -90,7 +66,7 @@ class Sample:
     def queued(self) -> np.ndarray:
         """By second and approach, the vehicles that stand."""
         record = self.record
-        if not record.network.get("has_lanes", True):
+        if not record.road.has_lanes:
             # The mesoscopic model has no places on lanes, and so no queues to count.
             return record.queued[:0]
         # A run without an end lasts until its roads are empty, which would dilute its queues.

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from itertools import groupby, pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from signalbench.harness.analysis.measuring.sample import Sample
 from signalbench.harness.model.observation import QUEUE_WINDOW_S
 from signalbench.harness.model.right_of_way import GOING
 from signalbench.harness.store.record import Columns
+from signalbench.harness.store.run_info import LinkTime, Lists
 
 # A protected and a permitted green that are this near are one service.
 SAME_GREEN_WITHIN_S = 10
@@ -45,37 +46,40 @@ class Spell(NamedTuple):
         return self.yellow_end_s + CLEARING_S
 
 
-def measure_turns(sample: Sample) -> dict[str, Any]:
+class TurnMeasures(NamedTuple):
+    turns: Lists
+    links: list[LinkTime]
+
+
+def measure_turns(sample: Sample) -> TurnMeasures:
     """Of the stop lines that are passed in the measured period, or that the run's end cuts short."""
     record = sample.record
     assert record.longest_m is not None
-    network, passages = record.network, record.passages
-    turn_of_movement = np.array([movement["turn_index"] for movement in network["movements"]])
+    road, passages = record.road, record.passages
+    turn_of_movement = np.array([movement.turn_index for movement in road.movements])
     turns = turn_of_movement[passages["movement"].astype(int)]
     times_s = passages["time_s"].astype(float)
     vehicles = passages["vehicle"].tolist()
     delays_s = passages["control_delay_s"] + _entry_delays_s(record.trips, vehicles)
     is_counted = sample.includes(times_s)
-    signal_of_turn = [
-        network["approaches"][turn["approach"]]["signal"] for turn in network["turns"]
-    ]
+    signal_of_turn = [road.approaches[turn.approach].signal for turn in road.turns]
     is_entry = _enters_signal(vehicles, [signal_of_turn[turn] for turn in turns])
     lights = _lights(record.changes)
     longest_m = record.longest_m[_queue_windows(sample, len(record.longest_m))]
 
     columns: dict[str, list[float]] = defaultdict(list)
-    for index, turn in enumerate(network["turns"]):
+    for index, turn in enumerate(road.turns):
         rows = is_counted & (turns == index)
         passed_s, arrivals_s = times_s[rows], passages["arrival_s"][rows]
         has_passed = ~np.isnan(passed_s)
-        spells = _spells(lights[signal_of_turn[index]], turn["link"])
+        spells = _spells(lights[signal_of_turn[index]], turn.link)
         services = [
             service
             for service in _merged(spells)
             if sample.begin_s < service.start_s and service.cleared_s <= sample.end_s
         ]
         failures = sum(_is_split_failure(service, arrivals_s, passed_s) for service in services)
-        worst_lane_m = longest_m[:, turn["lanes"]].max(axis=1)
+        worst_lane_m = longest_m[:, turn.lanes].max(axis=1)
         columns["vehicles"].append(int(has_passed.sum()))
         columns["entering"].append(int((has_passed & is_entry[rows]).sum()))
         columns["control_delay_s"].append(round(float(delays_s[rows].sum()), 2))
@@ -84,10 +88,8 @@ def measure_turns(sample: Sample) -> dict[str, Any]:
         columns["split_failures"].append(failures)
         columns["over_capacity"].append(int(_is_over_capacity(services, arrivals_s, passed_s)))
         columns["queue_p95_m"].append(round(float(np.percentile(worst_lane_m, 95)), 1))
-    return {
-        "turns": dict(columns),
-        "links": _links(vehicles, turns.tolist(), times_s.tolist(), is_counted.tolist()),
-    }
+    links = _links(vehicles, turns.tolist(), times_s.tolist(), is_counted.tolist())
+    return TurnMeasures(dict(columns), links)
 
 
 def _enters_signal(vehicles: list[str], signals: list[int]) -> np.ndarray:
@@ -181,8 +183,7 @@ def _on_green(spells: list[Spell], arrivals_s: np.ndarray) -> int:
 
 def _links(
     vehicles: list[str], turns: list[int], times_s: list[float], is_counted: list[bool]
-) -> list[list[float]]:
-    """A row for each two turns taken in a row: both turns, the vehicles, and their seconds in all."""
+) -> list[LinkTime]:
     last_passage: dict[str, tuple[int, float]] = {}
     counts: dict[tuple[int, int], int] = defaultdict(int)
     totals_s: dict[tuple[int, int], float] = defaultdict(float)
@@ -194,4 +195,4 @@ def _links(
             counts[last_turn, turn] += 1
             totals_s[last_turn, turn] += time_s - last_time_s
         last_passage[vehicle] = turn, time_s
-    return [[*pair, count, round(totals_s[pair], 2)] for pair, count in counts.items()]
+    return [(*pair, count, round(totals_s[pair], 2)) for pair, count in counts.items()]

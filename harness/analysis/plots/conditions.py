@@ -4,10 +4,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from signalbench.harness.analysis.conditions import Sweep, option_title, shown
+from signalbench.harness.analysis.conditions import Sweep, option_title
+from signalbench.harness.analysis.naming import case_name
 from signalbench.harness.analysis.plots.demand import GROUP_WIDTH, choose_scale, draw_line
 from signalbench.harness.analysis.plots.style import add_legend, looks, panels, shortened, styled
 from signalbench.harness.analysis.results import Rows
+from signalbench.harness.analysis.statistics import in_case
+from signalbench.harness.model.cases import value_label
 
 
 @styled
@@ -15,11 +18,14 @@ def against_option(results: Rows, sweeps: list[Sweep]) -> Figure:
     """A panel for each sweep. Numbers lie on a scale and are joined; other values stand side by side."""
     styles = looks(results.controllers)
     figure, axes = panels(len(sweeps), size=(4.8, 2.8))
-    for ax, (option, name, rows) in zip(axes, sweeps, strict=True):
-        values = rows[option]
-        is_scale = pd.api.types.is_numeric_dtype(values) and values.dtype != bool
-        is_scale = is_scale and values.notna().all()
-        x = values if is_scale else _side_by_side(ax, rows, option, results.controllers)
+    for ax, sweep in zip(axes, sweeps, strict=True):
+        option, name, is_scale = sweep.option, case_name(results, sweep.held), sweep.is_numeric
+        rows = pd.concat(
+            in_case(results.summary, case).assign(value=value if is_scale else value_label(value))
+            for case, value in sweep.values.items()
+        )
+        values = rows["value"]
+        x = values if is_scale else _side_by_side(ax, rows, results.controllers)
         if is_scale and values.nunique() <= 10:
             ax.set_xticks(values.unique())
         for controller, line in rows.assign(x=x).groupby("controller", sort=False):
@@ -31,9 +37,9 @@ def against_option(results: Rows, sweeps: list[Sweep]) -> Figure:
     return figure
 
 
-def _side_by_side(ax: Axes, rows: pd.DataFrame, option: str, controllers: list[str]) -> pd.Series:
+def _side_by_side(ax: Axes, rows: pd.DataFrame, controllers: list[str]) -> pd.Series:
     """Gives each value a tick, and returns each row's place around its tick."""
-    names = rows[option].map(shown)
+    names = rows["value"]
     ticks = {name: tick for tick, name in enumerate(names.unique())}
     labels = [shortened(name, 36).replace("(", "\n(").replace(",", ",\n") for name in ticks]
     ax.set_xticks(range(len(ticks)), labels)

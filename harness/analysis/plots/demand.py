@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from signalbench.harness.analysis.findings import demand_name, is_volume
+from signalbench.harness.analysis.naming import demand_name, is_volume
 from signalbench.harness.analysis.plots.style import (
     add_legend,
     log_axis,
@@ -54,7 +54,7 @@ def _draw_panel(ax: Axes, results: Rows, scenario: str, rows: pd.DataFrame, meas
     styles = looks(results.controllers)
     is_sweep = rows["demand"].nunique() >= SHORTEST_SWEEP
     # A corridor's demand is a volume. Any other scenario's is a factor.
-    is_corridor = results.networks[scenario]["is_corridor"]
+    is_corridor = results.roads[scenario].is_corridor
     if is_sweep:
         x = rows["demand_amount"]
         unit = "veh/h" if is_corridor else "times that of its routes"

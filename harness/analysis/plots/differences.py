@@ -3,7 +3,8 @@
 from matplotlib.figure import Figure
 
 from signalbench.harness.analysis import statistics
-from signalbench.harness.analysis.findings import cell_name
+from signalbench.harness.analysis.findings import Findings
+from signalbench.harness.analysis.naming import case_name
 from signalbench.harness.analysis.plots.style import (
     label_rows,
     looks,
@@ -12,15 +13,16 @@ from signalbench.harness.analysis.plots.style import (
     shortened,
     styled,
 )
-from signalbench.harness.analysis.results import Comparison
+from signalbench.harness.model.cases import Case
 
 
 @styled
-def paired_differences(results: Comparison, cases: list[tuple[str, ...]]) -> Figure:
+def paired_differences(findings: Findings, cases: list[Case]) -> Figure:
     """A panel for each case, with a row for each controller."""
+    results = findings.results
     styles = looks(results.controllers)
     names = short_names(results.controllers)
-    delays = results.differences[results.differences["measure"] == results.rank_by]
+    delays = findings.ranked_differences
     figure, axes = panels(len(cases), size=(4.2, 0.9 + 0.24 * len(styles)))
     for ax, case in zip(axes, cases, strict=True):
         rows = statistics.in_case(delays, case)
@@ -31,7 +33,7 @@ def paired_differences(results: Comparison, cases: list[tuple[str, ...]]) -> Fig
             ax.errorbar(row.difference, y, xerr=row.ci, **style)
         ax.axvline(0, color="black", linewidth=0.8)
         label_rows(ax, rows["controller"].map(names))
-        ax.set_title(shortened(cell_name(results, *case), 48))
+        ax.set_title(shortened(case_name(results, case), 48))
         ax.grid(axis="x")
     figure.supxlabel(
         f"{results.ranked.axis}, minus that of {names[results.baseline]}. Hollow: no clear difference.",

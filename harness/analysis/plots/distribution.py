@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from signalbench.harness.analysis.findings import cell_name
+from signalbench.harness.analysis.naming import case_name
 from signalbench.harness.analysis.plots.style import add_legend, looks, panels, shortened, styled
 from signalbench.harness.analysis.results import Comparison
-from signalbench.harness.analysis.statistics import case_of
+from signalbench.harness.model.cases import Case
 
 # The 0th to the 99th are drawn. The 100th is a single vehicle, which would stretch the axis.
 PERCENTILES = range(100)
@@ -14,7 +14,7 @@ MARKED_PERCENTILES = [50, 95]
 
 
 @styled
-def delay_distribution(results: Comparison, cases: list[tuple[str, ...]]) -> Figure:
+def delay_distribution(results: Comparison, cases: list[Case]) -> Figure:
     """A panel for each case, with a curve for each controller."""
     styles = looks(results.controllers)
     curves = _mean_percentiles(results)
@@ -31,7 +31,7 @@ def delay_distribution(results: Comparison, cases: list[tuple[str, ...]]) -> Fig
                     **style,
                 )
         ax.set(
-            title=shortened(cell_name(results, *case), 48),
+            title=shortened(case_name(results, case), 48),
             xlabel="Delay (s)",
             ylabel="Vehicles with less (%)",
             xlim=(0, None),
@@ -46,7 +46,7 @@ def _mean_percentiles(results: Comparison) -> dict[tuple, np.ndarray]:
     """By case and controller, each percentile of delay averaged over the seeds."""
     by_group: dict[tuple, list[list[float]]] = {}
     for run in results.stored:
-        if percentiles := run.description["measures"]["delay_percentiles"]:
-            group = (case_of(run.labels), run.labels["controller"])
+        if percentiles := run.info.measures.delay_percentiles:
+            group = (run.case, run.controller)
             by_group.setdefault(group, []).append(percentiles)
     return {group: np.mean(runs, axis=0)[: len(PERCENTILES)] for group, runs in by_group.items()}

@@ -25,7 +25,7 @@ def queue_over_time(cases: dict[str, list[Pair]], controllers: list[str]) -> Fig
     for ax, (name, pairs) in zip(axes, cases.items(), strict=True):
         by_controller = defaultdict(list)
         for pair in pairs:
-            by_controller[pair.disturbed.labels["controller"]].append(pair)
+            by_controller[pair.disturbed.controller].append(pair)
         for controller, of_seeds in by_controller.items():
             style = styles[controller]
             queue = _mean_queue([pair.disturbed for pair in of_seeds])

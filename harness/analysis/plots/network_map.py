@@ -8,11 +8,14 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from signalbench.harness.analysis.findings import cell_name
+from signalbench.harness.analysis.findings import Findings
+from signalbench.harness.analysis.naming import case_name
+from signalbench.harness.analysis.places import delay_by
 from signalbench.harness.analysis.plots.style import panels, short_names, shortened, styled
-from signalbench.harness.analysis.results import Comparison
 from signalbench.harness.analysis.statistics import in_case
 from signalbench.harness.analysis.units import length_unit
+from signalbench.harness.model.cases import Case
+from signalbench.harness.store.road_info import RoadInfo, SignalInfo
 
 MOST_NAMED_SIGNALS = 20
 MOST_CONTROLLERS = 12
@@ -20,10 +23,11 @@ COLUMNS = 2
 
 
 @styled
-def delay_map(results: Comparison, scenario: str) -> tuple[Figure, str]:
+def delay_map(findings: Findings, scenario: str) -> tuple[Figure, str]:
     """The best controllers' maps at the highest demand, and a caption that says what is left out."""
+    results = findings.results
     summary = results.summary[results.summary["scenario"] == scenario]
-    case = tuple(summary.loc[summary["demand_amount"].idxmax(), results.case_keys])
+    case = Case(*summary.loc[summary["demand_amount"].idxmax(), results.case_keys])
     ranked = in_case(summary, case).sort_values("delay_mean")["controller"].tolist()
     shown = ranked[:MOST_CONTROLLERS]
     caption = ["Time lost since the previous stop line, per passing vehicle."]
@@ -33,51 +37,52 @@ def delay_map(results: Comparison, scenario: str) -> tuple[Figure, str]:
         caption.append("Shown for the condition in its title.")
     if len(shown) < len(ranked):
         caption.append(f"Shown for the best {len(shown)} of {len(ranked)} controllers.")
-    if not _has_few_signals(results.networks[scenario]):
+    if not _has_few_signals(results.roads[scenario]):
         caption.append("There are too many signals to name.")
     caption.append("The table “Delay by signal” below has all signals and controllers.")
-    return _maps(results, case, shown), " ".join(caption)
+    return _maps(findings, case, shown), " ".join(caption)
 
 
-def _has_few_signals(network: dict[str, Any]) -> bool:
-    return len(network["signals"]) <= MOST_NAMED_SIGNALS
+def _has_few_signals(road: RoadInfo) -> bool:
+    return len(road.signals) <= MOST_NAMED_SIGNALS
 
 
-def _maps(results: Comparison, case: tuple[str, ...], controllers: list[str]) -> Figure:
+def _maps(findings: Findings, case: Case, controllers: list[str]) -> Figure:
     """A map for each controller, all on one scale of colours."""
-    network = results.networks[case[0]]
+    results = findings.results
+    road = results.roads[case.scenario]
     names = short_names(results.controllers, 40)
-    delays = in_case(results.delay_by("signal"), case)
+    delays = in_case(delay_by(findings.approaches, "signal"), case)
     delays = delays[delays["controller"].isin(controllers)]
     highest_s = delays["delay"].max() if len(delays) else 1
-    names_signals = _has_few_signals(network)
+    names_signals = _has_few_signals(road)
     height_in = 2.2
     if names_signals:
-        height_in = max(height_in, 0.6 + 0.13 * len(network["signals"]))
+        height_in = max(height_in, 0.6 + 0.13 * len(road.signals))
     figure, axes = panels(len(controllers), COLUMNS, size=(4.8, height_in))
     for number, (ax, controller) in enumerate(zip(axes, controllers, strict=True), 1):
         by_signal = delays[delays["controller"] == controller].set_index("signal")["delay"]
-        dots = _draw(ax, network, by_signal.to_dict(), highest_s)
+        dots = _draw(ax, road, by_signal.to_dict(), highest_s)
         ax.set_title(names[controller])
         ends_a_row = number % COLUMNS == 0 or number == len(controllers)
         if names_signals and ends_a_row:
-            _name_signals(ax, network["signals"])
+            _name_signals(ax, road.signals)
     # The bar would be as tall as the figure, so it shrinks as the rows grow in number.
     shrink = min(0.8, 2.2 / len(controllers) ** 0.7)
     figure.colorbar(dots, ax=axes, label="Mean delay at the signal (s)", shrink=shrink)
-    figure.suptitle(shortened(cell_name(results, *case), 70))
+    figure.suptitle(shortened(case_name(results, case), 70))
     return figure
 
 
-def _draw(ax: Axes, network: dict[str, Any], delays: dict[str, float], highest_s: float) -> Any:
+def _draw(ax: Axes, road: RoadInfo, delays: dict[str, float], highest_s: float) -> Any:
     """Draws the roads and a dot for each signal. Returns the dots, for the colour bar."""
-    signals = network["signals"]
-    ax.add_collection(LineCollection(network["roads"], colors="#bbbbbb", linewidths=1))
+    signals = road.signals
+    ax.add_collection(LineCollection(road.roads, colors="#bbbbbb", linewidths=1))
     dots = ax.scatter(
-        [signal["x_m"] for signal in signals],
-        [signal["y_m"] for signal in signals],
-        c=[delays.get(signal["name"], np.nan) for signal in signals],
-        s=70 if _has_few_signals(network) else 25,
+        [signal.x_m for signal in signals],
+        [signal.y_m for signal in signals],
+        c=[delays.get(signal.name, np.nan) for signal in signals],
+        s=70 if _has_few_signals(road) else 25,
         cmap="viridis_r",
         vmin=0,
         vmax=highest_s,
@@ -85,7 +90,7 @@ def _draw(ax: Axes, network: dict[str, Any], delays: dict[str, float], highest_s
         linewidths=0.5,
         zorder=3,
     )
-    unit, unit_m = length_unit(network)
+    unit, unit_m = length_unit(road)
     ax.set(aspect="equal", xlabel=f"East ({unit})", ylabel=f"North ({unit})")
     for axis in (ax.xaxis, ax.yaxis):
         _tick_in(axis, unit_m)
@@ -100,14 +105,14 @@ def _tick_in(axis: Any, unit_m: float) -> None:
     axis.set_ticks([value * unit_m for value in shown], [f"{value + 0:.0f}" for value in shown])
 
 
-def _name_signals(ax: Axes, signals: list[dict[str, Any]]) -> None:
+def _name_signals(ax: Axes, signals: list[SignalInfo]) -> None:
     """Lists the names beside the map from north to south, so that close signals' cannot collide."""
-    names = short_names(signal["name"] for signal in signals)
-    from_north = sorted(signals, key=lambda signal: -signal["y_m"])
+    names = short_names(signal.name for signal in signals)
+    from_north = sorted(signals, key=lambda signal: -signal.y_m)
     for order, signal in enumerate(from_north):
         ax.annotate(
-            names[signal["name"]],
-            (signal["x_m"], signal["y_m"]),
+            names[signal.name],
+            (signal.x_m, signal.y_m),
             xytext=(1.02, 1 - (order + 0.5) / len(signals)),
             textcoords="axes fraction",
             va="center",

@@ -9,7 +9,7 @@ from signalbench.harness.analysis.plots.style import SPARE_COLOURS, panels, shor
 from signalbench.harness.analysis.plots.time_space import LIGHTS, run_title
 from signalbench.harness.analysis.window import Window, is_within
 from signalbench.harness.errors import unknown
-from signalbench.harness.scenario.corridor.lighting import CROSSING
+from signalbench.harness.model.junction import CROSSING
 from signalbench.harness.store.stored_run import StoredRun
 
 
@@ -29,27 +29,27 @@ def signal_timing(run: StoredRun, window: Window, name: str | None = None) -> Fi
 
 
 def _signal_with_most_delay(run: StoredRun) -> str:
-    names = [signal["name"] for signal in run.network["signals"]]
-    approach_delays_s = run.description["measures"]["approaches"]["delay_s"]
+    names = [signal.name for signal in run.road.signals]
+    approach_delays_s = run.info.measures.approaches["delay_s"]
     totals_s = dict.fromkeys(names, 0.0)
-    for approach, delay_s in zip(run.network["approaches"], approach_delays_s, strict=True):
-        totals_s[names[approach["signal"]]] += delay_s
+    for approach, delay_s in zip(run.road.approaches, approach_delays_s, strict=True):
+        totals_s[names[approach.signal]] += delay_s
     return max(names, key=lambda name: totals_s[name])
 
 
 def _crossings(run: StoredRun) -> set[int]:
-    return {each["approach"] for each in run.network["movements"] if each["turn"] == CROSSING}
+    return {each.approach for each in run.road.movements if each.turn == CROSSING}
 
 
 def _approach_names(run: StoredRun, signal_name: str) -> dict[int, str]:
     """A short name for each of the signal's approaches, by its index in the network."""
-    signal_names = [signal["name"] for signal in run.network["signals"]]
+    signal_names = [signal.name for signal in run.road.signals]
     if signal_name not in signal_names:
         raise unknown("signal", signal_name, signal_names)
     names = {
-        index: approach["name"]
-        for index, approach in enumerate(run.network["approaches"])
-        if signal_names[approach["signal"]] == signal_name
+        index: approach.name
+        for index, approach in enumerate(run.road.approaches)
+        if signal_names[approach.signal] == signal_name
     }
     # SUMO's own ids for crossings begin with a colon, and tell a reader nothing.
     unnamed = [index for index, name in names.items() if name.startswith(":")]
@@ -61,9 +61,9 @@ def _approach_names(run: StoredRun, signal_name: str) -> dict[int, str]:
 def _draw_lights(ax: Axes, run: StoredRun, approaches: dict[int, str], window: Window) -> None:
     """Draws a row for each turn. If a turn has several movements, the last stands for them all."""
     movement_by_label = {
-        f"{approaches[movement['approach']]} {movement['turn']}".removesuffix(f" {CROSSING}"): index
-        for index, movement in enumerate(run.network["movements"])
-        if movement["approach"] in approaches
+        _movement_name(approaches[movement.approach], movement.turn): index
+        for index, movement in enumerate(run.road.movements)
+        if movement.approach in approaches
     }
     changes = run.table("signals")
     for y, movement in enumerate(movement_by_label.values()):
@@ -93,3 +93,7 @@ def _draw_queues(ax: Axes, run: StoredRun, approaches: list[int], window: Window
         )
     ax.set(xlim=window, ylim=(0, None), xlabel="Time (s)", ylabel="Queued vehicles")
     return lines
+
+
+def _movement_name(approach: str, turn: str) -> str:
+    return approach if turn == CROSSING else f"{approach} {turn}"

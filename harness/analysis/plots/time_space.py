@@ -1,18 +1,16 @@
 """Trajectories along the corridor against each signal's red and green."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from signalbench.harness.analysis.corridor import Stop, light_periods, main_routes
-from signalbench.harness.analysis.findings import demand_name
+from signalbench.harness.analysis.naming import demand_name
 from signalbench.harness.analysis.plots.style import panels, shortened, styled
-from signalbench.harness.analysis.statistics import case_of
 from signalbench.harness.analysis.units import length_unit
 from signalbench.harness.analysis.window import Window, is_within
+from signalbench.harness.store.road_info import RoadInfo
 from signalbench.harness.store.stored_run import StoredRun
 
 LIGHTS = {"green": "#009E73", "yellow": "#F0E442", "red": "#B2182B"}
@@ -26,19 +24,19 @@ ONE_STEP_M = 40
 
 def middle_window(run: StoredRun) -> Window:
     """The WINDOW_S seconds in the middle of a run, or all of a shorter one."""
-    begin_s = run.description["begin_s"]
-    end_s = run.description["end_s"]
+    begin_s = run.info.begin_s
+    end_s = run.info.end_s
     start_s = max(begin_s, (begin_s + end_s - WINDOW_S) // 2)
     return start_s, min(start_s + WINDOW_S, end_s)
 
 
 def run_title(run: StoredRun, place: str, names_controller: bool = True) -> str:
     """The title of a figure that shows one run at this place."""
-    _, demand, *condition = case_of(run.labels)
+    _, demand, *condition = run.case.key
     names = [place, demand_name(demand), *condition]
     if names_controller:
-        names.append(run.labels["controller"])
-    return ", ".join(shortened(name) for name in names) + f", seed {run.labels['seed']}"
+        names.append(run.controller)
+    return ", ".join(shortened(name) for name in names) + f", seed {run.seed}"
 
 
 @styled
@@ -55,32 +53,32 @@ def time_space(run: StoredRun, window: Window, baseline: StoredRun | None = None
     figure, axes = panels(len(routes) * len(runs), columns=len(runs), size=size)
     traces = [each.arrays("trace") for each in runs]
     for row, route in enumerate(routes):
-        stop_lines_m = _stop_lines_m(run.network, route, traces[-1]["trace"])
+        stop_lines_m = _stop_lines_m(run.road, route, traces[-1]["trace"])
         for column, (shown, traced) in enumerate(zip(runs, traces, strict=True)):
             ax = axes[row * len(runs) + column]
-            paths = _trajectories(run.network, route, stop_lines_m, traced, window)
+            paths = _trajectories(run.road, route, stop_lines_m, traced, window)
             ax.add_collection(LineCollection(paths, colors="#333333", linewidths=0.35, zorder=4))
             _draw_lights(ax, shown, route, stop_lines_m)
-            _label_axes(ax, run.network, route, stop_lines_m, window)
+            _label_axes(ax, run.road, route, stop_lines_m, window)
             if baseline:
-                ax.set_title(f"{shortened(shown.labels['controller'])}\n{ax.get_title()}")
+                ax.set_title(f"{shortened(shown.controller)}\n{ax.get_title()}")
             ax.tick_params(axis="y", which="both", labelleft=column == 0)
-    figure.suptitle(run_title(run, run.network["title"], names_controller=not baseline))
+    figure.suptitle(run_title(run, run.road.title, names_controller=not baseline))
     return figure
 
 
-def _approach_of_rows(network: dict[str, Any], trace: np.ndarray) -> np.ndarray:
+def _approach_of_rows(road: RoadInfo, trace: np.ndarray) -> np.ndarray:
     """The approach that the vehicle is on, for each row of the trace."""
-    approach_of = np.array([movement["approach"] for movement in network["movements"]])
+    approach_of = np.array([movement.approach for movement in road.movements])
     return approach_of[trace["movement"]]
 
 
-def _stop_lines_m(network: dict[str, Any], route: list[Stop], trace: np.ndarray) -> list[float]:
+def _stop_lines_m(road: RoadInfo, route: list[Stop], trace: np.ndarray) -> list[float]:
     """How far each of the route's stop lines is from its first.
 
     The farthest that anybody is seen from a stop line is about the length of the link before it.
     """
-    approaches = _approach_of_rows(network, trace)
+    approaches = _approach_of_rows(road, trace)
     stop_lines_m = [0.0]
     for stop in route[1:]:
         distances_m = trace["distance_m"][approaches == stop.approach]
@@ -90,7 +88,7 @@ def _stop_lines_m(network: dict[str, Any], route: list[Stop], trace: np.ndarray)
 
 
 def _trajectories(
-    network: dict[str, Any],
+    road: RoadInfo,
     route: list[Stop],
     stop_lines_m: list[float],
     traced: dict[str, np.ndarray],
@@ -98,7 +96,7 @@ def _trajectories(
 ) -> list[np.ndarray]:
     """Each vehicle's line, as rows of a time and the metres along the route."""
     trace = traced["trace"]
-    paths = _by_vehicle(trace, _along_route_m(network, route, stop_lines_m, trace), window)
+    paths = _by_vehicle(trace, _along_route_m(road, route, stop_lines_m, trace), window)
     # Runs of earlier releases have no positions.
     if "positions" not in traced:
         return list(paths.values())
@@ -108,20 +106,20 @@ def _trajectories(
 
 
 def _along_route_m(
-    network: dict[str, Any], route: list[Stop], stop_lines_m: list[float], trace: np.ndarray
+    road: RoadInfo, route: list[Stop], stop_lines_m: list[float], trace: np.ndarray
 ) -> np.ndarray:
     """For each row of the trace, the metres along the route, or NaN if the vehicle is not on it.
 
     A vehicle that is about to turn off is not on it: it has other lights, and would seem to run the red.
     """
-    movements = network["movements"]
-    route_turns = [(stop.approach, movements[stop.movement]["turn"]) for stop in route]
+    movements = road.movements
+    route_turns = [(stop.approach, movements[stop.movement].turn) for stop in route]
     is_on_route = np.array(
-        [(movement["approach"], movement["turn"]) in route_turns for movement in movements]
+        [(movement.approach, movement.turn) in route_turns for movement in movements]
     )
-    stop_line_of_m = np.full(len(network["approaches"]), np.nan)
+    stop_line_of_m = np.full(len(road.approaches), np.nan)
     stop_line_of_m[[stop.approach for stop in route]] = stop_lines_m
-    along_m = stop_line_of_m[_approach_of_rows(network, trace)] - trace["distance_m"]
+    along_m = stop_line_of_m[_approach_of_rows(road, trace)] - trace["distance_m"]
     return np.where(is_on_route[trace["movement"]], along_m, np.nan)
 
 
@@ -160,10 +158,10 @@ def _draw_lights(ax: Axes, run: StoredRun, route: list[Stop], stop_lines_m: list
 
 
 def _label_axes(
-    ax: Axes, network: dict[str, Any], route: list[Stop], stop_lines_m: list[float], window: Window
+    ax: Axes, road: RoadInfo, route: list[Stop], stop_lines_m: list[float], window: Window
 ) -> None:
     names = [shortened(stop.signal, 20) for stop in route]
-    unit, unit_m = length_unit(network)
+    unit, unit_m = length_unit(road)
     labels = [
         f"{name} {line_m / unit_m:.0f} {unit}"
         for name, line_m in zip(names, stop_lines_m, strict=True)
@@ -171,7 +169,7 @@ def _label_axes(
     ax.set_yticks(stop_lines_m, labels, fontsize=7)
     ax.set(xlim=window, ylim=(-LEAD_IN_M, stop_lines_m[-1] + LEAD_OUT_M), xlabel="Time (s)")
     ax.set_yticks([-LEAD_IN_M], [f"\u2212{LEAD_IN_M / unit_m:.0f} {unit}"], minor=True, fontsize=7)
-    entry = shortened(network["approaches"][route[0].approach]["name"], 20)
+    entry = shortened(road.approaches[route[0].approach].name, 20)
     title = f"{entry}: {names[0]}"
     if names[-1] != names[0]:
         title += f" to {names[-1]}"

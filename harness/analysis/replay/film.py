@@ -28,7 +28,7 @@ def film(run: StoredRun, traced: dict[str, np.ndarray], window: Window) -> dict[
     frames_s = times_s[is_shown]
     delay_s, due = delay_so_far(traced["positions"], traced["vehicles"], trips, times_s)
     return {
-        "controller": run.labels["controller"],
+        "controller": run.controller,
         "times": frames_s.astype(float).round(3).tolist(),
         "rows": _packed(_vehicle_columns(traced, trips, frames_s)),
         "delay": delay_s[is_shown].round().tolist(),
@@ -70,7 +70,7 @@ def _changes_by_signal(run: StoredRun) -> list[list[list[Any]]]:
     changes = run.table("signals")
     return [
         changes.loc[changes["signal"] == signal, ["time_s", "state"]].to_numpy().tolist()
-        for signal in range(len(run.network["signals"]))
+        for signal in range(len(run.road.signals))
     ]
 
 

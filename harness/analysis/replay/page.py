@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, FileSystemLoader
 
-from signalbench.harness.analysis.findings import cell_name
+from signalbench.harness.analysis.naming import case_name
 from signalbench.harness.analysis.replay.film import film
 from signalbench.harness.analysis.results import Comparison
-from signalbench.harness.analysis.statistics import case_of
 from signalbench.harness.analysis.window import Window, is_within
+from signalbench.harness.model.junction import CROSSING
+from signalbench.harness.store.road_info import RoadInfo
 from signalbench.harness.store.stored_run import StoredRun
 
 # A row is one vehicle in one second. These many make a page of about 10 MB.
 MOST_ROWS = 2_000_000
 WHOLE_RUN = (-np.inf, np.inf)
-CROSSING = "P"
 
 
 def replay_page(results: Comparison, chosen: StoredRun, window: Window | None) -> str | None:
@@ -32,19 +32,19 @@ def replay_page(results: Comparison, chosen: StoredRun, window: Window | None) -
     films = [film(run, traced, shown) for run, traced in zip(runs, traces, strict=True)]
     if not all(packed["times"] for packed in films):
         return None
-    network = chosen.network
+    road = chosen.road
     scene = json.loads(traces[0]["scene"].tobytes())
     pages = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True)
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return pages.get_template("replay.html.j2").render(
-        title=cell_name(results, *case_of(chosen.labels)),
-        seed=chosen.labels["seed"],
-        is_corridor=network["is_corridor"],
+        title=case_name(results, chosen.case),
+        seed=chosen.seed,
+        is_corridor=road.is_corridor,
         cut_at_s=shown[1] if shown != asked else None,
         data={
             "lanes": scene["lanes"],
-            "lights": _lights(network, scene["paths"]),
-            "signals": network["signals"],
+            "lights": _lights(road, scene["paths"]),
+            "signals": [dict(signal) for signal in road.signals],
             "films": films,
         },
     )
@@ -55,14 +55,14 @@ def on_same_traffic(results: Comparison, chosen: StoredRun) -> list[StoredRun]:
     so the chosen run comes first and the baseline's next."""
 
     def has_same_traffic(run: StoredRun) -> bool:
-        return all(run.labels[key] == chosen.labels[key] for key in (*results.case_keys, "seed"))
+        return (run.case, run.seed) == (chosen.case, chosen.seed)
 
     others = [
         run
         for run in results.stored
         if run is not chosen and run.is_traced and has_same_traffic(run)
     ]
-    others.sort(key=lambda run: run.labels["controller"] != results.baseline)
+    others.sort(key=lambda run: run.controller != results.baseline)
     return [chosen, *others]
 
 
@@ -75,14 +75,14 @@ def _within_size(traces: list[dict[str, np.ndarray]], window: Window) -> Window:
     return window[0], float(times_s[MOST_ROWS])
 
 
-def _lights(network: dict[str, Any], paths: list[Any]) -> list[dict[str, Any]]:
+def _lights(road: RoadInfo, paths: list[Any]) -> list[dict[str, Any]]:
     """For each movement, where to draw it and which letter of which signal's state lights it."""
     return [
         {
-            "signal": network["approaches"][movement["approach"]]["signal"],
-            "link": movement["link"],
+            "signal": road.approaches[movement.approach].signal,
+            "link": movement.link,
             "path": path,
-            "isCrossing": movement["turn"] == CROSSING,
+            "isCrossing": movement.turn == CROSSING,
         }
-        for movement, path in zip(network["movements"], paths, strict=True)
+        for movement, path in zip(road.movements, paths, strict=True)
     ]

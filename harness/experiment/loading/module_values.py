@@ -6,7 +6,7 @@ attributes, that differ from the script's.
 
 import pickle
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from importlib.machinery import SourceFileLoader
 from pathlib import Path
@@ -16,8 +16,10 @@ from weakref import WeakKeyDictionary
 
 from signalbench.harness.digests import digest, file_digest
 from signalbench.harness.experiment.loading.code import users_file_of
-from signalbench.harness.experiment.loading.pickling import pickle_digest, pickled
+from signalbench.harness.experiment.loading.pickling import is_larger, pickle_digest, pickled
 
+# A larger value is sent only if the controller is known to import its module.
+MOST_SPARE_BYTES = 2**20
 # For each module, its spec and its file's digest when we first met it. A reload makes a new spec.
 _FIRST_MET: WeakKeyDictionary[ModuleType, tuple[object, str | None]] = WeakKeyDictionary()
 
@@ -36,21 +38,30 @@ class ModuleValues(NamedTuple):
     """By name, such as `MARGIN` or `Net.bias`."""
     is_outdated: bool
     """Whether its file has changed since it was imported."""
+    left_out: tuple[str, ...] = ()
+    """The names of its values that were too large to send in case they are needed."""
 
     @property
     def digest(self) -> str:
         return digest({name: value.digest for name, value in self.values.items()})
 
 
-def module_values(folders: Iterable[Path]) -> dict[str, ModuleValues]:
-    """By name, for each of the user's modules in these folders that has been imported."""
+def module_values(folders: Iterable[Path], needed: Collection[Path]) -> dict[str, ModuleValues]:
+    """By name, for each of the user's modules in these folders that has been imported.
+
+    `needed` are the files that the controller is known to import. It may import others by name as it runs.
+    """
     folders = list(folders)
     found = {}
     for name, module in list(sys.modules.items()):
         file = users_file_of(module)
-        if name != "__main__" and file and any(map(file.is_relative_to, folders)):
+        # The script may stand under other names too, as under multiprocessing's __mp_main__.
+        is_script = module is sys.modules["__main__"]
+        if not is_script and file and any(map(file.is_relative_to, folders)):
             source = file_digest(file)
-            found[name] = ModuleValues(source, _values_of(module), _is_outdated(module, source))
+            large = () if file in needed else _large_values(module)
+            values = _values_of(module, leaving_out=large)
+            found[name] = ModuleValues(source, values, _is_outdated(module, source), large)
     return found
 
 
@@ -60,9 +71,15 @@ def _is_outdated(module: ModuleType, source: str | None) -> bool:
     return _FIRST_MET[module][1] != source
 
 
-def _values_of(module: ModuleType) -> dict[str, _Value]:
+def _large_values(module: ModuleType) -> tuple[str, ...]:
+    return tuple(name for name, value in _members(module) if is_larger(value, MOST_SPARE_BYTES))
+
+
+def _values_of(module: ModuleType, leaving_out: Collection[str] = ()) -> dict[str, _Value]:
     values = {}
     for name, value in _members(module):
+        if name in leaving_out:
+            continue
         # What cannot be sent, such as a lock or an open file, the worker's import makes anew.
         with suppress(Exception):
             values[name] = _Value(pickled(value)[0], pickle_digest(value))
@@ -91,6 +108,11 @@ def set_on_import(modules: Mapping[str, ModuleValues]) -> None:
         if sent is None or sent.source != file_digest(Path(loader.path)):
             plain_import(loader, module)
             return
+        if sent.left_out:
+            raise ImportError(
+                f"{module.__name__}.{sent.left_out[0]} is too large to send to each run unless it is needed. "
+                f"Import {module.__name__} with an import statement, so that it is known to be."
+            )
         under_way.append(module)
         try:
             plain_import(loader, module)

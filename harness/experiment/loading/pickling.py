@@ -4,6 +4,7 @@ import dis
 import io
 import random
 import re
+from contextlib import suppress
 from types import BuiltinMethodType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -91,6 +92,26 @@ def pickled(value: Any) -> tuple[bytes, set[str]]:
     pickler = _NotingModules(file)
     pickler.dump(value)
     return file.getvalue(), pickler.modules
+
+
+class _Counter:
+    """A file that keeps nothing, and stops its writer beyond a size."""
+
+    def __init__(self, most_bytes: int) -> None:
+        self.room = most_bytes
+
+    def write(self, data: bytes) -> None:
+        self.room -= memoryview(data).nbytes
+        if self.room < 0:
+            raise OverflowError
+
+
+def is_larger(value: Any, most_bytes: int) -> bool:
+    """Whether its pickle would be. This makes no copy of a large array."""
+    counter = _Counter(most_bytes)
+    with suppress(Exception):
+        _Pickler(counter).dump(value)
+    return counter.room < 0
 
 
 def pickle_digest(value: Any) -> str:

@@ -2,10 +2,9 @@
 
 import importlib
 import inspect
-import re
 import sys
 from dataclasses import dataclass
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from signalbench.harness.controllers.kinds import (
@@ -19,12 +18,6 @@ from signalbench.harness.controllers.kinds import (
 from signalbench.harness.controllers.pacing import bound_to, own_interval_s
 from signalbench.harness.digests import digest
 from signalbench.harness.errors import InputError, unknown
-from signalbench.harness.experiment.choices import (
-    Labelled,
-    has_parameters,
-    split_detection,
-    split_label,
-)
 from signalbench.harness.experiment.loading.code import (
     OUR_PACKAGE,
     Sources,
@@ -41,16 +34,21 @@ from signalbench.harness.experiment.loading.named_files import named_files
 from signalbench.harness.experiment.loading.packing import Packed, copying, pack
 from signalbench.harness.experiment.loading.pickling import as_text, pickle_digest
 from signalbench.harness.experiment.loading.user_code import find_user_class, import_user
+from signalbench.harness.model.notes import Kind, Level, Note
 from signalbench.harness.model.plans.timings import Timings
+from signalbench.harness.options.controller_choice import ControllerChoice, shown_value
+from signalbench.harness.options.declaration import Control
+from signalbench.harness.options.sensing import PERFECT
 from signalbench.harness.parameters import (
     asks_for_seed,
     check_names,
     checked_values,
     defaults,
-    split_parameters,
 )
-from signalbench.harness.sensing.detectors.sensor import is_by_loops
+from signalbench.harness.scenario.load import Scenario
+from signalbench.harness.sensing.sensor import find_sensor
 
+CONTROLLERS = "signalbench.harness.controllers"
 # Each one's file in harness/controllers/, and its class.
 BUILT_IN = {
     "pdwspt": "connection_based:Pdwspt",
@@ -68,8 +66,6 @@ BUILT_IN = {
     "sumo-actuated": "inside_sumo:SumoActuated",
     "sumo-delay-based": "inside_sumo:SumoDelayBased",
 }
-# An object's text that holds an address, or pages of weights, is no use in a label.
-UNFIT_FOR_A_LABEL = re.compile(r" at 0x|\n|^<|.{200}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,8 +73,6 @@ class ControllerSpec:
     """All that another process, or machine, needs to build the controller."""
 
     label: str
-    text: str
-    """How `--controllers` would name it, without a label."""
     detection: str | None
     """The one that it was given with `@`, if any."""
     target: str
@@ -131,13 +125,27 @@ class ControllerSpec:
         return {s.home / name: text for s in every for name, text in s.files.items()}
 
     @property
-    def warnings(self) -> list[str]:
+    def notes(self) -> list[Note]:
         return [
-            f"The module {name} has changed since it was imported. Runs use its new code with the "
-            "values that this process still holds. Reload it."
+            Note(
+                Kind.CONTROLLER,
+                Level.WARNING,
+                f"The module {name} has changed since it was imported. Runs use its new code with the "
+                "values that this process still holds. Reload it.",
+            )
             for name, values in self.module_values.items()
             if values.is_outdated
         ]
+
+    def control_on(self, scenario: Scenario) -> Control:
+        """Its kind of control, which decides the options that reach it."""
+        if self.runs_plan:
+            return Control.CORRIDOR_PLAN if scenario.site else Control.OWN_PROGRAM
+        if self.inside_sumo:
+            return Control.SUMO_LOGIC
+        return (
+            Control.ADAPTIVE | Control.READS_OCCUPANCY if self.reads_occupancy else Control.ADAPTIVE
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"live": None}
@@ -171,7 +179,7 @@ class _Found(NamedTuple):
 
     @property
     def is_built_in(self) -> bool:
-        return self.controller.__module__.startswith("signalbench.harness.controllers.")
+        return self.controller.__module__.startswith(f"{CONTROLLERS}.")
 
     @property
     def travels_by_value(self) -> bool:
@@ -188,9 +196,9 @@ class _Sent(NamedTuple):
     parameters: dict[str, str]
 
 
-def built_in(name: str) -> type:
+def built_in(name: str) -> type[BuiltIn]:
     module, _, attribute = BUILT_IN[name].partition(":")
-    return getattr(importlib.import_module(f"signalbench.harness.controllers.{module}"), attribute)
+    return getattr(importlib.import_module(f"{CONTROLLERS}.{module}"), attribute)
 
 
 def behaviour_version(controller: type) -> int | None:
@@ -198,40 +206,34 @@ def behaviour_version(controller: type) -> int | None:
 
 
 def resolve(
-    wanted: Any,
+    choice: ControllerChoice,
     stays_here: bool = False,
-    detection: str = "perfect",
+    detection: str = PERFECT,
     decision_s: float | None = None,
 ) -> ControllerSpec:
-    """Takes a name, `file.py:Class`, `module:Class` or a class, each with or without parameters.
+    """With `stays_here` it will run in this process, so it need not be fit to send.
 
-    With `stays_here` it will run in this process, so it need not be fit to send. The last two are
-    the study's options, and `@` after the controller overrides the first.
+    The last two are the study's options, and the controller's own detection overrides the first.
     """
-    label, which, given, own_detection = _split(wanted)
-    found = _find(which)
+    found = _find(choice.source)
     controller = found.controller
-    parameters = bound_to(decision_s, controller, _checked_parameters(found, given))
-    if found.is_built_in and is_by_loops(own_detection or detection):
-        parameters = {**getattr(controller, "for_loops", {}), **parameters}
-    text = found.name
-    if given:
-        text += f"({','.join(f'{key}={_shown(value)}' for key, value in given.items())})"
-    if own_detection:
-        text += f"@{own_detection}"
+    given = _checked_parameters(found, dict(choice.parameters))
+    parameters = bound_to(decision_s, controller, given)
+    detection = choice.detection or detection
+    if found.is_built_in and issubclass(controller, BuiltIn) and find_sensor(detection).is_by_loops:
+        parameters = {**controller.for_loops, **parameters}
     with_defaults = defaults(controller) | parameters
     # A user's defaults are part of their code. Ours are not, as our code counts by its version.
     in_key = with_defaults if found.is_ours else parameters
     sent = (
-        _kept_here(found, label or text, in_key) if stays_here else _sent(found, parameters, in_key)
+        _kept_here(found, choice.label, in_key) if stays_here else _sent(found, parameters, in_key)
     )
     folders = [Path.cwd(), found.sources.home] if found.sources else [Path.cwd()]
     # A user's default may name a file, such as weights.npy. None of ours does.
     may_name_files = parameters if found.is_ours else with_defaults
     return ControllerSpec(
-        label=label or text,
-        text=text,
-        detection=own_detection,
+        label=choice.label,
+        detection=choice.detection,
         target=found.target,
         version=behaviour_version(controller),
         code_identity=sent.code_identity,
@@ -253,27 +255,11 @@ def resolve(
     )
 
 
-def _split(wanted: Any) -> tuple[str | None, str | type, dict[str, Any], str | None]:
-    """Its label if it has one, its name or class, its parameters, and its detection if it has one."""
-    label = None
-    if isinstance(wanted, Labelled):
-        label, wanted = wanted
-    which, given = wanted if has_parameters(wanted) else (wanted, {})
-    if isinstance(which, type):
-        return label, which, dict(given), None
-    if not isinstance(which, str):
-        raise InputError(f"{which!r} is no controller. Give a name, file.py:Class or a class.")
-    written_label, text = split_label(which.strip())
-    text, detection = split_detection(text)
-    name, written = split_parameters(text)
-    return label or written_label, name, written | dict(given), detection
-
-
 def _find(which: str | type) -> _Found:
     if isinstance(which, type):
         return _Found(which.__name__, which, f":{which.__name__}")
-    if (name := which.lower()) in BUILT_IN:
-        return _Found(name, built_in(name), f"signalbench.harness.controllers.{BUILT_IN[name]}")
+    if which in BUILT_IN:
+        return _Found(which, built_in(which), f"{CONTROLLERS}.{BUILT_IN[which]}")
     if ":" in which:
         return _Found(which, *find_user_class(which))
     if which.endswith(".py"):
@@ -318,13 +304,15 @@ def _sent(found: _Found, parameters: dict[str, Any], in_key: dict[str, Any]) -> 
         ) from None
     for number, helper in enumerate(packed.helpers):
         users_code |= {f"{number}/{name}": text for name, text in helper.files.items()}
-    values = {} if found.is_built_in else module_values(_users_folders(found, packed))
+    sources = [*filter(None, [found.sources]), *packed.helpers]
+    needed = {(each.home / name).resolve() for each in sources for name in each.files}
+    values = {} if found.is_built_in else module_values(_users_folders(found, packed), needed)
     return _Sent(packed, values, _code_identity(found, users_code), texts)
 
 
 def _kept_here(found: _Found, label: str, in_key: dict[str, Any]) -> _Sent:
     """Such a run is never reused, so its key need only tell it from the others of its command."""
-    texts = {name: _shown(in_key[name]) for name in sorted(in_key)}
+    texts = {name: shown_value(in_key[name]) for name in sorted(in_key)}
     return _Sent(None, {}, _code_identity(found, {"label": label.encode()}), texts)
 
 
@@ -359,10 +347,3 @@ def _reads_occupancy(found: _Found, parameters: dict[str, Any]) -> bool:
     if found.is_ours and issubclass(found.controller, BuiltIn):
         return found.controller.reads_occupancy(parameters)
     return True
-
-
-def _shown(value: Any) -> str:
-    text = str(value)
-    if isinstance(value, str | PurePath) or not UNFIT_FOR_A_LABEL.search(text):
-        return text
-    return getattr(value, "__name__", type(value).__name__).strip("<>")

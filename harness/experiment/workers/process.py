@@ -33,7 +33,7 @@ from signalbench.harness.experiment.workers.channel import (
 from signalbench.scheduler.compiled import load_versions, loaded_versions
 
 # macOS can fork too, but its system libraries may crash in the copy.
-FORKS = sys.platform == "linux"
+FORKS = sys.platform == "linux" and hasattr(os, "fork")
 # These start no threads, which a fork would lose.
 KEPT_WARM = ("signalbench", "libsumo", "traci", "scipy")
 ALWAYS_NEEDED = ("signalbench.harness.experiment.make_run", "libsumo")

@@ -6,12 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import tomli_w
+import tomlkit
 from pydantic import AfterValidator, Field
 
 from signalbench.harness.errors import InputError
 from signalbench.harness.model.plans.plan import Phase, RingPlan, Side, with_splits
-from signalbench.harness.textfile import Strict, read_toml, validated
+from signalbench.harness.textfile import read_toml
+from signalbench.harness.validation import Strict, validated
 
 # Sums of splits that should be equal may differ by this much, as timing sheets are rounded.
 TOLERANCE_S = 0.55
@@ -50,7 +51,7 @@ PlanParameter = Annotated[Any, AfterValidator(_read)]
 
 def plan_text(timings: Timings) -> str:
     """The text of a plan file."""
-    return tomli_w.dumps({"format": 1, "signals": timings})
+    return tomlkit.dumps({"format": 1, "signals": timings})
 
 
 def timing_of(plan: RingPlan) -> dict[str, Any]:

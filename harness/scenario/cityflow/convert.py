@@ -7,6 +7,7 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement
 
 from signalbench.harness.errors import InputError
+from signalbench.harness.model.notes import Kind, Level, Note
 from signalbench.harness.scenario.cityflow.files import read_flows, read_roadnet
 from signalbench.harness.scenario.cityflow.signals import Phasing
 from signalbench.harness.scenario.cityflow.streets import Streets
@@ -29,7 +30,7 @@ class Imported(NamedTuple):
     """By name."""
     contents: str
     """Such as `12 signals, 62 roads and 6,295 vehicles`."""
-    notes: list[str]
+    notes: list[Note]
 
 
 def import_cityflow(roadnet_path: Path, flow_path: Path) -> Imported:
@@ -70,7 +71,9 @@ def import_cityflow(roadnet_path: Path, flow_path: Path) -> Imported:
         notes.append(
             f"SUMO does not take every id. Renamed {first_few(streets.renamed, MOST_NAMED)}."
         )
-    return Imported(files, listed(contents), notes)
+    return Imported(
+        files, listed(contents), [Note(Kind.ROAD, Level.REMARK, text) for text in notes]
+    )
 
 
 def _network(streets: Streets, signals: dict[str, Phasing], subject: str) -> bytes:

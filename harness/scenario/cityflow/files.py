@@ -1,6 +1,7 @@
 """Reads CityFlow's two JSON files, and checks the type of every value that we use."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -10,6 +11,7 @@ from pydantic.alias_generators import to_camel
 from signalbench.harness.errors import InputError
 from signalbench.harness.model.network import LONGEST_DURATION_S
 from signalbench.harness.textfile import decoded, read_bytes
+from signalbench.harness.validation import first_problem
 
 MOST_BYTES = 256 * 2**20
 MOST_LANES = 32
@@ -150,13 +152,11 @@ def _checked(adapter: TypeAdapter[Content], data: Any, path: Path) -> Content:
     try:
         return adapter.validate_python(data)
     except ValidationError as error:
-        first = error.errors()[0]
-        plainer = {"missing": "missing; add it", "model_type": "should be an object with keys"}
-        problem = plainer.get(first["type"], first["msg"])
-        raise InputError(f"{path}: {_place(data, first['loc'])}: {problem}.") from None
+        problem = first_problem(error)
+        raise InputError(f"{path}: {_place(data, problem.place)}: {problem.text}.") from None
 
 
-def _place(data: Any, steps: tuple[int | str, ...]) -> str:
+def _place(data: Any, steps: Sequence[int | str]) -> str:
     """A path into the file such as `roads[3] 'road_0_1_0' lanes[0].width`. Lists count from 0."""
     place = "entry" if isinstance(data, list) else ""
     for step in steps:

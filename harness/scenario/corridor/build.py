@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement
 
+from signalbench.harness.model.junction import CROSSING
 from signalbench.harness.scenario.corridor.compass import Point, Way, opposite
 from signalbench.harness.scenario.corridor.file import SignalSpec
 from signalbench.harness.scenario.corridor.layout import JUNCTION_RADIUS_M, Layout, needs_own_lanes
-from signalbench.harness.scenario.corridor.lighting import CROSSING, stages_of, walk_clearances_s
+from signalbench.harness.scenario.corridor.lighting import stages_of, walk_clearances_s
 from signalbench.harness.scenario.corridor.roads import (
     LanePairs,
     Road,

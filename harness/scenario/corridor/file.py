@@ -20,7 +20,7 @@ from signalbench.harness.scenario.corridor.compass import (
     turns_in,
     ways_in,
 )
-from signalbench.harness.textfile import Strict
+from signalbench.harness.validation import Strict
 
 MOST_LANES = 8
 MOST_STAGES = 32

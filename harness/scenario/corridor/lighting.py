@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 
+from signalbench.harness.model.junction import CROSSING
 from signalbench.harness.scenario.corridor.compass import Way, opposite, paths_meet, ways_in
 from signalbench.harness.scenario.corridor.file import PhaseSpec, SignalSpec, TimedSpec
 from signalbench.harness.scenario.corridor.phasing import combined, crossed_legs, successors
 from signalbench.harness.scenario.staging import StagePlan
 
-CROSSING = "P"
 """Takes the place of the turn in the `Way` of the pedestrian crossing over an approach's leg."""
 _WEAKEST_FIRST = "rsgG"
 

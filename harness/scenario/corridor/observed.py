@@ -1,24 +1,21 @@
 """The travel times and queues that a corridor file gives from the street, tied to its movements."""
 
-from collections import deque
 from itertools import pairwise
-from typing import Any
 
 from signalbench.harness.errors import InputError, unknown
+from signalbench.harness.graphs import explored
+from signalbench.harness.model.observed import StreetMeasurement, Turn
 from signalbench.harness.scenario.corridor.compass import Way, ways_in
 from signalbench.harness.scenario.corridor.file import Observed
 from signalbench.harness.scenario.corridor.layout import Layout, Place
 from signalbench.harness.scenario.counts.periods import DAY_PARTS
 from signalbench.harness.scenario.counts.words import period_key
 
-Turn = tuple[str, str, str]
-"""A signal's name, a direction and a turn."""
-
 
 def observations(
     layout: Layout, period_names: tuple[str, ...], warnings: list[str]
-) -> list[dict[str, Any]]:
-    """Those of the period with these names, each with its `turns`. Those of other periods are checked too."""
+) -> list[StreetMeasurement]:
+    """Those of the period with these names. Those of other periods are checked too."""
     found = []
     plans = {
         period_key(name) for signal in layout.corridor.signals.values() for name in signal.plans
@@ -30,7 +27,7 @@ def observations(
         except InputError as error:
             raise InputError(f"observed.{number}: {error}") from None
         if not observed.period or not period_names or period_key(observed.period) in period_names:
-            found.append(entry | {"period": observed.period or ""})
+            found.append(entry)
         elif period_key(observed.period) not in usual_periods:
             warnings.append(
                 f"observed.{number} is left out, as its period '{observed.period}' is not the one that is run."
@@ -44,25 +41,29 @@ def _signal(layout: Layout, text: str | None) -> str:
     raise unknown("signal", text or "", layout.corridor.signals)
 
 
-def _queue(layout: Layout, observed: Observed) -> dict[str, Any]:
+def _queue(layout: Layout, observed: Observed) -> StreetMeasurement:
     name = _signal(layout, observed.at)
     ways = sorted(ways_in(observed.movement or ""))
     if not ways or not set(ways) <= set(layout.corridor.signals[name].ways):
         raise InputError(f"'{name}' has no lane for '{observed.movement}'. Write one such as EB:L.")
-    return {
-        "place": f"{name} {observed.movement}",
-        "turns": [(name, *way) for way in ways],
-        "queue_m": observed.queue_m,
-    }
+    return StreetMeasurement(
+        place=f"{name} {observed.movement}",
+        turns=[(name, *way) for way in ways],
+        measure="queue_m",
+        value=observed.queue_m,
+        period=observed.period or "",
+    )
 
 
-def _travel_time(layout: Layout, observed: Observed) -> dict[str, Any]:
+def _travel_time(layout: Layout, observed: Observed) -> StreetMeasurement:
     origin, target = _signal(layout, observed.origin), _signal(layout, observed.to)
-    return {
-        "place": f"{origin} to {target}",
-        "turns": _route(layout, origin, target),
-        "travel_time_s": observed.travel_time_s,
-    }
+    return StreetMeasurement(
+        place=f"{origin} to {target}",
+        turns=_route(layout, origin, target),
+        measure="travel_time_s",
+        value=observed.travel_time_s,
+        period=observed.period or "",
+    )
 
 
 def _route(layout: Layout, origin: str, target: str) -> list[Turn]:
@@ -79,16 +80,12 @@ def _route(layout: Layout, origin: str, target: str) -> list[Turn]:
 
 
 def _exits_towards(layout: Layout, origin: str, target: str) -> list[Place]:
-    paths: deque[tuple[str, list[Place]]] = deque([(origin, [])])
-    reached = {origin}
-    while paths:
-        name, exits = paths.popleft()
-        for place, (following, _) in layout.leads_to.items():
-            if place[0] == name and following not in reached:
-                if following == target:
-                    return [*exits, place]
-                reached.add(following)
-                paths.append((following, [*exits, place]))
+    def onward(name: str, exits: list[Place]) -> list[tuple[str, list[Place]]]:
+        links = layout.leads_to.items()
+        return [(to, [*exits, place]) for place, (to, _) in links if place[0] == name]
+
+    if exits := explored({origin: list[Place]()}, onward).get(target):
+        return exits
     raise InputError(f"no road leads from '{origin}' to '{target}'. Check both, and comes_from.")
 
 

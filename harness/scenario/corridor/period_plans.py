@@ -8,7 +8,7 @@ from signalbench.harness.scenario.corridor.file import Corridor, PeriodPlan, Sig
 from signalbench.harness.scenario.corridor.phasing import complete_phasing
 from signalbench.harness.scenario.counts.sheets import Profile
 from signalbench.harness.scenario.counts.words import period_key
-from signalbench.harness.textfile import validated
+from signalbench.harness.validation import validated
 from signalbench.harness.wording import first_few
 
 MOST_NAMED = 5

@@ -49,7 +49,9 @@ def complete_phasing(signal: SignalSpec, common_cycle_s: float | None) -> None:
     _check_service(signal)
     stages = combined(signal)
     if not 2 <= len(stages) <= MOST_STAGES:
-        raise InputError(f"its phases must combine into 2 to {MOST_STAGES} stages. Check rings.")
+        raise InputError(
+            f"its phases must combine into 2 to {MOST_STAGES} stages.", fix="Check rings."
+        )
     for names in stages:
         _check_conflicts(signal, names)
     _check_order(signal)
@@ -90,7 +92,7 @@ def barriers(signal: SignalSpec) -> Barriers:
     if differ_in_barriers or repeat_a_phase:
         raise InputError(f"write rings as {STANDARD_RINGS}, with each phase once.")
     if unplaced := set(signal.phases) - set(placed):
-        raise InputError(f"phase {min(unplaced)} is in no ring. Add it to rings.")
+        raise InputError(f"phase {min(unplaced)} is in no ring.", fix="Add it to rings.")
     sides = [
         [[name for name in ring if name in signal.phases] for ring in side]
         for side in zip(*rings, strict=True)
@@ -193,7 +195,8 @@ def _check_exit_pedestrians(signal: SignalSpec) -> None:
     for leaving in signal.exit_pedestrians:
         if opposite(leaving) in signal.approaches:
             raise InputError(
-                f"exit_pedestrians is for roads that only leave. Give {opposite(leaving)} its pedestrians."
+                "exit_pedestrians is for roads that only leave.",
+                fix=f"Give {opposite(leaving)} its pedestrians.",
             )
         if leaving not in exits:
             raise InputError(f"exit_pedestrians names {leaving}, but no turn leaves that way.")
@@ -218,10 +221,12 @@ def _check_service(signal: SignalSpec) -> None:
             )
     if unserved:
         keys = "green or permitted" if signal.phases else "green"
-        raise InputError(f"no {kind} serves {min(unserved)}. Add it to a {kind}'s {keys}.")
+        raise InputError(f"no {kind} serves {min(unserved)}.", fix=f"Add it to a {kind}'s {keys}.")
     if uncrossed:
         leg = min(uncrossed)
-        raise InputError(f'no {kind} lets pedestrians cross {leg}. Give one crosses = ["{leg}"].')
+        raise InputError(
+            f"no {kind} lets pedestrians cross {leg}.", fix=f'Give one crosses = ["{leg}"].'
+        )
 
 
 def _is_slip_lane(signal: SignalSpec, way: Way) -> bool:
@@ -237,14 +242,16 @@ def _check_conflicts(signal: SignalSpec, names: tuple[str, ...]) -> None:
     if pairs := crossing_roads(signal, ways):
         first, second = pairs[0]
         raise InputError(
-            f"{subject} is green for two crossing roads ({first} and {second}). Split it."
+            f"{subject} is green for two crossing roads ({first} and {second}).", fix="Split it."
         )
     legs = [leg for spec in specs for leg in crossed_legs(signal, spec)]
     for leg, way in product(legs, ways):
         comes_from_leg = way.direction == leg
         goes_straight_into_leg = way.turn == "T" and signal.exit_of(*way) == opposite(leg)
         if comes_from_leg or goes_straight_into_leg:
-            raise InputError(f"{subject} sends {way} over the crossing of {leg}. Check crosses.")
+            raise InputError(
+                f"{subject} sends {way} over the crossing of {leg}.", fix="Check crosses."
+            )
 
 
 def crossing_roads(signal: SignalSpec, ways: Iterable[Way]) -> list[tuple[Way, Way]]:
@@ -276,19 +283,23 @@ def _check_order(signal: SignalSpec) -> None:
         for _ in names:
             reached |= {after for stage in reached for after in following[stage]}
         if len(reached) < len(names):
-            raise InputError(f"not every stage can follow '{name}'. Check the next lists.")
+            raise InputError(f"not every stage can follow '{name}'.", fix="Check the next lists.")
 
 
 def _complete_plan(signal: SignalSpec, common_cycle_s: float | None) -> None:
     """Checks the splits and the coordinated phases that the file gives, and sets the cycle."""
     splits_s = {name: spec.split_s for name, spec in signal.timed.items() if spec.split_s}
     if unknown := set(signal.coordinated) - set(splits_s):
-        raise InputError(f"coordinated names '{min(unknown)}', which has no split_s. Check both.")
+        raise InputError(
+            f"coordinated names '{min(unknown)}', which has no split_s.", fix="Check both."
+        )
     if not splits_s:
         signal.cycle_s = signal.cycle_s or common_cycle_s
         return
     if unsplit := set(signal.phases) - set(splits_s):
-        raise InputError(f"phase {min(unsplit)} has no split_s. Give every phase one, or none.")
+        raise InputError(
+            f"phase {min(unsplit)} has no split_s.", fix="Give every phase one, or none."
+        )
     # The plan leaves out the stages without a split, so the others have to serve everyone.
     planned = [stage for stage in signal.stages if stage.split_s]
     _check_service(signal.model_copy(update={"stages": planned}))
@@ -305,7 +316,9 @@ def _sum_of_splits_s(signal: SignalSpec, splits_s: dict[str, float]) -> float:
         if max(rings_s) - min(rings_s) > TOLERANCE_S:
             phases = " and ".join("+".join(ring) for ring in rings)
             times = " and ".join(f"{ring_s:g}" for ring_s in rings_s)
-            raise InputError(f"phases {phases} take {times} s to the barrier. Make them equal.")
+            raise InputError(
+                f"phases {phases} take {times} s to the barrier.", fix="Make them equal."
+            )
         total_s += max(rings_s)
     return total_s
 
@@ -320,8 +333,8 @@ def _checked_cycle_s(signal: SignalSpec, total_s: float, common_cycle_s: float |
         cycle_s = total_s
     if abs(total_s - cycle_s) > TOLERANCE_S:
         raise InputError(
-            f"its splits add up to {total_s:g} s, but its cycle is {cycle_s:g} s. A split includes "
-            "its yellow and all-red."
+            f"its splits add up to {total_s:g} s, but its cycle is {cycle_s:g} s.",
+            fix="A split includes its yellow and all-red.",
         )
     return round(cycle_s, 1)
 

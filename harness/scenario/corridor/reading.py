@@ -10,7 +10,7 @@ from signalbench.harness.scenario.corridor.period_plans import apply_period_plan
 from signalbench.harness.scenario.corridor.phasing import complete_phasing
 from signalbench.harness.scenario.counts.sheets import Profile, apply_counts
 from signalbench.harness.scenario.protocol import green_limits_s
-from signalbench.harness.textfile import validated
+from signalbench.harness.validation import validated
 
 FOOT_M = 0.3048
 MPH_MPS = 0.44704
@@ -110,7 +110,9 @@ def check_signal(corridor: Corridor, name: str, signal: SignalSpec) -> None:
         _check_counts(direction, approach)
         exits = [signal.exit_of(direction, turn) for turn in approach.turns]
         if len(set(exits)) < len(exits):
-            raise InputError(f"two turns of {direction} lead to one road. Say which in exits.")
+            raise InputError(
+                f"two turns of {direction} lead to one road.", fix="Say which in exits."
+            )
         if approach.right_on_red is None:
             approach.right_on_red = corridor.right_on_red
         if approach.heavy_share is None:
@@ -158,7 +160,9 @@ def _upstream_signal(corridor: Corridor, name: str, direction: str, comes_from: 
 
 def _check_counts(direction: str, approach: Approach) -> None:
     if not approach.has_counts:
-        raise InputError(f"{direction} has no counts. Give left, through or right (0 will do).")
+        raise InputError(
+            f"{direction} has no counts.", fix="Give left, through or right (0 will do)."
+        )
     if approach.comes_from and not sum(approach.counts.values()):
         raise InputError(f"{direction} needs a count above 0 to split the traffic it receives.")
     for turn, key in TURNS.items():

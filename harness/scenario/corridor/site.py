@@ -7,8 +7,10 @@ from typing import Any
 
 from signalbench.harness.errors import InputError
 from signalbench.harness.model.driving import Driving
+from signalbench.harness.model.notes import Kind, Level, Note
 from signalbench.harness.model.plans.plan import RingPlan
 from signalbench.harness.model.right_of_way import RightOfWay
+from signalbench.harness.options.scenario import ScenarioOptions
 from signalbench.harness.scenario.corridor.build import build_network
 from signalbench.harness.scenario.corridor.capacity import overfull_lanes, short_of_gaps
 from signalbench.harness.scenario.corridor.doubts import (
@@ -27,23 +29,16 @@ from signalbench.harness.scenario.corridor.observed import observations
 from signalbench.harness.scenario.corridor.plans import Planner, sides_of
 from signalbench.harness.scenario.corridor.reading import is_in_feet, load_corridor
 from signalbench.harness.scenario.network import read_network
-from signalbench.harness.scenario.protocol import ProtocolOptions, kept_stages
+from signalbench.harness.scenario.protocol import kept_stages
 from signalbench.harness.scenario.staging import Staging
 from signalbench.harness.scenario.xmlfile import serialise
 
 
 class Site:
-    def __init__(
-        self,
-        data: dict[str, Any],
-        path: Path,
-        period: str | None = None,
-        protocol: ProtocolOptions | None = None,
-    ) -> None:
-        protocol = protocol or ProtocolOptions()
+    def __init__(self, data: dict[str, Any], path: Path, options: ScenarioOptions) -> None:
         self._count_warnings: list[str] = []
         self.corridor, self.profile = load_corridor(
-            data, path, period, self._count_warnings, protocol.stage_times_s()
+            data, path, options.period, self._count_warnings, options.stage_times_s()
         )
         self.is_in_feet = is_in_feet(data)
         try:
@@ -56,7 +51,7 @@ class Site:
         self.names = {signal_id: name for name, signal_id in self.layout.ids.items()}
         stagers = {}
         for signal_id, staging in stagings.items():
-            stages = kept_stages(self.names[signal_id], staging.stages, protocol.stage_numbers())
+            stages = kept_stages(self.names[signal_id], staging.stages, options.stage_numbers())
             staging = replace(staging, stages=stages, driving=self._driving(signal_id))
             stagers[signal_id] = partial(_as_given, staging)
         self.network = read_network(self.net_file, stagers, self.names, str(path))
@@ -86,28 +81,31 @@ class Site:
             for direction, approach in self.corridor.signals[name].approaches.items()
         }
 
-    def warnings(self, in_full: bool = False) -> list[str]:
+    def notes(self, in_full: bool = False) -> list[Note]:
         """With `in_full`, it names every link whose counts do not balance, and not just the worst."""
         if in_full:
             unbalanced = self.flows.disagreements(len(self.layout.arriving))
         else:
             unbalanced = self.flows.disagreements()
-        rules = {signal.junction.name: signal.lights.rules for signal in self.network.signals}
-        return [
-            *overfull_lanes(self.corridor),
-            *self.layout.likely_mistakes(),
-            *unprotected_lefts(self.corridor.signals),
-            *permitted_across_a_green(self.corridor.signals),
-            *lengthened_walks(self.links, rules),
-            *self._count_warnings,
-            *unbalanced,
-            *self.caveats(),
-        ]
-
-    def caveats(self) -> list[str]:
-        """The warnings that bear on the gain from adaptive control, which a report puts beside its answer."""
         signals = self.corridor.signals
-        return [*self._lefts_short_of_gaps(), *pedestrian_recalls(signals), *unused_walks(signals)]
+        rules = {signal.junction.name: signal.lights.rules for signal in self.network.signals}
+        of_the_road = [*overfull_lanes(self.corridor), *self.layout.likely_mistakes()]
+        of_the_phases = [
+            *unprotected_lefts(signals),
+            *permitted_across_a_green(signals),
+            *lengthened_walks(self.links, rules),
+        ]
+        on_the_gain = [
+            *self._lefts_short_of_gaps(),
+            *pedestrian_recalls(signals),
+            *unused_walks(signals),
+        ]
+        return [
+            *(Note(Kind.ROAD, Level.WARNING, text) for text in of_the_road),
+            *(Note(Kind.TIMING, Level.WARNING, text) for text in of_the_phases),
+            *(Note(Kind.COUNTS, Level.WARNING, text) for text in self._count_warnings + unbalanced),
+            *(Note(Kind.TIMING, Level.CAVEAT, text) for text in on_the_gain),
+        ]
 
     def _lefts_short_of_gaps(self) -> list[str]:
         """Adaptive control would get credit for mending a queue that the street may not have."""

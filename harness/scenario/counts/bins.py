@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from signalbench.harness.errors import InputError
+from signalbench.harness.model.cases import DAY_MINUTES
 from signalbench.harness.scenario.counts.cells import HALF_DAY_MINUTES, When, clock_text
 from signalbench.harness.scenario.counts.tally import Series
-from signalbench.harness.scenario.counts.words import DAY_MINUTES
 
 BINS_MINUTES = (5, 10, 15, 20, 30, 60)
 # In a period that is called PM, a time before 11:00 is on a 12-hour clock.

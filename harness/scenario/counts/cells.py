@@ -5,7 +5,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from signalbench.harness.scenario.counts.words import DAY_MINUTES
+from signalbench.harness.model.cases import DAY_MINUTES
 from signalbench.harness.scenario.grids import UNCALCULATED
 
 NOTHING = ("", "-", "\u2013", "\u2014", "n/a", "na")

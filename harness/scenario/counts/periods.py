@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from signalbench.harness.errors import InputError, unknown
+from signalbench.harness.model.cases import DAY_MINUTES
 from signalbench.harness.scenario.counts.cells import NOON, When, clock_text, when_in
 from signalbench.harness.scenario.counts.rates import ALL_VEHICLES, ApproachKey, ApproachRates
-from signalbench.harness.scenario.counts.words import DAY_MINUTES, period_key
+from signalbench.harness.scenario.counts.words import period_key
 
 MIDDAY_BEGINS = 10 * 60
 MIDDAY_ENDS = 14 * 60

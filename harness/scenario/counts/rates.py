@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from signalbench.harness.errors import InputError
+from signalbench.harness.model.cases import DAY_MINUTES
 from signalbench.harness.scenario.counts.bins import bin_of, days_counted, step_of, without_sums
 from signalbench.harness.scenario.counts.cells import When
 from signalbench.harness.scenario.counts.days import DayChooser
 from signalbench.harness.scenario.counts.overlaps import without_overlaps
 from signalbench.harness.scenario.counts.shares import SUM_TOLERANCE, turning_counts
 from signalbench.harness.scenario.counts.tally import Count, Series, Tally
-from signalbench.harness.scenario.counts.words import BICYCLES, DAY_MINUTES, HEAVY, LIGHT, TOTAL
+from signalbench.harness.scenario.counts.words import BICYCLES, HEAVY, LIGHT, TOTAL
 
 ALL_VEHICLES = 0
 """The row of a turn's rates that has all vehicles. The other row has the heavy ones among them."""

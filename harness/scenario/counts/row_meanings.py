@@ -1,11 +1,11 @@
 """Works out what each figure in a row counts, from the titles, the row's labels and the header."""
 
+from signalbench.harness.model.cases import DAY_MINUTES
 from signalbench.harness.scenario.counts.columns import AMBIGUOUS_POINT
 from signalbench.harness.scenario.counts.rows import RowLabels
 from signalbench.harness.scenario.counts.table import CountTable, LayoutError
 from signalbench.harness.scenario.counts.titles import Titles
 from signalbench.harness.scenario.counts.words import (
-    DAY_MINUTES,
     NOT_VEHICLES,
     TOTAL,
     Meaning,

@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 
 from signalbench.harness.errors import InputError
+from signalbench.harness.model.cases import DAY_MINUTES
 from signalbench.harness.scenario.counts.cells import (
     UNTIMED,
     When,
@@ -14,7 +15,7 @@ from signalbench.harness.scenario.counts.rows import RowLabels
 from signalbench.harness.scenario.counts.table import TIME_ROLES, CountTable
 from signalbench.harness.scenario.counts.tally import Tally
 from signalbench.harness.scenario.counts.titles import Titles
-from signalbench.harness.scenario.counts.words import DAY_MINUTES, plain
+from signalbench.harness.scenario.counts.words import plain
 from signalbench.harness.scenario.grids import Row
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from signalbench.harness.errors import InputError
+from signalbench.harness.model.cases import CountedPeriod
 from signalbench.harness.scenario.corridor.file import Corridor, SheetKeys
 from signalbench.harness.scenario.counts.cells import NO_DATA
 from signalbench.harness.scenario.counts.days import KINDS_OF_DAY
@@ -46,6 +47,7 @@ class Profile:
     """A sentence that tells the user which period of the counts this is."""
     names: tuple[str, ...] = ()
     """What a plan for this period may be called, as period keys, the closest match first."""
+    period: CountedPeriod | None = None
 
     def spans(self, duration_s: int) -> Iterator[tuple[int, int, Volumes]]:
         """Yields the begin, end and volumes of each bin in a run of this length.
@@ -98,11 +100,16 @@ def apply_counts(
     for warning, movements in fitter.misfits.items():
         if movements:
             warnings.append(f"{warning}: {first_few(movements, MOST_NAMED)}.")
-    return _profile(rates, period, names_of(period, approaches, wanted))
+    begin = period.begin if any(approach.step for approach in approaches.values()) else None
+    span = CountedPeriod(period.name or period_key(wanted), begin, period.minutes)
+    return _profile(rates, period, names_of(period, approaches, wanted), span)
 
 
 def _profile(
-    rates: dict[ApproachKey, TurnRates], period: Period, names: tuple[str, ...]
+    rates: dict[ApproachKey, TurnRates],
+    period: Period,
+    names: tuple[str, ...],
+    counted: CountedPeriod,
 ) -> Profile:
     def volumes_at(minute: int) -> Volumes:
         return {
@@ -112,7 +119,8 @@ def _profile(
 
     bins = [volumes_at(minute) for minute in range(0, period.minutes, period.step)]
     is_steady = all(volumes == bins[0] for volumes in bins)
-    return Profile(60 * period.minutes, [] if is_steady else bins, period.description, names)
+    bins = [] if is_steady else bins
+    return Profile(60 * period.minutes, bins, period.description, names, counted)
 
 
 def _tallies(corridor: Corridor, path: Path) -> Iterator[Tally]:

@@ -1,6 +1,5 @@
 """The lines that would tell us what a refused sheet means, filled in as far as we understood it."""
 
-import json
 import re
 
 from signalbench.harness.errors import InputError
@@ -25,6 +24,7 @@ from signalbench.harness.scenario.counts.words import (
     role_of,
 )
 from signalbench.harness.scenario.grids import Grid, Row
+from signalbench.harness.toml_text import inline_toml
 
 MOST_COLUMNS = 100
 MOST_WORDS = 16
@@ -63,11 +63,11 @@ def _lines(grid: Grid, legend: Legend) -> list[str]:
     are_distinct = all(map(plain, headings)) and len(set(map(plain, headings))) == width
     are_short = all(len(heading) <= LONGEST_KEY for heading in headings)
     if len(header) == 1 and are_distinct and are_short:
-        lines = [f"columns = {_table(dict(zip(headings, meanings, strict=True)))}"]
+        lines = [f"columns = {inline_toml(dict(zip(headings, meanings, strict=True)))}"]
     else:
-        lines = [f"columns = [{', '.join(map(_quoted, meanings))}]"]
+        lines = [f"columns = [{', '.join(map(inline_toml, meanings))}]"]
     if words := legend.words | _unknown_words(figures, meanings, legend):
-        lines.append(f"words = {_table(words)}")
+        lines.append(f"words = {inline_toml(words)}")
     return lines
 
 
@@ -110,13 +110,3 @@ def _unknown_words(figures: list[Row], meanings: list[str], legend: Legend) -> d
                 # The same number may be a code for a direction and for a turn.
                 words[f"{role} {cell}" if is_number(cell) else cell[:LONGEST_KEY]] = UNKNOWN
     return dict(list(words.items())[:MOST_WORDS])
-
-
-def _table(entries: dict[str, str]) -> str:
-    pairs = [f"{_quoted(key)} = {_quoted(value)}" for key, value in entries.items()]
-    return f"{{ {', '.join(pairs)} }}"
-
-
-def _quoted(text: str) -> str:
-    printable = "".join(letter if letter.isprintable() else " " for letter in text)
-    return json.dumps(printable, ensure_ascii=False)

@@ -4,6 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
+from signalbench.harness.model.cases import DAY_MINUTES
 from signalbench.harness.scenario.corridor.compass import eighths_between, opposite
 
 TOTAL = "total"
@@ -11,7 +12,6 @@ TOTAL = "total"
 LIGHT, HEAVY, BICYCLES, NOT_VEHICLES = "light", "heavy", "bicycles", "not vehicles"
 PART = "part"
 """With a number, this tells apart counts that a legend gives one meaning, so that they are added up."""
-DAY_MINUTES = 1440
 LONGEST_TEXT = 200
 """Only this many characters of a cell are searched for words."""
 

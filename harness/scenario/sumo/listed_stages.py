@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+from signalbench.harness.model.notes import Level, Note
 from signalbench.harness.model.right_of_way import GOING, RightOfWay
-from signalbench.harness.scenario.staging import StagePlan
+from signalbench.harness.scenario.staging import StagePlan, program_note
 from signalbench.harness.scenario.sumo.phases import (
     DEFAULT_MAX_GREEN_S,
     DEFAULT_MIN_GREEN_S,
@@ -210,8 +211,8 @@ class _Reading:
         return yellow_s
 
 
-def listed_stages(phases: Program, rules: RightOfWay, guesses: list[str]) -> list[StagePlan]:
-    """The program's stages. Adds what it has to assume to `guesses`."""
+def listed_stages(phases: Program, rules: RightOfWay, notes: list[Note]) -> list[StagePlan]:
+    """The program's stages. Adds what it has to assume to `notes`."""
     reading = _Reading(phases, rules)
     starts = reading.stage_starts()
     stages = []
@@ -219,7 +220,9 @@ def listed_stages(phases: Program, rules: RightOfWay, guesses: list[str]) -> lis
         state = phases[start].state
         given_yellow_s = reading.longest_yellow_s(start)
         if given_yellow_s < SHORTEST_YELLOW_S and _serves_vehicles(state, rules):
-            guesses.append(f"phase {start} has under {SHORTEST_YELLOW_S} s of yellow; raised it")
+            notes.append(
+                program_note(f"phase {start} has under {SHORTEST_YELLOW_S} s of yellow; raised it")
+            )
         yellow_s = math.ceil(max(given_yellow_s, SHORTEST_YELLOW_S))
         ways = ways_on(phases, start, lambda index: index in starts)
         # The program may skip a clearance when its detectors allow it. We have to keep it.
@@ -227,7 +230,7 @@ def listed_stages(phases: Program, rules: RightOfWay, guesses: list[str]) -> lis
         intergreens = [reading.intergreen(start, between) for between in branches]
         intergreen_s = max(sum(phase.clearance_s for phase in way) for way in intergreens)
         emptying_s = reading.emptying_s(start, intergreens)
-        min_green_s, max_green_s = _green_limits_s(reading.pieces(start), guesses)
+        min_green_s, max_green_s = _green_limits_s(reading.pieces(start), notes)
         to_next = next(iter(ways.values()))
         emptiers = [other for other in ways if reading.empties(start, other)]
         stages.append(
@@ -247,7 +250,11 @@ def listed_stages(phases: Program, rules: RightOfWay, guesses: list[str]) -> lis
         )
     longest_s = max(phase.duration_s for phase in phases.values())
     if longest_s > IMPLAUSIBLE_PHASE_S:
-        guesses.append(f"a phase lasts {longest_s:g} s, so `fixed` is no fair baseline here")
+        notes.append(
+            program_note(
+                f"a phase lasts {longest_s:g} s, so `fixed` is no fair baseline here", Level.WARNING
+            )
+        )
     return [replace(stage, all_red_s=_longest_all_red_s(stages, stage)) for stage in stages]
 
 
@@ -255,7 +262,7 @@ def _serves_vehicles(state: str, rules: RightOfWay) -> bool:
     return any(letter in "Gg" and not rules.is_footway(link) for link, letter in enumerate(state))
 
 
-def _green_limits_s(pieces: list[ProgramPhase], guesses: list[str]) -> tuple[int, int]:
+def _green_limits_s(pieces: list[ProgramPhase], notes: list[Note]) -> tuple[int, int]:
     """The minimum and maximum of a green that is written as these phases.
 
     Where one piece has a limit, the others count with their duration, as in SUMO.
@@ -264,12 +271,14 @@ def _green_limits_s(pieces: list[ProgramPhase], guesses: list[str]) -> tuple[int
     longest_s = sum(piece.longest_s for piece in pieces)
     if all(piece.min_s is None for piece in pieces):
         shortest_s = DEFAULT_MIN_GREEN_S
-        guesses.append(f"no minDur; assumed a minimum green of {DEFAULT_MIN_GREEN_S} s")
+        notes.append(program_note(f"no minDur; assumed a minimum green of {DEFAULT_MIN_GREEN_S} s"))
     if all(piece.max_s is None for piece in pieces):
         if not DEFAULT_MAX_GREEN_S < longest_s <= IMPLAUSIBLE_PHASE_S:
             longest_s = DEFAULT_MAX_GREEN_S
-        guesses.append(
-            f"no maxDur; assumed a maximum green of {DEFAULT_MAX_GREEN_S} s, or the phase if longer"
+        notes.append(
+            program_note(
+                f"no maxDur; assumed a maximum green of {DEFAULT_MAX_GREEN_S} s, or the phase if longer"
+            )
         )
     min_green_s = max(math.ceil(shortest_s), LOWEST_MIN_GREEN_S)
     max_green_s = max(min_green_s, math.ceil(longest_s), LOWEST_MAX_GREEN_S)

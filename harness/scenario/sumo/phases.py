@@ -7,6 +7,10 @@ from xml.etree.ElementTree import Element
 
 from sumolib.miscutils import parseTime
 
+from signalbench.harness.graphs import reachable
+from signalbench.harness.model.notes import Level, Note
+from signalbench.harness.scenario.staging import program_note
+
 DEFAULT_MIN_GREEN_S = 5
 DEFAULT_MAX_GREEN_S = 60
 SHORTEST_YELLOW_S = 3
@@ -55,8 +59,8 @@ def seconds(text: str) -> float:
     return value
 
 
-def read_phases(program: Element, guesses: list[str]) -> Program:
-    """The phases that the program keeps coming back to. Adds what it has to assume to `guesses`."""
+def read_phases(program: Element, notes: list[Note]) -> Program:
+    """The phases that the program keeps coming back to. Adds what it has to assume to `notes`."""
     elements = program.findall("phase")
     conditions = {
         condition.get("id"): condition.get("value", "")
@@ -68,9 +72,9 @@ def read_phases(program: Element, guesses: list[str]) -> Program:
         listed_next = tuple(int(text) for text in element.get("next", "").split())
         following = listed_next or ((index + 1) % len(elements),)
         duration_s = seconds(element.get("duration", "0"))
-        max_s = _limit_s(element, index, "maxDur", conditions, guesses)
+        max_s = _limit_s(element, index, "maxDur", conditions, notes)
         state = element.attrib["state"]
-        min_s = _limit_s(element, index, "minDur", conditions, guesses)
+        min_s = _limit_s(element, index, "minDur", conditions, notes)
         if is_static:
             # A static program always takes the first way on, and runs each phase's whole duration.
             following = following[:1]
@@ -96,7 +100,7 @@ def _actuated_clearance_s(min_s: float, max_s: float | None, following: list[Ele
 
 
 def _limit_s(
-    phase: Element, index: int, name: str, conditions: dict[str | None, str], guesses: list[str]
+    phase: Element, index: int, name: str, conditions: dict[str | None, str], notes: list[Note]
 ) -> float | None:
     """A phase's minDur or maxDur; None if it has none, or if that varies during the run."""
     text = phase.get(name)
@@ -111,27 +115,26 @@ def _limit_s(
     try:
         return seconds(text)
     except (ValueError, TypeError):
-        guesses.append(f"phase {index} takes its {name} from a condition that is no constant")
+        notes.append(
+            program_note(
+                f"phase {index} takes its {name} from a condition that is no constant",
+                Level.WARNING,
+            )
+        )
         return None
 
 
 def _cycle(phases: Program) -> Program:
     """Leaves out the phases that only lead into the cycle, and those that nothing leads to."""
     # From a phase inside the cycle, nothing but the cycle can be reached.
-    reachable = [_reached(phases, start) for start in sorted(_reached(phases, 0))]
-    cycle = min(reachable, key=len)
+    onward = [_reached(phases, start) for start in sorted(_reached(phases, 0))]
+    cycle = min(onward, key=len)
     return {index: phases[index] for index in sorted(cycle)}
 
 
 def _reached(phases: Program, start: int) -> set[int]:
     """A phase, and all that can come at some time after it."""
-    reached = {start}
-    pending = [start]
-    while pending:
-        new = set(phases[pending.pop()].following) - reached
-        reached |= new
-        pending += new
-    return reached
+    return set(reachable([start], lambda index: phases[index].following))
 
 
 def ways_on(phases: Program, start: int, is_goal: Callable[[int], bool]) -> dict[int, list[int]]:

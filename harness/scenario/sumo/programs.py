@@ -4,8 +4,9 @@ from dataclasses import replace
 from xml.etree.ElementTree import Element
 
 from signalbench.harness.model.junction import MOVEMENT_MIN_GREEN_S
+from signalbench.harness.model.notes import Level, Note
 from signalbench.harness.model.right_of_way import RightOfWay
-from signalbench.harness.scenario.staging import StagePlan, Staging
+from signalbench.harness.scenario.staging import StagePlan, Staging, program_note
 from signalbench.harness.scenario.sumo.coverage import cover, slower_cycle
 from signalbench.harness.scenario.sumo.listed_stages import listed_stages
 from signalbench.harness.scenario.sumo.phases import read_phases
@@ -38,24 +39,26 @@ def _derive(program: Element, rules: RightOfWay) -> Staging:
         raise _Uncontrollable("its phases' states differ in length")
     if len(elements) > MOST_PHASES:
         raise _Uncontrollable(f"its program has over {MOST_PHASES} phases")
-    guesses: list[str] = []
-    losses: list[str] = []
+    notes: list[Note] = []
     if kind == "NEMA":
         stages = ring_stages(program)
         _check(stages, [phase.attrib["state"] for phase in elements])
     else:
-        phases = read_phases(program, guesses)
-        stages = listed_stages(phases, rules, guesses)
+        phases = read_phases(program, notes)
+        stages = listed_stages(phases, rules, notes)
         _check(stages, [phase.state for phase in phases.values()])
         stages, losses = cover(phases, stages, rules)
         losses += slower_cycle(phases, stages, rules)
+        notes += [program_note(loss, Level.WARNING) for loss in losses]
     if any(stage.min_green_s < MOVEMENT_MIN_GREEN_S for stage in stages):
-        guesses.append(
-            f"a movement that turns green keeps it for {MOVEMENT_MIN_GREEN_S} s at least"
+        notes.append(
+            program_note(
+                f"a movement that turns green keeps it for {MOVEMENT_MIN_GREEN_S} s at least"
+            )
         )
     if kind != "static":
         stages = [replace(stage, split_s=None) for stage in stages]
-    return Staging(stages, list(dict.fromkeys(guesses)), losses, offset=program.get("offset", "0"))
+    return Staging(stages, list(dict.fromkeys(notes)), offset=program.get("offset", "0"))
 
 
 def _check(stages: list[StagePlan], states: list[str]) -> None:

@@ -7,18 +7,20 @@ from xml.etree.ElementTree import Element, SubElement
 
 from signalbench.harness.model.junction import safe_min_green_s
 from signalbench.harness.model.network import Signal
+from signalbench.harness.model.notes import Level
 from signalbench.harness.model.plans.stage_plans import ring_with_intergreens
 from signalbench.harness.model.right_of_way import RightOfWay
-from signalbench.harness.scenario.protocol import ProtocolOptions, kept_stages, with_times
-from signalbench.harness.scenario.staging import Stager, Staging
+from signalbench.harness.options.scenario import ScenarioOptions
+from signalbench.harness.scenario.protocol import kept_stages, with_times
+from signalbench.harness.scenario.staging import Stager, Staging, program_note
 from signalbench.harness.scenario.xmlfile import serialise
 
 PROGRAM_ID = "signalbench-protocol"
 
 
 class Restager:
-    def __init__(self, protocol: ProtocolOptions) -> None:
-        self._protocol = protocol
+    def __init__(self, options: ScenarioOptions) -> None:
+        self._options = options
         self._changed: dict[str, Staging] = {}
         """By the id of each signal whose stages differ from those of its own program."""
 
@@ -27,19 +29,22 @@ class Restager:
 
     def _restaged(self, signal_id: str, stager: Stager, rules: RightOfWay) -> Staging:
         staging = stager(rules)
-        times_s, numbers = self._protocol.stage_times_s(), self._protocol.stage_numbers()
+        times_s, numbers = self._options.stage_times_s(), self._options.stage_numbers()
         stages = kept_stages(signal_id, staging.stages, numbers)
         # Setting a yellow that the stage has anyway still changes a program whose own was too short.
         if not stages or (stages is staging.stages and not times_s):
             return staging
-        guesses = list(staging.guesses)
+        notes = list(staging.notes)
         if stages[0].split_s is None:
-            guesses.append(
-                "its program cannot take the options for its stages, so `fixed` runs SUMO's "
-                "actuated type on them instead"
+            notes.append(
+                program_note(
+                    "its program cannot take the options for its stages, so `fixed` runs SUMO's "
+                    "actuated type on them instead",
+                    Level.WARNING,
+                )
             )
         stages = [with_times(stage, times_s) for stage in stages]
-        self._changed[signal_id] = replace(staging, stages=stages, guesses=guesses)
+        self._changed[signal_id] = replace(staging, stages=stages, notes=notes)
         return self._changed[signal_id]
 
     def programs(self, signals: list[Signal]) -> bytes | None:

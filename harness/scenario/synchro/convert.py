@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from signalbench.harness.errors import InputError, unknown
+from signalbench.harness.model.notes import Kind, Level, Note
 from signalbench.harness.scenario.corridor.capacity import overfull_lanes
 from signalbench.harness.scenario.corridor.file import MOST_SIGNALS, Corridor
 from signalbench.harness.scenario.corridor.layout import Layout, RoadError
@@ -39,8 +40,7 @@ class Imported(NamedTuple):
 
     text: str
     signals: int
-    notes: list[str]
-    warnings: list[str]
+    notes: list[Note]
 
 
 def import_model(path: Path, nodes: list[str]) -> Imported:
@@ -55,7 +55,9 @@ def import_model(path: Path, nodes: list[str]) -> Imported:
             "[Lanes] has no volumes. Add counts to the corridor file before you run it."
         )
     text = corridor_text(keys, [f"Imported from {path.name}.", *notes.lines])
-    return Imported(text, len(corridor.signals), notes.lines, warnings)
+    told = [Note(Kind.ROAD, Level.REMARK, line) for line in notes.lines]
+    told += [Note(Kind.COUNTS, Level.WARNING, warning) for warning in warnings]
+    return Imported(text, len(corridor.signals), told)
 
 
 def _chosen_signals(model: SynchroModel, nodes: list[str]) -> list[str]:

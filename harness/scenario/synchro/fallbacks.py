@@ -5,6 +5,8 @@ from copy import deepcopy
 from pathlib import Path
 from typing import NamedTuple
 
+from pydantic import ValidationError
+
 from signalbench.harness.errors import InputError
 from signalbench.harness.scenario.corridor.compass import opposite, rotated
 from signalbench.harness.scenario.corridor.file import Corridor, SignalSpec
@@ -29,7 +31,7 @@ from signalbench.harness.scenario.synchro.walks import (
     own_phases,
     restore_recalls,
 )
-from signalbench.harness.textfile import validated
+from signalbench.harness.validation import first_problem
 
 PLAN_KEYS = ("cycle_s", "offset_s", "offset_to", "coordinated", "free")
 SPLIT_KEYS = ("split_s", "max_green_s")
@@ -225,10 +227,11 @@ def _without(keys: Keys, unwanted: tuple[str, ...]) -> Keys:
 def _checked(node: str, keys: Keys) -> SignalSpec:
     """Loads the signal as a corridor of its own, or raises SignalRefusedError."""
     try:
-        signal = validated(SignalSpec, tidy_keys(keys, Path()), "it")
+        signal = SignalSpec.model_validate(tidy_keys(keys, Path()))
         check_signal(Corridor(signals={node: signal}), node, signal)
+    except ValidationError as error:
+        raise SignalRefusedError(first_problem(error)) from None
     except InputError as error:
-        # Only the cause is kept. The advice after it is for someone who wrote the file.
-        cause = str(error).removeprefix("it: ").split(". ")[0].rstrip(".")
-        raise SignalRefusedError(cause) from None
+        # The fix is for someone who wrote the file.
+        raise SignalRefusedError(error.cause) from None
     return signal

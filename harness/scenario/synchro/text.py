@@ -1,12 +1,13 @@
 """Writes a corridor's keys as a short file: a line for each approach and phase."""
 
-import json
-import re
 from collections import Counter
 from typing import Any
 
+import tomlkit
+
 from signalbench.harness.scenario.corridor.compass import DIRECTIONS
 from signalbench.harness.scenario.corridor.file import Approach, PhaseSpec, SignalSpec
+from signalbench.harness.toml_text import inline_toml, printable
 
 Keys = dict[str, Any]
 """One table of a corridor file: the corridor, a signal, an approach or a phase."""
@@ -70,7 +71,7 @@ def without_defaults(
 
 def corridor_text(corridor: Keys, comments: list[str]) -> str:
     """The corridor as TOML, with the comments at its top."""
-    lines = [f"# {_printable(comment)}" for comment in comments]
+    lines = [f"# {printable(comment)}" for comment in comments]
     lines += [_entry(key, value) for key, value in corridor.items() if key != "signals"]
     for name, keys in corridor["signals"].items():
         lines += ["", f"[signals.{_key(name)}]"]
@@ -79,23 +80,9 @@ def corridor_text(corridor: Keys, comments: list[str]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _printable(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)
-
-
 def _key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _value(key)
+    return tomlkit.key(printable(key)).as_string()
 
 
 def _entry(key: str, value: Any) -> str:
-    return f"{_key(key)} = {_value(value)}"
-
-
-def _value(value: Any) -> str:
-    if isinstance(value, dict):
-        return f"{{ {', '.join(_entry(*item) for item in value.items())} }}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_value, value))}]"
-    if isinstance(value, float):
-        return f"{value:.10g}"
-    return json.dumps(_printable(value) if isinstance(value, str) else value, ensure_ascii=False)
+    return f"{_key(key)} = {inline_toml(value)}"

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from signalbench.harness.graphs import reachable
 from signalbench.harness.model.detectors import NEAREST_ADVANCE_M, Detector, DetectorKind
 from signalbench.harness.model.feeds import Feed, FeedEdge
 from signalbench.harness.model.junction import Junction, Lane
@@ -110,15 +111,11 @@ def lanes_reached(network: Network, feed: Feed, start: str) -> set[str]:
     """The feed's lanes that a vehicle reaches from this one without changing lane."""
     on_feed = {lane for edge in feed.edges for lane in edge.shapes}
     at_stop_line = feed.edges[0].shapes
-    reached = {start}
-    pending = [start]
-    while pending:
-        lane = pending.pop()
+
+    def following(lane: str) -> list[str]:
         if lane in at_stop_line:
-            continue
-        for following in network.lanes[lane].following:
-            is_on_the_way = following in on_feed or following.startswith(":")
-            if is_on_the_way and following not in reached:
-                reached.add(following)
-                pending.append(following)
-    return reached
+            return []
+        onward = network.lanes[lane].following
+        return [after for after in onward if after in on_feed or after.startswith(":")]
+
+    return set(reachable([start], following))

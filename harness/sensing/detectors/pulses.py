@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from signalbench.harness.graphs import explored
 from signalbench.harness.model.detectors import Detector
 from signalbench.harness.model.feeds import MapLane
 from signalbench.harness.model.roads import Roads
@@ -153,32 +154,38 @@ def _views_by_lane(roads: Roads, detectors: list[Detector]) -> tuple[np.ndarray,
     return np.array([row[1:] for row in rows], VIEW), first_views
 
 
+class _Upstream(NamedTuple):
+    start_m: float
+    """From the lane's start to the detector."""
+    is_bound: bool
+    side: int
+
+
 def _views_of(
     detector: Detector, lanes: dict[str, MapLane], preceding: dict[str, list[str]]
 ) -> Iterator[tuple[str, float, int]]:
     """Each lane from which a vehicle can reach the detector in a tick, or still be on it."""
-    yield detector.road_lane, detector.position_m, ON
-    seen = {detector.road_lane}
-    # Both lists grow while their loops run through them.
-    upstream = [(detector.road_lane, detector.position_m, True)]
-    for name, start_m, is_bound in upstream:
-        if start_m < LONGEST_STEP_M:
-            for before in sorted(set(preceding[name]) - seen):
-                seen.add(before)
-                # From a lane that leads nowhere else, a vehicle is bound to drive over it.
-                leads_over_it = is_bound and len(lanes[before].following) == 1
-                from_before_m = start_m + lanes[before].length_m
-                upstream.append((before, from_before_m, leads_over_it))
-                yield before, from_before_m, ON if start_m < 0 or leads_over_it else BEFORE
-    downstream = [(detector.road_lane, detector.position_m)]
     reach_m = detector.length_m + LONGEST_VEHICLE_M + LONGEST_STEP_M
-    for name, start_m in downstream:
+
+    def before(name: str, view: _Upstream) -> Iterator[tuple[str, _Upstream]]:
+        for other in sorted(preceding[name]) if view.start_m < LONGEST_STEP_M else ():
+            # From a lane that leads nowhere else, a vehicle is bound to drive over it.
+            is_bound = view.is_bound and len(lanes[other].following) == 1
+            side = ON if view.start_m < 0 or is_bound else BEFORE
+            yield other, _Upstream(view.start_m + lanes[other].length_m, is_bound, side)
+
+    def after(name: str, start_m: float) -> Iterator[tuple[str, float]]:
         from_next_m = start_m - lanes[name].length_m
-        if -from_next_m < reach_m:
-            for after in sorted(set(lanes[name].following) - seen):
-                seen.add(after)
-                downstream.append((after, from_next_m))
-                yield after, from_next_m, AFTER
+        for other in sorted(lanes[name].following) if -from_next_m < reach_m else ():
+            if other not in upstream:
+                yield other, from_next_m
+
+    upstream = explored({detector.road_lane: _Upstream(detector.position_m, True, ON)}, before)
+    for name, view in upstream.items():
+        yield name, view.start_m, view.side
+    for name, start_m in explored({detector.road_lane: detector.position_m}, after).items():
+        if name not in upstream:
+            yield name, start_m, AFTER
 
 
 @compiled_allocating

@@ -7,9 +7,10 @@ from pydantic import Field
 
 from signalbench.harness.model.roads import Roads
 from signalbench.harness.model.truth import Caller, Truth
+from signalbench.harness.options.declaration import Senses
 from signalbench.harness.sensing.arrivals import Arrivals
 from signalbench.harness.sensing.detectors.layout import lanes_reached
-from signalbench.harness.sensing.sensor import Report, SensorSetup
+from signalbench.harness.sensing.sensor import Report, Sensor, SensorSetup
 from signalbench.harness.sensing.stop_lanes import (
     count_departure,
     doubt_first_turn,
@@ -36,10 +37,11 @@ GUESS = np.dtype([("lane", "i8"), ("approach", "i8"), ("likely", "i8")], align=T
 LANE_CHANGE_SHARE = 0.05
 
 
-class Camera:
+class Camera(Sensor):
     behaviour_version = 1
+    summary = "had a camera's tracks near the stop line, with lanes but no turns"
+    senses = Senses.TRACKS
     may_miss_calls = False
-    follows_vehicles = False
 
     def __init__(
         self, setup: SensorSetup, range_m: Annotated[float, Field(ge=15, le=1000)] = 100.0

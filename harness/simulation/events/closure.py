@@ -6,16 +6,19 @@ told instead: they leave the lane before the works, or wait there until they can
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
 from signalbench.harness.errors import InputError
+from signalbench.harness.graphs import explored
+from signalbench.harness.model.events import Close
 from signalbench.harness.model.feeds import FeedEdge
 from signalbench.harness.model.network import Network
+from signalbench.harness.model.notes import Kind, Level, Note
 from signalbench.harness.simulation.audit.starvation import STARVED_AFTER_S
 from signalbench.harness.simulation.events.places import find_place
 from signalbench.harness.simulation.events.timetable import Event, World
-from signalbench.harness.simulation.events.written import Close
 from signalbench.harness.wording import counted
 
 # The works begin this far before the end of their edge, or halfway along a shorter one.
@@ -53,10 +56,11 @@ class Closure(Event):
         """By each edge that follows, the lanes that lead to it."""
         self._slowed: set[str] = set()
         if not self._open:
-            self.warnings.append(
+            text = (
                 f"No lane of '{written.at}' stays open, and nobody takes another route. "
                 f"Whoever stands there for {STARVED_AFTER_S} s is flagged as starved."
             )
+            self.notes.append(Note(Kind.EVENT, Level.WARNING, text))
 
     def sumo_options(self, options: dict[str, str]) -> dict[str, str]:
         """SUMO must not teleport those who wait for a road to open."""
@@ -141,14 +145,11 @@ def _lanes_before(
     network: Network, edge: FeedEdge, closed: list[str], from_m: float
 ) -> dict[str, float]:
     """The closed lanes and those just before them, each with the distance from its start to the works."""
-    works_m = dict.fromkeys(closed, from_m)
-    # This list grows while the loop runs through it.
-    reached = list(closed)
-    for lane in reached:
-        if works_m[lane] >= WARNING_M:
-            continue
-        for name, before in network.lanes.items():
-            if lane in before.following and name not in works_m and name not in edge.shapes:
-                works_m[name] = works_m[lane] + before.length_m
-                reached.append(name)
-    return works_m
+
+    def before(lane: str, works_m: float) -> Iterator[tuple[str, float]]:
+        if works_m < WARNING_M:
+            for name, other in network.lanes.items():
+                if lane in other.following and name not in edge.shapes:
+                    yield name, works_m + other.length_m
+
+    return explored(dict.fromkeys(closed, from_m), before)

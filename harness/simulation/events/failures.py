@@ -1,11 +1,11 @@
 """Failures of a signal's equipment: detectors that stick, and messages that are lost or late."""
 
+from signalbench.harness.model.events import Detectors, Messages
 from signalbench.harness.model.network import Network
 from signalbench.harness.sensing.failures import DeadDetectors
 from signalbench.harness.sensing.messages import Disruption
 from signalbench.harness.simulation.events.places import find_place
 from signalbench.harness.simulation.events.timetable import Event, World
-from signalbench.harness.simulation.events.written import Detectors, Messages
 
 # What SUMO's own loops report as the time since their last vehicle, while they are stuck off.
 LONG_AGO_S = 1e6
@@ -26,8 +26,8 @@ class DetectorFailure(Event):
         self._road_lanes = {lane for feed in feeds for edge in feed.edges for lane in edge.shapes}
 
     def begin(self, world: World) -> None:
-        for inbox in world.inboxes:
-            inbox.failures.add(self._dead)
+        for inputs in world.inputs:
+            inputs.failures.add(self._dead)
 
     def tick(self, world: World, elapsed_s: float, is_under_way: bool) -> None:
         # Each tick, as the end of another failure may have given these detectors back.
@@ -36,8 +36,8 @@ class DetectorFailure(Event):
             self._override_sumos_own(world, since_s=0 if is_on else LONG_AGO_S, vehicles=int(is_on))
 
     def end(self, world: World) -> None:
-        for inbox in world.inboxes:
-            inbox.failures.remove(self._dead)
+        for inputs in world.inputs:
+            inputs.failures.remove(self._dead)
         self._override_sumos_own(world, since_s=NO_OVERRIDE, vehicles=NO_OVERRIDE)
 
     def _override_sumos_own(self, world: World, since_s: float, vehicles: int) -> None:
@@ -60,9 +60,9 @@ class MessageFailure(Event):
         self._disruption = Disruption(receivers, written.lost_share, written.late_s)
 
     def begin(self, world: World) -> None:
-        for inbox in world.inboxes:
-            inbox.post.disruptions.append(self._disruption)
+        for inputs in world.inputs:
+            inputs.channel.disruptions.append(self._disruption)
 
     def end(self, world: World) -> None:
-        for inbox in world.inboxes:
-            inbox.post.disruptions.remove(self._disruption)
+        for inputs in world.inputs:
+            inputs.channel.disruptions.remove(self._disruption)

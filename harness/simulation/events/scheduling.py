@@ -3,19 +3,19 @@
 from itertools import combinations
 
 from signalbench.harness.errors import InputError
-from signalbench.harness.scenario.load import Scenario
-from signalbench.harness.simulation.events.closure import Closure
-from signalbench.harness.simulation.events.failures import DetectorFailure, MessageFailure
-from signalbench.harness.simulation.events.surge import ExtraTraffic
-from signalbench.harness.simulation.events.timetable import Event
-from signalbench.harness.simulation.events.written import (
+from signalbench.harness.model.events import (
     Close,
     Detectors,
     Messages,
     Surge,
     read_event,
 )
-from signalbench.harness.simulation.settings import Settings
+from signalbench.harness.options.run import Settings
+from signalbench.harness.scenario.load import Scenario
+from signalbench.harness.simulation.events.closure import Closure
+from signalbench.harness.simulation.events.failures import DetectorFailure, MessageFailure
+from signalbench.harness.simulation.events.surge import ExtraTraffic
+from signalbench.harness.simulation.events.timetable import Event
 
 
 def events_of(scenario: Scenario, settings: Settings, seed: int) -> list[Event]:

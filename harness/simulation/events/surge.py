@@ -6,10 +6,10 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from signalbench.harness.errors import InputError
+from signalbench.harness.model.events import Surge
 from signalbench.harness.scenario.load import Scenario
 from signalbench.harness.simulation.events.places import find_place
 from signalbench.harness.simulation.events.timetable import Event, World
-from signalbench.harness.simulation.events.written import Surge
 
 # Added vehicles come at random, with exactly the expected number in each span of this length.
 SPAN_S = 900

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from signalbench.harness.model.events import Period
+from signalbench.harness.model.notes import Note
 from signalbench.harness.model.roads import Roads
-from signalbench.harness.sensing.inbox import Inbox
+from signalbench.harness.sensing.inputs import SignalInputs
 from signalbench.harness.simulation.audit.ledger import Ledger
 from signalbench.harness.simulation.connection import Sumo
-from signalbench.harness.simulation.events.written import Period
 
 
 class World(NamedTuple):
@@ -15,8 +16,8 @@ class World(NamedTuple):
 
     sumo: Sumo
     roads: Roads
-    inboxes: list[Inbox]
-    """A timing plan may have one beside that of the controllers."""
+    inputs: list[SignalInputs]
+    """A timing plan may have its own beside the controllers'."""
     ledger: Ledger
     begin_s: float
     """When the run began, by SUMO's clock."""
@@ -28,7 +29,7 @@ class Event:
 
     def __init__(self, period: Period) -> None:
         self.period = period
-        self.warnings: list[str] = []
+        self.notes: list[Note] = []
         """What a reader of the results has to know of it."""
 
     def sumo_options(self, options: dict[str, str]) -> dict[str, str]:

@@ -1,0 +1,103 @@
+"""What a study's scenarios and controllers cannot do together, and what its reader has to know of them."""
+
+from collections.abc import Iterator
+
+from signalbench.harness.errors import InputError
+from signalbench.harness.experiment.loading.registry import ControllerSpec
+from signalbench.harness.experiment.study import Study
+from signalbench.harness.model.events import Detectors, Messages, read_event
+from signalbench.harness.model.notes import Kind, Level, Note
+from signalbench.harness.options.commands import ConditionOptions
+from signalbench.harness.options.declaration import flag_name
+from signalbench.harness.options.measuring import MeasuringOptions
+from signalbench.harness.options.scenario import ScenarioOptions
+from signalbench.harness.scenario.load import Scenario
+from signalbench.harness.scenario.sumo.survey import is_on
+from signalbench.harness.wording import listed
+
+MOST_RUNS = 100_000
+
+
+def check_size(study: Study, cases_in_a_condition: int) -> None:
+    seeds = study.max_seeds if study.precision else len(study.seeds)
+    runs = cases_in_a_condition * len(study.conditions) * len(study.controllers) * seeds
+    if runs > MOST_RUNS:
+        raise InputError(
+            f"That is {runs:,} runs, and the limit is {MOST_RUNS:,}. "
+            "Ask for fewer seeds, demands, conditions or controllers."
+        )
+
+
+def check_runnable(
+    scenario: Scenario,
+    options: ConditionOptions,
+    measuring: MeasuringOptions,
+    controllers: list[ControllerSpec],
+) -> None:
+    if not scenario.has_traffic:
+        raise InputError(
+            f"{scenario.name} has no vehicles or people. Give it route-files with some."
+        )
+    length_s = scenario.run_length_s(options.duration)
+    if length_s and measuring.measured_s(length_s) <= 0 < length_s:
+        raise InputError(f"--warmup must be shorter than the run's {length_s:g} s.")
+    signals = scenario.network.signals
+    chosen = [s for s in signals if not options.signals or s.id in options.signals]
+    for controller in controllers:
+        if controller.is_coordinated and not scenario.site:
+            raise InputError(
+                f"{controller.label} needs a corridor file's plan, which {scenario.name} is not. "
+                "Use fixed, which runs its own programs, actuated ones too."
+            )
+        if controller.is_fixed:
+            continue
+        if all(signal.keeps_program for signal in chosen):
+            raise InputError(
+                f"{scenario.name}: no signal can be controlled, so only fixed can run. "
+                "`signalbench inspect` says why."
+            )
+        works_in_mesosim = controller.inside_sumo and is_on(
+            scenario.options, "meso-junction-control"
+        )
+        if scenario.is_mesoscopic and not works_in_mesosim:
+            raise InputError(
+                f"{scenario.name} sets mesosim, whose vehicles have no place on a lane for "
+                f"{controller.label} to see. Remove mesosim, or run fixed alone."
+            )
+
+
+def notes_on_terms(
+    scenario: Scenario, options: ConditionOptions, controllers: list[ControllerSpec]
+) -> list[Note]:
+    """A warning for each option that some controllers escape, or that holds some back."""
+    texts = [*_unreached(scenario, options, controllers), *_spared(options, controllers)]
+    picking = [controller.label for controller in controllers if controller.picks_any_stage]
+    if picking and options.sequence != "free":
+        texts.append(
+            f"As published, {listed(picking)} may pick any stage next. Here stages keep their order, "
+            "which can cost such a rule much. --sequence free lifts that for every controller."
+        )
+    return [Note(Kind.TERMS, Level.WARNING, text) for text in texts]
+
+
+def _unreached(
+    scenario: Scenario, options: ConditionOptions, controllers: list[ControllerSpec]
+) -> Iterator[str]:
+    """An option that changes the scenario would be expected to bind everyone on it."""
+    for name, option in options.part(ScenarioOptions).changed().items():
+        escaping = [c.label for c in controllers if not option.reaches & c.control_on(scenario)]
+        if escaping:
+            yield (
+                f"{scenario.name}: {flag_name(name)} is not enforced on {listed(escaping)}, "
+                "as a timing plan keeps the phases and splits that it was given."
+            )
+
+
+def _spared(options: ConditionOptions, controllers: list[ControllerSpec]) -> Iterator[str]:
+    events = [type(read_event(text)) for text in options.event]
+    by_delay = [each.label for each in controllers if each.target.endswith(":SumoDelayBased")]
+    if Detectors in events and by_delay:
+        yield f"Failed detectors spare {listed(by_delay)}: SUMO cannot make those of its delay-based type fail."
+    joint = [controller.label for controller in controllers if controller.is_joint]
+    if Messages in events and joint:
+        yield f"Lost or late messages spare {listed(joint)}: a joint controller still gets every signal's observation."
