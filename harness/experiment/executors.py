@@ -12,13 +12,12 @@ from itertools import islice
 from pathlib import Path
 
 from signalbench.harness.errors import InputError
-from signalbench.harness.experiment.evidence import Checker, Evidence
 from signalbench.harness.experiment.job import Job
 from signalbench.harness.experiment.make_run import in_this_process, in_worker
 from signalbench.harness.experiment.workers.channel import LOG, Failure
 from signalbench.harness.experiment.workers.worker import WorkerPool
+from signalbench.harness.paths import without_folders
 from signalbench.harness.scenario.load import Scenario
-from signalbench.harness.store.run_files import read_run
 
 Outcomes = Generator[tuple[Job, Path | Failure], None, None]
 CONNECT_TIMEOUT_S, IDLE_NOTICE_S = 15, 60
@@ -40,7 +39,8 @@ def _supervise(
         worker.end_task()
         if isinstance(outcome, Failure):
             return outcome._replace(log=f"{worker.log()}\n{outcome.traceback}")
-    (folder / LOG).rename(outcome / LOG)
+    log = (folder / LOG).read_text("utf-8", errors="replace")
+    (outcome / LOG).write_text(without_folders(log), "utf-8")
     return outcome
 
 
@@ -120,7 +120,6 @@ def run_on_cluster(
             key: client.submit(bytes, pickle.dumps(scenarios[key]), pure=False)
             for key in {job.inputs for job in jobs}
         }
-        checker = Checker()
         waiting, running = iter(jobs), dict[distributed.Future, Job]()
         while True:
             # A short queue keeps the finished records from piling up in the workers' memory.
@@ -148,18 +147,8 @@ def run_on_cluster(
                 except Exception as error:
                     outcome = Failure(f"The cluster could not run it: {error!r:.300}")
                 if not isinstance(outcome, Failure):
-                    outcome = _unless_foreign(_unpack(outcome, scratch / job.key), checker)
+                    outcome = _unpack(outcome, scratch / job.key)
                 yield job, outcome
-
-
-def _unless_foreign(record: Path, checker: Checker) -> Path | Failure:
-    """A run that was made with other files than the client's is not the one that was asked for."""
-    if foreign := checker.foreign_files(Evidence.of(read_run(record))):
-        return Failure(
-            f"The cluster's worker has another {foreign[0]} than this machine, or none. "
-            "Copy the file there, or pass its content as a parameter."
-        )
-    return record
 
 
 def _unpack(files: dict[str, bytes], folder: Path) -> Path:

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from signalbench.harness.digests import digest
 from signalbench.harness.experiment.loading.registry import ControllerSpec
 from signalbench.harness.model.cases import Case
 from signalbench.harness.options.commands import ConditionOptions, MakingOptions
 from signalbench.harness.options.declaration import Control
 from signalbench.harness.options.measuring import MeasuringOptions
 from signalbench.harness.options.run import Settings
+from signalbench.harness.paths import short_path
 from signalbench.harness.scenario.load import Demand
 from signalbench.harness.sensing.sensor import find_sensor
 from signalbench.harness.simulation.run import ENGINE_VERSION
@@ -51,6 +51,8 @@ class Job:
     measuring: MeasuringOptions
     making: MakingOptions
     gui: bool
+    command: str = ""
+    """For a user's controller, the random id of the command that makes the run."""
 
     @cached_property
     def identity(self) -> Identity:
@@ -60,7 +62,7 @@ class Job:
             demand=self.demand.amount,
             controller=self.controller.target.rpartition(":")[2],
             parameters=self.controller.parameters,
-            files=self.controller.files,
+            files={short_path(name): each for name, each in self.controller.files.items()},
             code=self.controller.code_identity,
             seed=self.seed,
             settings=self.settings.model_dump(mode="json"),
@@ -88,10 +90,5 @@ class Job:
     @property
     def folder_name(self) -> str:
         """Its labels, in letters that every file system takes, and then its key."""
-        return self.folder_name_with({})
-
-    def folder_name_with(self, evidence: dict[str, Any]) -> str:
-        """Runs that read different files have the same key, so what they read counts here too."""
-        ending = digest([self.key, evidence]) if evidence else self.key
         parts = (re.sub(r"[^A-Za-z0-9_.]+", "_", str(label)) for label in self.labels.values())
-        return "-".join([*(part[-LONGEST_LABEL_IN_NAME:].strip("._") for part in parts), ending])
+        return "-".join([*(part[-LONGEST_LABEL_IN_NAME:].strip("._") for part in parts), self.key])

@@ -1,12 +1,14 @@
 """Lists a workload in the form of a results folder's index."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from signalbench.harness.experiment.job import Job
 from signalbench.harness.experiment.workload import Workload
 from signalbench.harness.model.cases import CONDITION_NAME
 from signalbench.harness.options.measuring import MeasuringOptions
+from signalbench.harness.paths import without_folders
 from signalbench.harness.sensing.sensor import find_sensor
 from signalbench.harness.store.index import INDEX_FORMAT, Index, IndexEntry, RunFailure, SiteInfo
 
@@ -33,7 +35,10 @@ def index_of(
         rank_by=study.report.rank_by,
         warmup_s=study.report.warmup,
         measuring=study.report.part(MeasuringOptions).model_dump(exclude_defaults=True),
-        notes=sorted(workload.notes, key=lambda note: note.is_warning),
+        notes=[
+            replace(note, text=without_folders(note.text))
+            for note in sorted(workload.notes, key=lambda note: note.is_warning)
+        ],
         conditions=conditions,
         undisturbed={each.label: each.undisturbed for each in study.conditions if each.undisturbed},
         sites=list(_sites(workload)),
@@ -43,6 +48,7 @@ def index_of(
 
 def _entry(job: Job, condition_name: str | None) -> IndexEntry:
     options = job.asked.model_dump(mode="json")
+    options["sumo_args"] = without_folders(job.asked.sumo_args)
     if condition_name:
         options[CONDITION_NAME] = condition_name
     return IndexEntry(

@@ -1,18 +1,20 @@
 """Makes one job's run and writes its record: in a worker, or for debugging in this process."""
 
+import json
 import pickle
 import random
 import shutil
+import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
 from signalbench.harness.analysis.measuring.whole import measure_run
 from signalbench.harness.errors import InputError
-from signalbench.harness.experiment.gathering import Gatherer
+from signalbench.harness.experiment.files_read import FILES_READ, noting_reads
 from signalbench.harness.experiment.job import Job, sensor_identity
 from signalbench.harness.experiment.loading.registry import behaviour_version
 from signalbench.harness.experiment.loading.user_code import kept_apart
@@ -20,6 +22,7 @@ from signalbench.harness.experiment.record import describe_run, record_of, store
 from signalbench.harness.experiment.workers import logs
 from signalbench.harness.experiment.workers.channel import LOG, Alive, Channel, Failure
 from signalbench.harness.installation import versions
+from signalbench.harness.paths import without_folders
 from signalbench.harness.scenario.load import Scenario
 from signalbench.harness.scenario.sumo.config import OUTPUTS
 from signalbench.harness.simulation.audit.sumo_warnings import serious_warnings
@@ -65,10 +68,7 @@ def _check_versions(job: Job, controller: type) -> None:
 def _make_run(job: Job, scenario: Scenario, folder: Path, tell: Callable[[Alive], None]) -> Path:
     began = time.perf_counter()
     last_sign = 0.0
-    gatherer = Gatherer(job.controller, folder)
-    may_read_files = not (job.controller.is_built_in or job.making.debug)
-    watch = gatherer.watching() if may_read_files else nullcontext()
-    with watch, start_run(job, scenario, folder) as run:
+    with start_run(job, scenario, folder) as run:
         while not run.simulation.is_over:
             if time.monotonic() - last_sign > SIGN_OF_LIFE_EVERY_S:
                 tell(Alive())
@@ -83,8 +83,7 @@ def _make_run(job: Job, scenario: Scenario, folder: Path, tell: Callable[[Alive]
     measures = measure_run(record, job.measuring.for_the_whole_run())
     info = describe_run(job, scenario, simulated, measures).model_copy(
         update={
-            "sumo_warnings": serious_warnings(folder / LOG),
-            "evidence": gatherer.evidence.as_stored(),
+            "sumo_warnings": list(map(without_folders, serious_warnings(folder / LOG))),
             "versions": versions(),
             "timings": timings(simulated.recording, wall_s),
         }
@@ -96,8 +95,16 @@ def _make_run(job: Job, scenario: Scenario, folder: Path, tell: Callable[[Alive]
 
 
 def in_worker(job: Job, scenario_file: Path, channel: Channel, folder: Path) -> Path | Failure:
+    scenario = pickle.loads(scenario_file.read_bytes())
     try:
-        return _make_run(job, pickle.loads(scenario_file.read_bytes()), folder, channel.send)
+        if job.controller.is_built_in:
+            return _make_run(job, scenario, folder, channel.send)
+        # A cache of byte code would be a write into the user's folder, and can miss a quick edit.
+        sys.dont_write_bytecode = True
+        with noting_reads(job.controller.files, folder) as read:
+            record = _make_run(job, scenario, folder, channel.send)
+        (record / FILES_READ).write_text(json.dumps(read))
+        return record
     except EXPECTED_ERRORS as error:
         return failure_of(error, folder)
 

@@ -82,7 +82,7 @@ def describe_run(job: Job, scenario: Scenario, run: Simulated, measures: Measure
         measured_with=how_measured(measuring),
         plan=[row for key, plan in run.plans.items() for row in describe_plan(names[key], plan)],
         sumo_warnings=[],
-        evidence={},
+        command=job.command,
         versions={},
         timings={},
     )

@@ -42,15 +42,19 @@ class Study:
             rest: Any = StudyFile.model_validate({n: given[n] for n in given if n not in deciding})
         grid = ConditionGrid.read(deciding, rest.conditions)
         measuring = {n: v for n, v in grid.shared.items() if n in ReportOptions.model_fields}
+        controllers = tuple(read_controllers(rest.controllers))
+        # A label shortens an absolute path, which the baseline may still have.
+        labels = {each.text: each.label for each in controllers if not each.own_label}
+        baseline = labels.get(rest.baseline, rest.baseline)
         return cls(
             scenarios=tuple(rest.scenarios),
-            controllers=tuple(read_controllers(rest.controllers)),
+            controllers=controllers,
             demands=tuple(rest.demand),
             seeds=tuple(StudyFile.default("seeds") if rest.precision else rest.seeds),
             precision=rest.precision,
             max_seeds=rest.max_seeds,
             grid=grid,
-            report=rest.part(ReportOptions).replaced(**measuring),
+            report=rest.part(ReportOptions).replaced(**measuring, baseline=baseline),
             making=rest.part(MakingOptions),
         )
 

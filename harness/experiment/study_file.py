@@ -10,6 +10,7 @@ import tomlkit
 
 from signalbench.harness.errors import InputError
 from signalbench.harness.experiment.conditions import BadOption, blaming
+from signalbench.harness.experiment.loading.named_files import IMPLIED_ENDINGS
 from signalbench.harness.experiment.study import Study
 from signalbench.harness.options.commands import StudyFile
 from signalbench.harness.options.controller_choice import (
@@ -19,6 +20,7 @@ from signalbench.harness.options.controller_choice import (
 )
 from signalbench.harness.options.declaration import Decides
 from signalbench.harness.options.readers import read_scenarios
+from signalbench.harness.paths import FOLDERS, from_here, relative
 from signalbench.harness.textfile import read_toml
 from signalbench.harness.validation import refuse_newer_format
 
@@ -98,6 +100,12 @@ def study_text(study: Study, folder: Path) -> str:
         for name, value in options.items()
         if value is not None and declared[name].decides is not Decides.COMMAND
     }
+    for table in (kept, *kept.get("conditions", {}).values()):
+        if given := table.get("sumo_args"):
+            # A text with commas stands in a list of its own.
+            (text,) = [given] if isinstance(given, str) else given
+            text = FOLDERS.sub(lambda path: f"{from_here(path[0])}/", text)
+            table["sumo_args"] = text if isinstance(given, str) else [text]
     return HEADING + tomlkit.dumps(kept)
 
 
@@ -128,16 +136,45 @@ def _with_paths_moved(options: dict[str, Any], origin: Path, target: Path) -> di
 
 
 def _controller_moved(controller: ControllerChoice, origin: Path, target: Path) -> ControllerChoice:
+    parameters = controller.parameters.items()
+    controller = replace(
+        controller, parameters={key: _file_moved(each, origin, target) for key, each in parameters}
+    )
     file, _, class_name = controller.name.rpartition(":")
     if not file.endswith(".py"):
         return controller
     return replace(controller, source=f"{_moved(file, origin, target)}:{class_name}")
 
 
+def _file_moved(value: Any, origin: Path, target: Path) -> Any:
+    """A parameter's path starts from the working folder, or from the study file if it is found only there.
+
+    So an absolute one is written from the study file.
+    """
+    if type(value) in (list, tuple):
+        return type(value)(_file_moved(each, origin, target) for each in value)
+    if not isinstance(value, str | os.PathLike):
+        return value
+    name = os.fspath(value)
+    if target != Path():
+        is_path = FOLDERS.match(name) and os.path.isdir(os.path.dirname(name))
+        return _with_a_dot(_moved(name, origin, target)) if is_path else value
+    if name.startswith(("./", "../")) and _how_much_exists(origin / name) > _how_much_exists(
+        Path(name)
+    ):
+        return _moved(name, origin, target)
+    return value
+
+
+def _with_a_dot(path: str) -> str:
+    return path if path.startswith("../") else f"./{path}"
+
+
+def _how_much_exists(path: Path) -> tuple[bool, bool]:
+    """Whether its folder does, and the file, with any ending that a library may add."""
+    has_file = any(os.path.exists(f"{path}{ending}") for ending in IMPLIED_ENDINGS)
+    return os.path.isdir(path.parent), has_file
+
+
 def _moved(name: str, origin: Path, target: Path) -> str:
-    path = (origin / Path(name).expanduser()).resolve()
-    try:
-        return Path(os.path.relpath(path, target.resolve())).as_posix()
-    except ValueError:
-        # On Windows, no relative path leads to another drive.
-        return str(path)
+    return relative((origin / Path(name).expanduser()).resolve(), target.resolve())

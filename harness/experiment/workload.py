@@ -12,6 +12,7 @@ from signalbench.harness.experiment.job import Job, sensor_identity
 from signalbench.harness.experiment.loading.registry import ControllerSpec, resolve
 from signalbench.harness.experiment.study import Study, check_unique
 from signalbench.harness.experiment.workload_checks import (
+    check_events_reach_all,
     check_runnable,
     check_size,
     notes_on_terms,
@@ -21,6 +22,7 @@ from signalbench.harness.model.notes import Note
 from signalbench.harness.options.commands import ConditionOptions
 from signalbench.harness.options.run import Settings
 from signalbench.harness.options.scenario import ScenarioOptions
+from signalbench.harness.scenario.corridor.splits import pretimed
 from signalbench.harness.scenario.load import CONFIG, Demand, Scenario, load_scenario
 from signalbench.harness.simulation.events.scheduling import events_of
 
@@ -87,6 +89,7 @@ def make_workload(study: Study, gui: bool = False, loaded: Loaded | None = None)
             options = _options_on(scenario, condition.options)
             check_runnable(scenario, options, study.measuring_of(condition), specs)
             events = events_of(scenario, options, study.seeds[0])
+            check_events_reach_all(scenario, events, options.signals, specs)
             notes += [note for event in events for note in event.notes]
             notes += notes_on_terms(scenario, options, specs)
             jobs += _jobs(study, scenario, condition, options, specs, gui)
@@ -192,6 +195,9 @@ def _jobs(
             control = controller.control_on(scenario)
             settings = asked.part(Settings).reaching(control)
             runs_plans = controller.runs_plan or bool(settings.signals)
+            if controller.is_fixed:
+                for item in scenario.plans(demand, controller.timings).items():
+                    pretimed(*item)
             first = Job(
                 case=Case(scenario.name, demand.label, condition.label),
                 inputs=scenario.fingerprint,

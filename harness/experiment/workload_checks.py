@@ -1,11 +1,12 @@
 """What a study's scenarios and controllers cannot do together, and what its reader has to know of them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import product
 
 from signalbench.harness.errors import InputError
 from signalbench.harness.experiment.loading.registry import ControllerSpec
 from signalbench.harness.experiment.study import Study
-from signalbench.harness.model.events import Detectors, Messages, read_event
+from signalbench.harness.model.network import Signal
 from signalbench.harness.model.notes import Kind, Level, Note
 from signalbench.harness.options.commands import ConditionOptions
 from signalbench.harness.options.declaration import flag_name
@@ -13,9 +14,13 @@ from signalbench.harness.options.measuring import MeasuringOptions
 from signalbench.harness.options.scenario import ScenarioOptions
 from signalbench.harness.scenario.load import Scenario
 from signalbench.harness.scenario.sumo.survey import is_on
+from signalbench.harness.simulation.events.failures import DetectorFailure, MessageFailure
+from signalbench.harness.simulation.events.timetable import Event
 from signalbench.harness.wording import listed
 
 MOST_RUNS = 100_000
+# The types of SUMO program that have no detectors, or ones that an event can make fail.
+FAILING_TYPES = (None, "static", "off", "actuated", "NEMA")
 
 
 def check_size(study: Study, cases_in_a_condition: int) -> None:
@@ -70,7 +75,7 @@ def notes_on_terms(
     scenario: Scenario, options: ConditionOptions, controllers: list[ControllerSpec]
 ) -> list[Note]:
     """A warning for each option that some controllers escape, or that holds some back."""
-    texts = [*_unreached(scenario, options, controllers), *_spared(options, controllers)]
+    texts = list(_unreached(scenario, options, controllers))
     picking = [controller.label for controller in controllers if controller.picks_any_stage]
     if picking and options.sequence != "free":
         texts.append(
@@ -93,11 +98,36 @@ def _unreached(
             )
 
 
-def _spared(options: ConditionOptions, controllers: list[ControllerSpec]) -> Iterator[str]:
-    events = [type(read_event(text)) for text in options.event]
-    by_delay = [each.label for each in controllers if each.target.endswith(":SumoDelayBased")]
-    if Detectors in events and by_delay:
-        yield f"Failed detectors spare {listed(by_delay)}: SUMO cannot make those of its delay-based type fail."
-    joint = [controller.label for controller in controllers if controller.is_joint]
-    if Messages in events and joint:
-        yield f"Lost or late messages spare {listed(joint)}: a joint controller still gets every signal's observation."
+def check_events_reach_all(
+    scenario: Scenario,
+    events: list[Event],
+    chosen: Sequence[str],
+    controllers: list[ControllerSpec],
+) -> None:
+    """Refuses a controller that relies on what fails, and that we cannot make suffer the failure.
+
+    `chosen` has the ids of the signals to control, or none for all.
+    """
+    signals = scenario.network.signals
+    for event, controller in product(events, controllers):
+        if isinstance(event, MessageFailure) and controller.is_joint and len(signals) > 1:
+            raise InputError(
+                f"Lost or late messages would spare {controller.label}, as a joint controller gets every "
+                "signal's observation. Leave it out, or leave out the event."
+            )
+        if isinstance(event, DetectorFailure):
+            signal = signals[event.signal]
+            if (kind := _program_type(signal, chosen, controller)) not in FAILING_TYPES:
+                raise InputError(
+                    f"Failed detectors would spare {controller.label} at '{signal.junction.name}', as SUMO cannot "
+                    f"make those of a {kind} program fail. Leave it out, or leave out the event."
+                )
+
+
+def _program_type(signal: Signal, chosen: Sequence[str], controller: ControllerSpec) -> str | None:
+    """The type of the SUMO program that runs the signal, if one does."""
+    is_left_alone = signal.keeps_program or (chosen and signal.id not in chosen)
+    is_retimed = signal.junction.name in (controller.timings or {})
+    if is_left_alone or (controller.is_fixed and not is_retimed):
+        return signal.program_type
+    return controller.program_type

@@ -96,6 +96,15 @@ class WorkerOptions(ProcessOptions):
         Field(ge=1, le=1024),
         Option("Runs at a time. Default: all cores.", decides=Decides.COMMAND, example=1),
     ] = None
+    reuse: Annotated[
+        bool,
+        Option(
+            "Keep the stored runs of your own controllers. It is your word that nothing has "
+            "changed beyond their source and parameters.",
+            decides=Decides.COMMAND,
+            example=True,
+        ),
+    ] = False
     cluster: Annotated[
         str | None, Option("A Dask scheduler to run on.", "ADDRESS", decides=Decides.COMMAND)
     ] = None

@@ -9,6 +9,7 @@ from typing import Any
 from signalbench.harness.errors import InputError
 from signalbench.harness.options.readers import at_least_one
 from signalbench.harness.parameters import as_list, split_parameters, value_text, with_parameters
+from signalbench.harness.paths import short_path, without_folders
 
 ControllerLike = str | type | tuple[str | type, Mapping[str, Any]]
 
@@ -43,7 +44,7 @@ class ControllerChoice:
         if self.own_label:
             return self.own_label
         shown = ",".join(f"{key}={shown_value(value)}" for key, value in self.parameters.items())
-        return self.name + (f"({shown})" if shown else "") + self._at_detection
+        return short_path(self.name) + (f"({shown})" if shown else "") + self._at_detection
 
     def with_parameters(self, more: Mapping[str, Any]) -> "ControllerChoice":
         return replace(self, parameters={**self.parameters, **more})
@@ -54,9 +55,11 @@ class ControllerChoice:
 
 
 def shown_value(value: Any) -> str:
+    if isinstance(value, str | os.PathLike):
+        return str(value_text(short_path(os.fspath(value))))
     text = value_text(value) or str(value)
-    if isinstance(value, str | os.PathLike) or not UNFIT_FOR_A_LABEL.search(text):
-        return text
+    if not UNFIT_FOR_A_LABEL.search(text):
+        return without_folders(text)
     return getattr(value, "__name__", type(value).__name__).strip("<>")
 
 

@@ -1,7 +1,7 @@
 """A results folder. Only this file knows where things are in it; docs/results-format.md lists them."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from functools import cache
@@ -59,6 +59,7 @@ class ResultsFolder:
     _earlier = _Place("earlier-studies")
     # It lists the files that the last report wrote.
     _derived = _Place(".derived")
+    _unfinished = _Place(".unfinished")
 
     def inner(self, name: str) -> "ResultsFolder":
         return ResultsFolder(self.path / name)
@@ -93,6 +94,20 @@ class ResultsFolder:
     def write_index(self, index: Index) -> None:
         write_whole(self._index, index.model_dump_json(indent=1, exclude_defaults=True))
 
+    def unfinished_commands(self) -> list[str]:
+        """The ids of the commands with users' runs that were cut short since one last finished."""
+        return (
+            self._unfinished.read_text("ascii", "ignore").split()
+            if self._unfinished.exists()
+            else []
+        )
+
+    def set_unfinished(self, commands: Sequence[str]) -> None:
+        if commands:
+            write_whole(self._unfinished, "\n".join(commands))
+        else:
+            self._unfinished.unlink(missing_ok=True)
+
     def run(self, name: str) -> Path:
         return self._runs / name
 
@@ -106,13 +121,16 @@ class ResultsFolder:
                 warn(f"{error} Moved it to {self._set_aside(path, 'damaged')}.")
         return stored
 
-    def add_run(self, finished: Path, name: str, replacing: Path | None) -> Path:
+    def add_run(self, finished: Path, name: str, replacing: Iterable[Path]) -> Path:
         """Moves a new run in, and returns its place."""
-        for older in {replacing, self.run(name)}:
-            if older and older.exists():
-                self._set_aside(older, "replaced")
+        self.replace_runs([*replacing, self.run(name)])
         move_whole(finished, self.run(name))
         return self.run(name)
+
+    def replace_runs(self, runs: Iterable[Path]) -> None:
+        for run in runs:
+            if run.exists():
+                self._set_aside(run, "replaced")
 
     def _set_aside(self, run: Path, reason: str) -> Path:
         """Moves a run to a folder of runs that are no longer used, as nothing is ever deleted."""

@@ -23,7 +23,6 @@ def migrated_run(run: Json) -> Json:
         "flags": None,
         "plan": [],
         "sumo_warnings": [],
-        "evidence": {},
     }
     if "decision_interval_s" not in run:
         lacking["decision_interval_s"] = _decision_interval_s(run)

@@ -63,3 +63,10 @@ def _is_whole(path: Path, size: int | None) -> bool:
         return bool(json.loads(path.read_bytes()))
     except (OSError, ValueError, EOFError, zlib.error):
         return False
+
+
+def have_same_lights(run: Path, other: Path) -> bool:
+    first, second = (
+        gzip.decompress((each / "signals.csv.gz").read_bytes()) for each in (run, other)
+    )
+    return first == second

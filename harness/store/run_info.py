@@ -123,7 +123,8 @@ class RunInfo(BaseModel):
     measured_with: MeasuredWith
     plan: list[PlanPhase]
     sumo_warnings: list[str]
-    evidence: dict[str, Any]
+    command: str = ""
+    """For a user's controller, the random id of the command that made the run."""
     versions: dict[str, str]
     timings: dict[str, Figure]
     file_sizes: dict[str, int] = {}

@@ -111,7 +111,7 @@ class Evaluator:
     def run(self, workload: Workload, is_last: bool = False) -> Comparison:
         """Makes the runs. Only the last workload is recorded as the folder's study."""
         expected = self._progress.done + len(workload.jobs)
-        results = self._runner.run(workload, keeps_study=is_last)
+        results = self._runner.run(workload, is_last, self._controller.label)
         # Runs that were stored already count too, so a resumed tuning reports the same effort.
         while self._progress.done < expected:
             self._progress.advance()

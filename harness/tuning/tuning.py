@@ -20,6 +20,7 @@ from signalbench.harness.model.notes import Kind, Level, Note
 from signalbench.harness.model.plans.timings import Timings, plan_text
 from signalbench.harness.options.controller_choice import ControllerChoice
 from signalbench.harness.parameters import defaults
+from signalbench.harness.paths import from_here
 from signalbench.harness.store.folder import ResultsFolder
 from signalbench.harness.tuning.evaluation import (
     DEFAULTS,
@@ -166,11 +167,12 @@ def tune(
         if is_plan:
             start = Setting(DEFAULTS, _safe_from_overwriting(controller, folder))
             folder.write_keeping_earlier(folder.plan_file, plan_text(winner.parameters["plan"]))
-            tuned = Setting(TUNED, {"plan": folder.plan_file.as_posix()})
+            tuned = Setting(TUNED, {"plan": from_here(folder.plan_file)})
         results = _confirm(evaluator, start, tuned, budget.total - len(evaluator.history))
         winner_text = controller.with_parameters(tuned.parameters).text
         verdict_text = f"{verdict(results, is_plan, limits.protects_main_road)} It took {progress.done:,} runs."
-        write_outcome(folder, evaluator.history, winner, winner_text, verdict_text)
+        best = controller.with_parameters(tuned.parameters).label
+        write_outcome(folder, evaluator.history, winner, best, verdict_text)
         findings = Findings(results)
         write_report(findings)
         for note in findings.notes:
@@ -185,7 +187,7 @@ def _safe_from_overwriting(controller: ControllerChoice, folder: ResultsFolder) 
         isinstance(plan, str | Path)
         and Path(plan).expanduser().resolve() == folder.plan_file.resolve()
     ):
-        return {"plan": folder.keep_copy(folder.plan_file).as_posix()}
+        return {"plan": from_here(folder.keep_copy(folder.plan_file))}
     return {}
 
 
@@ -266,7 +268,7 @@ def _confirm(evaluator: Evaluator, start: Setting, tuned: Setting, trials: int) 
     """Runs the defaults and the winner on as many fresh seeds as the trials allow."""
     seeds = [evaluator.new_seed() for _ in range(trials // TRIALS_PER_SEED)]
     workload = evaluator.workload_for([start, tuned], seeds)
-    before, after = (controller.text for controller in workload.study.controllers)
+    before, after = (replace(each, own_label=None).label for each in workload.study.controllers)
     text = (
         f"{TUNED} is {after}, the best that `tune` found. {DEFAULTS} is {before}, where it began. "
         "verdict.txt judges them by the geometric mean of their ratios, so its figures differ a little."

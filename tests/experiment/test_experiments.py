@@ -208,7 +208,7 @@ def test_a_class_from_python_runs_with_parameters_and_is_reused(tmp_path):
         list(runs["controller"]) == ["Cycling", "Cycling(green_s=30)"]
         and runs["delay_mean"].nunique() == 2
     )
-    assert_frame_equal(signalbench.compare(STREET, **options).runs, runs)
+    assert_frame_equal(signalbench.compare(STREET, reuse=True, **options).runs, runs)
 
 
 def test_data_that_a_class_holds_is_part_of_its_key():

@@ -31,7 +31,7 @@ def test_a_controller_that_quits_or_prints_without_end_costs_only_its_run(tmp_pa
         assert process.returncode == 1 and b"Traceback" not in process.stderr.read()
     quit_, chatter = pd.read_csv(tmp_path / "failures.csv").itertuples()
     assert "quit without a result" in quit_.reason and "hung" in chatter.reason
-    assert list(rows(tmp_path)["controller"]) == controllers[2:]
+    assert rows(tmp_path)["controller"].item().endswith("user_controllers.py:SlowToCompile")
     # Left alone, the log passes 200 MB in those two seconds.
     assert 2**20 < largest < 100 * 2**20 and (tmp_path / chatter.log).stat().st_size < 2 * 2**20
 
@@ -59,7 +59,7 @@ def test_any_label_comes_back_from_the_study_file(tmp_path, label):
     controllers = {label: (own("Stubborn"), {"count": 2}), own("Erratic"): own("Erratic")}
     options = {"controllers": controllers, "baseline": label, "seeds": 1, "duration": 60}
     made = signalbench.compare(STREET, out=tmp_path / "out", **options)
-    said = cli("compare", tmp_path / "out" / "study.toml", "--out", tmp_path / "out")
+    said = cli("compare", tmp_path / "out" / "study.toml", "--out", tmp_path / "out", "--reuse")
     again = signalbench.load(tmp_path / "out")
     assert "0 to make" in said.stderr and again.runs["controller"][0] == label
     assert list(again.runs["run"]) == list(made.runs["run"])

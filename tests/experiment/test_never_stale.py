@@ -1,12 +1,15 @@
-"""However a user's model changes, the next run is a new one; and if nothing changed, none is made."""
+"""However a user's model changes, no stale run is reported, and none of their machine is stored."""
 
 import os
 import subprocess
 import sys
 import textwrap
+import time
 
 import pytest
-from support import cli, rows
+from support import COMMAND, STREET, TESTS, cli, light_recorder, rows
+
+import signalbench
 
 # It changes stage every `green_s()` seconds, so its delay shows which value reached it.
 TIMED = """
@@ -50,7 +53,7 @@ for number, way in enumerate(ways):
         rules.GREEN_S = rules.Settings.green_s = 25
         controller = (Timed, dict(rule=way(value)))
         row = signalbench.run("crossroads", controller=controller, duration=120, out=f"out{{number}}")
-        print(value, row["delay_mean"], row["run"], row["wall_s"])
+        print(value, row["delay_mean"])
 """
 RULES = """
 import threading
@@ -88,70 +91,101 @@ def delays(tmp_path_factory):
     return found
 
 
-def test_a_scripts_values_reach_the_run_and_decide_whether_it_is_reused(tmp_path, delays):
+def test_a_scripts_values_reach_the_run(tmp_path, delays):
     write(tmp_path / "rules.py", RULES)
     write(tmp_path / "script.py", SCRIPT.format(timed=timed("rule()", ", rule")))
-    first, again = (
-        subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path, text=True)
-        for _ in range(2)
-    )
-    lines = [line.split() for line in first.splitlines()]
+    said = subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path, text=True)
+    lines = [line.split() for line in said.splitlines()]
     assert len(lines) == 12
     assert [float(delay) for _, delay, *_ in lines] == pytest.approx(
         [delays[int(value)] for value, *_ in lines]
     )
-    # The time that a run took is the same only if it is the stored run.
-    assert again == first
 
 
-# What the controller does to get its green, the file that holds it, and what the command names.
-WAYS_TO_READ = {
-    "a path in the code": ("int(open('green.txt').read())", "green.txt", "{}", "green.txt"),
-    "a folder": ("int(next(pathlib.Path(folder).iterdir()).read_text())", "m/g", "{}", "m/g"),
-    "the newest in a folder": ("int(max(os.listdir(folder)))", "m/{}", "", "the folder m"),
-    "importlib": ("importlib.import_module('mo' + 'del').G", "model.py", "G = {}", "model.py"),
-    "sys.path": ("sys.path.append('m') or __import__('far').G", "m/far.py", "G = {}", "m/far.py"),
-    "a file that appears": ("40 if os.path.exists('40') else 15", "{}", "", "40"),
-}
+FROM_A_PROGRAM = "int(subprocess.check_output(['cat', 'green.txt']))"
 
 
-@pytest.mark.parametrize("way", WAYS_TO_READ)
-def test_a_changed_file_makes_a_new_run_however_it_is_read(tmp_path, delays, way):
-    green_s, name, content, named = WAYS_TO_READ[way]
-    write(tmp_path / "mine.py", timed(green_s, ", folder"))
-    command = [*RUN, "mine.py:Timed(folder=m)"]
-    for value in (15, 40):
-        write(tmp_path / name.format(value), content.format(value))
-        said = cli(*command, cwd=tmp_path).stderr
-        assert rows(tmp_path / "out")["delay_mean"].item() == delays[value]
-    assert f"cannot be reused (changed: {named})" in said
-    assert "1 of 1 runs are already stored" in cli(*command, cwd=tmp_path).stderr
-    assert len(list(tmp_path.glob("out/runs/*"))) == 2
+def test_a_users_run_is_made_again_unless_they_say_that_nothing_changed(tmp_path, delays):
+    write(tmp_path / "mine.py", timed(FROM_A_PROGRAM))
+    for value, more, shown in ((15, [], 15), (40, [], 40), (15, ["--reuse"], 40)):
+        write(tmp_path / "green.txt", str(value))
+        cli(*RUN, "mine.py:Timed", *more, cwd=tmp_path)
+        assert rows(tmp_path / "out")["delay_mean"].item() == delays[shown]
+    # Their word does not cover the source.
+    write(tmp_path / "mine.py", timed("15"))
+    cli(*RUN, "mine.py:Timed", "--reuse", cwd=tmp_path)
+    assert rows(tmp_path / "out")["delay_mean"].item() == delays[15]
 
 
-def test_a_changed_environment_variable_makes_a_new_run(tmp_path, delays, monkeypatch):
-    write(tmp_path / "mine.py", timed("int(os.getenv('GREEN_S'))"))
-    for value, new_runs in ((15, 1), (40, 1), (15, 0)):
-        monkeypatch.setenv("GREEN_S", str(value))
-        said = cli(*RUN, "mine.py:Timed", cwd=tmp_path, cold=True).stderr
-        assert f"{new_runs} to make" in said
-        assert rows(tmp_path / "out")["delay_mean"].item() == delays[value]
+COMPARE = ["compare", "crossroads", "--demand", "high", "--duration", 120, "--jobs", 1]
+COMPARE += ["--seeds", 4, "--out", "out", "--controllers", "mine.py:Timed"]
 
 
-def test_a_run_that_cannot_be_checked_is_made_again_with_the_reason(tmp_path):
+@pytest.mark.parametrize(("later", "said"), [(15, "2 of 4 runs are"), (40, "0 of 4 runs are")])
+def test_a_command_that_was_cut_short_checks_one_run(tmp_path, delays, later, said):
+    """The third run waits for a file, so the command is killed at a known place."""
+    waits = "seed == 3 and not os.path.exists('go') and __import__('time').sleep(60)"
+    write(tmp_path / "mine.py", timed(f"({waits}) or {FROM_A_PROGRAM}", ", seed"))
+    write(tmp_path / "green.txt", "15")
+    with subprocess.Popen([*COMMAND, *map(str, COMPARE)], cwd=tmp_path) as first:
+        while len(list(tmp_path.glob("out/runs/*"))) < 2 and first.poll() is None:
+            time.sleep(0.05)
+        first.kill()
+    write(tmp_path / "go", "")
+    write(tmp_path / "green.txt", str(later))
+    assert said in cli(*COMPARE, cwd=tmp_path).stderr
+    assert rows(tmp_path / "out")["delay_mean"][0] == delays[later]
+    assert not (tmp_path / "out" / ".unfinished").exists()
+
+
+def test_runs_that_read_different_weights_are_never_averaged(tmp_path, delays):
+    trains_on = "seed == 2 and subprocess.run('echo 40 > green.txt', shell=True)"
+    write(tmp_path / "mine.py", timed(f"[int(open('green.txt').read()), {trains_on}][0]", ", seed"))
+    write(tmp_path / "green.txt", "15")
+    assert "green.txt changed while" in cli(*COMPARE, cwd=tmp_path, status=2).stderr
+    assert list(signalbench.load(tmp_path / "out").runs["seed"]) == [1, 2]
+    cli(*COMPARE, cwd=tmp_path)
+    assert rows(tmp_path / "out")["delay_mean"][0] == delays[40]
+
+
+def test_a_log_that_a_parameter_names_is_no_input(tmp_path):
     write(
-        tmp_path / "mine.py",
-        timed("int(subprocess.check_output([sys.executable, '-c', 'print(15)']))"),
+        tmp_path / "mine.py", timed("print(1, file=open(log, 'a'), flush=True) or 15", ", log, tag")
     )
-    cli(*RUN, "mine.py:Timed", cwd=tmp_path)
-    said = cli(*RUN, "mine.py:Timed", cwd=tmp_path).stderr
-    assert "1 to make" in said and "the controller started a program, so we cannot tell" in said
+    cli(*RUN, "mine.py:Timed(log=my.log,tag='')", cwd=tmp_path)
+    cli("compare", "out/study.toml", "--out", "again", cwd=tmp_path)
+    assert (tmp_path / "my.log").read_text() == "1\n1\n"
+    assert rows(tmp_path / "again")["controller"].item().endswith("(log=my.log,tag='')")
 
 
-def test_what_a_controller_only_writes_does_not_count(tmp_path):
-    write(tmp_path / "mine.py", timed("print('hello', file=open('log.txt', 'a')) or 15"))
-    cli(*RUN, "mine.py:Timed", cwd=tmp_path)
-    assert "0 to make" in cli(*RUN, "mine.py:Timed", cwd=tmp_path).stderr
+def test_a_results_folder_holds_no_absolute_path_and_no_variable(tmp_path, monkeypatch):
+    project, models = tmp_path / "project", tmp_path / "models"
+    write(models / "green.txt", "15")
+    reads = "[print(__file__, os.environ['PIN'] > '0'), int(open(path).read()) / (seed - 2)][1]"
+    write(models / "mine.py", timed(reads, ", path, seed"))
+    write(project / "road.toml", STREET.read_text())
+    write(project / "main_street.csv", STREET.with_suffix(".csv").read_text())
+    monkeypatch.setenv("PIN", "4821")
+    mine = f"{models / 'mine.py'}:Timed(path={models / 'green.txt'})"
+    options = ["--seeds", 2, "--duration", 60, "--out", project / "out", "--baseline", mine]
+    options += ["--sumo-args", f"-a {light_recorder(tmp_path)}"]
+    cli(
+        "compare",
+        project / "road.toml",
+        "--controllers",
+        mine,
+        *options,
+        cwd=project,
+        status=1,
+        cold=True,
+    )
+    stored = [path for path in (project / "out").rglob("*") if path.is_file()]
+    assert {"log.txt", "run.json", "failures.csv", "report.html"} <= {path.name for path in stored}
+    for path in stored:
+        for secret in (tmp_path, sys.prefix, TESTS.parent, '"PIN"'):
+            assert str(secret).encode() not in path.read_bytes(), path
+    # Its study still runs, from anywhere that it could before.
+    cli("compare", "out/study.toml", "--seeds", 1, "--out", "again", cwd=project, cold=True)
 
 
 @pytest.mark.parametrize("more", [[], ["--debug"]])

@@ -111,8 +111,8 @@ def test_new_weights_make_a_new_run_and_rerun_replaces_a_stored_one(agent, tmp_p
     first = rows(out)
     assert "changed: files that parameters name" in agent(40).stderr
     assert rows(out)["delay_mean"][0] != first["delay_mean"][0]
-    assert "1 of 1 runs are already stored" in agent(20).stderr
-    assert "1 to make" in agent(20, "--rerun").stderr
+    assert "1 of 1 runs are already stored" in agent(20, "--reuse").stderr
+    assert "1 to make" in agent(20, "--reuse", "--rerun").stderr
     assert_frame_equal(rows(out), first)
     assert len(list(out.glob("replaced/*/run.json"))) == 1
     assert "rerun" not in (out / "study.toml").read_text()
@@ -121,7 +121,14 @@ def test_new_weights_make_a_new_run_and_rerun_replaces_a_stored_one(agent, tmp_p
 def test_a_label_names_the_controller_and_the_study_file_keeps_it(agent, tmp_path):
     assert "PPO has a mean delay" in agent(20).stdout
     again = cli(
-        "compare", "out/run/study.toml", "--baseline", "PPO", "--out", "out/run", cwd=tmp_path
+        "compare",
+        "out/run/study.toml",
+        "--baseline",
+        "PPO",
+        "--out",
+        "out/run",
+        "--reuse",
+        cwd=tmp_path,
     )
     assert "1 of 1 runs are already stored" in again.stderr
     labelled = {"patient": ("actuated", {"gap_s": 9}), "plan": "fixed"}

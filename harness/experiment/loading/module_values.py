@@ -14,7 +14,7 @@ from types import ModuleType
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
-from signalbench.harness.digests import digest, file_digest
+from signalbench.harness.digests import file_digest
 from signalbench.harness.experiment.loading.code import users_file_of
 from signalbench.harness.experiment.loading.pickling import is_larger, pickle_digest, pickled
 
@@ -40,10 +40,6 @@ class ModuleValues(NamedTuple):
     """Whether its file has changed since it was imported."""
     left_out: tuple[str, ...] = ()
     """The names of its values that were too large to send in case they are needed."""
-
-    @property
-    def digest(self) -> str:
-        return digest({name: value.digest for name, value in self.values.items()})
 
 
 def module_values(folders: Iterable[Path], needed: Collection[Path]) -> dict[str, ModuleValues]:

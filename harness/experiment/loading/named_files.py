@@ -1,7 +1,4 @@
-"""The files that a controller's parameters name.
-
-They count even where a library opens them in compiled code, which no watch in Python can see.
-"""
+"""The files that a controller's parameters name, whose contents are part of a run's key."""
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
@@ -9,6 +6,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from signalbench.harness.digests import file_digest
+from signalbench.harness.experiment.files_read import name_of
 
 # Stable-Baselines3 and NumPy add these to a name that lacks them.
 IMPLIED_ENDINGS = ("", ".zip", ".npy", ".npz")
@@ -20,12 +18,13 @@ def named_files(values: Iterable[Any], folders: Iterable[Path]) -> dict[str, str
     folders = list(folders)
     digests = {}
     for name in _texts(list(values)):
-        if found := "".join(filter(None, map(file_digest, places_of(name, folders)))):
-            digests[name] = found
+        for path in _places_of(name, folders):
+            if found := file_digest(path):
+                digests[name_of(path)] = found
     return digests
 
 
-def places_of(name: str, folders: Iterable[Path]) -> list[Path]:
+def _places_of(name: str, folders: Iterable[Path]) -> list[Path]:
     """The paths that a name may stand for."""
     name = os.path.expanduser(name) if "\0" not in name else ""
     return [folder / (name + ending) for folder in folders for ending in IMPLIED_ENDINGS]

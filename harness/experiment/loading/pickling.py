@@ -12,6 +12,7 @@ import cloudpickle
 import numpy as np
 
 from signalbench.harness.digests import digest
+from signalbench.harness.paths import FOLDERS
 
 # cloudpickle and Numba give each class and function that they copy a new random id.
 RANDOM_ID = re.compile(r"[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12}")
@@ -122,5 +123,6 @@ def pickle_digest(value: Any) -> str:
 
 
 def as_text(value: Any) -> str:
-    """A plain value as it is written, and any other as its digest."""
-    return repr(value) if _is_plain(value) else pickle_digest(value)
+    """A plain value as it is written, and any other, or one with an absolute path, as its digest."""
+    is_shown = _is_plain(value) and not FOLDERS.search(repr(value))
+    return repr(value) if is_shown else pickle_digest(value)

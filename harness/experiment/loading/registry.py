@@ -16,13 +16,11 @@ from signalbench.harness.controllers.kinds import (
     is_joint,
 )
 from signalbench.harness.controllers.pacing import bound_to, own_interval_s
-from signalbench.harness.digests import digest
 from signalbench.harness.errors import InputError, unknown
 from signalbench.harness.experiment.loading.code import (
     OUR_PACKAGE,
     Sources,
     fingerprint,
-    is_users,
     users_file_of,
 )
 from signalbench.harness.experiment.loading.module_values import (
@@ -45,6 +43,7 @@ from signalbench.harness.parameters import (
     checked_values,
     defaults,
 )
+from signalbench.harness.paths import short_path
 from signalbench.harness.scenario.load import Scenario
 from signalbench.harness.sensing.sensor import find_sensor
 
@@ -88,10 +87,8 @@ class ControllerSpec:
     is_built_in: bool
     """Whether it runs none of the user's code."""
     module_values: dict[str, ModuleValues]
-    working_folder: Path
-    places: str
-    """A digest of where the user's files are looked for: the working folder and the search path."""
-    inside_sumo: bool
+    program_type: str | None
+    """SUMO's type, if it is a program inside SUMO."""
     runs_plan: bool
     picks_any_stage: bool
     is_joint: bool
@@ -103,6 +100,10 @@ class ControllerSpec:
     """The class, if need be, and the parameters."""
     live: tuple[type, dict[str, Any]] | None
     """The class and the parameters as they are in the user's process. They never leave it."""
+
+    @property
+    def inside_sumo(self) -> bool:
+        return self.program_type is not None
 
     @property
     def is_fixed(self) -> bool:
@@ -118,11 +119,6 @@ class ControllerSpec:
         if self.runs_plan and self.live:
             return self.live[1].get("plan")
         return None
-
-    def sent_files(self) -> dict[Path, bytes]:
-        """The user's source files that travel with it, and are part of the key."""
-        every = [*filter(None, [self.sources]), *(self.packed.helpers if self.packed else ())]
-        return {s.home / name: text for s in every for name, text in s.files.items()}
 
     @property
     def notes(self) -> list[Note]:
@@ -241,9 +237,7 @@ def resolve(
         files=named_files(may_name_files.values(), dict.fromkeys(folders)),
         is_built_in=found.is_built_in,
         module_values=sent.module_values,
-        working_folder=Path.cwd(),
-        places=_places(folders),
-        inside_sumo=issubclass(controller, InsideSumo),
+        program_type=controller.program_type if issubclass(controller, InsideSumo) else None,
         runs_plan=issubclass(controller, RunsPlan),
         picks_any_stage=issubclass(controller, PicksAnyStage),
         is_joint=is_joint(controller),
@@ -291,6 +285,9 @@ def _sent(found: _Found, parameters: dict[str, Any], in_key: dict[str, Any]) -> 
     # A class from a file is imported from that file again.
     controller = None if found.sources else found.controller
     users_code = dict(found.sources.files) if found.sources else {}
+    if found.sources and found.sources.home != Path.cwd():
+        # The same code in another folder finds other files beside it.
+        users_code["folder"] = short_path(str(found.sources.home)).encode()
     try:
         with copying(found.controller.__module__ if found.travels_by_value else None):
             packed = pack((controller, parameters))
@@ -325,12 +322,6 @@ def _users_folders(found: _Found, packed: Packed) -> list[Path]:
         if file := users_file_of(sys.modules.get(name)):
             folders.append(file.parent)
     return folders
-
-
-def _places(folders: list[Path]) -> str:
-    search_path = [Path(folder).resolve() for folder in sys.path if is_users(Path(folder))]
-    # The script that starts a command adds its own folder, which may be one of the others.
-    return digest([str(folder) for folder in dict.fromkeys(folders + search_path)])
 
 
 def _code_identity(found: _Found, users_code: dict[str, bytes]) -> str:

@@ -32,7 +32,6 @@ from signalbench.harness.installation import IMPORT_ROOT, WORKER_VARIABLE
 # Loading a large network, or compiling on first use, gives no sign of life.
 START_UP_S = 600
 LOOK_AT_LOG_EVERY_S = 0.1
-# The variables in which a worker's environment differs from its owner's.
 SET_FOR_WORKERS = {
     "PYTHONPATH": "",
     "PYTHONHASHSEED": "0",
