@@ -3,7 +3,7 @@
 import ast
 import inspect
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import PurePath
 from typing import Any
 
@@ -168,3 +168,11 @@ def asks_for_seed(controller: type) -> bool:
     """Whether it has a parameter `seed` with no value of its own."""
     parameter = inspect.signature(controller).parameters.get("seed")
     return parameter is not None and parameter.default in (None, parameter.empty)
+
+
+def parameter_names(function: Callable[..., Any]) -> set[str]:
+    try:
+        return set(inspect.signature(function).parameters)
+    except ValueError:
+        # Some functions that are written in C have no signature.
+        return set()

@@ -11,7 +11,16 @@ from signalbench.harness.api import Results, compare, gym_env, load, parallel_en
 from signalbench.harness.errors import InputError, RunError
 from signalbench.harness.learning.policy import JointPolicy, Policy
 from signalbench.harness.learning.registration import register_environment as _register_environment
-from signalbench.harness.model.junction import Exit, Junction, Lane, Movement, Neighbour, Stage
+from signalbench.harness.learning.true_traffic import TrueTraffic
+from signalbench.harness.model.junction import (
+    Exit,
+    Junction,
+    Lane,
+    Movement,
+    Neighbour,
+    Stage,
+    Walk,
+)
 from signalbench.harness.model.observation import Arrival, Controller, Observation
 from signalbench.harness.model.road_users import ROAD_USERS
 from signalbench.harness.simulation.journal import record
@@ -36,6 +45,8 @@ __all__ = [
     "RunError",
     "Schedule",
     "Stage",
+    "TrueTraffic",
+    "Walk",
     "compare",
     "gym_env",
     "load",

@@ -32,7 +32,10 @@ class EnvironmentOptions(SimulationOptions):
     ] = None
     reward: Annotated[
         Reward | None,
-        _option("A function (junction, before, after) -> float. Default: minus the time lost."),
+        _option(
+            "A function (junction, before, after) -> float, which also gets truth if it has a "
+            "parameter of that name. Default: minus the time that is truly lost."
+        ),
     ] = None
     run_in_info: Annotated[
         bool,
@@ -51,5 +54,9 @@ class GymOptions(EnvironmentOptions):
         _option("The name of the signal to learn. It may be left out if there is only one."),
     ] = None
     others: Annotated[
-        ControllerLike, _option("The controller of the other signals, in any form that run takes.")
+        ControllerLike,
+        _option(
+            "The controller of the other signals, in any form that run takes. "
+            "It decides at the agent's rate."
+        ),
     ] = "fixed"

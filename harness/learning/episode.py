@@ -16,10 +16,12 @@ from signalbench.harness.experiment.job import Job
 from signalbench.harness.experiment.make_run import EXPECTED_ERRORS, failure_of, start_run
 from signalbench.harness.experiment.record import describe_run, record_of
 from signalbench.harness.experiment.workers.channel import Alive, Channel, Failure
+from signalbench.harness.learning.true_traffic import TruthReader
 from signalbench.harness.model.detectors import READING
 from signalbench.harness.model.junction import Junction
 from signalbench.harness.model.observation import MOVEMENT, VEHICLE, Observation
 from signalbench.harness.scenario.load import Scenario
+from signalbench.harness.sensing.inputs import SignalInputs
 from signalbench.harness.simulation.run import Run, Simulated
 
 
@@ -34,6 +36,7 @@ class FlatObservation(NamedTuple):
     expected: bytes
     can_switch: bool
     detectors: bytes
+    walks_s: tuple[float, ...]
 
     @classmethod
     def of(cls, seen: Observation) -> "FlatObservation":
@@ -46,6 +49,7 @@ class FlatObservation(NamedTuple):
             seen.expected.tobytes(),
             seen.can_switch,
             seen.detectors.tobytes(),
+            seen.walks_s,
         )
 
     def unpacked(self, junction: Junction) -> Observation:
@@ -58,6 +62,7 @@ class FlatObservation(NamedTuple):
             np.frombuffer(self.expected).reshape(len(junction.movements), -1),
             self.can_switch,
             np.frombuffer(self.detectors, READING),
+            self.walks_s,
         )
 
 
@@ -65,13 +70,16 @@ class DecisionPoint(NamedTuple):
     """What all agents see before a decision. The last one of an episode has the run's row."""
 
     flat: list[FlatObservation]
+    lost_s: list[float]
+    """The time that each agent's traffic has truly lost since the decision before."""
+    true_flat: list[FlatObservation]
+    """What perfect detection would see. It is empty unless the reward asks."""
     row: dict[str, Any] | None = None
     is_time_up: bool = False
 
-    def observations(self, junctions: list[Junction]) -> list[Observation]:
-        return [
-            seen.unpacked(junction) for seen, junction in zip(self.flat, junctions, strict=True)
-        ]
+
+def unpacked(flat: list[FlatObservation], junctions: list[Junction]) -> list[Observation]:
+    return [seen.unpacked(junction) for seen, junction in zip(flat, junctions, strict=False)]
 
 
 @dataclass(frozen=True)
@@ -81,30 +89,37 @@ class Episode:
     agents: tuple[int, ...]
     """The numbers of their signals."""
     decision_s: float
+    observes_truth: bool
 
     def __call__(self, channel: Channel, folder: Path) -> DecisionPoint | Failure | None:
         """It is sent the index of each agent's stage, or None to abandon the episode."""
         scenario = pickle.loads(self.scenario_file.read_bytes())
         try:
             with start_run(self.job, scenario, folder, self.agents) as run:
+                truth = TruthReader(run, self.agents, self.observes_truth)
                 while not run.simulation.is_over:
-                    channel.send(DecisionPoint(self._look(run)))
+                    channel.send(self._look(run, truth))
                     indices = channel.receive()
                     if indices is None:
                         return None
-                    self._run_to_next_decision(run, scenario, indices)
+                    self._run_to_next_decision(run, truth, scenario, indices)
                 channel.send(Alive(needs_patience=True))
-                last = self._look(run)
-                return DecisionPoint(
-                    last, self._row(scenario, run.finish()), run.simulation.is_time_up
-                )
+                last = self._look(run, truth)
+                row = self._row(scenario, run.finish())
+                return last._replace(row=row, is_time_up=run.simulation.is_time_up)
         except EXPECTED_ERRORS as error:
             return failure_of(error, folder)
 
-    def _look(self, run: Run) -> list[FlatObservation]:
-        return [FlatObservation.of(run.observe(number)) for number in self.agents]
+    def _look(self, run: Run, truth: TruthReader) -> DecisionPoint:
+        def seen(inputs: SignalInputs | None) -> list[FlatObservation]:
+            return [FlatObservation.of(run.observe(number, inputs)) for number in self.agents]
 
-    def _run_to_next_decision(self, run: Run, scenario: Scenario, indices: list[int]) -> None:
+        truly = seen(truth.inputs) if truth.inputs else []
+        return DecisionPoint(seen(None), truth.take_lost_s(), truly)
+
+    def _run_to_next_decision(
+        self, run: Run, truth: TruthReader, scenario: Scenario, indices: list[int]
+    ) -> None:
         wanted = {
             number: scenario.network.signals[number].junction.stages[index]
             for number, index in zip(self.agents, indices, strict=True)
@@ -112,13 +127,16 @@ class Episode:
         due_s = next_decision_s(run.simulation.now, self.decision_s)
         while run.simulation.now < due_s and not run.simulation.is_over:
             run.step(wanted)
+            truth.update()
 
     def _row(self, scenario: Scenario, run: Simulated) -> dict[str, Any]:
         record = record_of(scenario, run)
         measures = measure_overall(record, self.job.measuring)
         info = describe_run(self.job, scenario, run, measures)
         info.decision_interval_s = kept_interval_s(self.decision_s, run.recording.tick_s)
-        row = self.job.labels | row_of(info, usual_vehicles([info]), info.identity.settings)
+        # As in a policy's row, the interval is the agents' own and no option of the run.
+        settings = info.identity.settings | {"decision_s": None}
+        row = self.job.labels | row_of(info, usual_vehicles([info]), settings)
         # These two would describe the controller of the other signals.
         del row["controller"], row["inside_sumo"]
         # With a NaN in them, equal infos would not be equal.

@@ -18,11 +18,13 @@ from signalbench.harness.errors import InputError, RunError, unknown
 from signalbench.harness.experiment.workers.channel import Failure
 from signalbench.harness.experiment.workers.worker import Worker
 from signalbench.harness.learning.environment_options import EnvironmentOptions
-from signalbench.harness.learning.episode import DecisionPoint, Episode
+from signalbench.harness.learning.episode import DecisionPoint, Episode, unpacked
 from signalbench.harness.learning.training_scenarios import TrainingScenario, environment_workload
-from signalbench.harness.learning.views import View
+from signalbench.harness.learning.true_traffic import TrueTraffic
+from signalbench.harness.learning.views import REWARD_UNIT_S
 from signalbench.harness.model.observation import Observation
 from signalbench.harness.options.readers import LARGEST_SEED
+from signalbench.harness.parameters import parameter_names
 
 # Training must not meet the traffic of the small seeds on which policies are judged.
 FIRST_DRAWN_SEED = 1_000_000
@@ -69,6 +71,8 @@ class Episodes:
         self._by_path = dict(zip(workload.study.scenarios, self.scenarios, strict=True))
         self._hang_timeout_s = None if options.gui else workload.study.making.hang_timeout
         self._reward = options.reward
+        self._asks_for_truth = bool(self._reward and "truth" in parameter_names(self._reward))
+        self._truly_seen: list[Observation] = []
         self._run_in_info = options.run_in_info
         self.last_run: dict[str, Any] | None = None
         self._first_seed = options.seed
@@ -100,7 +104,8 @@ class Episodes:
             scenario_file.write_bytes(pickle.dumps(training.scenario))
         shutil.rmtree(folder / "episode", ignore_errors=True)
         (folder / "episode").mkdir()
-        episode = Episode(job, scenario_file, training.agents, training.views[0].decision_s)
+        decision_s = training.views[0].decision_s
+        episode = Episode(job, scenario_file, training.agents, decision_s, self._asks_for_truth)
         self._session.worker.start(episode, folder / "episode")
         step = self._next_step(None)
         return step._replace(infos=[info | {"seed": seed} for info in step.infos])
@@ -146,23 +151,29 @@ class Episodes:
 
     def _next_step(self, before: list[Observation] | None) -> Step:
         point, views = self._receive(), self.current.views
-        after = point.observations([view.junction for view in views])
+        junctions = [view.junction for view in views]
+        after = unpacked(point.flat, junctions)
+        truly_before, self._truly_seen = self._truly_seen, unpacked(point.true_flat, junctions)
+        rewards = []
+        for agent, seen in enumerate(before or ()):
+            lost_s, extras = point.lost_s[agent], {}
+            if self._asks_for_truth:
+                extras["truth"] = TrueTraffic(lost_s, truly_before[agent], self._truly_seen[agent])
+            if self._reward:
+                rewards.append(float(self._reward(junctions[agent], seen, after[agent], **extras)))
+            else:
+                rewards.append(-lost_s / REWARD_UNIT_S)
         is_over = point.row is not None
         self._seen = None if is_over else after
         self.last_run = point.row or self.last_run
         ending = {"run": point.row} if is_over and self._run_in_info else {}
         return Step(
             [view.observe(seen) for view, seen in zip(views, after, strict=True)],
-            list(map(self._reward_of, views, before, after)) if before else [],
+            rewards,
             [{"action_mask": v.mask(seen), **ending} for v, seen in zip(views, after, strict=True)],
             is_over and not point.is_time_up,
             is_over and point.is_time_up,
         )
-
-    def _reward_of(self, view: View, before: Observation, after: Observation) -> float:
-        if self._reward:
-            return float(self._reward(view.junction, before, after))
-        return view.default_reward(before, after)
 
     def _receive(self) -> DecisionPoint:
         assert self._session

@@ -1,6 +1,5 @@
 """A trained policy as a controller: of one signal at a time, or of all at once."""
 
-import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -10,6 +9,7 @@ from signalbench.harness.errors import unknown
 from signalbench.harness.learning.views import DECISION_S, Observe, View
 from signalbench.harness.model.junction import Junction, Stage
 from signalbench.harness.model.observation import Observation
+from signalbench.harness.parameters import parameter_names
 
 
 class _Trained(BuiltIn, KeepsInterval):
@@ -42,7 +42,7 @@ class Policy(_Trained):
             act = act[junction.name]
         self._act = act
         self._view = View(junction, decision_s, layout, observe)
-        self._act_parameters = _parameter_names(act)
+        self._act_parameters = parameter_names(act)
         self._wanted = junction.stages[0]
 
     def choose(self, observation: Observation) -> Stage:
@@ -80,7 +80,7 @@ class JointPolicy(_Trained):
         observe: Observe | None = None,
     ) -> None:
         self._act = act
-        self._act_parameters = _parameter_names(act)
+        self._act_parameters = parameter_names(act)
         self._decision_s = decision_s
         self._views = {
             name: View(junction, decision_s, layout, observe)
@@ -114,11 +114,3 @@ class JointPolicy(_Trained):
             name: view.stage_or_same(actions.get(name), observations[name])
             for name, view in views.items()
         }
-
-
-def _parameter_names(function: Callable[..., Any]) -> set[str]:
-    try:
-        return set(inspect.signature(function).parameters)
-    except ValueError:
-        # Some functions that are written in C have no signature.
-        return set()

@@ -1,5 +1,6 @@
 """The scenarios that an environment's episodes run on, each with its agents and its demands."""
 
+import math
 import pickle
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,7 +14,7 @@ from signalbench.harness.experiment.job import Job, sensor_identity
 from signalbench.harness.experiment.study_file import make_study
 from signalbench.harness.experiment.workload import Workload, one_condition_workload
 from signalbench.harness.learning.environment_options import EnvironmentOptions, GymOptions
-from signalbench.harness.learning.views import View
+from signalbench.harness.learning.views import View, checked_interval_s
 from signalbench.harness.options.commands import StudyFile
 from signalbench.harness.options.run import Settings
 from signalbench.harness.scenario.load import Scenario
@@ -70,8 +71,9 @@ def environment_workload(scenarios: Any, options: EnvironmentOptions) -> Workloa
     if options.render_mode is not None:
         raise InputError("An environment has nothing to render. To watch it, give gui=True.")
     others = options.others if isinstance(options, GymOptions) else "fixed"
-    # The interval is the agents'. The other signals' controller keeps its own.
-    chosen = {"scenarios": scenarios, "controllers": [others], "seeds": 1, "decision_s": None}
+    # The other signals decide at the agents' rate, which is kept in whole seconds.
+    decision_s = math.ceil(checked_interval_s(options.decision_s))
+    chosen = {"scenarios": scenarios, "controllers": [others], "seeds": 1, "decision_s": decision_s}
     study = make_study(options.given(StudyFile) | chosen)
     if len(study.scenarios) > 1 and options.layout != "uniform":
         raise InputError(

@@ -30,7 +30,7 @@ FULL_WAIT_S = 120.0
 REWARD_UNIT_S = 100.0
 
 Observe = Callable[[Junction, Observation], Any]
-Reward = Callable[[Junction, Observation, Observation], float]
+Reward = Callable[..., float]
 
 
 class _LayoutByLane:
@@ -89,6 +89,12 @@ class _UniformLayout:
         return groups
 
 
+def checked_interval_s(decision_s: Any) -> float:
+    if not (isinstance(decision_s, int | float) and 1 <= decision_s <= 3600):
+        raise InputError(f"decision_s is {decision_s!r}. Give seconds, from 1 to 3600.")
+    return decision_s
+
+
 class View:
     """Turns one signal's observations into arrays, and a policy's actions into stages.
 
@@ -101,14 +107,9 @@ class View:
         """`observe` is the user's function, if any, to use in place of the layout's observation."""
         if layout not in LAYOUTS:
             raise unknown("layout", str(layout), LAYOUTS)
-        if not (isinstance(decision_s, int | float) and 1 <= decision_s <= 3600):
-            raise InputError(f"decision_s is {decision_s!r}. Give seconds, from 1 to 3600.")
-        self.junction = replace(junction, decision_s=decision_s)
+        self.junction = replace(junction, decision_s=checked_interval_s(decision_s))
         self.decision_s = decision_s
         self._observe = observe
-        self._speed_limits_mps = np.array(
-            [junction.lanes[movement.lane].speed_mps for movement in junction.movements]
-        )
         chosen = _UniformLayout(junction) if layout == "uniform" else _LayoutByLane(junction)
         self.action_count = chosen.action_count
         # Each of these lists is looked up by the index of the present stage.
@@ -144,7 +145,7 @@ class View:
         """Whether the minimum green ends before the next decision."""
         # The head last acts on this decision one second before the next is due.
         green_by_then_s = observation.green_s + self.decision_s - 1
-        return green_by_then_s >= observation.stage.min_green_s
+        return green_by_then_s >= observation.min_green_s(observation.stage)
 
     def mask(self, observation: Observation) -> np.ndarray:
         """A 1 for staying, and for each stage that could come next without another in between."""
@@ -175,13 +176,6 @@ class View:
     def stage_or_same(self, action: Any, observation: Observation) -> Stage:
         """An action of None keeps the present stage."""
         return observation.stage if action is None else self.stage(action, observation)
-
-    def default_reward(self, before: Observation, after: Observation) -> float:
-        """Minus the time that those in sight lose in a step, at the rate of its last second."""
-        vehicles = after.vehicles
-        limits_mps = self._speed_limits_mps[vehicles["movement"]]
-        slowness = np.maximum(1 - vehicles["speed_mps"] / limits_mps, 0)
-        return -float(slowness.sum()) * (after.time_s - before.time_s) / REWARD_UNIT_S
 
 
 def _traffic_features(observation: Observation, groups: np.ndarray) -> np.ndarray:
