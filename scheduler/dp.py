@@ -127,7 +127,7 @@ def _clusters_with_gap(
     problem: Problem, homes: np.ndarray, unhindered: np.ndarray, merge_gap: float, limit: float
 ) -> np.ndarray:
     clusters = np.zeros(len(homes), CLUSTER)
-    order = np.argsort(unhindered)
+    order = np.argsort(unhindered, kind="mergesort")
     count = 0
     for stage in range(len(problem.stages)):
         first = count

@@ -58,7 +58,7 @@ def inspect(
             f"{loaded.title}: {level.amount:,.0f} veh/h enter. {site.profile.description}"
         )
         for note in site.notes(in_full=True):
-            console.print(f"Warning: {note}")
+            console.print(f"Warning: {note}" if note.is_warning else str(note))
     for number, signal in enumerate(loaded.network.signals, 1):
         if chosen and signal.id not in chosen:
             continue
@@ -176,7 +176,7 @@ def _show_approaches(site: Site, name: str) -> None:
                 "Lanes": "|".join("".join(turns) for turns in approach.lane_turns),
                 "Speed": f"{KMH_PER_MPS * speed_mps:.0f} km/h, {speed_mps / MPH_MPS:.0f} mph",
                 "Heavy": f"{approach.heavy_share or 0:.0%}",
-                "Pedestrians/h": f"{approach.pedestrians:g}",
+                "Pedestrians/h": f"{approach.pedestrians or 0:g}",
             }
         )
     show_rows(rows)

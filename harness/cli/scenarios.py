@@ -87,7 +87,7 @@ def export(
     level = loaded.demand(str(options.demand or loaded.default_demands[0]))
     if loaded.site:
         for note in loaded.site.notes():
-            messages.print(f"Warning: {note}")
+            messages.print(f"Warning: {note}" if note.is_warning else str(note))
     with claimed(out) as scratch:
         write_config(
             scratch, write_scenario(loaded, scratch, level, options.seed, options.duration)

@@ -8,11 +8,12 @@ import numpy as np
 from pydantic import Field
 
 from signalbench.harness.controllers.arrivals import cannot_stop
-from signalbench.harness.controllers.kinds import BuiltIn
+from signalbench.harness.controllers.kinds import BuiltIn, Terminates
 from signalbench.harness.controllers.latency import Forecast
 from signalbench.harness.controllers.stages import movements_by_stage
 from signalbench.harness.model.junction import Junction, Stage
 from signalbench.harness.model.observation import STALLED_AFTER_S, Observation
+from signalbench.harness.model.termination import Termination
 from signalbench.scheduler.compiled import compiled
 
 # The bits of a movement's detector.
@@ -21,7 +22,7 @@ CALLS, NEEDS_PROTECTION = 1, 2
 Seconds = Annotated[float, Field(ge=0, le=600)]
 
 
-class Actuated(BuiltIn):
+class Actuated(BuiltIn, Terminates):
     """Calls, gap-out, max-out and skipping of uncalled stages."""
 
     behaviour_version = 5
@@ -107,7 +108,10 @@ class Actuated(BuiltIn):
         if self._first_call_s is None:
             self._first_call_s = now
         is_extended = any(map(self._extending.item, stopped))
-        return stage if is_extended and called_s < self.max_green_s else following
+        if is_extended and called_s < self.max_green_s:
+            return stage
+        self.ended_by = Termination.MAX_OUT if is_extended else Termination.GAP_OUT
+        return following
 
     def _gap_share_of(self, stage: Stage, departed: np.ndarray) -> float:
         """An engineer gives the main road a longer gap than a side road. The counts tell which is which."""

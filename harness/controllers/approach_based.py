@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from signalbench.harness.controllers.arrivals import ArrivalModel
+from signalbench.harness.controllers.arrivals import ArrivalModel, with_walks
 from signalbench.harness.controllers.connection_based import Headway, Queue, Seconds, StartupLoss
 from signalbench.harness.controllers.kinds import BuiltIn
 from signalbench.harness.controllers.latency import Forecast
@@ -15,7 +15,7 @@ from signalbench.scheduler import dp, solver
 class ApproachBased(BuiltIn):
     """The approach-based dynamic program (SchIC)."""
 
-    behaviour_version = 2
+    behaviour_version = 3
     for_loops = {
         "headway_s": 1.6,
         "critical_gap_s": 4.5,
@@ -50,7 +50,7 @@ class ApproachBased(BuiltIn):
         observation = self._forecast.when_acting(observation)
         vehicles = self.model.vehicles(observation)
         problem = solver.make_problem(
-            self.model.stages,
+            with_walks(self.model.stages, observation),
             vehicles,
             observation.stage.index,
             -observation.green_s,

@@ -49,6 +49,16 @@ def stage_table(junction: Junction) -> np.ndarray:
     return table
 
 
+def with_walks(stages: np.ndarray, observation: Observation) -> np.ndarray:
+    """The table of stages, with greens that hold the walks that are called or under way."""
+    if not observation.walks_s:
+        return stages
+    stages = stages.copy()
+    stages["min_green"] = np.maximum(stages["min_green"], observation.walks_s)
+    stages["max_green"] = np.maximum(stages["max_green"], stages["min_green"])
+    return stages
+
+
 def _detours_s(junction: Junction, table: np.ndarray, origin: int) -> list[float]:
     """By stage, the least time on the way there in stages that may not be skipped."""
     passing_s = [

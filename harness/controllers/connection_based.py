@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from signalbench.harness.controllers.arrivals import ArrivalModel
+from signalbench.harness.controllers.arrivals import ArrivalModel, with_walks
 from signalbench.harness.controllers.kinds import BuiltIn, Searches
 from signalbench.harness.controllers.latency import Forecast
 from signalbench.harness.controllers.resting import unless_idle
@@ -61,7 +61,7 @@ class _ConnectionBased(BuiltIn, Searches):
         observation = self._forecast.when_acting(observation)
         vehicles = self.model.vehicles(observation)
         problem = solver.make_problem(
-            self.model.stages,
+            with_walks(self.model.stages, observation),
             vehicles,
             observation.stage.index,
             -observation.green_s,

@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from signalbench.harness.controllers.kinds import InsideSumo, RunsPlan
-from signalbench.harness.controllers.sumo_programs import adaptive_program
+from signalbench.harness.controllers.sumo_programs import actuated_program, delay_based_program
 from signalbench.harness.model.network import Signal
 from signalbench.harness.model.plans.stage_plans import stage_plan, stage_program
 from signalbench.harness.model.plans.timings import PlanParameter, retimed
@@ -28,7 +28,8 @@ class Fixed(InsideSumo, RunsPlan):
 class SumoActuated(InsideSumo):
     """SUMO's gap-based actuated type, free to skip stages."""
 
-    behaviour_version = 1
+    behaviour_version = 2
+    program_type = "actuated"
 
     def __init__(
         self,
@@ -37,20 +38,16 @@ class SumoActuated(InsideSumo):
         detector_gap_s: Positive = 2.0,
         max_green_s: Positive = 45.0,
     ) -> None:
-        settings = {
-            "max-gap": max_gap_s,
-            "detector-gap": detector_gap_s,
-            "max_green_s": max_green_s,
-        }
         # A detector under standing traffic must not hold the green.
-        settings["jam-threshold"] = 10
-        self.program = adaptive_program(signal, "actuated", settings)
+        parameters = {"max-gap": max_gap_s, "detector-gap": detector_gap_s, "jam-threshold": 10}
+        self.program = actuated_program(signal, max_green_s, parameters)
 
 
 class SumoDelayBased(InsideSumo):
     """SUMO's type that extends a green while approaching vehicles have lost time."""
 
-    behaviour_version = 1
+    behaviour_version = 2
+    program_type = "delay_based"
 
     def __init__(
         self,
@@ -59,11 +56,9 @@ class SumoDelayBased(InsideSumo):
         min_time_loss_s: Positive = 0.3,
         max_green_s: Positive = 30.0,
     ) -> None:
-        settings = {
-            "detectorRange": range_m,
-            "minTimeloss": min_time_loss_s,
-            "max_green_s": max_green_s,
-        }
-        # Rests in green while nobody else approaches.
-        settings["extendMaxDur"] = 1
-        self.program = adaptive_program(signal, "delay_based", settings)
+        parameters = {"detectorRange": range_m, "minTimeloss": min_time_loss_s}
+        # It rests in green while no other vehicle approaches, unless that would leave pedestrians waiting.
+        parameters["extendMaxDur"] = int(
+            not any(lane.is_crossing for lane in signal.junction.lanes)
+        )
+        self.program = delay_based_program(signal, max_green_s, parameters)

@@ -6,6 +6,8 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from signalbench.harness.model.termination import Termination
+
 
 class BuiltIn:
     """One of our own controllers. Its runs are keyed by its version, and not by its text."""
@@ -26,6 +28,8 @@ class InsideSumo(BuiltIn):
 
     program: Element | None = None
     """None leaves the signal the program that it has."""
+    program_type: ClassVar[str] = "static"
+    """SUMO's name for the type of that program."""
 
 
 class SetsLights(BuiltIn):
@@ -36,6 +40,10 @@ class SetsLights(BuiltIn):
 
         `vehicles` are as in an observation. `called` are movements to serve as if somebody were there.
         """
+        raise NotImplementedError
+
+    def termination(self, link: int) -> Termination | None:
+        """Why the link's green has just ended."""
         raise NotImplementedError
 
 
@@ -57,6 +65,12 @@ class Searches:
 
     searches = 0
     budget_hits = 0
+
+
+class Terminates:
+    """Knows why it ends a green, which the event log records."""
+
+    ended_by: Termination | None = None
 
 
 @runtime_checkable

@@ -30,8 +30,9 @@ class Forecast:
             vehicles,
             seen.movements,
             expected,
-            seen.can_switch or green_s >= seen.stage.min_green_s,
+            seen.can_switch or green_s >= seen.min_green_s(seen.stage),
             seen.detectors,
+            seen.walks_s,
         )
 
     def from_now(self, departures: np.ndarray) -> np.ndarray:

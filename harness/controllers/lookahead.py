@@ -15,6 +15,7 @@ from signalbench.harness.controllers.arrivals import (
     serving_stages,
     sort_out_lane,
     stage_table,
+    with_walks,
 )
 from signalbench.harness.controllers.kinds import BuiltIn
 from signalbench.harness.controllers.latency import Forecast
@@ -112,6 +113,9 @@ class Lookahead(BuiltIn):
         observation = self._forecast.when_acting(observation)
         elapsed_s = float(self.junction.decision_s)
         _time_standing(self._standing, observation.movements, self._layout.rules, elapsed_s)
+        layout = self._layout
+        if observation.walks_s:
+            layout = layout._replace(stages=with_walks(layout.stages, observation))
         stage, self._planned = _decide(
             observation.vehicles,
             observation.movements,
@@ -119,7 +123,7 @@ class Lookahead(BuiltIn):
             observation.stage.index,
             float(observation.green_s),
             self._standing,
-            self._layout,
+            layout,
             self._parameters,
         )
         return self.junction.stages[stage]

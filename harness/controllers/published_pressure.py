@@ -121,16 +121,18 @@ class ClassicPressure(_PressureRule):
 class AdvancedPressure(_PressureRule):
     """Advanced-MP (Zhang and others, 2022): queues per lane, against those who are running at green."""
 
-    behaviour_version = 1
+    behaviour_version = 2
 
     def __init__(
         self,
         junctions: Mapping[str, Junction],
         decision_s: Interval = 15.0,
         running_weight: Annotated[float, Field(ge=0, le=1000)] = 1.0,
+        range_m: Annotated[float, Field(gt=0, le=10_000)] = 167.0,
     ) -> None:
         super().__init__(junctions, decision_s)
         self.running_weight = running_weight
+        self.range_m = range_m
 
     def _choose(self, name: str, observations: Observations) -> Stage:
         turns, seen = self._turns[name], observations[name]
@@ -142,10 +144,9 @@ class AdvancedPressure(_PressureRule):
         return _greatest(pressures, turns.junction, seen.stage)
 
     def _running(self, turns: _Turns, seen: Observation) -> np.ndarray:
-        """By turn, the moving vehicles that the speed limit would bring to the line within a period."""
+        """By turn, the moving vehicles within range of the line."""
         junction, vehicles = turns.junction, seen.vehicles
-        ranges_m = np.array([lane.speed_mps * self.decision_s for lane in junction.lanes])
-        is_near = ~vehicles["queued"] & (vehicles["distance_m"] <= ranges_m[vehicles["lane"]])
+        is_near = ~vehicles["queued"] & (vehicles["distance_m"] <= self.range_m)
         counts = np.bincount(vehicles["movement"][is_near], minlength=len(junction.movements))
         return turns.members @ counts
 

@@ -98,6 +98,18 @@ class Stage:
         return self.yellow_s + self.all_red_s
 
 
+@dataclass(frozen=True, kw_only=True)
+class Walk:
+    """The walk of a corridor's crossing. The signal head shows it as a stage with that crossing begins."""
+
+    movement: int
+    walk_s: int
+    clearance_s: int
+    """From the end of the walk to the next conflicting green."""
+    is_recalled: bool
+    """Whether it is called in every cycle, with nobody there."""
+
+
 def safe_min_green_s(stage: Stage) -> float:
     """The green after which the stage may end, whichever stages come before and after it."""
     return max(stage.min_green_s, MOVEMENT_MIN_GREEN_S)
@@ -124,6 +136,8 @@ class Junction:
     exits: tuple[Exit, ...] = ()
     neighbours: tuple[Neighbour, ...] = ()
     """The nearest first."""
+    walks: tuple[Walk, ...] = ()
+    """A SUMO network has none, as its crossings are green for the whole of their stages."""
 
     @cached_property
     def _never_skipped(self) -> int:

@@ -1,6 +1,6 @@
 """The lights between two stages, as SUMO's state strings: one letter a link."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Protocol
@@ -30,14 +30,23 @@ class Lights:
     """By stage and link, how long after the stage the link stays green to let its traffic out."""
     emptied_by: Mapping[int, int] = field(default_factory=dict)
     """By stage, another that lets its traffic out. No change of lights may leave that one out."""
+    walk_links: Mapping[int, int] = field(default_factory=dict)
+    """By the movement of each `Walk`, its link. It is green in `states`, but shows only when called."""
 
     @property
     def crossings_m(self) -> Mapping[int, float]:
         return self.rules.crossings_m
 
+    def shown(self, stage: TimedStage) -> str:
+        """The stage's lights between walks."""
+        return with_letters(self.states[stage.index], dict.fromkeys(self.walk_links.values(), "r"))
+
+    def with_walks(self, state: str, movements: Iterable[int]) -> str:
+        return with_letters(state, {self.walk_links[movement]: "G" for movement in movements})
+
     def ending(self, old: TimedStage, new: TimedStage) -> set[int]:
         """The links that lose their green, or their priority, in this change."""
-        changes = zip(self.states[old.index], self.states[new.index], strict=True)
+        changes = zip(self.shown(old), self.shown(new), strict=True)
         return {link for link, (before, after) in enumerate(changes) if _ends(before, after)}
 
     def transition(self, old: TimedStage, new: TimedStage) -> list[tuple[str, float]]:
@@ -49,9 +58,9 @@ class Lights:
         ending = self.ending(old, new)
         if not ending:
             return []
-        green = self.states[old.index]
+        green = self.shown(old)
         footways = {link for link in ending if self.rules.is_footway(link)}
-        walk_ended = _shown(green, dict.fromkeys(footways, "r"))
+        walk_ended = with_letters(green, dict.fromkeys(footways, "r"))
         yellows = self._yellows(green, ending, footways)
 
         # Whoever stepped out last must be across before the next stage. Traffic runs meanwhile,
@@ -73,7 +82,7 @@ class Lights:
                     letters[link] = "r"
                 elif now_s >= from_s and link in yellows:
                     letters[link] = yellows[link]
-            steps.append((_shown(walk_ended, letters), round(next_s - now_s, 3)))
+            steps.append((with_letters(walk_ended, letters), round(next_s - now_s, 3)))
         return [(state, seconds) for state, seconds in steps if seconds > 0]
 
     def stays_green_s(self, stage: TimedStage, link: int) -> int:
@@ -110,6 +119,6 @@ def _ends(before: str, after: str) -> bool:
     return loses_priority or turns_red or has_to_stop_first
 
 
-def _shown(state: str, letters: dict[int, str]) -> str:
+def with_letters(state: str, letters: dict[int, str]) -> str:
     """The state, with other letters at some links."""
     return "".join(letters.get(link, letter) for link, letter in enumerate(state))

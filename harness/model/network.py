@@ -38,6 +38,8 @@ class Signal:
     """What was assumed where its program left it open, and what its stages cannot do."""
     keeps_program: str
     """Why it cannot be controlled; empty if it can."""
+    program_type: str = "static"
+    """The type of its own SUMO program."""
     plan: RingPlan | None = None
     """A corridor's signal is given one for the run that needs it."""
 

@@ -5,8 +5,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from signalbench.harness.model.detectors import NO_READINGS
-from signalbench.harness.model.junction import Lane, Stage
-from signalbench.harness.model.road_users import DEFAULT_OCCUPANCY, ROAD_USERS
+from signalbench.harness.model.junction import Junction, Lane, Stage
+from signalbench.harness.model.road_users import CAR, DEFAULT_OCCUPANCY, PEDESTRIAN, ROAD_USERS
 
 QUEUE_SPEED_MPS = 2.0
 # Each lane's longest queue is noted once in this time.
@@ -52,6 +52,22 @@ MOVEMENT = np.dtype(
 )
 
 
+def standing_at_the_line(junction: Junction, movement: int) -> np.ndarray:
+    """A row of `VEHICLE` for a call that no road user made."""
+    lane = junction.lanes[junction.movements[movement].lane]
+    class_index = PEDESTRIAN if lane.is_crossing else CAR
+    row = np.zeros(1, VEHICLE)
+    row["lane"], row["queued"] = lane.index, True
+    row["movement"] = row["waits_for"] = movement
+    row["class_index"], row["occupancy"] = class_index, DEFAULT_OCCUPANCY[ROAD_USERS[class_index]]
+    return row
+
+
+def with_row(vehicles: np.ndarray, row: np.ndarray) -> np.ndarray:
+    """The vehicles, with this one first in its lane."""
+    return np.insert(vehicles, np.searchsorted(vehicles["lane"], row["lane"][0]), row)
+
+
 class _Motion(NamedTuple):
     movement: int
     arrival_s: float
@@ -81,7 +97,7 @@ class Observation:
     green_s: float
     """How long it has been green, which is negative during the intergreen before it."""
     can_switch: bool
-    """Whether the minimum greens of the stage and of its movements are over."""
+    """Whether the minimum greens of the stage and of its movements are over, and its walks too."""
     vehicles: np.ndarray
     """A structured array of all arrivals, by lane and distance, to be read as `vehicles["queued"]`. It has
     the fields of `Arrival`, with the class as `class_index` in `signalbench.ROAD_USERS`. It adds `lane`;
@@ -96,6 +112,8 @@ class Observation:
     """By movement and second ahead, the vehicles that the signals upstream plan to send."""
     detectors: np.ndarray
     """A structured array with a row for each detector: `occupied`, `unchanged_s` and the `count` so far."""
+    walks_s: tuple[float, ...]
+    """By stage, the green that it needs for the walks that are called or under way. It is empty if none is."""
 
     __slots__ = (
         "can_switch",
@@ -106,6 +124,7 @@ class Observation:
         "stage",
         "time_s",
         "vehicles",
+        "walks_s",
     )
 
     def __init__(
@@ -118,11 +137,13 @@ class Observation:
         expected: np.ndarray,
         can_switch: bool | None = None,
         detectors: np.ndarray = NO_READINGS,
+        walks_s: tuple[float, ...] = (),
     ) -> None:
         self.time_s = time_s
         self.stage = stage
         self.green_s = green_s
-        self.can_switch = green_s >= stage.min_green_s if can_switch is None else can_switch
+        self.walks_s = walks_s
+        self.can_switch = green_s >= self.min_green_s(stage) if can_switch is None else can_switch
         self.vehicles = vehicles
         self.movements = movements
         self.expected = expected
@@ -134,6 +155,10 @@ class Observation:
             f"Observation(time_s={self.time_s:g}, stage={self.stage.name!r}, green_s={self.green_s:g}, "
             f"can_switch={self.can_switch}, {len(self.vehicles)} vehicles, queued by movement {queued})"
         )
+
+    def min_green_s(self, stage: Stage) -> float:
+        """The stage's minimum green, or longer while a walk and its clearance need that."""
+        return max(stage.min_green_s, self.walks_s[stage.index] if self.walks_s else 0)
 
     def queued(self, stage: Stage) -> int:
         """How many stand waiting for a movement that this stage serves."""

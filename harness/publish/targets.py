@@ -23,7 +23,7 @@ from signalbench.harness.wording import listed
 # Labels that the study files give to controllers and to a demand.
 OURS = "lookahead"
 PER_PERSON = "lookahead per person"
-TUNED_PLANS = ("tuned fixed", "tuned coordinated")
+TUNED_PLANS = ("tuned fixed", "tuned coordinated", "short coordinated")
 OVERLOADED = "1.5x"
 
 

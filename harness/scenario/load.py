@@ -61,6 +61,8 @@ class Scenario:
     has_traffic: bool = True
     scales_types: bool = False
     """Whether a vehicle type has a scale of its own."""
+    timetabled_types: frozenset[str] = frozenset()
+    """The vehicle types that a demand factor leaves alone."""
     sequence: Literal["cyclic", "free"] = "cyclic"
     """Unless the option says otherwise."""
 
@@ -151,13 +153,14 @@ class Scenario:
             remarks = [Note(Kind.TERMS, Level.REMARK, remark)]
         if is_on(self.options, "tls.all-off"):
             text = f"{self.name} sets tls.all-off, so under `fixed` its signals are off."
-            notes.append(Note(Kind.TIMING, Level.WARNING, text))
+            notes.append(Note(Kind.TIMING, Level.CAVEAT, text))
         notes += [note for signal in self.network.signals for note in signal.notes]
         warnings = [note for note in notes if note.level is Level.WARNING]
         if len(warnings) > MOST_WARNINGS:
             more = f"{len(warnings) - MOST_WARNINGS} more such warnings: `signalbench inspect` has them all."
             warnings[MOST_WARNINGS:] = [Note(Kind.TIMING, Level.WARNING, more)]
-        return [*remarks, *warnings, *(note for note in notes if note.level is Level.CAVEAT)]
+        others = [note for note in notes if note.level not in (Level.WARNING, Level.DETAIL)]
+        return [*remarks, *warnings, *others]
 
 
 def bundled_scenarios() -> dict[str, Path]:
@@ -235,6 +238,7 @@ def _load_sumocfg(path: Path, options: ScenarioOptions) -> Scenario:
         begin_s=begin_time(gathered, path),
         has_traffic=found.has_traffic,
         scales_types=found.scales_types,
+        timetabled_types=found.timetabled_types,
         sequence="free" if found.has_free_order else "cyclic",
     )
 

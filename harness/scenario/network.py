@@ -12,7 +12,7 @@ import sumolib
 
 from signalbench.harness.errors import InputError
 from signalbench.harness.model.driving import SUMO_DEFAULT, Driving
-from signalbench.harness.model.junction import Junction, Lane, Movement, Stage
+from signalbench.harness.model.junction import Junction, Lane, Movement, Stage, Walk
 from signalbench.harness.model.network import Link, Network, Shape, Signal
 from signalbench.harness.model.right_of_way import GOING, YIELDING, RightOfWay
 from signalbench.harness.scenario.conflicts import (
@@ -123,6 +123,8 @@ def _signal(net: Any, signal_id: str, name: str, connections: list[Any], stager:
         raise InputError(f"Signal '{name}' has more links than its program's states have letters.")
     lanes, groups = _lanes_and_groups(connections, plans, staging.driving)
     position = _mean_position(connections)
+    links = _links(net, groups)
+    walk_links = {links[link][0].movement: link for link in staging.walks}
     junction = Junction(
         name=name,
         lanes=lanes,
@@ -130,15 +132,20 @@ def _signal(net: Any, signal_id: str, name: str, connections: list[Any], stager:
         stages=tuple(_stage(plan, groups, conflicts, rules) for plan in plans),
         x_m=position[0],
         y_m=position[1],
+        walks=tuple(
+            Walk(movement=movement, clearance_s=rules.walk_s(link), **staging.walks[link]._asdict())
+            for movement, link in walk_links.items()
+        ),
     )
     return Signal(
         id=signal_id,
         junction=junction,
-        lights=lights_of(plans, rules),
-        links=_links(net, groups),
+        lights=replace(lights_of(plans, rules), walk_links=walk_links),
+        links=links,
         shapes=[_path(net, group[0]) for group in groups.values()],
         reading_notes=staging.notes,
         keeps_program=staging.keeps_program,
+        program_type=staging.program_type,
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from signalbench.harness.model.driving import Driving
 from signalbench.harness.model.lights import Lights
@@ -31,6 +32,11 @@ class StagePlan:
     """From its start to the next stage's, if a pretimed SUMO program gave it."""
 
 
+class WalkPlan(NamedTuple):
+    walk_s: int
+    is_recalled: bool
+
+
 def lights_of(stages: list[StagePlan], rules: RightOfWay) -> Lights:
     emptying_s = {stage.index: stage.emptying_s for stage in stages if stage.emptying_s}
     emptied_by = {stage.index: stage.emptied_by for stage in stages if stage.emptied_by is not None}
@@ -55,8 +61,12 @@ class Staging:
     """Each link's turn, where the scenario declares it. Otherwise its angle decides."""
     walk_clearances_s: dict[int, int] = field(default_factory=dict)
     """From the end of a walk to the next green, at the links for which the scenario gives it."""
+    walks: dict[int, WalkPlan] = field(default_factory=dict)
+    """By link, the crossings that are green only when called."""
     driving: dict[str, Driving] = field(default_factory=dict)
     """By approach, where the scenario says. Other drivers are taken to be SUMO's default ones."""
+    program_type: str = "static"
+    """The type of its own SUMO program."""
     offset: str = "0"
     """As a SUMO program has it."""
 

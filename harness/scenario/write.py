@@ -8,8 +8,10 @@ from signalbench.harness.model.plans.plan import RingPlan
 from signalbench.harness.model.plans.pretimed import static_program
 from signalbench.harness.scenario.corridor.demand import draw_traffic
 from signalbench.harness.scenario.corridor.drivers import Drivers
+from signalbench.harness.scenario.corridor.splits import pretimed
 from signalbench.harness.scenario.load import CONFIG, Demand, Scenario
 from signalbench.harness.scenario.sumo.config import OUTPUTS
+from signalbench.harness.scenario.sumo.timetabled import unscaled
 from signalbench.harness.scenario.xmlfile import serialise
 
 
@@ -41,9 +43,10 @@ def write_scenario(
         add("route-files", "signalbench.rou.xml", traffic)
         additional.extend(Drivers(site.layout).elements())
         plans = site.plans(demand.amount) if plans is None else plans
-        additional.extend([static_program(*item) for item in plans.items()])
+        additional.extend([static_program(key, pretimed(key, plan)) for key, plan in plans.items()])
     elif demand.amount != 1:
         options["scale"] = str(float(options.get("scale", 1)) * demand.amount)
+        files |= unscaled(files, scenario.timetabled_types, demand.amount)
     additional.extend(list(programs))
     if len(additional):
         add("additional-files", "signalbench.add.xml", serialise(additional))

@@ -152,7 +152,8 @@ def _in_sight(
         entry["class_index"] = PEDESTRIAN if road_movements[movement]["is_crossing"] else CAR
         entry["occupancy"] = people[entry["class_index"]]
         count += 1
-    order = np.argsort(distances_m[:count])
+    # A stable sort, so that the order of those at the line does not depend on traffic elsewhere.
+    order = np.argsort(distances_m[:count], kind="mergesort")
     return seen[order], rows[order]
 
 

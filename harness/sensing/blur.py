@@ -14,6 +14,7 @@ class Blur:
     def __init__(self, roads: Roads, options: SensingOptions, seed: int) -> None:
         self._options = options
         self._seed = seed
+        self._is_crossing = roads.movements["is_crossing"].tolist()
         self._noise = np.random.default_rng(seed)
         self._turns = _TurnGuesser(roads, seed)
         self._is_detected = np.zeros(0, bool)
@@ -35,7 +36,10 @@ class Blur:
     def _without_the_missed(self, truth: Truth) -> Truth:
         if new_names := truth.names[len(self._is_detected) :]:
             self._is_detected = np.append(self._is_detected, list(map(self._detects, new_names)))
-        callers = [caller for caller in truth.callers if self._detects(caller.name)]
+        # Every pedestrian presses the button.
+        callers = [
+            c for c in truth.callers if self._is_crossing[c.movement] or self._detects(c.name)
+        ]
         return truth.keeping(self._is_detected[truth.traffic["number"]])._replace(callers=callers)
 
     def _with_noise(self, truth: Truth) -> Truth:

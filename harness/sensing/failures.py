@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from signalbench.harness.model.junction import Junction
-from signalbench.harness.model.observation import VEHICLE
-from signalbench.harness.model.road_users import CAR, DEFAULT_OCCUPANCY, PEDESTRIAN, ROAD_USERS
+from signalbench.harness.model.observation import standing_at_the_line, with_row
 from signalbench.harness.model.roads import Roads
 from signalbench.harness.model.truth import Truth
 from signalbench.harness.sensing.detectors.layout import Layout
@@ -55,14 +54,16 @@ class Failures:
     def report(self, sensor: Sensor, truth: Truth) -> Report:
         """What the sensor reports with these failures."""
         if sensor.detectors:
-            sensor.detectors.stuck = self._stuck(sensor.detectors.layout) if self._dead else {}
+            sensor.detectors.stuck = self.stuck(sensor.detectors.layout)
         if sensor.detectors or not self._dead:
             return sensor.report(truth)
         return self._with_phantoms(sensor.report(self._without_the_unseen(truth)), truth)
 
-    def _stuck(self, layout: Layout) -> dict[int, bool]:
+    def stuck(self, layout: Layout) -> dict[int, bool]:
         """By the number of each stuck detector, whether it is on."""
-        stuck = {}
+        stuck: dict[int, bool] = {}
+        if not self._dead:
+            return stuck
         first = 0
         for number, detectors in enumerate(layout):
             lanes = self._roads.signals[number].junction.lanes
@@ -90,10 +91,7 @@ class Failures:
             if not is_on:
                 continue
             phantom = _phantom(self._roads.signals[number].junction, lane)
-            vehicles = by_signal[number]
-            by_signal[number] = np.insert(
-                vehicles, np.searchsorted(vehicles["lane"], lane), phantom
-            )
+            by_signal[number] = with_row(by_signal[number], phantom)
             movement = self._roads.spans[number].start + phantom["movement"][0]
             is_green = truth.green[movement]
             self._waited_s[movement] = 0 if is_green else self._waited_s[movement] + truth.elapsed_s
@@ -108,10 +106,4 @@ class Failures:
 def _phantom(junction: Junction, lane: int) -> np.ndarray:
     """A row for somebody who stands at the lane's stop line, and would go straight on if the lane does."""
     movements = [movement for movement in junction.movements if movement.lane == lane]
-    movement = min(movements, key=lambda each: each.turn != "T")
-    class_index = PEDESTRIAN if junction.lanes[lane].is_crossing else CAR
-    row = np.zeros(1, VEHICLE)
-    row["lane"], row["queued"] = lane, True
-    row["movement"] = row["waits_for"] = movement.index
-    row["class_index"], row["occupancy"] = class_index, DEFAULT_OCCUPANCY[ROAD_USERS[class_index]]
-    return row
+    return standing_at_the_line(junction, min(movements, key=lambda each: each.turn != "T").index)

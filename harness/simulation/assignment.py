@@ -12,6 +12,7 @@ from signalbench.harness.model.network import Network
 from signalbench.harness.model.plans.plan import RingPlan
 from signalbench.harness.options.run import Settings
 from signalbench.harness.parameters import asks_for_seed
+from signalbench.harness.scenario.corridor.splits import with_room_for_walks
 from signalbench.harness.sensing.sensor import detector_layout
 from signalbench.harness.simulation.guard import Guard, Monitors
 from signalbench.harness.simulation.operators import (
@@ -135,9 +136,10 @@ class Assignment:
             # A SUMO configuration has plans only where it is retimed, and each needs an operator.
             operated = self.operated_ids()
             return {key: plan for key, plan in self._plans.items() if key in operated}
+        pretimed = {key: with_room_for_walks(plan) for key, plan in self.static_plans().items()}
         taken_over = {
             self._signals[number].id
             for number, operator in self.operators.items()
             if not isinstance(operator, SelfTimed)
         }
-        return {key: plan for key, plan in self._plans.items() if key not in taken_over}
+        return {key: plan for key, plan in self._plans.items() if key not in taken_over} | pretimed

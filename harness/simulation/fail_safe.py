@@ -15,7 +15,6 @@ class FailSafe:
 
     def __init__(self, junction: Junction) -> None:
         self._signalled = frozenset().union(*(stage.movements for stage in junction.stages))
-        self._is_crossing = [junction.lanes[each.lane].is_crossing for each in junction.movements]
         self._last_green_s: dict[int, float] = {}
         """By blind movement. It starts as the time of the failure."""
         self._served_from_s: dict[int, float] = {}
@@ -33,9 +32,8 @@ class FailSafe:
         for movement, from_s in list(self._served_from_s.items()):
             if green[movement]:
                 self._served_from_s[movement] = from_s = min(from_s, now)
-            needed_s = 0 if self._is_crossing[movement] else BLIND_GREEN_S
             was_cut_short = from_s <= now and not green[movement]
-            if movement not in blind or was_cut_short or now - from_s >= needed_s:
+            if movement not in blind or was_cut_short or now - from_s >= BLIND_GREEN_S:
                 del self._served_from_s[movement]
         for movement, last_s in self._last_green_s.items():
             if now - last_s >= LONGEST_WAIT_S:

@@ -98,7 +98,7 @@ def _follow_queue_backs(
     reach_m = backs_m.copy()
     standing = np.zeros(len(backs_m))
     backs_m[:] = 0
-    for index in np.argsort(distances_m):
+    for index in np.argsort(distances_m, kind="mergesort"):
         lane = lanes[index]
         standing[lane] += 1
         if distances_m[index] <= reach_m[lane] + JOINS_QUEUE_M:

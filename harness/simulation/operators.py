@@ -7,11 +7,12 @@ from functools import partial
 from typing import Any, NamedTuple, Protocol
 from xml.etree.ElementTree import Element
 
-from signalbench.harness.controllers.kinds import SetsLights
+from signalbench.harness.controllers.kinds import SetsLights, Terminates
 from signalbench.harness.controllers.pacing import next_decision_s
 from signalbench.harness.model.junction import Junction, Stage
 from signalbench.harness.model.lights import Lights
 from signalbench.harness.model.observation import Observation
+from signalbench.harness.model.termination import Termination
 from signalbench.harness.sensing.inputs import SignalInputs
 from signalbench.harness.simulation.fail_safe import FailSafe
 from signalbench.harness.simulation.guard import JointGuard, Monitors, OneSignalGuard
@@ -27,6 +28,9 @@ class SignalOperator(Protocol):
 
     def lights(self, inputs: SignalInputs) -> str | None:
         """The state to show from now on, with a letter for each link. None leaves that to SUMO."""
+
+    def termination(self, link: int) -> Termination | None:
+        """Why the link's green has just ended, if that is known."""
 
 
 class ControllerFactory(NamedTuple):
@@ -59,15 +63,23 @@ class BehindHead:
 
     def observe(self, inputs: SignalInputs) -> Observation:
         head, number, now = self._head, self.number, inputs.time_s
+        stage, green_s = head.stage, round(now - head.green_start, 3)
+        vehicles, movements = inputs.vehicles(number), inputs.movements(number)
+        walks_s: tuple[float, ...] = ()
+        if walks := head.walks:
+            vehicles = walks.with_calls(vehicles, stage, green_s)
+            movements = walks.with_recalls(now, movements)
+            walks_s = walks.greens_s(now, stage, green_s, movements)
         return Observation(
             now,
-            head.stage,
-            round(now - head.green_start, 3),
-            inputs.vehicles(number),
-            inputs.movements(number),
+            stage,
+            green_s,
+            vehicles,
+            movements,
             inputs.expected(number),
-            head.can_switch(now),
+            head.can_switch(now) and not (walks_s and green_s < walks_s[stage.index]),
             inputs.readings(number),
+            walks_s,
         )
 
     def lights(self, inputs: SignalInputs) -> str:
@@ -77,6 +89,9 @@ class BehindHead:
         if called := self._fail_safe.calls(inputs.time_s, blind, movements):
             wanted = self._serving(called)
         return self._head.step(inputs.time_s, wanted, movements)
+
+    def termination(self, link: int) -> Termination | None:
+        return self._head.ended_by
 
     def _serving(self, called: list[int]) -> Stage:
         """The present stage while it serves any of these, and then the next that serves the first."""
@@ -117,6 +132,11 @@ class ControllerBehindHead(BehindHead):
         else:
             self.guard.pass_over()
         return super().lights(inputs)
+
+    def termination(self, link: int) -> Termination | None:
+        controller = self.guard.controller
+        own = controller.ended_by if isinstance(controller, Terminates) else None
+        return super().termination(link) or own
 
 
 class JointControl:
@@ -178,6 +198,9 @@ class SelfTimed:
         called = self._fail_safe.calls(now, blind, inputs.movements(number))
         return self._controller.lights(now, inputs.vehicles(number), called)
 
+    def termination(self, link: int) -> Termination | None:
+        return self._controller.termination(link)
+
 
 class SumoProgram:
     """A program of ours that runs inside SUMO."""
@@ -189,4 +212,7 @@ class SumoProgram:
         pass
 
     def lights(self, inputs: SignalInputs) -> None:
+        return None
+
+    def termination(self, link: int) -> None:
         return None

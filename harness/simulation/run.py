@@ -12,6 +12,7 @@ from signalbench.harness.model.junction import Stage
 from signalbench.harness.model.observation import Observation
 from signalbench.harness.model.plans.plan import RingPlan
 from signalbench.harness.scenario.write import write_config, write_scenario
+from signalbench.harness.sensing.inputs import SignalInputs
 from signalbench.harness.simulation.assignment import Assignment, asked_signals
 from signalbench.harness.simulation.audit.control import audit_control
 from signalbench.harness.simulation.audit.ledger import Ledger
@@ -34,7 +35,7 @@ from signalbench.harness.simulation.stepping import Simulation
 
 # Raise this when the same scenario, controller and seed give other trips, lights, flags or records.
 # No stored run is then reused. Sensors and controllers have versions of their own.
-ENGINE_VERSION = 11
+ENGINE_VERSION = 12
 
 
 class Simulated(NamedTuple):
@@ -98,9 +99,9 @@ class Run:
     def __exit__(self, *error: Any) -> None:
         self._running.__exit__(*error)
 
-    def observe(self, number: int) -> Observation:
-        """What one of the caller's signals sees now."""
-        return self._assignment.callers[number].observe(self.simulation.inputs)
+    def observe(self, number: int, inputs: SignalInputs | None = None) -> Observation:
+        """What one of the caller's signals sees now, or would see with other `inputs`."""
+        return self._assignment.callers[number].observe(inputs or self.simulation.inputs)
 
     def step(self, wanted: Mapping[int, Stage] | None = None) -> None:
         """Lets a second pass. `wanted` has a stage for each of the caller's signals."""

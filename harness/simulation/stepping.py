@@ -11,6 +11,7 @@ from signalbench.harness.sensing.sensor import SensorSetup
 from signalbench.harness.simulation.audit.blocking import BlockingWatch
 from signalbench.harness.simulation.audit.ledger import Ledger
 from signalbench.harness.simulation.audit.starvation import StarvationWatch
+from signalbench.harness.simulation.audit.walks import WalkWatch
 from signalbench.harness.simulation.callers import Callers
 from signalbench.harness.simulation.connection import Sumo
 from signalbench.harness.simulation.event_log import EventLogger
@@ -36,6 +37,9 @@ def _tick_s(step_length_s: float) -> float:
 class Simulation:
     """Signals are known by their position in the network's `signals`."""
 
+    truth: Truth
+    """Of the present second, if any signal's operator reads a sensor."""
+
     def __init__(
         self,
         sumo: Sumo,
@@ -44,7 +48,7 @@ class Simulation:
         events: Sequence[Event],
         ledger: Ledger,
     ) -> None:
-        self._sumo = sumo
+        self.sumo = sumo
         self._operators = operators
         self._ledger = ledger
         self._start_clock()
@@ -59,16 +63,23 @@ class Simulation:
         self._tracer = Tracer(sumo, roads) if setup.trace else None
         self._watch = StarvationWatch(sumo, self.tick_s)
         self._blocking = BlockingWatch(roads)
+        self._walks = WalkWatch(roads, setup.settings.sequence == "cyclic")
         self._lamps = Lamps(sumo, roads, {n: operator.program for n, operator in operators.items()})
         # Programs inside SUMO have detectors of their own.
         reading = [n for n, operator in operators.items() if operator.program is None]
         self._inputs_in_use = list(
             dict.fromkeys(self._inputs_by_signal[number] for number in reading)
         )
-        world = World(sumo, roads, self._inputs_in_use, ledger, self.now, self.tick_s)
+        every_input = list(dict.fromkeys([self.inputs, *self._inputs_in_use]))
+        world = World(sumo, roads, every_input, ledger, self.now, self.tick_s)
         self._timetable = Timetable(events, world)
         detectors = self.inputs.sensor.detectors if self.inputs in self._inputs_in_use else None
-        self._logger = EventLogger(roads, detectors) if setup.event_log else None
+        pretimed = {
+            number
+            for number, signal in enumerate(roads.signals)
+            if number not in operators and signal.program_type == "static"
+        }
+        self._logger = EventLogger(roads, detectors, pretimed) if setup.event_log else None
 
         for number, operator in operators.items():
             operator.start(self._inputs_by_signal[number])
@@ -85,8 +96,8 @@ class Simulation:
         return by_signal
 
     def _start_clock(self) -> None:
-        clock = self._sumo.api.simulation
-        self._read_time = self._sumo.getter("simulation", "getTime")
+        clock = self.sumo.api.simulation
+        self._read_time = self.sumo.getter("simulation", "getTime")
         self.now = clock.getTime()
         self.tick_s = _tick_s(clock.getDeltaT())
         self._is_open_ended = clock.getEndTime() < 0
@@ -98,7 +109,9 @@ class Simulation:
             state = operator.lights(self._inputs_by_signal[number])
             if state is not None and state != self._lamps.states[number]:
                 self._lamps.set(self.now, number, state)
-        self._sumo.step(min(round(self.now + self.tick_s, 3), self._last_s))
+                if self._logger:
+                    self._logger.add_terminations(self.now, number, operator.termination)
+        self.sumo.step(min(round(self.now + self.tick_s, 3), self._last_s))
         self.now = self._read_time()
         self._ledger.update(self.now)
         self._look()
@@ -119,16 +132,19 @@ class Simulation:
             self._blocking.update(now, traffic, tracker.names, lamps.states)
             if self._tracer:
                 self._tracer.add(now, traffic, tracker.tracks)
-        if self._inputs_in_use or self._logger:
+        if self._inputs_in_use or self._logger or self._walks.crossings:
             callers = self._callers.waiting(now, lamps.green)
-            truth = Truth(now, self.tick_s, traffic, tracker.names, passages, callers, lamps.green)
+            self._walks.update(now, lamps.states, callers)
+            self.truth = truth = Truth(
+                now, self.tick_s, traffic, tracker.names, passages, callers, lamps.green
+            )
             for inputs in self._inputs_in_use:
                 inputs.update(truth)
             if self._logger:
-                self._logger.add(truth)
+                self._logger.add(truth, self.inputs.failures)
 
     def _are_roads_empty(self) -> bool:
-        return not self._sumo.api.simulation.getMinExpectedNumber()
+        return not self.sumo.api.simulation.getMinExpectedNumber()
 
     def finish(self) -> Recording:
         """To be called once, while SUMO still runs."""
@@ -136,7 +152,7 @@ class Simulation:
         self._ledger.close()
         recording = self.recording
         recording.end_s = self.now
-        recording.flags = self._watch.flags + self._blocking.flags
+        recording.flags = self._watch.flags + self._blocking.flags + self._walks.flags
         recording.changes = self._lamps.changes
         recording.overridden = self._lamps.overridden
         recording.passages += self._tracker.still_approaching()
@@ -145,5 +161,5 @@ class Simulation:
         if self._tracer:
             recording.trace = self._tracer.arrays()
         if self._logger:
-            recording.event_log = self._logger.log(recording.changes)
+            recording.event_log = self._logger.log(recording.changes, self.now)
         return recording

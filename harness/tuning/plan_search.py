@@ -13,7 +13,7 @@ import numpy as np
 
 from signalbench.harness.errors import InputError
 from signalbench.harness.model.plans.timings import Timings, timing_of
-from signalbench.harness.scenario.corridor.splits import Splitter
+from signalbench.harness.scenario.corridor.splits import Splitter, greens_s
 from signalbench.harness.scenario.load import Scenario
 from signalbench.harness.store.stored_run import StoredRun
 from signalbench.harness.tuning.evaluation import FIRST_SEED, Evaluator, Scored, Setting
@@ -21,7 +21,6 @@ from signalbench.harness.tuning.limits import NO_LIMITS, MainRoad, PlanLimits
 from signalbench.harness.tuning.starting_plans import (
     PlansBySignal,
     StartingPlans,
-    greens_s,
     in_step,
     shared_out,
 )

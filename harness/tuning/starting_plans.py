@@ -16,7 +16,12 @@ from signalbench.harness.model.plans.plan import RingPlan
 from signalbench.harness.model.plans.stage_plans import stage_plan
 from signalbench.harness.model.plans.timings import Timings
 from signalbench.harness.scenario.corridor.capacity import LaneGroup
-from signalbench.harness.scenario.corridor.splits import LONGEST_CYCLE_S, Splitter
+from signalbench.harness.scenario.corridor.splits import (
+    LONGEST_CYCLE_S,
+    Splitter,
+    greens_s,
+    with_room_for_walks,
+)
 from signalbench.harness.scenario.corridor.webster import flow_ratios
 from signalbench.harness.scenario.load import Demand, Scenario
 from signalbench.harness.store.stored_run import StoredRun
@@ -78,11 +83,6 @@ def check_room(name: str, plan: RingPlan, limits: PlanLimits) -> None:
         )
 
 
-def greens_s(plan: RingPlan) -> dict[str, float]:
-    """Each phase's green, but at least a second, so that it can serve as a weight."""
-    return {name: max(phase.green_s, 1) for name, phase in plan.phases.items()}
-
-
 class StartingPlans:
     """The existing plans of the signals to retime, and others that are worth a first try."""
 
@@ -117,7 +117,7 @@ class StartingPlans:
             else:
                 plan = _as_it_ran(stage_plan(signal), changes[changes["signal"] == number])
             check_room(name, plan, limits)
-            self.existing[name] = plan
+            self.existing[name] = with_room_for_walks(plan)
             if self._planner:
                 self._flow_ratios[name] = self._planner.flow_ratios(name)
             else:

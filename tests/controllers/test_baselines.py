@@ -120,13 +120,13 @@ def test_a_pressure_rule_keeps_its_answer_for_a_period():
     [
         (1, [], 1, 0),
         (3, [], 1, 1),
-        (3, [(0, 20), (1, 90), (0, 150)], 1, 0),
-        (3, [(0, 20), (1, 90), (0, 151), (2, 10), (3, 10)], 1, 1),
+        (3, [(0, 20), (1, 90), (0, 167)], 1, 0),
+        (3, [(0, 20), (1, 90), (0, 168), (2, 10), (3, 10)], 1, 1),
         (3, [(0, 20), (1, 90)], 1.5, 0),
     ],
 )
 def test_advanced_pressure(north, running, weight, stage):
-    # Per lane 5 wait from the west, and 3 at B: a pressure of 2. In 15 s a vehicle covers 150 m.
+    # Per lane 5 wait from the west, and 3 at B: a pressure of 2. Its range is 167 m.
     observations = {"A": seen(A, 0, [6, 4, north, 50], running=running), "B": seen(B, 0, [5, 1])}
     rule = AdvancedPressure({"A": A, "B": B}, running_weight=weight)
     assert rule.choose_all(observations)["A"].index == stage

@@ -3,9 +3,8 @@
 from xml.etree import ElementTree
 
 import pytest
-from support import cli, spells, tool
+from support import spells, tool
 
-from signalbench.harness.errors import InputError
 from signalbench.harness.model.plans.machine import Calls, RingMachine
 from signalbench.harness.scenario.load import load_scenario
 
@@ -127,12 +126,8 @@ def test_pedestrian_recall_holds_the_walk_and_its_clearance_in_every_cycle(tmp_p
     states = shown(plan)
     for first in (100, 200, 300):
         assert greens_in(plan, states, first, first + 145)[4] == [(40, 58)]
-    stages = {
-        stage.name: stage.min_green_s for stage in scenario.network.signals[0].junction.stages
-    }
-    assert sorted(stages.values())[-2:] == [5, 18] and "4" in max(stages, key=stages.get)
-    with pytest.raises(InputError, match="give its walk_clearance_s"):
-        junction(tmp_path, p4='recall = "pedestrian"')
+    (walk,) = scenario.network.signals[0].junction.walks
+    assert (walk.walk_s, walk.clearance_s, walk.is_recalled) == (7, 11 + 5, True)
 
 
 def test_a_free_green_gaps_out_only_on_a_conflicting_call(tmp_path):
@@ -156,25 +151,13 @@ def test_the_moments_of_an_offset(tmp_path, moment, green_s):
     assert plan.offset_s == green_s
 
 
-def test_stated_walks_bind_without_pedestrians(tmp_path):
-    scenario, _ = junction(tmp_path, p4="walk_s = 7, walk_clearance_s = 11")
-    splits_s = {str(number): split_s for number, split_s in SPLITS_S.items()} | {"3": 25, "4": 20}
-    with pytest.raises(InputError, match=r"gives 4 less than its walk and clearance. Make it 23 s"):
-        scenario.plans(
-            scenario.demand("1x"), {"c": {"cycle_s": 100, "offset_s": 0, "splits_s": splits_s}}
-        )
-    with pytest.raises(InputError, match="need 7 s of walk and 25 s"):
-        junction(tmp_path, p4="walk_s = 7, walk_clearance_s = 20")
-
-
-def test_the_report_says_that_walks_without_pedestrians_favour_adaptive_control(tmp_path):
-    junction(tmp_path, p4="walk_s = 7, walk_clearance_s = 11")
-    road, out = tmp_path / "road.toml", tmp_path / "out"
-    options = ("--controllers", "coordinated,actuated", "--seeds", 1, "--duration", 1800)
-    done = cli("compare", road, *options, "--out", out)
-    assert "No pedestrians are given for these walks: 'c' 4." in done.stdout + done.stderr
-    assert "which overstates its gain" in (out / "report.html").read_text()
-
-    # Phase 4 runs south, beside the leg on which eastbound traffic arrives.
-    road.write_text(road.read_text().replace("EB = { ", "EB = { pedestrians = 20, "))
-    assert "caveat" not in [note.level for note in load_scenario(str(road)).notes]
+def test_a_walk_that_outlasts_its_split_delays_the_main_road_and_skips_no_phase(tmp_path):
+    """Phase 3 has the 40th to the 60th second, and phase 4 the rest up to the 85th."""
+    walk = 'recall = "pedestrian", walk_s = 7, walk_clearance_s = 30'
+    _, plan = junction(tmp_path, p1=MAX, p3=MAX, p4=walk)
+    states = shown(plan)
+    for first in (200, 300):
+        greens = greens_in(plan, states, first, first + 145)
+        assert (60, 60 + 7 + 30) in greens[4] and (40, 55) in greens[3]
+        # The leading left turn starts 17 s late, and still gets its minimum.
+        assert (2, 7) in greens[1]

@@ -208,7 +208,8 @@ def test_a_day_can_be_picked_and_what_is_unused_is_named(tmp_path):
     scenario = junction(tmp_path, synchro(), period="3/6/2024 AM")
     assert scenario.site.corridor.signals["Elm & 1st"].NB.left == 30 + 4
     assert "2 days are averaged" in " ".join(warnings_of(junction(tmp_path, synchro())))
-    assert "not used: 'Peds'" in " ".join(warnings_of(junction(tmp_path, two_rows(NAMES))))
+    sheet = [["Rain" if cell == "Peds" else cell for cell in row] for row in two_rows(NAMES)]
+    assert "not used: 'Rain'" in " ".join(warnings_of(junction(tmp_path, sheet)))
 
 
 @pytest.mark.parametrize(

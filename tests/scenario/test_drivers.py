@@ -90,7 +90,7 @@ def test_a_permitted_left_takes_its_gaps(mph, lanes, opposing_vph, keys, formula
 
 def test_turners_clear_a_wide_junction(tmp_path):
     (tmp_path / "wide.toml").write_text(WIDE)
-    options = {"seeds": 2, "duration": 900, "out": tmp_path / "out"}
+    options = {"seeds": 2, "duration": 900, "sumo_args": CHECKING, "out": tmp_path / "out"}
     results = signalbench.compare(tmp_path / "wide.toml", controllers="fixed,actuated", **options)
     assert set(results.runs["flags"]) == {""}
     for description in tmp_path.glob("out/runs/*/run.json"):

@@ -69,7 +69,7 @@ def test_corridors_and_counts(tmp_path, name):
         scenario = load_scenario(str((tmp_path / name).with_suffix(".toml")))
         write_scenario(scenario, tmp_path / "written", scenario.demand("1x"), 1, 60)
 
-    assert refusals(tmp_path / name, read, 50) > 9
+    assert refusals(tmp_path / name, read, 120) > 20
 
 
 def test_workbooks(tmp_path):
@@ -89,7 +89,7 @@ def test_workbooks(tmp_path):
 def test_synchro_models(tmp_path):
     (tmp_path / "model.csv").write_text(model(), "utf-8")
     assert (
-        refusals(tmp_path / "model.csv", lambda: import_model(tmp_path / "model.csv", []), 150) > 15
+        refusals(tmp_path / "model.csv", lambda: import_model(tmp_path / "model.csv", []), 300) > 30
     )
 
 

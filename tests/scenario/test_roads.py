@@ -199,7 +199,6 @@ def test_a_contradiction_is_refused_and_a_forgotten_link_is_named(tmp_path):
     [
         ("split_s = 14.5", "split_s = 18", r"phases 1\+2 and 5\+6 take 56.5 and 53 s"),
         ("cycle_s = 90", "cycle_s = 100", "add up to 90 s, but its cycle is 100"),
-        ("walk_clearance_s = 15", "walk_clearance_s = 35", "pedestrians need 7 s of walk"),
         ('phases.1 = { green = "WB:L"', 'phases.1 = { green = "NB:T"', "crossing roads"),
         ("phases.1 =", "phases.11 =", "phase 11 is in no ring"),
         ("x_ft = 1100", "x_ft = 1100\nx_m = 3", "repeats another key"),

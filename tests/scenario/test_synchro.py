@@ -104,11 +104,6 @@ def test_nodes_cut_a_corridor_out_of_a_city(tmp_path):
         (r"(?m)^Control Type,2,3", "Control Type,2,1", "runs them free: 2"),
         (r"(?m)^Volume,2,40,80", "Volume,2,40,8000", "probably not hourly"),
         (r"(?m)^3,0,3600", "3,0,2500", "too short to join"),
-        (
-            r"(?m)^(Growth,2,.*)",
-            r"\1\nPeds,2,0,0,20,0,0,0,0,0,20,0,0,0",
-            "Pedestrians are left out.*: 2 WB",
-        ),
     ],
 )
 def test_what_cannot_be_taken_over_is_said_and_the_rest_runs(tmp_path, pattern, new, note):
@@ -168,9 +163,8 @@ def test_force_offs_dual_entry_recalls_bays_and_saturation_flows_are_taken_over(
         7,
         5,
     )
-    assert (
-        re.search("longer than their split.*: 1 phase 8", notes) and phases["8"]["recall"] == "max"
-    )
+    # This walk is longer than its split.
+    assert (phases["8"]["recall"], phases["8"]["walk_clearance_s"]) == ("pedestrian", 30)
     assert (
         re.search("Gap reduction.*: 1 phase 4.*", notes)
         and "DetectDelay is dropped: 1 EBL" in notes
@@ -204,7 +198,7 @@ FOUR_LEGS = ("0,1,0," * 3 + "0,1,0", "0,3,0," * 3 + "0,3,0")
 @pytest.mark.parametrize(
     ("text", "legs_by_phase"),
     [
-        (small_model(*FOUR_LEGS, calls="0,80,0"), {"4": 2}),
+        (small_model(*FOUR_LEGS, calls="0,80,0"), {"2": 2, "4": 2}),
         (small_model(*FOUR_LEGS, calls="0,0,80", own_phase=9), {"9": 4}),
         (
             small_model("0,0,0,0,1,0,0,1,0,0,1,0", FOUR_LEGS[1], "0,0,0,40,0,40,40,0,40,40,0,40"),
@@ -232,7 +226,11 @@ def test_pedestrians_get_their_crossings_and_hold_their_phase(tmp_path, text, le
     for links in crossings.values():
         for link in links:
             walks = spells([(time, state[link] == "G") for time, state in lights])
-            assert {end - start for is_on, start, end in walks[:-1] if is_on} == {7}
+            lengths_s = {end - start for is_on, start, end in walks[:-1] if is_on}
+            # Phase 2 has no calls in the first model, so its few pedestrians may not come.
+            assert lengths_s == {7} or (
+                not lengths_s and "0,80,0" in text and links == crossings["2"]
+            )
     if "4" in crossings:
         link = plan.phases["4"].state.lower().index("g")
         greens = spells([(time, state[link] in "Gg") for time, state in lights])

@@ -1,10 +1,11 @@
 """Compiled code is kept between processes, and made again when it or anything that it calls is edited."""
 
+import os
 import subprocess
 import sys
 
 import pytest
-from support import copy_of_the_source
+from support import cli, copy_of_the_source, rows
 
 from signalbench.scheduler import compiled
 
@@ -40,3 +41,11 @@ def test_an_edit_to_a_callee_in_another_file_is_compiled(tmp_path):
 def test_a_module_whose_source_is_missing_gets_no_shared_cache():
     with pytest.raises(FileNotFoundError):
         compiled._cache_folder("signalbench.scheduler.no_such_module")
+
+
+def test_the_interpreter_gives_the_same_run_as_the_compiled_code(tmp_path):
+    """On this road several turners wait inside a junction at once, all at a distance of 0."""
+    options = ["run", "marshall", "--controller", "dp", "--duration", 200]
+    cli(*options, "--out", tmp_path / "compiled")
+    cli(*options, "--out", tmp_path / "plain", env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    assert rows(tmp_path / "plain").equals(rows(tmp_path / "compiled"))

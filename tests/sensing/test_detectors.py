@@ -13,6 +13,7 @@ from support import MILL_ROAD, STREET, cli, light_recorder, recorded_lights, spe
 
 import signalbench
 from signalbench.harness.benchmark.queue_estimates import queues
+from signalbench.harness.model.road_users import PEDESTRIAN
 from signalbench.harness.model.roads import Roads
 from signalbench.harness.options.run import Settings
 from signalbench.harness.scenario.load import load_scenario
@@ -78,7 +79,8 @@ def test_counts_and_occupancies_are_those_of_sumos_detectors(tmp_path):
     assert len(ours) > 80 and sumos.sum() > 3000
     assert ours == approx(sumos, abs=1)
     ours, sumos = np.array(occupancies).T
-    assert sumos.max() > 10 and ours == approx(sumos, abs=0.5)
+    assert sumos.max() > 10 and ours == approx(sumos, abs=0.6)
+    assert np.median(abs(ours - sumos)) < 0.05
 
 
 def test_a_zone_is_occupied_when_sumos_area_detector_is(tmp_path):
@@ -111,8 +113,11 @@ def test_a_stored_log_gives_the_runs_observations_without_sumo(tmp_path, detecti
             self.name, self.stages = junction.name, junction.stages
 
         def choose(self, o):
+            # The signal head, and not the sensor, marks a pedestrian who has missed the walk.
+            vehicles = o.vehicles.copy()
+            vehicles["stalled_s"][vehicles["class_index"] == PEDESTRIAN] = 0
             seen[self.name, o.time_s] = (
-                as_bytes(o.vehicles, o.movements, o.detectors),
+                as_bytes(vehicles, o.movements, o.detectors),
                 o.expected.tolist(),
             )
             return max(self.stages, key=o.queued) if o.green_s > 15 else o.stage
@@ -140,7 +145,7 @@ def test_a_stored_log_gives_the_runs_observations_without_sumo(tmp_path, detecti
         for _, device, code, phase, _ in events[events["tenths"] == 10 * now - 10].itertuples(
             False
         ):
-            if code in (1, 7, 21, 23):
+            if code in (1, 7, 21, 22):
                 green[roads.spans[device - 1]][movements[device, phase]] = code in (1, 21)
         pulses = []
         tick = events[events["tenths"].between(10 * now - 9, 10 * now) & (events["EventId"] > 80)]

@@ -61,10 +61,11 @@ def test_a_joint_controller_does_what_its_parts_would_and_both_record_their_figu
 def test_unequal_rates_are_told_and_a_policys_time_is_that_of_its_decisions(tmp_path):
     controllers = {"mine": (signalbench.Policy, {"act": slow}), "sotl": "sotl", "plan": "fixed"}
     runs = compare(controllers, out=tmp_path).runs
-    np.testing.assert_equal(runs["decision_interval_s"].tolist(), [5, 1, np.nan])
+    np.testing.assert_equal(runs["decision_interval_s"].tolist(), [5, 10, np.nan])
     assert runs["decision_ms_p50"][0] > 4
     assert (
-        "different rates: sotl every 1 s; mine every 5 s." in (tmp_path / "report.html").read_text()
+        "different rates: mine every 5 s; sotl every 10 s."
+        in (tmp_path / "report.html").read_text()
     )
     assert compare(controllers, decision_s=8).runs["decision_interval_s"].tolist()[:2] == [8, 8]
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from signalbench.harness.model.plans.faces import ALL_RED, CLEAR, GREEN, YELLOW, Showing, face
 from signalbench.harness.model.plans.plan import Phase, RingPlan, whole
+from signalbench.harness.model.termination import Termination
 
 
 class Calls(NamedTuple):
@@ -70,13 +71,17 @@ class RingMachine:
     """Runs a plan: pretimed, coordinated-actuated, or free if the plan keeps no cycle."""
 
     def __init__(self, plan: RingPlan, now: float, pretimed: bool = False) -> None:
-        """It starts as if the plan had run with every phase called."""
+        """It starts as if the plan had run with every phase called, and every walk if it is pretimed."""
         self._plan = plan
         self._face = lru_cache(None)(partial(face, plan.resting))
-        self._calls = Calls(plan.phases, plan.phases, plan.phases)
+        self._calls = Calls(plan.phases, plan.phases, plan.phases if pretimed else ())
         self._crossing: BarrierCrossing | None = None
         """Set from when the rings commit to crossing the barrier until they have crossed it."""
         self._rings = [_Ring() for _ in plan.sides[0]]
+        self._is_behind = False
+        """Whether a walk has outlasted its split. Until the rings catch up, no called phase is skipped."""
+        self._ended_by: dict[str, Termination] = {}
+        """By phase, why its last green ran out."""
 
         # To get in step with the shared clock, run pretimed from the start of the previous cycle.
         self._pretimed = True
@@ -96,6 +101,13 @@ class RingMachine:
     def green(self) -> list[str]:
         """The names of the phases that are green."""
         return [phase.name for ring in self._rings if (phase := ring.green_phase)]
+
+    def termination(self, link: int) -> Termination | None:
+        """Why the phase that is clearing this link ended."""
+        for ring in self._rings:
+            if ring.phase and ring.yellow_at is not None and ring.phase.state[link] in "Gg":
+                return self._ended_by[ring.phase.name]
+        return None
 
     def step(self, now: float, calls: Calls) -> str:
         """Advances to this second. Returns the lights to show from now on."""
@@ -126,15 +138,24 @@ class RingMachine:
         return phase.name in self._plan.main_phases and not self._is_free
 
     def _fits(self, phase: Phase, cycle: int, start_s: float) -> bool:
-        """Whether a minimum green that starts then ends by the phase's force-off."""
-        return start_s + phase.least_green_s + phase.clearance_s <= self._end_s(phase, cycle)
+        """Whether a minimum green that starts then ends by the phase's force-off, or is owed anyway."""
+        needed_s = phase.least_green_s + phase.clearance_s
+        return self._is_behind or start_s + needed_s <= self._end_s(phase, cycle)
 
     def _may_walk(self, phase: Phase, cycle: int, start_s: float) -> bool:
-        """Whether the phase's walk is called, and would clear within the split if it started then."""
-        is_called = phase.name in self._calls.walkers or phase.recall == "pedestrian"
-        if not phase.walk_s or not is_called:
+        """Whether the phase's walk is called, and may begin with a green that starts then.
+
+        A green that is not late has its walk even if that outlasts the split.
+        """
+        if not self._is_walk_called(phase):
             return False
-        return start_s + phase.walk_s + phase.walk_clearance_s <= self._end_s(phase, cycle)
+        is_on_time = start_s <= self._plan.second(cycle, self._plan.slots[phase.name].start_s)
+        fits = start_s + phase.walk_s + phase.walk_clearance_s <= self._end_s(phase, cycle)
+        return fits or is_on_time or self._is_behind
+
+    def _is_walk_called(self, phase: Phase) -> bool:
+        is_called = phase.name in self._calls.walkers or phase.recall == "pedestrian"
+        return is_called and bool(phase.walk_s)
 
     def _is_due(self, phase: Phase, cycle: int, start_s: float) -> bool:
         """Whether the phase is served, not skipped, if its turn comes then."""
@@ -146,23 +167,25 @@ class RingMachine:
     def _first_due(self, phases: Iterable[Phase], cycle: int, start_s: float) -> Phase | None:
         return next((phase for phase in phases if self._is_due(phase, cycle, start_s)), None)
 
-    def _is_done(self, ring: _Ring, phase: Phase) -> bool:
-        """Whether the ring's green has run out: by its force-off, its maximum or a gap."""
+    def _termination(self, ring: _Ring, phase: Phase) -> Termination | None:
+        """Why the ring's green has run out, or None if it has not."""
         if self._now < ring.held_until:
-            return False
+            return None
+        if ring.is_done:
+            return self._ended_by[phase.name]
         end_s = min(self._end_s(phase, self._cycle), self._floating_end_s(ring, phase))
-        is_forced_off = self._now + phase.clearance_s >= end_s
-        if ring.is_done or is_forced_off:
-            return True
+        if self._now + phase.clearance_s >= end_s:
+            return Termination.FORCE_OFF
         if self._pretimed or self._is_main(phase):
-            return False
+            return None
         if self._is_free:
             # The green rests until a conflicting phase calls, and its maximum counts from that call.
             if ring.waited_since is None:
-                return False
+                return None
             if self._now - ring.waited_since >= phase.free_maximum_s:
-                return True
-        return phase.recall != "max" and phase.name not in self._calls.extending
+                return Termination.MAX_OUT
+        is_extended = phase.recall == "max" or phase.name in self._calls.extending
+        return None if is_extended else Termination.GAP_OUT
 
     def _end_greens(self) -> None:
         """A ring that is done clears for its next due phase, or else waits at the barrier."""
@@ -173,9 +196,11 @@ class RingMachine:
             phase = ring.green_phase
             if phase is None:
                 continue
-            ring.is_done = self._is_done(ring, phase)
-            if not ring.is_done:
+            termination = self._termination(ring, phase)
+            ring.is_done = termination is not None
+            if termination is None:
                 continue
+            self._ended_by[phase.name] = termination
             phases = self._plan.sides[self._side][number]
             later = phases[phases.index(phase) + 1 :]
             if following := self._first_due(later, self._cycle, self._now + phase.clearance_s):
@@ -332,6 +357,8 @@ class RingMachine:
         self._cycle = crossing.cycle
         self._side = crossing.side
         self._crossing = None
+        if self._is_behind:
+            self._catch_up()
         for number, (ring, phase) in enumerate(zip(self._rings, crossing.phases, strict=True)):
             if phase is None:
                 self._rings[number] = _Ring()
@@ -343,6 +370,18 @@ class RingMachine:
                 ring.waited_since = None
             else:
                 self._rings[number] = self._started(phase)
+
+    def _catch_up(self) -> None:
+        """A main road that would lose over half of its time dwells until the next cycle's force-off instead."""
+        start_s, end_s = (
+            self._plan.second(self._cycle, barrier_s)
+            for barrier_s in self._plan.barriers_s[self._side : self._side + 2]
+        )
+        if self._side == self._plan.main_side and self._now > (start_s + end_s) / 2:
+            self._cycle += 1
+            self._is_behind = False
+        elif self._now <= start_s:
+            self._is_behind = False
 
     def _started(self, phase: Phase) -> _Ring:
         return _Ring(phase, started_at=self._now, held_until=self._now + phase.least_green_s)
@@ -364,9 +403,11 @@ class RingMachine:
         last_walk_has_cleared = self._now >= ring.walk_until + phase.walk_clearance_s
         is_pressed = phase.name in self._calls.walkers
         may_repeat = is_pressed and self._rests(ring, phase) and last_walk_has_cleared
-        if self._now + phase.walk_s + phase.walk_clearance_s > self._floating_end_s(ring, phase):
-            return
-        if (is_first or may_repeat) and self._may_walk(phase, self._cycle, self._now):
+        end_s = min(self._end_s(phase, self._cycle), self._floating_end_s(ring, phase))
+        fits = self._now + phase.walk_s + phase.walk_clearance_s <= end_s
+        is_owed = self._now == ring.started_at and self._may_walk(phase, self._cycle, self._now)
+        if (is_first or may_repeat) and self._is_walk_called(phase) and (fits or is_owed):
+            self._is_behind |= not fits
             ring.walk_until = self._now + phase.walk_s
             ring.has_walked = True
             ring.is_done = False

@@ -40,9 +40,7 @@ class Phase:
     crossings: tuple[int, ...] = ()
     """The links of the pedestrian crossings that walk with it."""
     walk_s: int = 0
-    """0 if it has no walk. It may have one without crossings, where pedestrians are not simulated."""
-    stated_walk_s: int = 0
-    """The walk before it was cut to a rounded split. A new plan makes room for all of it."""
+    """0 if it has no crossing."""
     walk_clearance_s: int = 0
     """From the end of the walk to the next green."""
 
@@ -53,6 +51,11 @@ class Phase:
     @property
     def green_s(self) -> float:
         return self.split_s - self.clearance_s
+
+    @property
+    def walk_overrun_s(self) -> float:
+        """By how much its walk and that walk's clearance outlast its split."""
+        return max(self.walk_s + self.walk_clearance_s - self.split_s, 0)
 
     @property
     def free_maximum_s(self) -> float:
@@ -78,13 +81,7 @@ def with_splits(sides: tuple[Side, ...], split_of: Callable[[Phase], float]) -> 
     """The same phases in the same order, each with the split that `split_of` gives it."""
 
     def retimed_ring(ring: tuple[Phase, ...]) -> tuple[Phase, ...]:
-        return tuple(retimed_phase(phase, split_of(phase)) for phase in ring)
-
-    def retimed_phase(phase: Phase, split_s: float) -> Phase:
-        room_s = math.floor(split_s) - phase.walk_clearance_s
-        return replace(
-            phase, split_s=split_s, walk_s=max(min(phase.stated_walk_s, room_s), phase.walk_s)
-        )
+        return tuple(replace(phase, split_s=split_of(phase)) for phase in ring)
 
     return tuple(tuple(retimed_ring(ring) for ring in side) for side in sides)
 

@@ -83,12 +83,10 @@ def retimed(name: str, plan: RingPlan, timing: Mapping[str, Any]) -> RingPlan:
 
 def _check_split(phase: Phase, split_s: float, subject: str) -> None:
     """A split may be under a second short of its minimum, as long as a second of green is left."""
-    least_s = max(phase.min_green_s + phase.clearance_s, phase.walk_s + phase.walk_clearance_s)
+    least_s = phase.min_green_s + phase.clearance_s
     if split_s <= least_s - 1 or split_s < phase.clearance_s + 1:
-        is_for_walk = least_s > phase.min_green_s + phase.clearance_s
-        need = "its walk and clearance" if is_for_walk else "its minimum"
         raise InputError(
-            f"{subject} gives {phase.name} less than {need}. Make it {least_s:g} s or more."
+            f"{subject} gives {phase.name} less than its minimum. Make it {least_s:g} s or more."
         )
 
 

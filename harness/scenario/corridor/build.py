@@ -10,7 +10,7 @@ from signalbench.harness.model.junction import CROSSING
 from signalbench.harness.scenario.corridor.compass import Point, Way, opposite
 from signalbench.harness.scenario.corridor.file import SignalSpec
 from signalbench.harness.scenario.corridor.layout import JUNCTION_RADIUS_M, Layout, needs_own_lanes
-from signalbench.harness.scenario.corridor.lighting import stages_of, walk_clearances_s
+from signalbench.harness.scenario.corridor.lighting import stages_of, walk_clearances_s, walks_of
 from signalbench.harness.scenario.corridor.roads import (
     LanePairs,
     Road,
@@ -191,8 +191,12 @@ class _PlainFiles:
             SubElement(program, "phase", duration="30", state=stage.state)
             SubElement(program, "phase", duration="4", state=re.sub("[Gg]", "y", stage.state))
         turns = {index: way.turn for index, way in enumerate(links)}
-        staging = Staging(stages, turns=turns, walk_clearances_s=walk_clearances_s(signal, links))
-        return links, staging
+        return links, Staging(
+            stages,
+            turns=turns,
+            walk_clearances_s=walk_clearances_s(signal, links),
+            walks=walks_of(signal, links),
+        )
 
     def _add_turns(self, name: str) -> list[Way]:
         """Adds a link for each pair of lanes that a turn joins. Returns the way of each link."""

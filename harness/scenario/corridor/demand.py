@@ -176,7 +176,9 @@ def _pedestrians(flows: Flows, duration_s: int, draw: random.Random) -> Iterator
         for leg, per_hour in signal.pedestrians.items()
     ]
     for (arriving, leaving), per_hour in crossings:
-        for number in range(round(per_hour * duration_s / 3600)):
+        # A fraction of a person comes by chance, so that a short run has its share too.
+        whole, fraction = divmod(per_hour * duration_s / 3600, 1)
+        for number in range(int(whole) + (fraction > 0 and draw.random() < fraction)):
             # SUMO counts a negative position back from the end of the edge.
             kerbs = [(arriving, -KERB_M), (leaving, KERB_M)]
             (from_edge, from_m), (to_edge, to_m) = draw.sample(kerbs, 2)

@@ -3,10 +3,16 @@
 from collections.abc import Iterator
 from itertools import permutations
 
+from signalbench.harness.model.plans.plan import Side, phases_of
 from signalbench.harness.model.right_of_way import WALKING_SPEED_MPS, RightOfWay
 from signalbench.harness.scenario.corridor.compass import Way, opposite, ways_in
 from signalbench.harness.scenario.corridor.file import SignalSpec
-from signalbench.harness.scenario.corridor.phasing import combined, crossed_legs, crossing_roads
+from signalbench.harness.scenario.corridor.phasing import (
+    ASSUMED_PEDESTRIANS,
+    combined,
+    crossed_legs,
+    crossing_roads,
+)
 
 MOST_NAMED = 4
 
@@ -66,35 +72,58 @@ def permitted_across_a_green(signals: dict[str, SignalSpec]) -> list[str]:
     ]
 
 
-def pedestrian_recalls(signals: dict[str, SignalSpec]) -> list[str]:
+def assumed_pedestrians(signals: dict[str, SignalSpec]) -> list[str]:
+    found = [f"'{name}' {leg}" for name, signal in signals.items() for leg in signal._assumed_legs]
+    if not found:
+        return []
+    return [
+        f"Each crossing that has a walk and no count gets {ASSUMED_PEDESTRIANS} pedestrians an hour, under "
+        f"every controller: {named(found)}. Give its `pedestrians`, or 0 if nobody crosses there."
+    ]
+
+
+def pedestrians_left_out(signals: dict[str, SignalSpec]) -> list[str]:
+    found = [
+        f"'{name}' {leg} {people:g} an hour"
+        for name, signal in signals.items()
+        for leg, people in signal._counted_pedestrians.items()
+        if people and leg not in signal.pedestrians
+    ]
+    if not found:
+        return []
+    return [
+        f"These counted pedestrians are left out, as no phase lets them cross "
+        f"or their `pedestrians` is 0: {named(found)}."
+    ]
+
+
+def walks_without_crossing(signals: dict[str, SignalSpec]) -> list[str]:
     found = [
         f"'{name}' {phase}"
         for name, signal in signals.items()
         for phase, spec in signal.timed.items()
-        if spec.recall == "pedestrian"
+        if spec.states_walk and not crossed_legs(signal, spec)
     ]
     if not found:
         return []
     return [
-        f"The plan serves these walks in every cycle: {named(found)}. Adaptive control skips them when nobody calls, "
-        "so part of its gain is from dropping the recall, and needs push buttons."
+        f"These walks have no crossing with pedestrians, so they bind no plan and no controller: {named(found)}."
     ]
 
 
-def unused_walks(signals: dict[str, SignalSpec]) -> list[str]:
-    """A warning, if a plan must keep room for walks that no simulated pedestrian will call."""
-    found = []
-    for name, signal in signals.items():
-        for phase, spec in signal.timed.items():
-            # A recalled walk has its own warning.
-            is_on_call = spec.states_walk and spec.recall != "pedestrian"
-            if is_on_call and not crossed_legs(signal, spec):
-                found.append(f"'{name}' {phase}")
+def walks_beyond_splits(sides: dict[str, tuple[Side, ...]]) -> list[str]:
+    """The argument is by the signals' names."""
+    found = [
+        f"'{name}' {phase.name} by {phase.walk_overrun_s:g} s"
+        for name, own in sides.items()
+        for phase in phases_of(own)
+        if phase.split_s and phase.walk_overrun_s >= 1
+    ]
     if not found:
         return []
     return [
-        f"No pedestrians are given for these walks: {named(found)}. Any plan keeps room for them and adaptive "
-        "control does not, which overstates its gain. Give the pedestrians, or leave out the walks' times."
+        f"These walks and their clearances outlast their split: {named(found)}. `coordinated` holds the phase "
+        "when one is called, and then catches up. `fixed` takes the time from the other phases."
     ]
 
 

@@ -4,6 +4,7 @@ docs/corridor-file.md and docs/plans.md explain each key.
 """
 
 import re
+from collections.abc import Mapping
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
@@ -91,7 +92,7 @@ class Approach(Strict):
     heavy_shares: dict[str, Share] = {}
     saturation_flow_vph: SaturationFlow | None = None
     critical_gap_s: CriticalGap | None = None
-    pedestrians: Pedestrians = 0
+    pedestrians: Pedestrians | None = None
 
     @field_validator("lanes")
     @classmethod
@@ -190,7 +191,7 @@ class TimedSpec(Strict):
 
     @property
     def states_walk(self) -> bool:
-        """Whether the file gives it a walk, which then binds even where no pedestrians are simulated."""
+        """Whether the file gives it a walk."""
         is_timed = "walk_s" in self.model_fields_set or self.walk_clearance_s is not None
         return is_timed or self.recall == "pedestrian"
 
@@ -281,12 +282,36 @@ class SignalSpec(SheetKeys):
     free: bool = False
     plans: dict[Name, PeriodPlan] = {}
 
+    _counted_pedestrians: dict[str, float] = {}
+    """People per hour by leg, from the count sheets. The file's own figures come first."""
+    _assumed_legs: list[str] = []
+    """The crossings that have a walk and no count."""
+
     @property
     def pedestrians(self) -> dict[str, float]:
-        """People per hour on each leg that has any. A leg goes by the approach that it has, or would have."""
+        """People per hour on each leg with a crossing. A leg goes by the approach that it has, or would have."""
         legs = {direction: approach.pedestrians for direction, approach in self.approaches.items()}
         legs |= {opposite(leaving): people for leaving, people in self.exit_pedestrians.items()}
-        return {leg: people for leg, people in legs.items() if people}
+        return {leg: people for leg, people in legs.items() if people is not None}
+
+    @property
+    def legs(self) -> list[str]:
+        leaving = {opposite(self.exit_of(*way)) for way in self.ways}
+        return [leg for leg in DIRECTIONS if leg in leaving or leg in self.approaches]
+
+    def with_pedestrians(self, people: Mapping[str, float]) -> "SignalSpec":
+        """A copy that has crossings on just these legs."""
+        approaches = {leg: approach.model_copy() for leg, approach in self.approaches.items()}
+        signal = self.model_copy(update=approaches)
+        signal.set_pedestrians(people)
+        return signal
+
+    def set_pedestrians(self, people: Mapping[str, float]) -> None:
+        for leg, approach in self.approaches.items():
+            approach.pedestrians = people.get(leg)
+        self.exit_pedestrians = {
+            opposite(leg): count for leg, count in people.items() if leg not in self.approaches
+        }
 
     @property
     def approaches(self) -> dict[str, Approach]:

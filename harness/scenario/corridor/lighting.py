@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
 
 from signalbench.harness.model.junction import CROSSING
+from signalbench.harness.model.lights import with_letters
 from signalbench.harness.scenario.corridor.compass import Way, opposite, paths_meet, ways_in
 from signalbench.harness.scenario.corridor.file import PhaseSpec, SignalSpec, TimedSpec
 from signalbench.harness.scenario.corridor.phasing import combined, crossed_legs, successors
-from signalbench.harness.scenario.staging import StagePlan
+from signalbench.harness.scenario.staging import StagePlan, WalkPlan
 
-"""Takes the place of the turn in the `Way` of the pedestrian crossing over an approach's leg."""
 _WEAKEST_FIRST = "rsgG"
 
 
@@ -113,6 +112,18 @@ def walk_clearances_s(signal: SignalSpec, links: list[Way]) -> dict[int, int]:
     }
 
 
+def walks_of(signal: SignalSpec, links: list[Way]) -> dict[int, WalkPlan]:
+    """By link. A crossing that walks with several phases has the longest of their walks."""
+    walks: dict[int, WalkPlan] = {}
+    for spec in signal.timed.values():
+        for link in crossing_links(signal, spec, links):
+            walk_s, is_recalled = walks.get(link, (0, False))
+            walks[link] = WalkPlan(
+                max(walk_s, math.ceil(spec.walk_s)), is_recalled or spec.recall == "pedestrian"
+            )
+    return walks
+
+
 def _strongest(states: Iterable[str]) -> str:
     """The state in which each link has the best of its lights in these states."""
     return "".join(max(letters, key=_WEAKEST_FIRST.index) for letters in zip(*states, strict=True))
@@ -122,94 +133,25 @@ def stages_of(signal: SignalSpec, links: list[Way]) -> list[StagePlan]:
     """Phases that are green together make a stage, which keeps the longest of their times."""
     timed = signal.timed
     states = {name: links_state(signal, name, links) for name in timed}
-    recalled_s = _recalled_walks_s(signal)
     stages: list[StagePlan] = []
     for names, following in zip(combined(signal), successors(signal), strict=True):
         specs = [timed[name] for name in names]
         clearances_s = [clearance_s(signal, spec) for spec in specs]
         yellow_s = max(yellow for yellow, _ in clearances_s)
         intergreen_s = max(yellow + all_red for yellow, all_red in clearances_s)
-        walk_s = recalled_s.get(names, 0)
+        crossings = [link for spec in specs for link in crossing_links(signal, spec, links)]
+        state = _strongest(states[name] for name in names)
         stages.append(
             StagePlan(
                 index=len(stages),
                 name="+".join(names),
-                state=_strongest(states[name] for name in names),
-                min_green_s=max(*(spec.min_green_s for spec in specs), walk_s),
-                max_green_s=max(*(spec.max_green_s for spec in specs), walk_s),
+                state=with_letters(state, dict.fromkeys(crossings, "G")),
+                min_green_s=max(spec.min_green_s for spec in specs),
+                max_green_s=max(spec.max_green_s for spec in specs),
                 yellow_s=yellow_s,
                 all_red_s=intergreen_s - yellow_s,
                 successors=following,
                 is_skippable=any(spec.skippable for spec in specs),
             )
         )
-    return _with_walks(signal, stages, links)
-
-
-def _recalled_walks_s(signal: SignalSpec) -> dict[tuple[str, ...], float]:
-    """The green that pedestrian recall asks of a stage, so that adaptive control gains nothing by dropping it.
-
-    Of the stages that have a recalled phase, the one with the most movements holds its walk.
-    """
-    timed = signal.timed
-
-    def movements(names: tuple[str, ...]) -> int:
-        return len(set().union(*(timed[name].movements for name in names)))
-
-    greens_s: dict[tuple[str, ...], float] = {}
-    for name, spec in timed.items():
-        stages = [names for names in combined(signal) if name in names]
-        if spec.recall == "pedestrian" and stages:
-            fullest = max(stages, key=movements)
-            walk_s = spec.walk_s + (spec.walk_clearance_s or 0)
-            greens_s[fullest] = max(greens_s.get(fullest, 0), walk_s)
-    return greens_s
-
-
-def _with_walks(signal: SignalSpec, stages: list[StagePlan], links: list[Way]) -> list[StagePlan]:
-    """Adds stages for pedestrians, so that traffic waits for a walk only if it is called.
-
-    Each is a twin of a stage with the crossings green too, and may run before it or instead of it.
-    """
-    specs = [[signal.timed[name] for name in names] for names in combined(signal)]
-    crossings = [
-        {link for spec in stage_specs for link in crossing_links(signal, spec, links)}
-        for stage_specs in specs
-    ]
-    twin_of = {
-        index: len(stages) + number for number, index in enumerate(_stages_to_walk_in(crossings))
-    }
-    without_walks = []
-    for stage in stages:
-        twins = [twin_of[index] for index in stage.successors if index in twin_of]
-        without_walks.append(replace(stage, successors=(*stage.successors, *twins)))
-    with_walks = []
-    for index, twin_index in twin_of.items():
-        walk_s = max(spec.walk_s for spec in specs[index] if crossed_legs(signal, spec))
-        with_walks.append(_walk_twin(without_walks[index], twin_index, crossings[index], walk_s))
-    return without_walks + with_walks
-
-
-def _stages_to_walk_in(crossings: list[set[int]]) -> list[int]:
-    """Given each stage's crossings, picks the stage with the most unserved until all are served."""
-    chosen = []
-    unserved = set().union(*crossings)
-    while unserved:
-        gains = [len(links & unserved) for links in crossings]
-        best = gains.index(max(gains))
-        chosen.append(best)
-        unserved -= crossings[best]
-    return chosen
-
-
-def _walk_twin(stage: StagePlan, index: int, crossings: set[int], walk_s: float) -> StagePlan:
-    letters = ["G" if link in crossings else letter for link, letter in enumerate(stage.state)]
-    return replace(
-        stage,
-        index=index,
-        name=f"{stage.name} walk",
-        state="".join(letters),
-        min_green_s=max(walk_s, stage.min_green_s),
-        max_green_s=max(walk_s, stage.max_green_s),
-        successors=(stage.index, *stage.successors),
-    )
+    return stages

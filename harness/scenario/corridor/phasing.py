@@ -1,7 +1,7 @@
 """A signal's stages or dual-ring phases: their defaults, their order and what makes them unsafe."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import combinations, product
 
 from signalbench.harness.errors import InputError
@@ -28,6 +28,8 @@ ROADS = {"2+6": ("EB", "WB"), "4+8": ("NB", "SB"), "NE+SW": ("NE", "SW"), "NW+SE
 # The eighths of a circle, clockwise, from a direction of travel to the legs on each side of it.
 ON_THE_RIGHT = (1, 2, 3)
 ON_THE_LEFT = (5, 6, 7)
+# People per hour at a crossing that has a walk and no count.
+ASSUMED_PEDESTRIANS = 5
 
 Barriers = list[list[list[str]]]
 """For each side of a barrier and each ring, the names of its phases in order."""
@@ -46,6 +48,7 @@ def complete_phasing(signal: SignalSpec, common_cycle_s: float | None) -> None:
     if signal.stages and (len(stage_names) < 2 or len(stage_names) < len(signal.stages)):
         raise InputError("give at least two stages, each with a name of its own.")
     _check_exit_pedestrians(signal)
+    _complete_crossings(signal)
     _check_service(signal)
     stages = combined(signal)
     if not 2 <= len(stages) <= MOST_STAGES:
@@ -202,6 +205,39 @@ def _check_exit_pedestrians(signal: SignalSpec) -> None:
             raise InputError(f"exit_pedestrians names {leaving}, but no turn leaves that way.")
 
 
+def _complete_crossings(signal: SignalSpec) -> None:
+    """Settles which legs have a crossing, so that the plan and every controller keep the same walks.
+
+    A leg has one if it has pedestrians or a recalled walk. So has one with a walk and no count.
+    """
+    if not (signal._counted_pedestrians or any(spec.states_walk for spec in signal.timed.values())):
+        signal.set_pedestrians({leg: n for leg, n in signal.pedestrians.items() if n})
+        return
+    everywhere = signal.with_pedestrians(dict.fromkeys(signal.legs, 1))
+    unsafe = {
+        leg for names in combined(everywhere) for leg, _ in _over_crossings(everywhere, names)
+    }
+    safe_legs = {
+        name: [leg for leg in crossed_legs(everywhere, spec) if leg not in unsafe]
+        for name, spec in signal.timed.items()
+    }
+    crossable = set().union(*safe_legs.values())
+    counted = {leg: n for leg, n in signal._counted_pedestrians.items() if leg in crossable}
+    given = counted | signal.pedestrians
+    crossings = {leg: people for leg, people in given.items() if people}
+    for name, spec in signal.timed.items():
+        legs = safe_legs[name]
+        if not spec.states_walk or any(given.get(leg) for leg in legs):
+            continue
+        for leg in legs:
+            if leg not in given:
+                crossings[leg] = ASSUMED_PEDESTRIANS
+            elif spec.recall == "pedestrian":
+                crossings[leg] = 0
+    signal.set_pedestrians(crossings)
+    signal._assumed_legs = [leg for leg in crossings if leg not in given]
+
+
 def _check_service(signal: SignalSpec) -> None:
     """Every movement and crossing has to get a green, and every green has to have a lane."""
     kind = _kind(signal)
@@ -211,14 +247,9 @@ def _check_service(signal: SignalSpec) -> None:
             raise InputError(f"{kind} '{name}' serves {min(absent)}, which has no lane.")
     uncrossed = set(signal.pedestrians)
     unserved = {way for way in present if not _is_slip_lane(signal, way)}
-    for name, spec in signal.timed.items():
-        legs = crossed_legs(signal, spec)
+    for spec in signal.timed.values():
         unserved -= spec.movements
-        uncrossed -= set(legs)
-        if spec.recall == "pedestrian" and not legs and spec.walk_clearance_s is None:
-            raise InputError(
-                f"{kind} '{name}' has pedestrian recall, so give its walk_clearance_s."
-            )
+        uncrossed -= set(crossed_legs(signal, spec))
     if unserved:
         keys = "green or permitted" if signal.phases else "green"
         raise InputError(f"no {kind} serves {min(unserved)}.", fix=f"Add it to a {kind}'s {keys}.")
@@ -244,14 +275,20 @@ def _check_conflicts(signal: SignalSpec, names: tuple[str, ...]) -> None:
         raise InputError(
             f"{subject} is green for two crossing roads ({first} and {second}).", fix="Split it."
         )
+    for leg, way in _over_crossings(signal, names):
+        raise InputError(f"{subject} sends {way} over the crossing of {leg}.", fix="Check crosses.")
+
+
+def _over_crossings(signal: SignalSpec, names: tuple[str, ...]) -> Iterator[tuple[str, Way]]:
+    """The legs that a stage lets pedestrians cross, each with traffic that would not yield to them."""
+    specs = [signal.timed[name] for name in names]
+    ways = sorted({way for spec in specs for way in ways_in(spec.green) if way.turn[0] in "LT"})
     legs = [leg for spec in specs for leg in crossed_legs(signal, spec)]
     for leg, way in product(legs, ways):
         comes_from_leg = way.direction == leg
         goes_straight_into_leg = way.turn == "T" and signal.exit_of(*way) == opposite(leg)
         if comes_from_leg or goes_straight_into_leg:
-            raise InputError(
-                f"{subject} sends {way} over the crossing of {leg}.", fix="Check crosses."
-            )
+            yield leg, way
 
 
 def crossing_roads(signal: SignalSpec, ways: Iterable[Way]) -> list[tuple[Way, Way]]:

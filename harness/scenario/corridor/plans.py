@@ -5,13 +5,12 @@ from dataclasses import replace
 from statistics import mode
 from typing import NamedTuple
 
-from signalbench.harness.errors import InputError
 from signalbench.harness.model.plans.alternatives import without_alternatives
 from signalbench.harness.model.plans.plan import Phase, RingPlan, Side, phases_of
 from signalbench.harness.model.right_of_way import RightOfWay
 from signalbench.harness.scenario.corridor.capacity import LaneGroup, lane_groups
 from signalbench.harness.scenario.corridor.compass import Way, ways_text
-from signalbench.harness.scenario.corridor.file import SHORTEST_WALK_S, SignalSpec, TimedSpec
+from signalbench.harness.scenario.corridor.file import SignalSpec
 from signalbench.harness.scenario.corridor.flows import Volumes
 from signalbench.harness.scenario.corridor.layout import Layout
 from signalbench.harness.scenario.corridor.lighting import (
@@ -19,12 +18,11 @@ from signalbench.harness.scenario.corridor.lighting import (
     crossing_links,
     links_state,
     resting_state,
+    walks_of,
 )
 from signalbench.harness.scenario.corridor.phasing import barriers, successors
 from signalbench.harness.scenario.corridor.webster import Webster, common_cycle_s, flow_ratios
 
-# Rounding to whole seconds may take this much from a walk, but no more.
-WALK_ROUNDING_S = 2
 # In the standard numbering, these phases serve the main road's through traffic.
 MAIN_ROAD_PHASES = ("2", "6")
 
@@ -61,8 +59,7 @@ def _phase(signal: SignalSpec, name: str, links: list[Way], rules: RightOfWay) -
     yellow_s, all_red_s = clearance_s(signal, spec)
     across_s = max((rules.walk_s(link) for link in crossings), default=0)
     stated_s = math.ceil(spec.walk_clearance_s or 0) + yellow_s + all_red_s
-    walk_clearance_s = max(across_s, stated_s)
-    walk_s = _walk_s(name, spec, walk_clearance_s) if crossings or spec.states_walk else 0
+    walks = walks_of(signal, links)
     return Phase(
         name=name,
         serves=ways_text(spec.movements),
@@ -78,25 +75,9 @@ def _phase(signal: SignalSpec, name: str, links: list[Way], rules: RightOfWay) -
         force_off=spec.force_off,
         dual_entry=spec.dual_entry,
         crossings=crossings,
-        walk_s=walk_s,
-        stated_walk_s=math.ceil(spec.walk_s) if walk_s else 0,
-        walk_clearance_s=walk_clearance_s,
+        walk_s=max((walks[link].walk_s for link in crossings), default=0),
+        walk_clearance_s=max(across_s, stated_s) if crossings else 0,
     )
-
-
-def _walk_s(name: str, spec: TimedSpec, walk_clearance_s: int) -> int:
-    """A phase's walk in whole seconds, shortened a little if its split has no room for all of it."""
-    walk_s = math.ceil(spec.walk_s)
-    if not spec.split_s:
-        return walk_s
-    room_s = math.floor(spec.split_s) - walk_clearance_s
-    if room_s < max(walk_s - WALK_ROUNDING_S, SHORTEST_WALK_S):
-        raise InputError(
-            f"'{name}' has a split of {spec.split_s:g} s, but its pedestrians need {walk_s} s of walk "
-            f"and {walk_clearance_s} s to get across, yellow and all-red included. "
-            "Lengthen it, or leave out the pedestrians and their walk times."
-        )
-    return min(walk_s, room_s)
 
 
 class _Progression(NamedTuple):

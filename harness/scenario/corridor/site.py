@@ -14,12 +14,14 @@ from signalbench.harness.options.scenario import ScenarioOptions
 from signalbench.harness.scenario.corridor.build import build_network
 from signalbench.harness.scenario.corridor.capacity import overfull_lanes, short_of_gaps
 from signalbench.harness.scenario.corridor.doubts import (
+    assumed_pedestrians,
     lengthened_walks,
     named,
-    pedestrian_recalls,
+    pedestrians_left_out,
     permitted_across_a_green,
     unprotected_lefts,
-    unused_walks,
+    walks_beyond_splits,
+    walks_without_crossing,
 )
 from signalbench.harness.scenario.corridor.drivers import Drivers, driving_on
 from signalbench.harness.scenario.corridor.file import SheetKeys
@@ -60,12 +62,8 @@ class Site:
         self._sides = {}
         for signal in self.network.signals:
             name = signal.junction.name
-            try:
-                self._sides[name] = sides_of(
-                    self.corridor.signals[name], self.links[name], signal.lights.rules
-                )
-            except InputError as error:
-                raise InputError(f"{path}: signal '{name}': {error}") from None
+            spec = self.corridor.signals[name]
+            self._sides[name] = sides_of(spec, self.links[name], signal.lights.rules)
 
     def _place_advance_loops(self) -> None:
         feeds = self.network.feeds
@@ -94,17 +92,16 @@ class Site:
             *unprotected_lefts(signals),
             *permitted_across_a_green(signals),
             *lengthened_walks(self.links, rules),
+            *pedestrians_left_out(signals),
         ]
-        on_the_gain = [
-            *self._lefts_short_of_gaps(),
-            *pedestrian_recalls(signals),
-            *unused_walks(signals),
-        ]
+        of_the_walks = [*walks_without_crossing(signals), *walks_beyond_splits(self._sides)]
         return [
             *(Note(Kind.ROAD, Level.WARNING, text) for text in of_the_road),
             *(Note(Kind.TIMING, Level.WARNING, text) for text in of_the_phases),
             *(Note(Kind.COUNTS, Level.WARNING, text) for text in self._count_warnings + unbalanced),
-            *(Note(Kind.TIMING, Level.CAVEAT, text) for text in on_the_gain),
+            *(Note(Kind.TIMING, Level.CAVEAT, text) for text in self._lefts_short_of_gaps()),
+            *(Note(Kind.COUNTS, Level.NOTICE, text) for text in assumed_pedestrians(signals)),
+            *(Note(Kind.TIMING, Level.REMARK, text) for text in of_the_walks),
         ]
 
     def _lefts_short_of_gaps(self) -> list[str]:

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
+from signalbench.harness.errors import InputError
 from signalbench.harness.model.junction import MOVEMENT_MIN_GREEN_S
-from signalbench.harness.model.plans.plan import Phase, Side, phases_of, with_splits
+from signalbench.harness.model.plans.plan import Phase, RingPlan, Side, phases_of, with_splits
 
 LONGEST_CYCLE_S = 150
 
@@ -20,9 +22,8 @@ Need = Callable[[Phase, Greens], Any]
 
 def least_green_s(phase: Phase) -> int:
     """The shortest green that holds the phase's minimum, and its walk with that walk's clearance."""
-    walk_s = max(phase.walk_s, phase.stated_walk_s)
-    walked_s = walk_s + phase.walk_clearance_s - phase.clearance_s if walk_s else 0
-    return math.ceil(max(phase.min_green_s, MOVEMENT_MIN_GREEN_S, walk_s, walked_s))
+    walked_s = phase.walk_s + max(phase.walk_clearance_s - phase.clearance_s, 0)
+    return math.ceil(max(phase.min_green_s, MOVEMENT_MIN_GREEN_S, walked_s))
 
 
 def most_green_s(phase: Phase) -> int:
@@ -92,3 +93,28 @@ class Splitter:
             yield dict(greens_s)
             for ring in max(self.sides, key=greatest_claim):
                 add_second(ring)
+
+
+def greens_s(plan: RingPlan) -> dict[str, float]:
+    """Each phase's green, but at least a second, so that it can serve as a weight."""
+    return {name: max(phase.green_s, 1) for name, phase in plan.phases.items()}
+
+
+def with_room_for_walks(plan: RingPlan) -> RingPlan:
+    """A pretimed plan shows every walk in every cycle. If one outlasts its split, the greens are shared out anew."""
+    if all(phase.walk_overrun_s < 1 for phase in plan.phases.values()):
+        return plan
+    splitter = Splitter(plan.sides)
+    cycle_s = max(math.floor(plan.cycle_s), splitter.shortest_s)
+    return replace(plan, sides=splitter.in_proportion(cycle_s, greens_s(plan)), cycle_s=cycle_s)
+
+
+def pretimed(signal_id: str, plan: RingPlan) -> RingPlan:
+    """A longer cycle would put the signal out of step with the others, and so is refused."""
+    roomy = with_room_for_walks(plan)
+    if roomy.cycle_s > plan.cycle_s:
+        raise InputError(
+            f"A pretimed plan shows every walk in every cycle, and at '{signal_id}' they need a cycle of "
+            f"{roomy.cycle_s:g} s. Lengthen it, run `coordinated`, or give pedestrians = 0 where nobody crosses."
+        )
+    return roomy

@@ -14,6 +14,7 @@ from signalbench.harness.scenario.counts.words import (
     BICYCLES,
     HEAVY,
     NOT_VEHICLES,
+    PEDESTRIANS,
     TOTAL,
     Meaning,
     is_bare_point,
@@ -31,6 +32,8 @@ def describe_columns(table: CountTable) -> None:
     candidates = _classify_columns(table)
     if _has_centred_directions(candidates):
         _spread_centred_directions(table, candidates)
+    table.pedestrians = {c: each for c, each in candidates.items() if each.kind == PEDESTRIANS}
+    candidates = {c: each for c, each in candidates.items() if c not in table.pedestrians}
     if any(meaning.turn for meaning in candidates.values()):
         _keep_turns_and_totals(table, candidates)
     else:
@@ -67,7 +70,7 @@ def _classify_columns(table: CountTable) -> dict[int, Meaning]:
             place = table.grid.place(table.header[0].line, column)
             point = next(filter(is_bare_point, groups))
             raise LayoutError(f"{place}: '{point}' {AMBIGUOUS_POINT}")
-        elif heading and any(meaning) and not unknown and _is_on_the_road(meaning):
+        elif heading and any(meaning) and not unknown and _is_read(meaning):
             candidates[column] = meaning
         elif heading:
             table.unused[column] = unknown[0] if unknown else heading
@@ -96,8 +99,8 @@ def _merged_meaning(texts: list[str]) -> Meaning:
     return merged
 
 
-def _is_on_the_road(meaning: Meaning) -> bool:
-    """Pedestrians are not on the road, and nor are bicycles that make no turn."""
+def _is_read(meaning: Meaning) -> bool:
+    """Bicycles that make no turn are not on the road."""
     if meaning.kind == BICYCLES:
         return bool(meaning.turn)
     return meaning.kind != NOT_VEHICLES

@@ -110,8 +110,7 @@ class Legend:
         self.headings = dict(
             zip(map(plain, by_heading), _as_parts(list(by_heading.values())), strict=True)
         )
-        # Pedestrians are the class that is not read.
-        meanings = ["pedestrians" if meaning == IGNORE else meaning for meaning in words.values()]
+        meanings = list(words.values())
         self._words = dict(zip(map(plain, words), _as_parts(meanings), strict=True))
 
     def unmatched_headings(self, grids: list[Grid]) -> list[str]:

@@ -53,18 +53,15 @@ def rates_of(
     `period` is the key of the one that the user asks for. What had to be assumed is added to `notes`.
     """
     assumptions = list(tally.assumptions)
-    approaches = _series_by_approach(tally, day, period, assumptions)
+    approaches = series_by_approach(tally, day, period, assumptions)
     whens = [when for series in approaches.values() for when in _whens(series)]
-    marks_ends = tally.marks_ends
-    if marks_ends is None:
-        # Only the end of a bin would be written as 24:00.
-        marks_ends = any(when.minute == DAY_MINUTES for when in whens)
+    marks_ends = marks_ends_in(tally, approaches)
 
     rates = {}
     for key, series in approaches.items():
         turns = turning_counts(series, assumptions)
         if turns:
-            rates[key] = _approach_rates(turns, marks_ends, assumptions)
+            rates[key] = approach_rates(turns, marks_ends, assumptions)
 
     has_bins = any(approach.step for approach in rates.values())
     if tally.marks_ends is None and has_bins and not whens[0].minutes:
@@ -84,7 +81,14 @@ def rates_of(
     return rates
 
 
-def _series_by_approach(
+def marks_ends_in(tally: Tally, approaches: dict[ApproachKey, Series]) -> bool:
+    if tally.marks_ends is not None:
+        return tally.marks_ends
+    # Only the end of a bin would be written as 24:00.
+    return any(w.minute == DAY_MINUTES for series in approaches.values() for w in _whens(series))
+
+
+def series_by_approach(
     tally: Tally, day: str, period: str, assumptions: list[str]
 ) -> dict[ApproachKey, Series]:
     """Groups the day's counts by approach. A movement that has no data at all is left out."""
@@ -118,7 +122,7 @@ def _number_of_days(series: Series) -> int:
     return len({when.day for when in _whens(series)})
 
 
-def _approach_rates(series: Series, marks_ends: bool, assumptions: list[str]) -> ApproachRates:
+def approach_rates(series: Series, marks_ends: bool, assumptions: list[str]) -> ApproachRates:
     place = next(count.place for counts in series.values() for count in counts.values())
     if step := step_of(series, place):
         series = without_sums(series, step, place)

@@ -1,10 +1,12 @@
 """Reads a file's tables row by row into a tally."""
 
+import math
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 from signalbench.harness.errors import InputError
+from signalbench.harness.model.junction import CROSSING
 from signalbench.harness.scenario.counts import rows
 from signalbench.harness.scenario.counts.cells import (
     NOTHING,
@@ -164,7 +166,7 @@ class _TableReader:
         meanings = self._meanings.meanings_of(row, subject)
         row_time = self._times.time_of(row, self._labels, (signal, subject))
         for column, meaning in meanings.items():
-            count = self._count(row, column)
+            count = self._count(row, column, is_of_people=meaning.turn == CROSSING)
             if row.cell(column).endswith("%"):
                 meaning = meaning._replace(is_share=True)
             when = row_time
@@ -173,11 +175,14 @@ class _TableReader:
             self._tally.add(signal, meaning, when, count)
         return True
 
-    def _count(self, row: Row, column: int) -> Count:
+    def _count(self, row: Row, column: int, is_of_people: bool) -> Count:
         try:
             vehicles = count_in(row.cell(column))
         except ValueError as error:
-            raise InputError(f"{self._table.grid.place(row.line, column)}: {error}") from None
+            if not is_of_people:
+                raise InputError(f"{self._table.grid.place(row.line, column)}: {error}") from None
+            self._tally.assume("A cell of pedestrians that holds no figure is taken as not counted")
+            vehicles = math.nan
         is_blank = row.cell(column).lower() in NOTHING
         return Count(vehicles, self._table, row.line, column, is_blank)
 

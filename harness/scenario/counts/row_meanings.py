@@ -1,12 +1,15 @@
 """Works out what each figure in a row counts, from the titles, the row's labels and the header."""
 
 from signalbench.harness.model.cases import DAY_MINUTES
+from signalbench.harness.model.junction import CROSSING
 from signalbench.harness.scenario.counts.columns import AMBIGUOUS_POINT
 from signalbench.harness.scenario.counts.rows import RowLabels
 from signalbench.harness.scenario.counts.table import CountTable, LayoutError
 from signalbench.harness.scenario.counts.titles import Titles
 from signalbench.harness.scenario.counts.words import (
+    BICYCLES,
     NOT_VEHICLES,
+    PEDESTRIANS,
     TOTAL,
     Meaning,
     is_bare_point,
@@ -40,7 +43,7 @@ class RowMeanings:
         return tuple(labels.get(column, "") for column in self._columns)
 
     def meanings_of(self, row: Row, subject: Subject) -> dict[int, Meaning]:
-        """What each column counts in this row. Columns that count no vehicles are left out."""
+        """What each column counts in this row. People who cross a leg have the turn `CROSSING`."""
         key = (subject, self._titles.meaning)
         if key not in self._cache:
             self._cache[key] = self._merge(subject, self._table.grid.place(row.line))
@@ -51,13 +54,28 @@ class RowMeanings:
         meanings = {}
         for column, header_meaning in self._table.counts.items():
             meaning = row_meaning | header_meaning
-            if meaning.kind == NOT_VEHICLES:
+            if meaning.kind in (NOT_VEHICLES, PEDESTRIANS):
                 continue
             if problem := _problem(meaning, complaints):
                 raise LayoutError(f"{place}: {problem}")
             # Figures that count the same thing must have equal meanings, however they are headed.
             kind = "" if meaning.turn == TOTAL else meaning.kind
             meanings[column] = meaning._replace(is_amount=False, kind=kind)
+        return meanings | self._crossings(row_meaning)
+
+    def _crossings(self, row_meaning: Meaning) -> dict[int, Meaning]:
+        """The columns of people. Their kind is the class of their row or block, which may repeat them."""
+        if row_meaning.kind in (BICYCLES, NOT_VEHICLES):
+            return {}
+        kind = f"{row_meaning.kind} {row_meaning.part}"
+        meanings = {}
+        for column, header_meaning in (self._table.counts | self._table.pedestrians).items():
+            meaning = row_meaning | header_meaning
+            if meaning.kind == PEDESTRIANS and meaning.direction and meaning.turn != TOTAL:
+                part = f"{header_meaning.part} {meaning.turn}"
+                meanings[column] = meaning._replace(
+                    turn=CROSSING, kind=kind, part=part, is_amount=False
+                )
         return meanings
 
     def _read_labels(self, subject: Subject, place: str) -> tuple[Meaning, list[str]]:

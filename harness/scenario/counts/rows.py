@@ -34,6 +34,7 @@ def is_subheading(row: Row, table: CountTable, find_signal: SignalFinder) -> boo
     """Whether the row is text between the rows of counts."""
     cells = map(row.cell, table.counts)
     has_figures = any(is_number(cell) or cell == NO_DATA or is_faulty(cell) for cell in cells)
+    has_figures |= any(is_number(row.cell(column)) for column in table.pedestrians)
     return not has_figures and not _has_text_for_counts(row, table, find_signal)
 
 

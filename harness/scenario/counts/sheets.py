@@ -8,6 +8,7 @@ from signalbench.harness.errors import InputError
 from signalbench.harness.model.cases import CountedPeriod
 from signalbench.harness.scenario.corridor.file import Corridor, SheetKeys
 from signalbench.harness.scenario.counts.cells import NO_DATA
+from signalbench.harness.scenario.counts.crossings import apply_crossings
 from signalbench.harness.scenario.counts.days import KINDS_OF_DAY
 from signalbench.harness.scenario.counts.fitting import LaneFitter, TurnRates
 from signalbench.harness.scenario.counts.legend import Legend
@@ -100,6 +101,8 @@ def apply_counts(
     for warning, movements in fitter.misfits.items():
         if movements:
             warnings.append(f"{warning}: {first_few(movements, MOST_NAMED)}.")
+    for tally in tallies:
+        apply_crossings(corridor, tally, day, period_key(wanted), period)
     begin = period.begin if any(approach.step for approach in approaches.values()) else None
     span = CountedPeriod(period.name or period_key(wanted), begin, period.minutes)
     return _profile(rates, period, names_of(period, approaches, wanted), span)

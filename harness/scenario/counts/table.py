@@ -27,6 +27,8 @@ class CountTable:
     """The role of each column that says what a row is for, such as `signal` or `time`."""
     counts: dict[int, Meaning] = field(default_factory=dict)
     """What the header says about each column of counts."""
+    pedestrians: dict[int, Meaning] = field(default_factory=dict)
+    """The same for each column of people who cross a leg."""
     times: dict[int, When] = field(default_factory=dict)
     """The time of each column, in a table whose times run across the header."""
     unused: dict[int, str] = field(default_factory=dict)

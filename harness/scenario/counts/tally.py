@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from signalbench.harness.model.junction import CROSSING
 from signalbench.harness.scenario.counts.cells import When
 from signalbench.harness.scenario.counts.legend import Legend
 from signalbench.harness.scenario.counts.table import CountTable, LayoutError
@@ -44,6 +45,10 @@ class Tally:
         default_factory=lambda: defaultdict(dict)
     )
     """The counts, by signal and what is counted, and then by time."""
+    crossings: dict[tuple[str, Meaning], dict[When, Count]] = field(
+        default_factory=lambda: defaultdict(dict)
+    )
+    """The same for the people who cross each leg."""
     unknown_signals: dict[str, str] = field(default_factory=dict)
     """The signals that the corridor lacks, each with the place where it first appears."""
     unused_headings: dict[str, None] = field(default_factory=dict)
@@ -70,6 +75,9 @@ class Tally:
 
     def add(self, signal: str, meaning: Meaning, when: When, count: Count) -> None:
         """Files a count. Raises InputError if it clashes with an earlier one."""
+        if meaning.turn == CROSSING:
+            self.crossings[signal, meaning].setdefault(when, count)
+            return
         counts = self.series[signal, meaning]
         if when not in counts:
             counts[when] = count

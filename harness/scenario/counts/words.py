@@ -10,6 +10,7 @@ from signalbench.harness.scenario.corridor.compass import eighths_between, oppos
 TOTAL = "total"
 """As a turn, this means all turns of an approach. As a class, it means all vehicles."""
 LIGHT, HEAVY, BICYCLES, NOT_VEHICLES = "light", "heavy", "bicycles", "not vehicles"
+PEDESTRIANS = "pedestrians"
 PART = "part"
 """With a number, this tells apart counts that a legend gives one meaning, so that they are added up."""
 LONGEST_TEXT = 200
@@ -26,7 +27,8 @@ TURN_WORDS = {
     "R": "(?:bear |slight )?rights?|rt|r",
 }
 CLASS_WORDS = {
-    NOT_VEHICLES: "peds?|pedestrians?|crosswalks?|x ?walk",
+    NOT_VEHICLES: "ignore|(?:bikes?|bicycles?) (?:[oi]n )?(?:crosswalks?|x ?walk)",
+    PEDESTRIANS: "(?:peds?|pedestrians?)(?: (?:[oi]n )?(?:crosswalks?|x ?walk))?(?: c?cw)?|crosswalks?|x ?walk",
     BICYCLES: "bikes?|bicycles?|(?:pedal )?cycl(?:es?|ists)|pc[ly]",
     LIGHT: "light goods|lights?|cars?|autos?|passenger(?: cars?)?|pc|lg?v|motor ?(?:cycle|bike)s?|mcl?"
     "|taxis?|(?:work )?vans?",
@@ -92,7 +94,7 @@ class Meaning(NamedTuple):
     direction: str = ""
     turn: str = ""
     kind: str = ""
-    """The class of vehicle: LIGHT, HEAVY, TOTAL, BICYCLES or NOT_VEHICLES."""
+    """The class of vehicle: LIGHT, HEAVY, TOTAL, BICYCLES, PEDESTRIANS or NOT_VEHICLES."""
     part: str = ""
     """Tells apart counts of one kind that must be added up, such as buses and trucks."""
     period: str = ""
@@ -214,6 +216,8 @@ def _take_class(unread: _UnreadWords) -> tuple[str, str]:
     kind = next(iter(named), "")
     if kind == TOTAL or is_mixed or (LIGHT in named and HEAVY in named):
         return TOTAL, ""
+    if kind == PEDESTRIANS and TOTAL in named:
+        return kind, TOTAL
     return kind, named.get(kind, "")
 
 

@@ -252,7 +252,7 @@ def listed_stages(phases: Program, rules: RightOfWay, notes: list[Note]) -> list
     if longest_s > IMPLAUSIBLE_PHASE_S:
         notes.append(
             program_note(
-                f"a phase lasts {longest_s:g} s, so `fixed` is no fair baseline here", Level.WARNING
+                f"a phase lasts {longest_s:g} s, so `fixed` is no fair baseline here", Level.CAVEAT
             )
         )
     return [replace(stage, all_red_s=_longest_all_red_s(stages, stage)) for stage in stages]

@@ -23,11 +23,12 @@ class _Uncontrollable(Exception):
 def derive_stages(program: Element, rules: RightOfWay) -> Staging:
     """The stages of a `tlLogic`. If there are none to be had, `keeps_program` says why."""
     try:
-        return _derive(program, rules)
+        staging = _derive(program, rules)
     except _Uncontrollable as reason:
-        return Staging(keeps_program=str(reason))
+        staging = Staging(keeps_program=str(reason))
     except (ValueError, KeyError, TypeError, IndexError) as error:
-        return Staging(keeps_program=f"its program cannot be read at {error}")
+        staging = Staging(keeps_program=f"its program cannot be read at {error}")
+    return replace(staging, program_type=program.get("type", "static"))
 
 
 def _derive(program: Element, rules: RightOfWay) -> Staging:

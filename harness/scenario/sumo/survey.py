@@ -12,6 +12,7 @@ from signalbench.harness.scenario.staging import Stager, Staging
 from signalbench.harness.scenario.sumo.config import SumoFiles
 from signalbench.harness.scenario.sumo.phases import seconds
 from signalbench.harness.scenario.sumo.programs import derive_stages
+from signalbench.harness.scenario.sumo.timetabled import timetabled_types
 from signalbench.harness.scenario.xmlfile import parse
 
 # The options that name the files to look through, in the order in which SUMO loads them.
@@ -32,6 +33,7 @@ class Survey(NamedTuple):
     """Whether a vehicle type has a scale of its own."""
     has_free_order: bool
     """Whether a program says that its stages have no order."""
+    timetabled_types: frozenset[str]
 
 
 def survey(gathered: SumoFiles) -> Survey:
@@ -41,7 +43,8 @@ def survey(gathered: SumoFiles) -> Survey:
     has_traffic = "device.fcd-replay.files" in gathered.options
     scales_types = False
     names = [name for option in LOADED_OPTIONS for name in gathered.listed(option)]
-    for element in _elements(gathered, names):
+    elements = list(_elements(gathered, names))
+    for element in elements:
         if element.tag == "tlLogic":
             programs.append(element)
         elif element.tag == "wautJunction":
@@ -58,7 +61,8 @@ def survey(gathered: SumoFiles) -> Survey:
         if signal_id not in rail_signals
     }
     parameters = [each.attrib for program in programs for each in program.findall("param")]
-    return Survey(stagers, has_traffic, scales_types, has_free_order=FREE_ORDER in parameters)
+    has_free_order = FREE_ORDER in parameters
+    return Survey(stagers, has_traffic, scales_types, has_free_order, timetabled_types(elements))
 
 
 def _active_programs(programs: Iterable[Element]) -> dict[str, Element]:

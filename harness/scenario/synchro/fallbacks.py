@@ -29,7 +29,6 @@ from signalbench.harness.scenario.synchro.walks import (
     calls_of,
     give_own_phases,
     own_phases,
-    restore_recalls,
 )
 from signalbench.harness.validation import first_problem
 
@@ -46,7 +45,7 @@ class TimingVersion(NamedTuple):
 
     keys: Keys
     people: People
-    """The pedestrians that take the place of the model's counts. With 0, a leg has no crossing."""
+    """The pedestrians that take the place of the model's counts. With 0, a leg has no count."""
     loss: str = ""
     """The note that tells the user what was simplified, if anything was."""
 
@@ -56,7 +55,7 @@ class TimingVersion(NamedTuple):
         on_exits = dict(drawn["exit_pedestrians"])
         for leg, people in self.people.items():
             if leg in keys:
-                keys[leg] = keys[leg] | {"pedestrians": people}
+                keys[leg] = keys[leg] | {"pedestrians": people or None}
             else:
                 on_exits[opposite(leg)] = people
         keys["exit_pedestrians"] = {leaving: n for leaving, n in on_exits.items() if n}
@@ -75,7 +74,7 @@ class TimingChooser:
     def fullest_valid(self, node: str, arms: dict[str, Arm]) -> TimingVersion:
         """Raises SignalRefusedError if no version is valid."""
         drawn = self._drawing.signal(node, arms, joined={}, is_square=False)
-        counted = {leg: drawn[leg]["pedestrians"] for leg in arms}
+        counted = {leg: drawn[leg]["pedestrians"] or 0.0 for leg in arms}
         counted |= {opposite(leaving): n for leaving, n in drawn["exit_pedestrians"].items()}
         problem = ""
         for version in self._versions(node, arms, counted):
@@ -89,7 +88,8 @@ class TimingChooser:
             if version.loss:
                 self._notes.add(version.loss, f"{node} ({problem})" if problem else node)
             version = self._with_pedestrians(node, drawn, signal, version)
-            restore_recalls(version.keys, recalled, node, self._notes)
+            signal = _checked(node, version.added_to(drawn))
+            add_walks(version.keys, signal, self._records(node), recalled)
             return version
         raise SignalRefusedError(problem)
 
@@ -155,7 +155,7 @@ class TimingChooser:
     def _with_pedestrians(
         self, node: str, drawn: Keys, signal: SignalSpec, version: TimingVersion
     ) -> TimingVersion:
-        """Adds the pedestrians who make the calls, and the walks. Drops those whose walk may not fit."""
+        """Adds the pedestrians who make the calls."""
         records = self._records(node)
         for name, phase in signal.phases.items():
             if not phase.movements and not phase.crosses and calls_of(name, records):
@@ -164,19 +164,10 @@ class TimingChooser:
         if calling := callers(signal, records, node, self._notes):
             called = version._replace(people=version.people | calling)
             try:
-                signal = _checked(node, called.added_to(drawn))
+                _checked(node, called.added_to(drawn))
                 version = called
             except SignalRefusedError as error:
                 self._notes.add("PedCalls are dropped", f"{node} ({error})")
-        unfitting = add_walks(version.keys, signal, records, node, self._notes)
-        for leg in unfitting:
-            self._notes.add(
-                "Pedestrians are left out where their walk may not fit in the split",
-                f"{node} {leg}",
-            )
-        version = version._replace(people=version.people | dict.fromkeys(unfitting, 0.0))
-        # A phase for pedestrians alone may have lost all that it served.
-        _checked(node, version.added_to(drawn))
         return version
 
 

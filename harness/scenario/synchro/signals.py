@@ -117,7 +117,8 @@ class Drawing:
                 "heavy_share": arm.heavy_share if any(arm.volumes.values()) else None,
                 "heavy_shares": arm.heavy_shares,
                 "saturation_flow_vph": self._saturation_flow_vph(place, arm),
-                "pedestrians": _pedestrians(arms, arm.upstream),
+                # Synchro has 0 wherever nobody entered a count.
+                "pedestrians": _pedestrians(arms, arm.upstream) or None,
             }
             if arm.has_slip:
                 self._notes.add("Channelled right turns may always go, yielding", place)

@@ -50,12 +50,18 @@ class StageRules:
                 min((stage.yellow_s for stage in stages), default=0),
                 min(all_reds_s, default=0),
             )
+        self._lights = signal.lights
+        for walk in signal.junction.walks:
+            self.needs[signal.lights.walk_links[walk.movement]] = Needs(walk.walk_s, 0, 0)
 
     def may_be_brief(self, link: int, green: str) -> bool:
         return False
 
     def must_wait(self, link: int, green: str, other: int, others_green: str) -> bool:
-        return True
+        """A walk may run on into the next stage that has its crossing."""
+        if other not in self._lights.walk_links.values():
+            return True
+        return not any(s[link] == green and s[other] in GOING for s in self._lights.states)
 
 
 class PlanRules:

@@ -8,6 +8,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import product
 from typing import Any
 
 from signalbench.harness.errors import InputError
@@ -31,6 +32,8 @@ WARNING_M = 150.0
 SHORTEST_EDGE_M = 30.0
 # Whoever would have to brake harder when the works begin drives through.
 HARDEST_BRAKING_MPS2 = 4.5
+# SUMO's two directions of a change of lane.
+LEFT, RIGHT = 1, -1
 
 
 class Closure(Event):
@@ -55,6 +58,8 @@ class Closure(Event):
         self._lanes_to: dict[str, list[str]] = defaultdict(list)
         """By each edge that follows, the lanes that lead to it."""
         self._slowed: set[str] = set()
+        self._markings: dict[tuple[str, int], tuple[str, ...]] = {}
+        """By lane and side, the classes that could change lane there before the works."""
         if not self._open:
             text = (
                 f"No lane of '{written.at}' stays open, and nobody takes another route. "
@@ -77,6 +82,10 @@ class Closure(Event):
         for lane in self._lanes:
             for next_lane, *_ in lanes.getLinks(lane):
                 self._lanes_to[lanes.getEdgeID(next_lane)].append(lane)
+        # Road works lift a solid line.
+        for lane, side in product(self._lanes if self._open else (), (LEFT, RIGHT)):
+            self._markings[lane, side] = tuple(lanes.getChangePermissions(lane, side))
+            lanes.setChangePermissions(lane, ["all"], side)
 
     def tick(self, world: World, elapsed_s: float, is_under_way: bool) -> None:
         if not is_under_way:
@@ -91,11 +100,22 @@ class Closure(Event):
         self._slowed = slowed
         for lane in self._lanes if self._open else ():
             for name in api.lane.getLastStepVehicleIDs(lane):
+                self._pass_closed_stop(api.vehicle, name)
                 if target := self._lane_to_take(api.vehicle, name, lane):
                     api.vehicle.changeLane(name, _index(target), world.tick_s)
 
     def end(self, world: World) -> None:
         self._release(world, self._slowed)
+        for (lane, side), classes in self._markings.items():
+            world.sumo.api.lane.setChangePermissions(lane, classes, side)
+
+    def _pass_closed_stop(self, vehicles: Any, name: str) -> None:
+        """A stop that the works keep a vehicle from is left out, or it would wait for it for ever."""
+        if vehicles.isStopped(name) or vehicles.getLanePosition(name) > self._from_m:
+            return
+        for stop in vehicles.getStops(name, 1):
+            if stop.lane in self._closed and stop.endPos > self._from_m:
+                vehicles.replaceStop(name, 0, "")
 
     def _brakes(self, vehicles: Any, name: str, gap_m: float) -> bool:
         """Has a vehicle brake so as to stop before the works, if it is time to. Returns whether it is."""

@@ -18,7 +18,8 @@ class DetectorFailure(Event):
         super().__init__(written.time)
         place = find_place(network, written.at, signals=True, approaches=True)
         lanes = network.signals[place.signal].junction.lanes
-        failed = [n for n in lanes if place.is_whole_signal or n.approach in place.approaches]
+        failed = [lane for lane in lanes if lane.approach in place.approaches]
+        self.signal = place.signal
         self._dead = DeadDetectors(
             place.signal, frozenset(lane.index for lane in failed), is_on=written.fail == "on"
         )
@@ -45,6 +46,8 @@ class DetectorFailure(Event):
         loops, zones = world.sumo.api.inductionloop, world.sumo.api.lanearea
         for loop in loops.getIDList():
             if loops.getLaneID(loop) in self._road_lanes:
+                # Set afresh, or a program with a jam threshold would soon pass over it.
+                loops.overrideTimeSinceDetection(loop, NO_OVERRIDE)
                 loops.overrideTimeSinceDetection(loop, since_s)
         for zone in zones.getIDList():
             if zones.getLaneID(zone) in self._road_lanes:

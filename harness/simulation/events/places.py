@@ -14,7 +14,6 @@ class Place(NamedTuple):
     """Its position in the network's signals."""
     approaches: tuple[str, ...]
     """The edges of those for vehicles."""
-    is_whole_signal: bool
 
 
 def find_place(network: Network, text: str, *, signals: bool, approaches: bool) -> Place:
@@ -25,11 +24,11 @@ def find_place(network: Network, text: str, *, signals: bool, approaches: bool) 
         junction = signal.junction
         edges = tuple(dict.fromkeys(n.approach for n in junction.lanes if not n.is_crossing))
         if signals:
-            names[junction.name] = other_spellings[signal.id] = Place(number, edges, True)
+            names[junction.name] = other_spellings[signal.id] = Place(number, edges)
         for edge in edges if approaches else ():
             # A corridor's edge is called `signal.direction`.
             name = f"{junction.name}.{edge.removeprefix(f'{signal.id}.')}"
-            names[name] = Place(number, (edge,), False)
+            names[name] = Place(number, (edge,))
             other_spellings.setdefault(edge, names[name])
     in_any_case = {name.casefold(): place for name, place in names.items()}
     if place := (other_spellings | names).get(text) or in_any_case.get(text.casefold()):

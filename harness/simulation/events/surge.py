@@ -75,6 +75,9 @@ class ExtraTraffic(Event):
 
     def _note_original(self, world: World, name: str, due_s: float) -> None:
         api = world.sumo.api
+        if api.vehicle.getLine(name) or any(s.stoppingPlaceID for s in api.vehicle.getStops(name)):
+            # It runs to a timetable.
+            return
         edges = tuple(api.vehicle.getRoute(name))
         # SUMO names a type that one vehicle has changed `type@vehicle`.
         vehicle_type = api.vehicle.getTypeID(name).partition("@")[0]
