@@ -72,7 +72,7 @@ def _wiring(signal: Signal, plan: RingPlan) -> dict[int, set[str]]:
     serving = _serving_phases(signal, plan)
     main = frozenset() if plan.is_free else plan.main_phases
     movements = signal.junction.movements
-    link_of = {link.movement: index for index, links in signal.links.items() for link in links}
+    link_of = signal.links_by_movement()
     wiring: dict[int, set[str]] = defaultdict(set)
     # A lane calls the phase of its through traffic: a main phase, or else the longest. It calls
     # another only for a turn that has no green there.

@@ -25,7 +25,7 @@ def describe_road(scenario: Scenario, roads: Roads) -> RoadInfo:
     # A corridor's edge is called `signal.direction`.
     names = [edge.rpartition(".")[2] if site else edge for _, edge in roads.approaches]
     for signal, span in zip(roads.signals, roads.spans, strict=True):
-        link_of = {link.movement: index for index, links in signal.links.items() for link in links}
+        link_of = signal.links_by_movement()
         places = roads.movements[span][["approach", "lane"]].tolist()
         for movement, (approach, lane) in zip(signal.junction.movements, places, strict=True):
             link = link_of[movement.index]

@@ -43,6 +43,10 @@ class Signal:
     plan: RingPlan | None = None
     """A corridor's signal is given one for the run that needs it."""
 
+    def links_by_movement(self) -> dict[int, int]:
+        """The index of the light that each movement obeys."""
+        return {link.movement: index for index, links in self.links.items() for link in links}
+
     @property
     def position(self) -> tuple[float, float]:
         return self.junction.x_m, self.junction.y_m

@@ -120,13 +120,9 @@ class EventLogger:
         return log
 
 
-def _link_of(signal: Signal) -> dict[int, int]:
-    return {link.movement: index for index, links in signal.links.items() for link in links}
-
-
 def _phases(signal: Signal) -> list[list[int]]:
     """A phase is the movements that make one turn from one approach, with the same lights."""
-    junction, link_of = signal.junction, _link_of(signal)
+    junction, link_of = signal.junction, signal.links_by_movement()
     phases: dict[tuple, list[int]] = {}
     for movement in junction.movements:
         lane = junction.lanes[movement.lane]
@@ -161,7 +157,7 @@ def _light_events(
     terminations: Terminations,
 ) -> list[Event]:
     """A red clearance is taken to end when the next phase turns green."""
-    link_of = _link_of(signal)
+    link_of = signal.links_by_movement()
     colours = ["red"] * len(phases)
     clearing: list[int] = []
     cleared_s: dict[int, float] = {}
